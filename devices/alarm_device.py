@@ -1,0 +1,270 @@
+"""The `PyAlarm` Tango device: a thin surface over a `Service`."""
+
+import contextlib
+import functools
+import json
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import psutil
+import tango
+from tango.server import Device, attribute, command
+
+from pyalarm.config.definitions import MAX_ALARMS
+from pyalarm.config.receivers import Channel
+from pyalarm.config.settings import PANIC_VERSION
+from pyalarm.journal.connection import JournalError
+from pyalarm.service import operations, queries, sending, status
+from pyalarm.service.board import Board
+from pyalarm.service.service import BusyError, Service
+from pyalarm.wire import cause_of, from_wire, to_wire
+
+from .hosting import HOST
+from .properties import describe_properties
+from .publisher import PUSHED, Publisher
+
+DONE = "DONE"
+_MAX_ROWS = 10 * MAX_ALARMS  # areas can outnumber alarms
+
+
+def _rows(name: str, doc: str, read: Callable[[Board], list[str]]) -> Any:
+    def fget(device: "PyAlarm") -> list[str]:
+        with device.service.locked():
+            return read(device.service.board)
+
+    return attribute(name=name, label=name, dtype=(str,), max_dim_x=_MAX_ROWS, doc=doc, fget=fget)
+
+
+def _sent(name: str, doc: str, channel: Channel) -> Any:
+    def fget(device: "PyAlarm") -> list[list[str]]:
+        counts = device.service.books.courier.sent.copy()
+        return [[address, str(n)] for (kind, address), n in counts.items() if kind is channel]
+
+    shape = {"dtype": ((str,),), "max_dim_x": 2, "max_dim_y": _MAX_ROWS}
+    return attribute(name=name, label=name, doc=doc, fget=fget, **shape)
+
+
+def _command(dtype_in: Any, doc_in: str, dtype_out: Any, doc_out: str) -> Any:
+    """A command that converts its strings, and turns a user's mistake into a plain DevFailed."""
+
+    def convert(value: Any, each: Callable[[str], str]) -> Any:
+        if isinstance(value, str):
+            return each(value)
+        return value if isinstance(value, int) else [each(text) for text in value]
+
+    def decorate(method: Callable[..., Any]) -> Any:
+        @functools.wraps(method)
+        def run(device: "PyAlarm", *argument: Any) -> Any:
+            try:
+                return convert(method(device, *(convert(a, from_wire) for a in argument)), to_wire)
+            except (LookupError, ValueError, BusyError, JournalError) as error:
+                reason = (
+                    "PyAlarm_NotStored" if isinstance(error, JournalError) else "PyAlarm_Refused"
+                )
+                tango.Except.throw_exception(reason, to_wire(str(error)), method.__name__)
+
+        return command(run, dtype_in=dtype_in, doc_in=doc_in, dtype_out=dtype_out, doc_out=doc_out)
+
+    return decorate
+
+
+class PyAlarm(Device):
+    """Watches a group of alarms, and tells their receivers."""
+
+    service: Service
+    _publisher: Publisher | None = None
+
+    def init_device(self) -> None:
+        # Not Device.init_device: the loader reads the properties, and survives bad values.
+        self.service = HOST.attach(self.get_name())
+        if self._publisher:  # this is Init
+            self._publisher.resume()
+            return
+        self.add_version_info("tangods-pyalarm", version("tangods-pyalarm"))
+        describe_properties(self.get_device_class())
+        for name in PUSHED:
+            self.set_change_event(name, True, False)
+            self.set_archive_event(name, True, False)
+        self._publisher = Publisher(self, self.service)
+
+    def initialize_dynamic_attributes(self) -> None:
+        assert self._publisher is not None
+        self._publisher.resume()
+
+    def delete_device(self) -> None:
+        # Init and DevRestart come through here too, so the alarms go on being watched.
+        if self._publisher:
+            self._publisher.pause()
+        HOST.detach(self.get_name())
+
+    def dev_state(self) -> Any:
+        state = tango.DevState(int(status.state(self.service)))
+        self.set_state(state)
+        return state
+
+    def dev_status(self) -> str:
+        text = to_wire(status.status(self.service))
+        self.set_status(text)
+        return text
+
+    def read_alarm(self, attr: Any) -> tuple[bool, float, Any]:
+        with self.service.locked():
+            active, quality = self.service.board.signals[attr.get_name().lower()]
+        return active, time.time(), tango.AttrQuality(int(quality))
+
+    # fmt: off
+    AlarmSummary = _rows("AlarmSummary", "tag=;state=;priority=;time=;formula=;message=",
+                         Board.summary)
+    ActiveAlarms = _rows("ActiveAlarms", "TAG:time raised:formula", Board.active_rows)
+    AcknowledgedAlarms = _rows("AcknowledgedAlarms", "Active and acknowledged", Board.acknowledged)
+    FailedAlarms = _rows("FailedAlarms", "Alarms that cannot be evaluated", Board.failed)
+    DisabledAlarms = _rows("DisabledAlarms", "TAG:end of the disabling", Board.disabled)
+    AreaSummary = _rows("AreaSummary", "area=;status=;active=;unacked=;failed=;disabled=",
+                        Board.areas)
+    AlarmList = _rows("AlarmList", "TAG:formula", Board.formulas)
+    AlarmReceivers = _rows("AlarmReceivers", "TAG:receivers", Board.receivers)
+    PhoneBook = _rows("PhoneBook", "%NAME:receivers", Board.phone_book)
+    AlarmConfiguration = _rows("AlarmConfiguration", "Setting:value in use", Board.configuration)
+    SentEmails = _sent("SentEmails", "Mails sent to each address since the start", Channel.MAIL)
+    SentSMS = _sent("SentSMS", "SMS sent to each number since the start", Channel.SMS)
+    # fmt: on
+
+    @attribute(dtype=(str,), max_dim_x=512, doc="TAG:time raised:formula of cleared alarms")
+    def PastAlarms(self) -> list[str]:
+        with self.service.locked():
+            return self.service.board.past_rows(self.service.books.cleared.copy())
+
+    @attribute(dtype=str, doc="The latest transition as JSON, with its sequence number")
+    def AlarmEvent(self) -> str:
+        return json.dumps(self.service.feed.latest_event)
+
+    @attribute(dtype=str, doc="Time and tag of a raised alarm. Each is given once, for archiving")
+    def LastAlarm(self) -> str:
+        with contextlib.suppress(IndexError):
+            event = self.service.feed.last_alarms.popleft()
+            return to_wire(f"{time.ctime(event['time'])}: {event['tag']}")
+        return ""
+
+    @attribute(dtype=float, unit="s", format="%.0f", doc="When the last cycle ended, since 1970")
+    def LastUpdate(self) -> float:
+        return self.service.cycle.completed_at
+
+    @attribute(dtype=float, unit="s", format="%.3f", doc="How long the last cycle took")
+    def CycleTime(self) -> float:
+        return self.service.cycle.duration
+
+    @attribute(dtype="int32", doc="Messages and actions that are not yet delivered")
+    def PendingMessages(self) -> int:
+        return self.service.books.courier.pending_count()
+
+    @attribute(dtype=float, unit="kB", format="%.0f", doc="The server's resident memory")
+    def MemUsage(self) -> float:
+        return psutil.Process().memory_info().rss / 1000
+
+    @attribute(dtype=str, doc="The version of PANIC whose interface this device serves")
+    def VersionNumber(self) -> str:
+        return PANIC_VERSION
+
+    @_command((str,), "tag or @area, comment[, user=NAME]", (str,), "the tags still active")
+    def Acknowledge(self, arguments: list[str]) -> list[str]:
+        return operations.acknowledge(self.service, arguments)
+
+    @_command(str, "tag or @area whose acknowledgement is taken back", str, DONE)
+    def Renounce(self, name: str) -> str:
+        operations.renounce(self.service, name)
+        return DONE
+
+    @_command((str,), "tag or @area, comment[, user=NAME]", (str,), "the tags still active")
+    def ResetAlarm(self, arguments: list[str]) -> list[str]:
+        return operations.reset(self.service, arguments)
+
+    @_command((str,), "comment[, user=NAME]", str, "RESET: and the tags")
+    def ResetAll(self, arguments: list[str]) -> str:
+        return "RESET:" + ",".join(operations.reset_all(self.service, arguments) or [DONE])
+
+    @_command((str,), "tag or @area, comment[, duration such as 2h][, user=NAME]", str, DONE)
+    def Disable(self, arguments: list[str]) -> str:
+        operations.disable(self.service, arguments)
+        return DONE
+
+    @_command(str, "tag or @area[,user=NAME]", str, DONE)
+    def Enable(self, argument: str) -> str:
+        operations.enable(self.service, argument)
+        return DONE
+
+    @_command(str, "tag", bool, "whether it is acknowledged")
+    def CheckAcknowledged(self, name: str) -> bool:
+        return queries.is_acknowledged(self.service, name)
+
+    @_command(str, "tag", bool, "whether it is disabled")
+    def CheckDisabled(self, name: str) -> bool:
+        return queries.is_disabled(self.service, name)
+
+    @_command(str, "tag, @area, or nothing for all", str, "a JSON list of alarms")
+    def Describe(self, name: str) -> str:
+        return json.dumps(queries.describe(self.service, name))
+
+    @_command(str, "JSON with any of tag, since, until, limit, before", str, "JSON, newest first")
+    def History(self, wanted: str) -> str:
+        return json.dumps(queries.history(self.service, wanted))
+
+    @_command(str, "formula or tag", str, "the result, then the settings or the failure")
+    def EvaluateFormula(self, text: str) -> str:
+        return queries.evaluate(self.service, text)
+
+    @_command((str,), "tag[, SETTINGS|STATE|STATUS|VALUES|SNAP...]", (str,), "name=value rows")
+    def GetAlarmInfo(self, arguments: list[str]) -> list[str]:
+        return queries.alarm_info(self.service, arguments)
+
+    @_command((str,), "tag[, event][, addresses...]", (str,), "text, subject, addresses")
+    def GenerateReport(self, arguments: list[str]) -> list[str]:
+        return queries.report(self.service, arguments)
+
+    @_command(None, "", (str,), "the rows of AlarmSummary")
+    def GenerateSummary(self) -> list[str]:
+        with self.service.locked():
+            return self.service.board.summary()
+
+    @_command(None, "", str, "the version of PANIC whose interface is served")
+    def GetRelease(self) -> str:
+        return PANIC_VERSION
+
+    @_command((str,), "tag, receiver", (str,), "the rows of AlarmReceivers")
+    def AddReceiver(self, arguments: list[str]) -> list[str]:
+        try:
+            sending.add_receiver(self.service, arguments)
+        except tango.DevFailed as error:
+            raise ValueError(cause_of(error)) from None
+        return self.service.board.receivers()
+
+    @_command((str,), "tag or formula[, receivers...]", str, "DONE, once it is queued")
+    def SendAlarm(self, arguments: list[str]) -> str:
+        sending.send_alarm(self.service, arguments)
+        return DONE
+
+    @_command((str,), "text, subject, addresses", str, "DONE, once it is queued")
+    def SendMail(self, arguments: list[str]) -> str:
+        sending.send_mail(self.service, arguments)
+        return DONE
+
+    @_command((str,), "tag or text, numbers...", str, "DONE, once it is queued")
+    def SendSMS(self, arguments: list[str]) -> str:
+        sending.send_short(self.service, arguments, Channel.SMS)
+        return DONE
+
+    @_command((str,), "tag or text, chats...", str, "DONE, once it is queued")
+    def SendTelegram(self, arguments: list[str]) -> str:
+        sending.send_short(self.service, arguments, Channel.TELEGRAM)
+        return DONE
+
+    @_command((str,), "text, subject", str, "the page")
+    def SaveHtml(self, arguments: list[str]) -> str:
+        return sending.save_html(self.service, arguments)
+
+    @_command((str,), "tag, attributes...", "int32", "never returns")
+    def CreateAlarmContext(self, arguments: list[str]) -> int:
+        raise ValueError(
+            "there are no snapshot contexts: History stores every event's input values"
+        )

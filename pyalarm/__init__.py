@@ -1,0 +1,1 @@
+"""An alarm server for Tango Controls."""

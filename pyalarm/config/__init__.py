@@ -1,0 +1,1 @@
+"""Device properties in, alarm definitions and problems out."""

@@ -1,0 +1,76 @@
+"""Receivers that apply to many alarms: `GlobalReceivers` and `AreaReceivers`."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import parse_rows
+from pyalarm.config.receivers import UNKNOWN_ALIAS, Expansion, PhoneBook, Receiver
+from pyalarm.config.settings import Settings
+from pyalarm.patterns import compile_pattern
+from pyalarm.text import strip_comment
+
+# What stands before the first colon is then part of an item, not a mask.
+_ITEM_START = re.compile(r"(?:^|,)\s*(?:SMS|TG|file|e?mail)\s*$|ACTION\s*\(|[@%]", re.IGNORECASE)
+
+
+def is_within(area: str, parent: str) -> bool:
+    return f"{area}/".lower().startswith(f"{parent.strip('/ ')}/".lower())
+
+
+class _Rule(NamedTuple):
+    applies: Callable[[str, str], bool]  # to a tag and an area
+    receivers: tuple[Receiver, ...]
+
+
+class Audiences:
+    """Expands receiver lists, and reports what in them means nothing."""
+
+    def __init__(self, settings: Settings, problems: list[Problem]) -> None:
+        self._book = PhoneBook(settings)
+        self._problems = problems
+        self._rules: list[_Rule] = []
+        for number, line in enumerate(settings.global_receivers, 1):
+            if text := strip_comment(line):
+                self._add_global(number, text)
+        for number, area, items in parse_rows(settings.area_receivers):
+            self._add_area(number, area, items)
+
+    def expand(self, items: str, place: str, line: int, tag: str = "") -> tuple[Receiver, ...]:
+        found = self._book.expand(items) if items else Expansion()
+        for cause in found.errors:
+            is_alias = UNKNOWN_ALIAS in cause
+            fix = "add it to the PhoneBook" if is_alias else "correct or remove the item"
+            depends_on_site = is_alias or "AllowedActions" in cause
+            self._problems.append(Problem(place, line, cause, fix, tag, depends_on_site))
+        return found.receivers
+
+    def shared(self, tag: str, area: str) -> list[Receiver]:
+        return [r for rule in self._rules if rule.applies(tag, area) for r in rule.receivers]
+
+    def _add_area(self, number: int, area: str, items: str | None) -> None:
+        if items is None:
+            fix = "write it as area:receivers"
+            self._problems.append(Problem("AreaReceivers", number, "the line has no colon", fix))
+        receivers = self.expand(items or "", "AreaReceivers", number)
+        self._rules.append(_Rule(lambda _, place: is_within(place, area), receivers))
+
+    def _add_global(self, number: int, text: str) -> None:
+        head, colon, items = text.partition(":")
+        if not colon or items.startswith("//") or _ITEM_START.search(head):
+            head, items = "", text
+        masks = [mask.strip() for mask in head.split(",") if mask.strip()]
+        try:
+            wanted = [compile_pattern(mask) for mask in masks if not mask.startswith("!")]
+            unwanted = [compile_pattern(mask[1:]) for mask in masks if mask.startswith("!")]
+        except ValueError as error:
+            self._problems.append(Problem("GlobalReceivers", number, str(error), "correct it"))
+            return
+
+        def applies(tag: str, _: str) -> bool:
+            # As in PANIC, a mask need only match the start of a tag.
+            is_wanted = not wanted or any(mask.match(tag) for mask in wanted)
+            return is_wanted and not any(mask.match(tag) for mask in unwanted)
+
+        self._rules.append(_Rule(applies, self.expand(items, "GlobalReceivers", number)))

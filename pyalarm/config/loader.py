@@ -1,0 +1,236 @@
+"""Properties in, a `GroupConfig` out. A bad line is reported and never stops the others."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+
+from pyalarm.config import parsers
+from pyalarm.config.audiences import Audiences
+from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig
+from pyalarm.config.options import read_options, read_settings
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import Row, Sources
+from pyalarm.config.secrets import mask_urls
+from pyalarm.config.settings import (
+    FIXED_ATTRIBUTES,
+    OPTIONS,
+    PROPERTY_NAMES,
+    SETTINGS,
+    TABLES,
+    Options,
+    Settings,
+)
+from pyalarm.formula.compiler import Formula, compile_formula
+from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.templates import expand
+from pyalarm.levels import Priority
+from pyalarm.text import did_you_mean, nearest, shorten
+
+_TAG = re.compile(r"\w[\w.\-]{0,254}", re.ASCII)
+_KNOWN_PROPERTIES = {name.lower() for name in PROPERTY_NAMES}
+_MAX_SUGGESTIONS = 20  # each compares a tag with all others
+_NO_ROW = Row(0, "", "")
+
+
+def load_group(
+    device: str,
+    sources: Sources,
+    directory: Callable[[], Directory] = dict,
+    previous: GroupConfig | None = None,
+) -> GroupConfig:
+    """`directory` is asked only if a formula copies an alarm of another device."""
+    return _Loader(device, sources, directory, previous or GroupConfig(device)).load()
+
+
+class _Loader:
+    def __init__(
+        self,
+        device: str,
+        sources: Sources,
+        directory: Callable[[], Directory],
+        previous: GroupConfig,
+    ) -> None:
+        self._device = device
+        self._properties = sources.device
+        self._directory = directory
+        self._previous = previous
+        self._problems: list[Problem] = []
+        self._shown: dict[str, str] = {}
+        self._settings = Settings(**read_settings(SETTINGS, sources, self._problems, self._shown))
+        self._options = Options(**read_settings(OPTIONS, sources, self._problems, self._shown))
+        self._audiences = Audiences(self._settings, self._problems)
+        self._list_name = self._properties.table_name("AlarmList")
+        self._compiled: dict[str, Formula] = {}
+        self._errors: dict[str, list[str]] = defaultdict(list)  # by lower-case tag
+        self._attributes: set[str] = set()
+        self._listed = self._read_list()
+        self._tables = {name: self._read_table(name) for name in TABLES if name != "AlarmList"}
+
+    def load(self) -> GroupConfig:
+        self._check_property_names()
+        alarms = {key: self._define(key, row) for key, row in self._listed.items()}
+        gate = None
+        if isinstance(self._settings.enabled, str):
+            gate = self._compile(self._settings.enabled, "Enabled", _NO_ROW)
+        return GroupConfig(
+            self._device,
+            self._settings,
+            self._options,
+            alarms,
+            gate,
+            tuple(dict.fromkeys(self._problems)),
+            self._shown,
+            self._compiled,
+        )
+
+    def _report(self, place: str, row: Row, cause: str, fix: str, is_warning: bool = False) -> None:
+        tag = shorten(mask_urls(row.tag), 255)
+        self._problems.append(Problem(place, row.line, cause, fix, tag, is_warning))
+        if not is_warning:
+            self._errors[row.tag.lower()].append(cause)
+
+    def _check_property_names(self) -> None:
+        for name in self._properties:
+            if name.lower() not in _KNOWN_PROPERTIES and (
+                meant := nearest(name, PROPERTY_NAMES, cutoff=0.8)
+            ):
+                cause = f"no such property is read; did you mean {meant}?"
+                self._report(name, _NO_ROW, cause, f"rename it to {meant}", is_warning=True)
+        if self._list_name == "AlarmList" and self._properties.has_text("AlarmsList"):
+            cause, fix = "it is ignored, since AlarmList is set", "move its lines to AlarmList"
+            self._report("AlarmsList", _NO_ROW, cause, fix, is_warning=True)
+
+    def _read_list(self) -> dict[str, Row]:
+        listed: dict[str, Row] = {}
+        for row in self._properties.rows("AlarmList"):
+            key = row.tag.lower()
+            if not key:
+                self._report(self._list_name, row, "the line has no tag", "write TAG:formula")
+            elif key in listed:
+                first = listed[key]
+                cause = f"duplicate tag: {row.tag} clashes with {first.tag} on line {first.line}"
+                self._report(self._list_name, row, cause, "rename or remove one of them")
+            elif len(listed) == MAX_ALARMS:
+                cause = f"a device is limited to {MAX_ALARMS} alarms; the rest are not watched"
+                self._report(self._list_name, row, cause, "move them to another device")
+                break
+            else:
+                listed[key] = row
+        return listed
+
+    def _read_table(self, table: str) -> dict[str, list[Row]]:
+        rows: dict[str, list[Row]] = {}
+        unknown = 0
+        for row in self._properties.rows(table):
+            key = row.tag.lower()
+            if row.value is None:
+                self._report(table, row, "the line has no colon", "write it as TAG:value")
+            elif key in self._listed:
+                rows.setdefault(key, []).append(row)
+            elif len(self._listed) < MAX_ALARMS:
+                unknown += 1
+                is_cheap = unknown <= _MAX_SUGGESTIONS and len(self._listed) <= 1000
+                tags = [known.tag for known in self._listed.values()] if is_cheap else []
+                cause = f"no alarm has this tag{did_you_mean(row.tag, tags)}"
+                self._report(table, row, cause, "correct or remove the line", is_warning=True)
+        return rows
+
+    def _define(self, key: str, row: Row) -> Definition:
+        tag = row.tag
+        priority = self._priority(key)
+        option_rows = self._tables["AlarmConfigurations"].get(key, [])
+        before = len(self._problems)
+        options = read_options(option_rows, self._options, self._problems)
+        for problem in self._problems[before:]:
+            self._errors[key].append(problem.cause)
+        place = "AlarmConfigurations" if option_rows else "Escalate"
+        option_row = option_rows[0] if option_rows else Row(0, tag, "")
+        receiver_rows = self._tables["AlarmReceivers"].get(key, [])
+        receivers = [
+            receiver
+            for line, _, items in receiver_rows
+            for receiver in self._audiences.expand(items or "", "AlarmReceivers", line, tag)
+        ]
+        description = self._only_row("AlarmDescriptions", key).value or ""
+        return Definition(
+            tag=tag,
+            attribute=self._attribute(row),
+            text=row.value or "",
+            formula=self._formula(row, priority),
+            description=description.replace("$TAG", tag).replace("$NAME", self._device),
+            priority=priority,
+            options=options,
+            receivers_text=",".join(r.value for r in receiver_rows if r.value),
+            receivers=tuple(dict.fromkeys(receivers + self._audiences.shared(tag, options.area))),
+            escalation_receivers=tuple(
+                self._audiences.expand(step.receivers, place, option_row.line, tag)
+                for step in options.escalations
+            ),
+            end_when=self._switch("EndWhen", options.end_when, option_row),
+            suppress_when=self._switch("SuppressWhen", options.suppress_when, option_row),
+            error=", ".join(self._errors[key]) if key in self._errors else None,
+        )
+
+    def _only_row(self, table: str, key: str) -> Row:
+        first, *others = self._tables[table].get(key, [_NO_ROW])
+        for row in others:
+            if row.value != first.value:
+                cause = f"line {first.line} already sets this, and is the one used"
+                self._report(table, row, cause, "remove one of the lines", is_warning=True)
+        return first
+
+    def _priority(self, key: str) -> Priority:
+        row = self._only_row("AlarmSeverities", key)
+        if row.value:
+            try:
+                return parsers.priority(row.value)
+            except ValueError as error:
+                self._report("AlarmSeverities", row, str(error), "correct the severity")
+        return Priority.WARNING
+
+    def _attribute(self, row: Row) -> str | None:
+        name, fix = row.tag, "rename the alarm"
+        if not _TAG.fullmatch(name):
+            cause = f"the tag {shorten(name, 60)} may hold only letters, digits, _, - and ."
+            self._report(self._list_name, row, cause, fix)
+            name = re.sub("[ /]", "_", name)  # as PANIC names its attribute
+            if not _TAG.fullmatch(name) or name.lower() in self._listed:
+                return None
+        if name.lower() in FIXED_ATTRIBUTES or name.lower() in self._attributes:
+            self._report(self._list_name, row, f"the tag clashes with the attribute {name}", fix)
+            return None
+        self._attributes.add(name.lower())
+        return name
+
+    def _formula(self, row: Row, priority: Priority) -> Formula | None:
+        if row.value is None:
+            self._report(self._list_name, row, "the line has no colon", "write it as TAG:formula")
+            return None
+        formula = self._compile(row.value, self._list_name, row)
+        try:
+            if formula:
+                formula.check_priorities(priority)
+        except FormulaError as error:
+            self._report(self._list_name, row, str(error), "correct the priorities")
+        return formula
+
+    def _switch(self, name: str, text: str, row: Row) -> Formula | None:
+        if not text:
+            return None
+        return self._compile(text, "AlarmConfigurations" if row.line else name, row, f"{name}: ")
+
+    def _compile(self, text: str, place: str, row: Row, prefix: str = "") -> Formula | None:
+        try:
+            text = expand(text, self._device, row.tag, self._formula_of)
+            if text not in self._compiled:
+                self._compiled[text] = self._previous.compiled.get(text) or compile_formula(text)
+        except FormulaError as error:
+            self._report(place, row, f"{prefix}{error}", "correct the formula")
+            return None
+        return self._compiled[text]
+
+    def _formula_of(self, tag: str) -> str | None:
+        if tag.lower() in self._listed:
+            return self._listed[tag.lower()].value
+        other = self._directory().get(tag.lower())
+        return other.formula if other else None

@@ -1,0 +1,80 @@
+"""Reads settings from properties, and one alarm's options from its lines."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import Row, Sources
+from pyalarm.config.secrets import mask_urls
+from pyalarm.config.settings import OPTIONS, SETTINGS, Options, Setting
+from pyalarm.text import did_you_mean, shorten, split_outside, strip_comment
+
+_FIELDS = {
+    name.lower(): field
+    for field, setting in OPTIONS.items()
+    for name in (setting.name, setting.old_name)
+    if name
+}
+_DEVICE_ONLY = {setting.name.lower() for setting in SETTINGS.values()}
+
+
+def read_settings(
+    table: dict[str, Setting], sources: Sources, problems: list[Problem], shown: dict[str, str]
+) -> dict[str, Any]:
+    """The values that are set and valid, by field. A bad one keeps its default."""
+    values = {}
+    for field, setting in table.items():
+        shown[setting.name] = setting.default
+        if text := _setting_text(setting, sources):
+            try:
+                values[field] = setting.parse(text)
+                shown[setting.name] = setting.mask(text)
+            except ValueError as error:
+                cause = f"{error} (the default, {setting.default or 'none'}, is used)"
+                problems.append(Problem(setting.name, 0, cause, "correct or delete the property"))
+    return values
+
+
+def _setting_text(setting: Setting, sources: Sources) -> str:
+    layers = [sources.site] * setting.site_wide + [sources.device, sources.klass]
+    for layer in layers:
+        for name in (setting.name, setting.old_name):
+            if layer.has_text(name):
+                if setting.is_list:
+                    return "\n".join(layer[name]).rstrip()
+                lines = [line.strip() for line in layer[name]]
+                return " ".join(line for line in lines if strip_comment(line)).strip()
+    return ""
+
+
+def read_options(rows: Iterable[Row], defaults: Options, problems: list[Problem]) -> Options:
+    values: dict[str, Any] = {}
+    for row in rows:
+        for item in split_outside(row.value or "", ";\n"):
+            try:
+                field, value = _read_option(item)
+            except ValueError as error:
+                fix = "correct or remove the option"
+                problems.append(Problem("AlarmConfigurations", row.line, str(error), fix, row.tag))
+                continue
+            if field == "escalations":
+                value = tuple(sorted(values.get(field, ()) + value))
+            values[field] = value
+    return replace(defaults, **values) if values else defaults
+
+
+def _read_option(item: str) -> tuple[str, Any]:
+    name, equals, text = (part.strip() for part in item.partition("="))
+    if not equals:
+        raise ValueError(f"write {shorten(mask_urls(item), 60)!r} as Option=value")
+    if name.lower() in _DEVICE_ONLY:
+        raise ValueError(f"{name} is a setting of the device, not of one alarm")
+    if name.lower() not in _FIELDS:
+        known = [setting.name for setting in OPTIONS.values()]
+        raise ValueError(f"there is no option {name}{did_you_mean(name, known)}")
+    field = _FIELDS[name.lower()]
+    try:
+        return field, OPTIONS[field].parse(text)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None

@@ -1,0 +1,20 @@
+"""A fault in the configuration: where it is, what is wrong, and what to do."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    property: str
+    line: int  # from 1; 0 when it concerns the whole property
+    cause: str
+    fix: str
+    tag: str = ""
+    is_warning: bool = False  # it may be right, depending on the rest of the site
+
+    def place(self) -> str:
+        line = f" line {self.line}" if self.line else ""
+        return self.property + line + (f" ({self.tag})" if self.tag else "")
+
+    def __str__(self) -> str:
+        return f"{self.place()}: {self.cause}"

@@ -1,0 +1,128 @@
+"""Receiver items, and the phone book that expands aliases into them."""
+
+import re
+from enum import StrEnum
+from typing import NamedTuple
+
+from pyalarm.config.actions import parse_actions
+from pyalarm.config.properties import parse_rows
+from pyalarm.config.secrets import mask_urls
+from pyalarm.config.settings import Settings
+from pyalarm.text import did_you_mean, shorten, split_outside, unquote
+
+_ADDRESS = r"\w[\w.+'=\-]{0,63}@\w[\w.\-]{0,253}"
+_MAIL = re.compile(rf"(?i:e?mail(?:to)?:)?\s*({_ADDRESS})|[^<>@]*<({_ADDRESS})>", re.ASCII)
+_SMS = re.compile(r"(?i:SMS)\s*:\s*(\+?\d[\d \-]*)")
+_TELEGRAM = re.compile(r"(?i:TG)\s*:\s*(-?\d+|@\w+)")
+_URL = re.compile(r"[A-Za-z][\w+]*://\S+|\$\{PYALARM_SECRET_\w+\}")
+_INNER_ALIAS = re.compile(r"(?<=[:,;(])\s*(%[\w.\-]+)(?=\s*(?:[,;)]|$))")
+_MAX_NESTING = 50
+
+
+class Channel(StrEnum):
+    MAIL = "mail"
+    SMS = "sms"
+    TELEGRAM = "tg"
+    CHAT = "chat"
+    WEBHOOK = "webhook"
+    HTML = "html"
+    FILE = "file"
+    ACTION = "action"
+    CONTACT = "contact"
+    FLAG = "flag"
+
+    @property
+    def reaches_people(self) -> bool:
+        return self in (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.CHAT)
+
+
+class Receiver(NamedTuple):
+    channel: Channel
+    address: str
+
+    def __str__(self) -> str:
+        """As it would be written, with tokens masked."""
+        prefix = {"sms": "SMS:", "tg": "TG:", "file": "file:", "html": "HTML"}.get(self.channel, "")
+        return prefix + mask_urls(self.address)
+
+
+class Expansion(NamedTuple):
+    receivers: tuple[Receiver, ...] = ()
+    errors: tuple[str, ...] = ()
+
+    def join(self, other: "Expansion") -> "Expansion":
+        return Expansion(
+            tuple(dict.fromkeys(self.receivers + other.receivers)),
+            tuple(dict.fromkeys(self.errors + other.errors)),
+        )
+
+
+UNKNOWN_ALIAS = "is not in the PhoneBook"
+
+
+class PhoneBook:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.aliases = {r.tag.upper(): r.value or "" for r in parse_rows(settings.phone_book)}
+        self._expanded: dict[str, Expansion] = {}
+
+    def expand(self, items: str, path: tuple[str, ...] = ()) -> Expansion:
+        if not path and items in self._expanded:
+            return self._expanded[items]
+        found = Expansion()
+        for item in split_outside(items, ",;\n"):
+            found = found.join(self._expand_item(unquote(item), path))
+        if not path:
+            self._expanded[items] = found
+        return found
+
+    def _expand_item(self, item: str, path: tuple[str, ...]) -> Expansion:
+        alias = item.upper()
+        if alias in path or len(path) > _MAX_NESTING:
+            return Expansion(errors=(f"the PhoneBook has a loop: {' > '.join((*path, alias))}",))
+        if alias in self.aliases:
+            return self.expand(self.aliases[alias], (*path, alias))
+        filled = _INNER_ALIAS.sub(lambda m: self.aliases.get(m[1].upper(), m[0]), item)
+        if filled != item and "://" not in item:
+            return self.expand(filled, (*path, alias))
+        try:
+            return Expansion(self._parse(item))
+        except ValueError as error:
+            words = split_outside(item, " \t")
+            if len(words) > 1 and not alias.startswith("ACTION"):
+                return self.expand(",".join(words), path)
+            return Expansion(errors=(f"{shorten(mask_urls(item), 200)} {error}",))
+
+    def _parse(self, item: str) -> tuple[Receiver, ...]:
+        upper = item.upper()
+        if upper == "SNAP":
+            return ()
+        if upper == "HTML":
+            return (Receiver(Channel.HTML, ""),)
+        if re.match(r"ACTION\s*\(", upper):
+            self._check_action(item)
+            return (Receiver(Channel.ACTION, item),)
+        if upper.startswith("FILE:") and item[5:].strip():
+            return (Receiver(Channel.FILE, item[5:].strip().removeprefix("//")),)
+        if _URL.fullmatch(item):
+            is_http = upper.startswith(("HTTP://", "HTTPS://"))
+            return (Receiver(Channel.WEBHOOK if is_http else Channel.CHAT, item),)
+        if match := _SMS.fullmatch(item):
+            return (Receiver(Channel.SMS, re.sub(r"[ \-]", "", match[1])),)
+        if match := _TELEGRAM.fullmatch(item):
+            return (Receiver(Channel.TELEGRAM, match[1]),)
+        if match := _MAIL.fullmatch(item):
+            return (Receiver(Channel.MAIL, (match[1] or match[2]).lower()),)
+        if item.startswith("%"):
+            raise ValueError(UNKNOWN_ALIAS + did_you_mean(item, self.aliases))
+        raise ValueError("is not a receiver: not an address, SMS:, TG:, URL, %ALIAS or ACTION")
+
+    def _check_action(self, item: str) -> None:
+        try:
+            actions = parse_actions(item)
+        except ValueError as error:
+            raise ValueError(f"is not a valid action: {error}") from None
+        allowed = [line.strip() for line in self._settings.allowed_actions]
+        for action in actions:
+            if action.kind == "system" and action.target not in allowed:
+                raise ValueError(f"will not run: {action.target} is not in AllowedActions")

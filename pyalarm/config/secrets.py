@@ -1,0 +1,51 @@
+"""Passwords and tokens: filled in at the last moment, masked everywhere else."""
+
+import os
+import re
+from urllib.parse import quote
+
+MASK = "***"
+_PREFIX = "PYALARM_SECRET_"
+_SECRET = re.compile(rf"\$\{{({_PREFIX}\w+)\}}")
+_URL = re.compile(r"([A-Za-z][\w+]{0,30})://([^\s,;'\"]*)")
+_LOGIN = re.compile(r"(://[^:/@\s]*:)\S*@|(password=)[^&\s]*")
+
+
+def reveal(text: str, in_url: bool = False) -> str:
+    """Replace each `${PYALARM_SECRET_NAME}` by that environment variable."""
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise LookupError(f"the environment variable {match[1]} is not set")
+        is_login = in_url and "@" in text[match.end() :].partition("/")[0]
+        return quote(os.environ[match[1]], safe="") if is_login else os.environ[match[1]]
+
+    return _SECRET.sub(value, text)
+
+
+def mask_login(text: str) -> str:
+    """Hide the password of a database or mail server URL."""
+    return _LOGIN.sub(lambda m: f"{m[1]}{MASK}@" if m[1] else m[2] + MASK, text)
+
+
+def mask_urls(text: str) -> str:
+    """Hide every part of a receiver's URL that may be a token."""
+    return _URL.sub(_mask_url, text) if "://" in text else text
+
+
+def _mask_url(match: re.Match[str]) -> str:
+    scheme, rest = match.groups()
+    if scheme.lower() in ("tango", "file"):
+        return match[0]
+    if scheme.lower() not in ("http", "https"):
+        return f"{scheme}://{MASK}"
+    host = re.split(r"[/?#]", rest.rpartition("@")[2] if _LOGIN.search(match[0]) else rest)[0]
+    return f"{scheme}://{host.rpartition('@')[2]}" + ("" if host == rest else f"/{MASK}")
+
+
+def mask_error(text: str, *secrets: str) -> str:
+    """For what a library or a server said, which may repeat what it was given."""
+    known = [value for name, value in os.environ.items() if name.startswith(_PREFIX)]
+    for secret in sorted(filter(None, (*known, *secrets)), key=len, reverse=True):
+        text = text.replace(secret, MASK).replace(quote(secret, safe=""), MASK)
+    return mask_urls(text)

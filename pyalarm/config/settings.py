@@ -1,0 +1,182 @@
+"""The table of settings: each one's property name, default, parser and help."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pyalarm.config import parsers as p
+from pyalarm.config.parsers import Escalation, Latch
+from pyalarm.config.secrets import MASK, mask_login, mask_urls
+from pyalarm.levels import Priority
+from pyalarm.text import unquote
+
+PANIC_VERSION = "9.6.0"
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    default: str
+    parse: Callable[[str], Any]
+    help: str
+    site_wide: bool = False  # the free property object PANIC is asked first
+    mask: Callable[[str], str] = str
+    old_name: str = ""
+
+    @property
+    def is_list(self) -> bool:
+        return self.parse in (p.lines, p.escalations)
+
+
+def _setting(name: str, default: str, parse: Callable[[str], Any], help: str, **more: Any) -> Any:
+    value = parse(default) if default or parse in (p.lines, p.escalations) else ""
+    return field(default=value, metadata={"setting": Setting(name, default, parse, help, **more)})
+
+
+def _site(name: str, default: str, parse: Callable[[str], Any], help: str, **more: Any) -> Any:
+    return _setting(name, default, parse, help, site_wide=True, **more)
+
+
+def _hidden(text: str) -> str:
+    return MASK if text else ""
+
+
+# fmt: off
+@dataclass(frozen=True, slots=True)
+class Options:
+    """Set for the device, and for one alarm in `AlarmConfigurations`."""
+
+    threshold: int = _setting("AlarmThreshold", "3", p.threshold,
+        "True cycles that raise an alarm, and false ones that return it. 0 counts as 1.")
+    auto_reset: float = _setting("AutoReset", "3600", p.duration,
+        "Seconds from recovery to automatic reset; 0 is never.", old_name="AlarmReset")
+    alert_on_recovery: frozenset[str] = _setting("AlertOnRecovery", "false", p.recovery_channels,
+        "Also tell people of recovery, reset, acknowledgement and disabling: true for mail and "
+        "chat; add sms or tg for those.")
+    reminder: float = _setting("Reminder", "0", p.duration,
+        "Seconds between reminders while raised and unacknowledged; 0 is none.")
+    max_messages: int = _setting("MaxMessagesPerAlarm", "0", p.count,
+        "Most messages to people for one occurrence; 0 is no limit. Never holds back an ALARM.")
+    rethrow_state: bool = _setting("RethrowState", "true", p.boolean,
+        "A failed read raises the alarm if its formula names a State.")
+    rethrow_attribute: bool = _setting("RethrowAttribute", "false", p.boolean,
+        "Any failed read raises the alarm.")
+    ignore_exceptions: bool | None = _setting("IgnoreExceptions", "true", p.ignore_exceptions,
+        "true: an unreadable input is None. NaN: it is NaN. false: it raises the alarm.")
+    latch: Latch = _setting("Latch", "reset", p.latch,
+        "What clears an alarm: reset, ack (returned and acknowledged) or none (returned).")
+    on_delay: float = _setting("OnDelay", "0", p.duration,
+        "Seconds that the condition must hold without a break before the alarm is raised.")
+    off_delay: float = _setting("OffDelay", "0", p.duration,
+        "Seconds that the condition must be false before the alarm returns.")
+    end_when: str = _setting("EndWhen", "", str,
+        "A formula. A raised alarm counts as true until this is true.")
+    suppress_when: str = _setting("SuppressWhen", "", str,
+        "A formula. While it is true, the alarm is suppressed.")
+    track_disabled: bool = _setting("TrackDisabled", "false", p.boolean,
+        "A disabled or suppressed alarm goes on showing its status, last value and time.")
+    area: str = _setting("Area", "", p.area,
+        "The alarm's place in the tree of areas, such as Vacuum/Sector1.")
+    guidance: str = _setting("Guidance", "", unquote,
+        "Text or a link that tells the operator what to do.")
+    escalations: tuple[Escalation, ...] = _setting("Escalate", "", p.escalations,
+        "delay:receivers, such as 10m:%ONCALL. Told if the alarm is still unacknowledged then. "
+        "May repeat.", mask=mask_urls)
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """Set for the device as a whole."""
+
+    period: float = _setting("PollingPeriod", "15", p.period,
+        "Seconds per cycle; fractions are allowed.")
+    enabled: bool | float | str = _setting("Enabled", "true", p.enabled,
+        "false, a number of seconds after start, or a formula. While off, alarms are evaluated "
+        "and shown as DSUPR, and nothing is sent.")
+    startup_delay: float = _setting("StartupDelay", "0", p.duration,
+        "Seconds to wait before the first cycle.")
+    read_timeout: float = _setting("EvalTimeout", "500", p.milliseconds,
+        "Milliseconds after which a read has failed.")
+    use_events: bool = _setting("UseEvents", "false", p.boolean,
+        "Also subscribe to the inputs' change events, and evaluate as soon as one arrives.")
+    min_priority: Priority = _setting("MinPriority", "CONTROL", p.priority,
+        "Alarms below this priority are acknowledged automatically and go to no receiver.")
+    area_receivers: tuple[str, ...] = _setting("AreaReceivers", "", p.lines,
+        "Lines of area:receivers, added to every alarm in that area.", mask=mask_urls)
+    flood_limit: int = _setting("FloodLimit", "10", p.count,
+        "Messages that a person gets in ten minutes before the rest become digests; 0 is off.")
+    log_file: str = _setting("LogFile", "", str,
+        "A file to which a report of each event is appended. $ALARM, $NAME, $DEVICE and $DATE "
+        "are filled in.")
+    flag_file: str = _setting("FlagFile", "", str,
+        "A file that holds 1 while any alarm is active, else 0.")
+    html_folder: str = _setting("HtmlFolder", "htmlreports", str,
+        "The folder for the reports of the HTML receiver.")
+    log_level: str = _setting("LogLevel", "INFO", p.log_level,
+        "How much the server prints: DEBUG, INFO, WARNING or ERROR.")
+    state_url: str = _setting("StateURL", "", p.state_url,
+        "Where state, history and outbox are kept: a sqlite:/// or postgresql:// URL. By default "
+        "a SQLite file under $XDG_STATE_HOME/pyalarm.", mask=mask_login)
+    history: float = _setting("HistoryDays", "400", p.days,
+        "Days for which history is kept.")
+    phone_book: tuple[str, ...] = _site("PhoneBook", "", p.lines,
+        "Lines of %NAME:receivers. An alias may name others.", mask=mask_urls)
+    global_receivers: tuple[str, ...] = _site("GlobalReceivers", "", p.lines,
+        "Lines of mask[,!mask]:receivers, added to every alarm whose tag matches.", mask=mask_urls)
+    mail_method: str = _site("MailMethod", "mail", p.mail_method,
+        "mail (the system command), smtp[:host[:port]], or a smtp, smtp+starttls or smtps URL.",
+        mask=mask_login)
+    mail_dash_r: str = _site("MailDashRoption", "true", str,
+        "false gives the mail command its sender with -S from= in place of -r.")
+    from_address: str = _site("FromAddress", "", str,
+        "The sender of mail and SMS. By default pyalarm at this host.")
+    sms_config: str = _site("SMSConfig", "", str,
+        "An Apprise URL that holds {number}, or user:password for the site's smslib.",
+        mask=_hidden)
+    sms_max_length: int = _site("SMSMaxLength", "135", p.count,
+        "The longest SMS, in characters.")
+    sms_max_per_day: int = _site("SMSMaxPerDay", "50", p.count,
+        "The most SMS that a device sends in 24 hours.")
+    telegram_token: str = _site("TGConfig", "", str,
+        "The token of the Telegram bot.", mask=_hidden)
+    allowed_actions: tuple[str, ...] = _site("AllowedActions", "", p.lines,
+        "The programs that system actions may run, one per line.")
+    forbidden_actions: tuple[str, ...] = _site("ForbiddenActions", "", p.lines,
+        "Patterns that a system action's command line must not contain.")
+    wiki_link: str = _site("AlarmWikiLink", "", str,
+        "A link added to every report. {%ALARM%} stands for the tag.")
+# fmt: on
+
+
+# By the name of the field that holds the value.
+OPTIONS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Options)}
+SETTINGS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Settings)}
+
+TABLES = {
+    "AlarmList": "Lines of TAG:formula.",
+    "AlarmDescriptions": "Lines of TAG:text. $TAG is the tag and $NAME the device.",
+    "AlarmSeverities": "Lines of TAG:priority: CONTROL, DEBUG, INFO, WARNING, ALARM or ERROR.",
+    "AlarmReceivers": "Lines of TAG:receivers, such as ops@example.org,SMS:+34600000000,%ONCALL.",
+    "AlarmConfigurations": "Lines of TAG:Option=value;Option=value, such as Latch=ack;OnDelay=5.",
+}
+_NO_EFFECT = "Accepted for PANIC's sake; it has no effect."
+OTHER_PROPERTIES = {
+    "AlarmsList": "The old name of AlarmList.",
+    "AlarmReset": "The old name of AutoReset.",
+    "AlarmHandover": "Written by alarmctl move: the state of alarms on their way to this device.",
+    "VersionNumber": "Written by the server: the version of PANIC whose interface it serves.",
+    **dict.fromkeys(("UseProcess", "UseSnap", "CreateNewContexts", "UseTaurus"), _NO_EFFECT),
+}
+PROPERTY_NAMES = (
+    *TABLES,
+    *(setting.name for setting in (OPTIONS | SETTINGS).values()),
+    *OTHER_PROPERTIES,
+)
+
+# No alarm's attribute can take one of these names.
+FIXED_ATTRIBUTES = frozenset(
+    """state status acknowledgedalarms activealarms alarmconfiguration alarmevent alarmlist
+    alarmreceivers alarmsummary areasummary cycletime disabledalarms failedalarms lastalarm
+    lastupdate memusage pastalarms pendingmessages phonebook sentemails sentsms
+    versionnumber""".split()  # noqa: SIM905
+)

@@ -1,0 +1,97 @@
+"""A mail server and an HTTP server on loopback, which keep what they are sent."""
+
+import email
+import email.policy
+import json
+import threading
+from collections.abc import Callable
+from email.message import EmailMessage
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any, NamedTuple
+
+from pyalarm.demo.sandbox import free_port
+from pyalarm.extras import require
+
+
+class Mail(NamedTuple):
+    to: str
+    subject: str
+    body: str
+    message: EmailMessage
+
+
+class MailCatcher:
+    """`options` go to aiosmtpd's controller."""
+
+    def __init__(self, on_mail: Callable[[Mail], None] = lambda mail: None, **options: Any) -> None:
+        self.mails: list[Mail] = []
+        self.port = free_port()
+        self.method = f"smtp:127.0.0.1:{self.port}"
+        self._on_mail = on_mail
+        self._options = options
+        self._controller: Any = None
+
+    def start(self) -> None:
+        controller = require("aiosmtpd.controller", "demo").Controller
+        self._controller = controller(
+            self, "127.0.0.1", self.port, server_hostname="localhost", **self._options
+        )
+        self._controller.start()
+
+    def stop(self) -> None:
+        if self._controller:
+            self._controller.stop()
+        self._controller = None
+
+    async def handle_DATA(self, server: Any, session: Any, envelope: Any) -> str:
+        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        body = message.get_content().replace("\r\n", "\n")
+        mail = Mail(",".join(envelope.rcpt_tos), str(message["Subject"]), body, message)
+        self.mails.append(mail)
+        self._on_mail(mail)
+        return "250 OK"
+
+
+class Post(NamedTuple):
+    path: str
+    headers: dict[str, str]
+    body: Any
+
+
+class HttpCatcher:
+    """`answer` gives each POST its status. Only those that get a 2xx are kept."""
+
+    def __init__(self, answer: Callable[[Post], int] = lambda post: 200) -> None:
+        self.posts: list[Post] = []
+        self.answer = answer
+        catcher = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self) -> None:
+                length = int(self.headers["Content-Length"])
+                if len(body := self.rfile.read(length)) < length:
+                    return
+                post = Post(self.path, dict(self.headers), json.loads(body))
+                status = catcher.answer(post)
+                if status < 300:
+                    catcher.posts.append(post)
+                self.send_response(status)
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+
+            def log_message(self, format: str, *arguments: Any) -> None:
+                pass
+
+        class Server(ThreadingHTTPServer):
+            request_queue_size = 128
+
+            def handle_error(self, request: Any, client_address: Any) -> None:
+                pass  # a sender that gave up waiting
+
+        self._server = Server(("127.0.0.1", 0), Handler)
+        self.address = f"127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+
+    def stop(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()

@@ -1,0 +1,85 @@
+"""What the engine hands back: events, contact writes, and the alarms that changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from pyalarm.config.definitions import Definition
+from pyalarm.engine.transitions import EventKind
+from pyalarm.levels import Level, Priority
+
+
+class Audience(IntEnum):
+    """Who hears of an event. History always does."""
+
+    NOBODY = 0
+    MACHINES = 1  # actions, webhooks and files
+    EVERYONE = 2
+
+
+class Operator(NamedTuple):
+    user: str = ""
+    comment: str = ""
+
+
+NOBODY = Operator()
+
+
+@dataclass(slots=True)
+class Event:
+    time: float
+    kind: EventKind
+    definition: Definition
+    state: str
+    priority: Priority
+    level: Level
+    text: str
+    since: float | None
+    values: Mapping[str, Any]
+    tripped: tuple[str, ...]
+    cleared: bool = False  # this event ends an occurrence
+    operator: Operator = NOBODY
+    audience: Audience = Audience.NOBODY
+    escalation: int | None = None  # which step's receivers to tell
+    seq: int = 0  # given by the journal
+
+    @property
+    def key(self) -> str:
+        return self.definition.tag.lower()
+
+    def as_json(self, device: str) -> dict[str, Any]:
+        return {
+            "seq": self.seq,
+            "time": self.time,
+            "device": device,
+            "tag": self.definition.tag,
+            "event": self.kind.value,
+            "state": self.state,
+            "priority": self.priority.name,
+            "level": self.level.name,
+            "area": self.definition.options.area,
+            "text": self.text,
+            "since": self.since,
+            "cleared": self.cleared,
+            "user": self.operator.user,
+            "comment": self.operator.comment,
+            "values": self.values,
+            "tripped": self.tripped,
+        }
+
+
+class ContactWrite(NamedTuple):
+    tag: str
+    attribute: str
+    closed: bool
+
+
+@dataclass(slots=True)
+class Changes:
+    events: list[Event] = field(default_factory=list)
+    contacts: list[ContactWrite] = field(default_factory=list)
+    touched: set[str] = field(default_factory=set)  # lower-case tags whose state must be stored
+
+    def __bool__(self) -> bool:
+        return bool(self.touched or self.events)

@@ -1,0 +1,265 @@
+"""One device's alarms. Tests, `alarmctl replay` and the live device all drive this class."""
+
+import math
+from collections.abc import Iterable, Mapping
+from collections.abc import Set as AbstractSet
+from typing import Any
+
+from pyalarm.config.audiences import is_within
+from pyalarm.config.definitions import Directory, GroupConfig
+from pyalarm.engine.alarm import Alarm, Context
+from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
+from pyalarm.engine.events import Changes, Operator
+from pyalarm.engine.plan import Batch, Plan
+from pyalarm.engine.state import load_state
+from pyalarm.engine.transitions import EventKind, Phase
+from pyalarm.engine.views import as_reading
+from pyalarm.formula.assessment import CLEAR, Assessment
+from pyalarm.formula.condition import Condition
+from pyalarm.formula.readings import ALARM_MARK, NOT_READ, Input, Instant, Reading
+from pyalarm.formula.scope import Surroundings, describe_error
+from pyalarm.text import did_you_mean
+
+_MAX_SUGGESTED = 2000
+
+
+class Group:
+    """Set the time with `at`, act, then collect what happened with `take_changes`."""
+
+    def __init__(self, device: str, now: Instant) -> None:
+        self.config = GroupConfig(device)
+        self.alarms: dict[str, Alarm] = {}
+        self.directory: Directory = {}
+        self.matches: Matches = {}
+        self.patterns: set[str] = set()  # to be searched for, and handed to `bind`
+        self.gate: Condition | None = None
+        self.world = Surroundings(now, started=now.steady)
+        self.context = Context(self.world)
+        self._created = now.steady
+        self._is_searching = False
+        self._plan: Plan | None = None
+        self._plan_is_stale = False
+        self._timers: dict[Alarm, float] = {}
+        self._next_timer = math.inf
+
+    def at(self, now: Instant) -> "Group":
+        self.world.now = now
+        return self
+
+    def take_changes(self) -> Changes:
+        changes, self.context.changes = self.context.changes, Changes()
+        return changes
+
+    # Configuration.
+
+    def configure(self, config: GroupConfig, directory: Directory | None = None) -> None:
+        """An alarm that is still defined keeps its state."""
+        previous, self.config = self.config, config
+        self.world.started = self._created + config.settings.startup_delay
+        self.context.min_priority = config.settings.min_priority
+        for key in self.alarms.keys() - config.alarms.keys():
+            removed = self.alarms.pop(key)
+            self._timers.pop(removed, None)
+            removed.emit(EventKind.REMOVED)
+        edited = set()
+        for key, definition in config.alarms.items():
+            if key not in self.alarms:
+                self.alarms[key] = Alarm(definition, self.context)
+            elif self.alarms[key].definition == definition:
+                continue
+            alarm = self.alarms[key]
+            alarm.definition, alarm.idle = definition, False
+            edited.add(key)
+        if config.settings.period != previous.settings.period:
+            edited = set(self.alarms)
+        self.bind(self.directory if directory is None else directory, self.matches, edited)
+        self._update_gate()
+
+    def bind(
+        self, directory: Directory, matches: Matches, edited: AbstractSet[str] = frozenset()
+    ) -> None:
+        """Look up again what formulas name, in the site's alarms and the results of searches."""
+        self.directory, self.matches = directory, matches
+        binder = Binder(self.config, self.world, directory, matches)
+        for key, alarm in self.alarms.items():
+            if key in edited or not all(binder.is_fixed(c.formula) for c in alarm.conditions):
+                self._bind_alarm(alarm, binder)
+        rules = switch_rules(self.config.options, self.config.settings.period)
+        self.gate = binder.bind(self.config.gate, rules) if self.config.gate else None
+        self.patterns = binder.patterns
+        self._is_searching = not self.patterns <= matches.keys()
+        used = {s.name: s for alarm in self.alarms.values() for s in alarm.inputs}
+        self.world.inputs = used | {s.name: s for s in (self.gate.inputs if self.gate else ())}
+        self._plan = None
+
+    def _bind_alarm(self, alarm: Alarm, binder: Binder) -> None:
+        definition, period = alarm.definition, self.config.settings.period
+        rules = rules_for(definition.options, definition.priority, period)
+        tag = definition.tag
+        alarm.condition = (
+            binder.bind(definition.formula, rules, tag) if definition.formula else None
+        )
+        alarm.end_when, alarm.suppress_when = (
+            binder.bind(formula, switch_rules(definition.options, period), tag) if formula else None
+            for formula in (definition.end_when, definition.suppress_when)
+        )
+        if alarm.condition:
+            alarm.condition.scope.memory = alarm.state.memory
+
+    def restore(self, key: str, stored: Mapping[str, Any]) -> None:
+        """Raises ValueError if `stored` is not an alarm's state."""
+        alarm = self.alarms[key]
+        alarm.state, alarm.idle = load_state(stored, self.world.now), False
+        if alarm.condition:
+            alarm.condition.scope.memory = alarm.state.memory
+        self._set_timer(alarm, alarm.state.enable_at)
+        self._plan = None
+
+    @property
+    def plan(self) -> Plan:
+        if self._plan is None:
+            alarms = self.alarms.values()
+            self._plan = Plan(self.config.device, alarms, self.gate, self._is_searching)
+            for source in self.world.inputs.values():
+                if source not in self._plan.dependents:
+                    source.forget()
+        return self._plan
+
+    def plan_cycle(self) -> Plan:
+        """What to read for the next cycle. Disabling and enabling take effect here."""
+        self.run_timers()
+        if self._plan_is_stale:
+            self._plan, self._plan_is_stale = None, False
+        return self.plan
+
+    # Evaluation.
+
+    def begin_cycle(self, awaited: AbstractSet[str] = frozenset()) -> None:
+        """Evaluate each alarm once: now, or when the last `awaited` source that it needs answers.
+
+        A slow source thus delays only the alarms that read it.
+        """
+        plan = self.plan
+        for source in plan.own_alarms:
+            other = self.alarms[source.name.rpartition(ALARM_MARK)[2]]
+            source.record(as_reading(other))
+        ready = []
+        for batch in plan.batches:
+            batch.missing = (batch.missing or set(batch.sources)) & awaited
+            if not batch.missing:
+                ready.append(batch)
+        self._evaluate_batches(ready)
+
+    def source_answered(self, source: str) -> None:
+        ready = []
+        for batch in self.plan.batches_of.get(source, ()):
+            if source in batch.missing:
+                batch.missing.remove(source)
+                if not batch.missing:
+                    ready.append(batch)
+        if ready:
+            self._evaluate_batches(ready)
+
+    def inputs_changed(self, readings: Mapping[Input, Reading]) -> None:
+        """Change events: evaluate what depends on them, without counting a cycle."""
+        dependents: dict[Alarm, None] = {}
+        for source, reading in readings.items():
+            if source in self.plan.dependents:
+                source.latest = reading
+                dependents.update(dict.fromkeys(self.plan.dependents[source]))
+        self._update_gate()
+        self._evaluate_between_cycles(dependents)
+
+    @property
+    def next_timer(self) -> float:
+        return self._next_timer
+
+    def run_timers(self) -> None:
+        now = self.world.now.steady
+        if now < self._next_timer:
+            return
+        due = [alarm for alarm, time in self._timers.items() if time <= now]
+        for alarm in due:
+            del self._timers[alarm]
+        self._next_timer = min(self._timers.values(), default=math.inf)
+        for alarm in due:
+            if alarm.state.enable_at is not None and alarm.state.enable_at <= now:
+                self.enable(alarm, Operator(comment="the time is up"))
+            elif alarm.is_watched:
+                self._evaluate_between_cycles([alarm])
+
+    def _evaluate_between_cycles(self, alarms: Iterable[Alarm]) -> None:
+        planned = self.plan.alarms
+        ready = [
+            alarm
+            for alarm in alarms
+            if alarm in planned and all(s.latest is not NOT_READ for s in alarm.inputs)
+        ]
+        self._evaluate(ready, is_cycle=False)
+
+    def _evaluate_batches(self, batches: list[Batch]) -> None:
+        self._update_gate()
+        for batch in batches:
+            self._evaluate(batch.alarms, is_cycle=True)
+
+    def _evaluate(self, alarms: Iterable[Alarm], is_cycle: bool) -> None:
+        # Polled values say nothing about the time between cycles; values from events do.
+        wants_timers = self.config.settings.use_events
+        for alarm in alarms:
+            try:
+                found = alarm.assess()
+                if found is CLEAR and alarm.idle:
+                    continue
+                alarm.update(found, is_cycle)
+            except Exception as error:  # a fault of ours must not stop the other alarms
+                alarm.live = Assessment(error=f"internal error: {describe_error(error)}")
+                alarm.set_error(alarm.live.error)
+            if wants_timers:
+                enable_at = alarm.state.enable_at
+                self._set_timer(alarm, alarm.next_timer() if enable_at is None else enable_at)
+
+    def _set_timer(self, alarm: Alarm, time: float | None) -> None:
+        if time is None or time == math.inf:
+            self._timers.pop(alarm, None)
+        else:
+            self._timers[alarm] = time
+            self._next_timer = min(self._next_timer, time)
+
+    def _update_gate(self) -> None:
+        enabled = self.config.settings.enabled
+        if isinstance(enabled, bool):
+            muted = not enabled
+        elif isinstance(enabled, float):
+            muted = self.world.now.steady - self.world.started < enabled
+        else:
+            if self.gate and any(source.latest is NOT_READ for source in self.gate.inputs):
+                return
+            muted = self.gate is not None and self.gate.certainly() is False
+        self.context.muted = muted
+
+    # Commands.
+
+    def select(self, name: str) -> list[Alarm]:
+        """The alarm with this tag, or those of `@area`. Raises LookupError if there is none."""
+        name = name.strip()
+        if name.lower() in self.alarms:
+            return [self.alarms[name.lower()]]
+        if name.startswith("@"):
+            alarms = self.alarms.values()
+            if found := [a for a in alarms if is_within(a.definition.options.area, name[1:])]:
+                return found
+            raise LookupError(f"{self.config.device} has no area {name}")
+        few = len(self.alarms) <= _MAX_SUGGESTED
+        tags = [alarm.definition.tag for alarm in self.alarms.values()] if few else []
+        raise LookupError(f"{self.config.device} has no alarm {name!r}{did_you_mean(name, tags)}")
+
+    def disable(self, alarm: Alarm, operator: Operator, seconds: float | None = None) -> None:
+        alarm.disable(operator, seconds)
+        self._set_timer(alarm, alarm.state.enable_at)
+        self._plan_is_stale |= not alarm.is_watched
+
+    def enable(self, alarm: Alarm, operator: Operator) -> None:
+        if alarm.state.phase is Phase.SHLVD:
+            self._plan_is_stale |= not alarm.is_watched
+            alarm.enable(operator)
+            self._set_timer(alarm, None)

@@ -1,0 +1,70 @@
+"""Which inputs to read, and which alarms can be evaluated once a source has answered."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pyalarm.engine.alarm import Alarm
+from pyalarm.formula.condition import Condition
+from pyalarm.formula.readings import ALARM_MARK, Input
+from pyalarm.formula.references import Kind
+
+_SEARCHES = (Kind.FIND, Kind.NAMES, Kind.GROUP)
+
+
+@dataclass(slots=True, eq=False)
+class Batch:
+    """Alarms that wait for the same source devices."""
+
+    sources: frozenset[str]
+    alarms: list[Alarm] = field(default_factory=list)
+    missing: set[str] = field(default_factory=set)  # sources yet to answer in this cycle
+
+
+class Plan:
+    def __init__(
+        self, device: str, alarms: Iterable[Alarm], gate: Condition | None, is_searching: bool
+    ) -> None:
+        self.sources: dict[str, list[Input]] = {}
+        self.own_alarms: list[Input] = []  # inputs that the group feeds itself
+        self.with_units: set[str] = set()
+        self.dependents: dict[Input, list[Alarm]] = {}
+        self.batches_of: dict[str, list[Batch]] = {}
+        self._own_prefix = f"{device}/{ALARM_MARK}".lower()
+        # Every alarm waits for `Enabled`'s inputs too, or one could be sent just before it is off.
+        shared = self._add(gate, None) if gate else []
+        batches: dict[frozenset[str], Batch] = {}
+        for alarm in alarms:
+            conditions = alarm.conditions
+            if alarm.is_watched and not (is_searching and any(map(_awaits_search, conditions))):
+                sources = frozenset(shared).union(*[self._add(c, alarm) for c in conditions])
+                if sources not in batches:
+                    batches[sources] = Batch(sources)
+                batches[sources].alarms.append(alarm)
+        self.batches = list(batches.values())
+        self.alarms = {alarm for batch in self.batches for alarm in batch.alarms}
+        for batch in self.batches:
+            for source in batch.sources:
+                self.batches_of.setdefault(source, []).append(batch)
+
+    def _add(self, condition: Condition, alarm: Alarm | None) -> list[str]:
+        depth = condition.scope.rules.depth
+        sources = []
+        for source in condition.inputs:
+            is_own = source.name.startswith(self._own_prefix)
+            if source not in self.dependents:
+                self.dependents[source] = []
+                source.depth = depth
+                siblings = self.own_alarms if is_own else self.sources.setdefault(source.source, [])
+                siblings.append(source)
+            source.depth = max(source.depth, depth)
+            if alarm:
+                self.dependents[source].append(alarm)
+            if not is_own:
+                sources.append(source.source)
+        self.with_units.update(r.name for r in condition.formula.references if r.aspect == "link")
+        return sources
+
+
+def _awaits_search(condition: Condition) -> bool:
+    has_search = any(reference.kind in _SEARCHES for reference in condition.formula.references)
+    return has_search and bool(condition.problems)

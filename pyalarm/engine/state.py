@@ -1,0 +1,99 @@
+"""All that an alarm remembers, and its stored form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from pyalarm.engine.transitions import Phase
+from pyalarm.formula.assessment import ContactMode
+from pyalarm.formula.readings import Instant
+from pyalarm.formula.scope import NO_MEMORY, Memory
+from pyalarm.levels import Level, Priority
+
+_NO_VALUES: Mapping[str, Any] = {}
+
+
+class ContactState(NamedTuple):
+    limit: str
+    attribute: str
+    mode: ContactMode
+    in_effect: bool = True
+    acknowledged: bool = False
+    closed: bool = True
+
+
+@dataclass(slots=True)
+class AlarmState:
+    """Every field holds an immutable value, so a change shows in `fingerprint`."""
+
+    phase: Phase = Phase.NORM
+    counter: int = 0
+    error: str | None = None
+    ended: bool = False  # EndWhen has been true since the condition last was
+
+    # What is held: the worst of this occurrence, or the live condition if nothing latches.
+    level: Level = Level.NO_ALARM
+    priority: Priority = Priority.WARNING
+    rank: int = 0
+    scale: str = ""  # ranks compare only while this stays the same
+    text: str = ""
+    values: Mapping[str, Any] = field(default_factory=lambda: _NO_VALUES)
+    tripped: tuple[str, ...] = ()
+    last_value: Any = None
+
+    # What receivers have heard of this occurrence.
+    announced: bool = False
+    messages: int = 0
+    escalated: int = 0
+
+    contacts: tuple[ContactState, ...] = ()
+    memory: Memory = field(default_factory=lambda: NO_MEMORY)
+
+    # On the wall clock, for people.
+    since: float | None = None
+    last_time: float | None = None
+    changed_at: float | None = None
+    acknowledged_at: float | None = None
+    disabled_until: float | None = None
+
+    # On the steady clock, for durations.
+    true_since: float | None = None
+    false_since: float | None = None
+    returned_at: float | None = None
+    announced_at: float | None = None
+    reminded_at: float | None = None
+    enable_at: float | None = None
+
+
+_FIELDS = tuple(f.name for f in fields(AlarmState))
+_STEADY = ("true_since", "false_since", "returned_at", "announced_at", "reminded_at", "enable_at")
+fingerprint = attrgetter(*_FIELDS)
+
+
+def dump_state(state: AlarmState, now: Instant) -> dict[str, Any]:
+    """As JSON data. A steady clock ends with its process, so timers become wall times."""
+    return _shift(dict(zip(_FIELDS, fingerprint(state), strict=True)), now.wall - now.steady)
+
+
+def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
+    """Raises ValueError for data that is not a stored state."""
+    try:
+        defaults = dump_state(AlarmState(), now)
+        given = {name: stored.get(name, defaults[name]) for name in _FIELDS}
+        state = AlarmState(**_shift(given, now.steady - now.wall))
+        state.phase = Phase(state.phase)
+        state.level, state.priority = Level(state.level), Priority(state.priority)
+        state.counter, state.tripped = int(state.counter), tuple(state.tripped)
+        state.contacts = tuple(ContactState(*contact) for contact in state.contacts)
+    except (TypeError, AttributeError) as error:
+        raise ValueError(f"not an alarm's state: {error}") from None
+    return state
+
+
+def _shift(data: dict[str, Any], seconds: float) -> dict[str, Any]:
+    for name in _STEADY:
+        if data[name] is not None:
+            data[name] += seconds
+    data["memory"] = {k: tuple(t + seconds for t in times) for k, times in data["memory"].items()}
+    return data

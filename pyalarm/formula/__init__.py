@@ -1,0 +1,1 @@
+"""The formula language: readings and a time in, an assessment out. No I/O."""

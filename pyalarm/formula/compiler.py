@@ -1,0 +1,68 @@
+"""From text to a `Formula`, once."""
+
+import ast
+from dataclasses import dataclass
+
+from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.limits import Limits, parse_limits
+from pyalarm.formula.links import Worst, parse_link, parse_worst
+from pyalarm.formula.names import Names
+from pyalarm.formula.plain import Plain, parse_plain
+from pyalarm.formula.references import Reference
+from pyalarm.formula.scanner import MAX_LENGTH, Scanner
+from pyalarm.formula.translator import Translator
+from pyalarm.levels import Priority
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Formula:
+    text: str
+    references: tuple[Reference, ...]
+    root: Plain | Limits | Worst
+    tests_validity: bool  # it mentions ATTR_VALID or ATTR_INVALID
+
+    def check_priorities(self, severity: Priority) -> None:
+        """Priorities of limits default to the alarm's, so only the alarm can check them."""
+        for block in self.root.members if isinstance(self.root, Worst) else [self.root]:
+            if isinstance(block, Limits) and (cause := block.check_priorities(severity)):
+                raise FormulaError(cause)
+
+
+def compile_formula(text: str) -> Formula:
+    """Raises `FormulaError`, and nothing else, for text that is not a formula."""
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(f"a formula is limited to {MAX_LENGTH // 1024} KiB")
+    try:
+        scanner = Scanner(text)
+        root = _parse_root(ast.parse(scanner.source, mode="eval").body, Translator(Names(scanner)))
+    except FormulaError:
+        raise
+    except SyntaxError as error:
+        position = scanner.position((error.offset or 1) - 1)
+        raise FormulaError(_explain(error, text, position), position) from None
+    except (RecursionError, MemoryError):
+        raise FormulaError("the formula is nested too deeply") from None
+    except ValueError as error:
+        raise FormulaError(str(error)) from None
+    return Formula(text, tuple(scanner.references), root, "VALID" in scanner.source)
+
+
+def _parse_root(node: ast.expr, translator: Translator) -> Plain | Limits | Worst:
+    match node:
+        case ast.Call(ast.Name("LIMITS")):
+            return parse_limits(node, translator)
+        case ast.Call(ast.Name("LINK")):
+            return Worst((parse_link(node, translator),), idle="")
+        case ast.Call(ast.Name("WORST")):
+            return parse_worst(node, translator)
+    return parse_plain(node, translator)
+
+
+def _explain(error: SyntaxError, text: str, position: int) -> str:
+    if position >= len(text.rstrip()):
+        return "invalid syntax: the formula ends too early"
+    if "comma" in error.msg:
+        return "invalid syntax: an operator or a comma is missing"
+    if text[position] == "=" or "'=='" in error.msg:
+        return "invalid syntax: write == to compare"
+    return error.msg

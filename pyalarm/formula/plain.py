@@ -1,0 +1,46 @@
+"""A plain formula: an expression that is true or false."""
+
+import ast
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pyalarm.formula.assessment import CLEAR, Assessment
+from pyalarm.formula.scope import Scope
+from pyalarm.formula.translator import Code, Translator
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    """One side of the outermost `or`, and the references in it."""
+
+    code: Code
+    slots: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Plain:
+    KIND: ClassVar[str] = "plain"
+
+    code: Code
+    branches: tuple[Branch, ...]
+
+    def assess(self, scope: Scope) -> Assessment:
+        if not (result := self.code(scope)):
+            return CLEAR
+        priority = scope.rules.priority
+        level = priority.level
+        return Assessment(level, priority, rank=level, value=result)
+
+
+def parse_plain(node: ast.expr, translator: Translator) -> Plain:
+    is_or = isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or)
+    branches = []
+    seen = translator.names.seen
+    for side in node.values if is_or and isinstance(node, ast.BoolOp) else [node]:
+        before = len(seen)
+        code = translator.compile(side)
+        branches.append(Branch(code, tuple(seen[before:])))
+    if not is_or:
+        return Plain(branches[0].code, tuple(branches))
+    codes = [branch.code for branch in branches]
+    return Plain(lambda scope: scope.either(codes, scope), tuple(branches))

@@ -1,0 +1,1 @@
+"""Everything that is read from Tango: attributes, change events and names."""

@@ -1,0 +1,125 @@
+"""Reads the attributes of one device. Every call here may block."""
+
+import json
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import tango
+
+from pyalarm.formula.condition import failed_alarm
+from pyalarm.formula.readings import ALARM_MARK, Reading
+from pyalarm.formula.values import Array, DeviceState, Quality
+from pyalarm.levels import Level
+from pyalarm.wire import cause_of, from_wire, has_reason, is_timeout
+
+_QUALITIES = tuple(Quality)
+_PLAIN_TYPES = frozenset((float, int, bool))
+_new_reading = tuple.__new__  # a third of the cost of calling Reading
+
+
+def to_reading(attribute: Any) -> Reading:
+    value = attribute.value
+    if type(value) not in _PLAIN_TYPES:
+        if attribute.has_failed:
+            error = tango.DevFailed(*attribute.get_err_stack())
+            return Reading.unreadable(cause_of(error), time.time())
+        if value is None and attribute.quality == Quality.ATTR_INVALID:
+            return Reading.invalid(attribute.time.totime())
+        value = _to_value(value)
+    fields = (value, _QUALITIES[attribute.quality], attribute.time.totime(), None, None)
+    return _new_reading(Reading, fields)
+
+
+def _to_value(value: Any) -> Any:
+    if isinstance(value, tango.DevState):
+        return DeviceState(int(value))
+    if isinstance(value, str):
+        return from_wire(value)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        is_flat = len(value) > 0 and type(value[-1]) in _PLAIN_TYPES
+        return Array(value if is_flat else map(_to_value, value))
+    return Array() if value is None else value
+
+
+class DeviceReader:
+    """`on_call` is told before each call that should end within the timeout."""
+
+    def __init__(self, device: str, on_call: Callable[[], None] = lambda: None) -> None:
+        self._device = device
+        self._on_call = on_call
+        self._proxy: Any = None
+        self._timeout = 0.0
+        self._one_by_one = False
+
+    def read(self, names: Sequence[str], timeout: float) -> list[Reading]:
+        """Raises if the device as a whole cannot be read."""
+        if self._proxy is None:
+            self._proxy = tango.DeviceProxy(self._device)
+        if timeout != self._timeout:
+            self._proxy.set_timeout_millis(max(round(timeout * 1000), 1))
+            self._timeout = timeout
+        if ALARM_MARK not in "".join(names):
+            return self._read_attributes(names)
+        attributes = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
+        readings = dict(zip(attributes, self._read_attributes(attributes), strict=True))
+        return [
+            self._as_alarm(name[1:], readings[name[1:]])
+            if name[0] == ALARM_MARK
+            else readings[name]
+            for name in names
+        ]
+
+    def unit(self, name: str) -> str:
+        self._on_call()
+        try:
+            unit = from_wire(self._proxy.get_attribute_config(name).unit)
+        except tango.DevFailed:
+            return ""
+        return "" if unit == "No unit" else unit
+
+    def _read_attributes(self, names: Sequence[str]) -> list[Reading]:
+        """In one call, unless the attributes together take longer than one read may."""
+        started = time.monotonic()
+        batches = [[name] for name in names] if self._one_by_one else [names]
+        readings: list[Reading] = []
+        try:
+            for batch in batches:
+                self._on_call()
+                readings += map(to_reading, self._proxy.read_attributes(batch))
+        except tango.DevFailed as error:
+            self._one_by_one |= is_timeout(error)
+            raise
+        self._one_by_one &= time.monotonic() - started > self._timeout / 2
+        return readings
+
+    def _as_alarm(self, tag: str, reading: Reading) -> Reading:
+        """An alarm's attribute does not tell failed from disabled, nor held from live."""
+        if reading.quality is None:
+            return reading
+        if reading.error is None and not reading.value:
+            return reading._replace(level=Level.NO_ALARM)
+        self._on_call()
+        try:
+            [alarm] = json.loads(self._proxy.command_inout("Describe", tag))
+        except tango.DevFailed as error:
+            if not has_reason(error, "API_CommandNotFound"):
+                return Reading.unreadable(cause_of(error), reading.time)
+            alarm = self._describe_panic_alarm(tag, reading)
+        if alarm["error"] and not alarm["active"]:
+            return Reading.invalid(reading.time, failed_alarm(alarm["tag"], alarm["error"]))
+        level = Level[alarm["level"]] if alarm["active"] else Level.NO_ALARM
+        if alarm["error"] and not level:
+            level = Level.INVALID
+        return Reading(alarm["active"], reading.quality, reading.time, None, level)
+
+    def _describe_panic_alarm(self, tag: str, reading: Reading) -> dict[str, Any]:
+        has_failed = reading.error and not self._proxy.command_inout("CheckDisabled", tag)
+        return {
+            "tag": tag,
+            "active": bool(reading.value),
+            "level": "MAJOR" if reading.quality is Quality.ATTR_ALARM else "MINOR",
+            "error": reading.error if has_failed else None,
+        }

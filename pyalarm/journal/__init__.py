@@ -1,0 +1,1 @@
+"""Stored alarm state, history and the outbox."""

@@ -1,0 +1,120 @@
+"""Opens a journal's database, SQLite or PostgreSQL."""
+
+import os
+import re
+from collections.abc import Sequence
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, inspect, select
+from sqlalchemy.engine import make_url
+from sqlalchemy.exc import ArgumentError
+
+from pyalarm.config.secrets import mask_error, mask_login, reveal
+from pyalarm.extras import require
+from pyalarm.journal.schema import FORMAT_VERSION, format_table, metadata
+from pyalarm.text import one_line, shorten
+
+_SCHEMA_LOCK = 0x5079416C  # any number that other users of the database are unlikely to pick
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": "3",
+    "tcp_user_timeout": "5000",
+    "keepalives_idle": "5",
+    "keepalives_interval": "1",
+}
+
+
+class JournalError(Exception):
+    """The journal cannot be used, for a reason that people can read."""
+
+
+def default_url(database_address: str, device: str) -> str:
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    folder = home / "pyalarm" / re.sub(r"[^\w.\-]", "_", database_address.lower())
+    # "+" cannot be part of a Tango name, so no two devices share a file.
+    name = quote(device.lower(), safe="/").replace("/", "+")
+    return URL.create("sqlite", database=str(folder / f"{name}.sqlite")).render_as_string()
+
+
+def parse_url(text: str) -> URL:
+    try:
+        url = make_url(reveal(text, in_url=True))
+    except (ArgumentError, ValueError):
+        raise JournalError(f"{mask_login(text)} is not a database URL") from None
+    except LookupError as error:
+        raise JournalError(str(error)) from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        query = {**_POSTGRESQL_OPTIONS, **url.query}
+        return url.set(drivername="postgresql+psycopg", query=query)
+    if url.get_backend_name() != "sqlite":
+        raise JournalError(f"{mask_login(text)} is neither SQLite nor PostgreSQL")
+    return url
+
+
+def sqlite_file(url: URL) -> Path | None:
+    is_file = url.get_backend_name() == "sqlite" and url.database and "uri" not in url.query
+    return Path(str(url.database)) if is_file and url.database != ":memory:" else None
+
+
+def connect(url: URL) -> Engine:
+    if url.get_backend_name() == "postgresql":
+        require("psycopg", "postgresql")
+        engine = create_engine(url, pool_size=1, pool_pre_ping=True, hide_parameters=True)
+        event.listen(engine, "connect", _set_up_postgresql)
+        return engine
+    if (path := sqlite_file(url)) and not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(mode=0o600)  # pending messages hold receivers' URLs
+    engine = create_engine(url, connect_args={"timeout": 2}, hide_parameters=True)
+    event.listen(engine, "connect", lambda raw, _: raw.execute("PRAGMA synchronous=FULL"))
+    return engine
+
+
+def _set_up_postgresql(raw: Any, _: object) -> None:
+    # A server that freezes in a transaction must not keep its successor from those rows.
+    raw.execute("SET idle_in_transaction_session_timeout = '4s'")
+    raw.commit()
+
+
+def prepare(engine: Engine) -> None:
+    """Create the tables, or check that this version can read those that are there."""
+    with engine.begin() as connection:
+        if engine.name == "postgresql":
+            connection.execute(select(func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
+        version = None
+        if inspect(connection).has_table(format_table.name):
+            version = connection.scalar(select(func.max(format_table.c.version)))
+        if version is not None and version > FORMAT_VERSION:
+            raise JournalError(
+                f"its format is version {version}, newer than this server's {FORMAT_VERSION}; "
+                "upgrade the server, or choose another StateURL"
+            )
+        if version is None:
+            if engine.name == "sqlite":
+                connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+            metadata.create_all(connection)
+            upsert(connection, format_table, [{"version": FORMAT_VERSION}])
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Writing a row twice is harmless, so a commit whose outcome is unknown can be repeated."""
+    if rows:
+        connection.execute(_upsert_statement(connection.dialect.name, table), rows)
+
+
+@cache
+def _upsert_statement(dialect: str, table: Table) -> Any:
+    insert = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+    others = {c.name: insert.excluded[c.name] for c in table.columns if not c.primary_key}
+    if not others:
+        return insert.on_conflict_do_nothing()
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=others)
+
+
+def explain(error: BaseException) -> str:
+    """The database's own words, without SQLAlchemy's statement dump."""
+    text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+    return shorten(mask_error(one_line(text)), 300) or type(error).__name__

@@ -1,0 +1,1 @@
+"""From an event to its receivers: routing, wording, queueing and channels."""

@@ -1,0 +1,85 @@
+"""Actions and contacts: Tango commands, attribute writes and programs."""
+
+import shlex
+import shutil
+import subprocess
+from typing import Any
+
+import tango
+
+from pyalarm.config.actions import Argument
+from pyalarm.notify.channels.conversion import convert, flatten
+from pyalarm.notify.channels.errand import Errand
+from pyalarm.notify.message import RefusedError
+from pyalarm.patterns import compile_pattern
+from pyalarm.threads import spawn
+from pyalarm.wire import cause_of, has_reason, is_timeout
+
+_PROGRAM_WAIT = 1.0  # keeps quick programs in order; a slow one goes on by itself
+
+
+def run(errand: Errand) -> None:
+    data = errand.message.data
+    if data["kind"] == "system":
+        _run_program(errand, data["target"], flatten(data["arguments"]))
+        return
+    device, _, name = data["target"].rpartition("/")
+    proxy = tango.DeviceProxy(device)
+    try:
+        call, values = _prepare(proxy, data["kind"], name, data["arguments"])
+    except ValueError as error:
+        raise RefusedError(str(error)) from None
+    except tango.DevFailed as error:
+        if has_reason(error, "API_CommandNotFound", "API_AttrNotFound"):
+            raise RefusedError(cause_of(error)) from None
+        raise
+    proxy.set_transparency_reconnection(False)  # Tango would otherwise repeat a failed call
+    errand.commit()
+    try:
+        call(name, *values)
+    except tango.DevFailed as error:
+        doubt = "it may have run, and is not repeated: " if is_timeout(error) else ""
+        raise RefusedError(doubt + cause_of(error)) from None
+
+
+def _prepare(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tuple[Any, list[Any]]:
+    if kind == "attribute":
+        info = proxy.get_attribute_config(name)
+        type_name = tango.CmdArgType(info.data_type).name
+        is_array = info.data_format != tango.AttrDataFormat.SCALAR
+        value = convert(arguments, type_name, is_array, list(info.enum_labels))
+        return proxy.write_attribute, [value]
+    type_name = proxy.get_command_config(name).in_type.name
+    values = [] if type_name == "DevVoid" else [convert(arguments, type_name, "Array" in type_name)]
+    return proxy.command_inout, values
+
+
+def write_contact(errand: Errand) -> None:
+    device, _, name = errand.message.address.rpartition("/")
+    tango.DeviceProxy(device).write_attribute(name, errand.message.data["closed"])
+
+
+def _run_program(errand: Errand, program: str, arguments: list[str]) -> None:
+    if program not in (line.strip() for line in errand.settings.allowed_actions):
+        raise RefusedError(f"{program} is not in AllowedActions")
+    words = [program] if shutil.which(program) else shlex.split(program.removesuffix("&"))
+    command = [*words, *(argument.replace("\0", "") for argument in arguments)]
+    for pattern in filter(None, map(str.strip, errand.settings.forbidden_actions)):
+        if _contains(" ".join(command), pattern):
+            raise RefusedError(f"its command line holds {pattern!r}, of ForbiddenActions")
+    errand.commit()
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+
+    def watch() -> None:
+        if status := process.wait():
+            errand.report(errand.message, f"the program ended with status {status}")
+
+    spawn("program", watch).join(_PROGRAM_WAIT)
+
+
+def _contains(line: str, pattern: str) -> bool:
+    try:
+        is_match = compile_pattern(pattern).search(line) is not None
+    except ValueError:
+        is_match = False
+    return is_match or pattern.lower() in line.lower()

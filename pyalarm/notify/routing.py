@@ -1,0 +1,101 @@
+"""Which messages an event causes. No I/O, so `alarmctl replay` can show them too."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from pyalarm.config.actions import Argument, parse_actions
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.engine.events import Audience, Changes, Event
+from pyalarm.engine.transitions import EventKind
+from pyalarm.levels import Priority
+from pyalarm.notify.message import Message
+from pyalarm.notify.wording import Wording, file_name, most_urgent_first
+
+_ACTION_EVENTS = {"ACKNOWLEDGED": "acknowledge", "DISABLED": "disable"}
+
+
+def route_changes(changes: Changes, config: GroupConfig, now: float) -> list[Message]:
+    messages = [message for event in changes.events for message in route(event, config)]
+    to_people = [message for message in messages if message.channel.reaches_people]
+    return [
+        *(
+            Message(Channel.CONTACT, attribute, now, tag, "CONTACT", data={"closed": closed})
+            for tag, attribute, closed in changes.contacts
+        ),
+        *(message for message in messages if not message.channel.reaches_people),
+        *most_urgent_first(to_people),
+    ]
+
+
+def route(event: Event, config: GroupConfig) -> list[Message]:
+    if event.audience is Audience.NOBODY:
+        return []
+    receivers = event.definition.receivers
+    if event.escalation is not None:
+        receivers = event.definition.escalation_receivers[event.escalation]
+    elif config.settings.log_file not in ("", "/dev/null"):
+        receivers = tuple(
+            dict.fromkeys((*receivers, Receiver(Channel.FILE, config.settings.log_file)))
+        )
+    return compose(event, [r for r in receivers if _hears(r.channel, event)], config)
+
+
+def _hears(channel: Channel, event: Event) -> bool:
+    if not channel.reaches_people:
+        return True
+    if event.audience is not Audience.EVERYONE:
+        return False
+    if channel is Channel.SMS and event.priority is Priority.DEBUG:
+        return False
+    if channel in (Channel.SMS, Channel.TELEGRAM):
+        is_news = event.kind in (EventKind.ALARM, EventKind.ESCALATED)
+        return is_news or channel in event.definition.options.alert_on_recovery
+    return True
+
+
+def compose(event: Event, receivers: Iterable[Receiver], config: GroupConfig) -> list[Message]:
+    words = Wording(event, config)
+    return [m for receiver in receivers for m in _compose(event, receiver, words, config)]
+
+
+def _compose(
+    event: Event, receiver: Receiver, words: Wording, config: GroupConfig
+) -> Iterator[Message]:
+    channel, address = receiver
+    tag = event.definition.tag
+    message = Message(
+        channel, address, event.time, tag, words.heading, event.priority, words.subject
+    )
+    if channel is Channel.ACTION:
+        yield from _actions(message, words)
+    elif channel is Channel.WEBHOOK:
+        yield replace(message, data=_webhook_data(event, config))
+    elif channel is Channel.FILE:
+        data = {"path": words.fill(address, as_file_name=True)}
+        yield replace(message, body=words.report, data=data)
+    elif channel is Channel.HTML:
+        yield replace(message, body=words.report, data={"name": file_name(tag)})
+    else:
+        yield replace(message, body=words.report, summary=words.summary)
+
+
+def _webhook_data(event: Event, config: GroupConfig) -> dict[str, Any]:
+    alarm = event.definition
+    return event.as_json(config.device) | {
+        "description": alarm.description,
+        "formula": alarm.text,
+        "guidance": alarm.options.guidance,
+    }
+
+
+def _actions(message: Message, words: Wording) -> Iterator[Message]:
+    def fill(argument: Argument) -> Argument:
+        return words.fill(argument) if isinstance(argument, str) else list(map(fill, argument))
+
+    happened = _ACTION_EVENTS.get(message.event, message.event.lower())
+    for index, action in enumerate(parse_actions(message.address)):
+        if action.event in ("*", happened):
+            data = action._asdict() | {"arguments": list(map(fill, action.arguments))}
+            yield replace(message, data=data, id=f"{message.id}{index}")

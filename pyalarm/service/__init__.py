@@ -1,0 +1,1 @@
+"""One running alarm group: the engine, wired to inputs, journal and receivers."""

@@ -1,0 +1,180 @@
+"""The commands that only tell."""
+
+import json
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from pyalarm.config.receivers import Channel
+from pyalarm.config.secrets import mask_urls
+from pyalarm.engine import views
+from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.state import dump_state
+from pyalarm.engine.transitions import EventKind, Phase
+from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.readings import ALARM_MARK, Input
+from pyalarm.inputs.probe import probe
+from pyalarm.journal.entries import HistoryFilter, Json
+from pyalarm.notify.wording import Wording
+from pyalarm.service.service import Service
+from pyalarm.text import did_you_mean, shorten
+from pyalarm.times import format_time, parse_time
+
+_PROBE_TIMEOUT = 0.8  # for each of its three steps; other commands wait meanwhile
+_MAX_HISTORY = 50_000
+_HEADINGS = {"DETAILS", *EventKind}
+_SETTINGS = ("tag", "device", "priority", "formula", "message", "annunciators")
+_STATUS = (
+    *("state", "time", "counter", "active", "disabled"),
+    *("acknowledged", "updated", "last_sent", "last_error"),
+)
+
+
+def describe(service: Service, name: str) -> list[Json]:
+    with service.locked() as group:
+        alarms = group.select(name) if name.strip() else group.alarms.values()
+        return [views.describe(alarm, service.device) for alarm in alarms]
+
+
+def is_acknowledged(service: Service, name: str) -> bool:
+    with service.locked() as group:
+        return all(map(views.is_acknowledged, group.select(name)))
+
+
+def is_disabled(service: Service, name: str) -> bool:
+    with service.locked() as group:
+        return all(alarm.state.phase is Phase.SHLVD for alarm in group.select(name))
+
+
+def history(service: Service, text: str) -> list[Json]:
+    try:
+        given = json.loads(text.strip() or "{}")
+        fields = {name: value for name, value in given.items() if value is not None}
+    except (ValueError, AttributeError, RecursionError):
+        raise ValueError('the filter must be a JSON object, such as {"tag": "P_HIGH"}') from None
+    for name, value in fields.items():
+        if name not in HistoryFilter._fields:
+            raise ValueError(
+                f"there is no filter {name}{did_you_mean(name, HistoryFilter._fields)}"
+            )
+        if name in ("since", "until") and isinstance(value, str):
+            fields[name] = value = parse_time(value)
+        is_number = isinstance(value, int | float) and 0 <= value < 2**62
+        if not (isinstance(value, str) if name == "tag" else is_number):
+            raise ValueError(f"{name} must be {'text' if name == 'tag' else 'a number, 0 or more'}")
+    wanted = HistoryFilter(**fields)
+    events = service.books.recorder.history(
+        wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY)))
+    )
+    if wanted.tag and not events and not service.books.recorder.history(HistoryFilter(wanted.tag)):
+        with service.locked() as group:
+            group.select(wanted.tag)
+    return events
+
+
+def evaluate(service: Service, text: str) -> str:
+    with service.locked() as group:
+        config, matches = group.config, group.matches
+        uptime = group.world.now.steady - group.world.started
+    try:
+        result, error, _ = probe(
+            text,
+            config,
+            service.database,
+            _PROBE_TIMEOUT,
+            known=matches,
+            uptime=uptime,
+            prime=lambda inputs: _prime(service, inputs),
+        )
+    except FormulaError as refusal:
+        raise ValueError(f"the formula is refused: {refusal}") from None
+    names = ("IgnoreExceptions", "RethrowState", "RethrowAttribute")
+    settings = ",".join(f"{name}={config.shown[name].capitalize()}" for name in names)
+    if error:
+        result = result or None  # False would read as "all clear"
+    return f"{shorten(str(result), 100_000)} ({error or settings})"
+
+
+def _prime(service: Service, inputs: list[Input]) -> None:
+    """Lend a probe the cache, and what it could not or should not ask for now."""
+    with service.locked() as group:
+        for each in inputs:
+            is_own = each.source == service.device.lower()
+            if is_own and ALARM_MARK in each.name:
+                each.record(views.as_reading(group.alarms[each.name.partition(ALARM_MARK)[2]]))
+            if cached := group.world.inputs.get(each.name):
+                each.history, each.unit = list(cached.history), cached.unit
+                if ALARM_MARK not in each.name and (
+                    is_own or service.cycle.poller.failure(each.source)
+                ):
+                    each.latest = cached.latest
+
+
+def report(service: Service, arguments: Sequence[str]) -> list[str]:
+    """PANIC's three parts: the text, the subject, and the mail addresses."""
+    if not arguments:
+        raise ValueError("the argument must be [tag, event, addresses...]")
+    name, *rest = arguments
+    heading = next((word.upper() for word in rest if word.upper() in _HEADINGS), "DETAILS")
+    with service.locked() as group:
+        alarm = group.select(name)[0]
+        words = Wording(alarm.event(EventKind.ALARM), group.config, heading)
+    own = [r.address for r in alarm.definition.receivers if r.channel is Channel.MAIL]
+    return [words.report, words.subject, ",".join([word for word in rest if "@" in word] or own)]
+
+
+def alarm_info(service: Service, arguments: Sequence[str]) -> list[str]:
+    if not arguments:
+        raise ValueError("the argument must be [tag, SETTINGS|STATE|STATUS|VALUES|SNAP...]")
+    name, *requests = arguments
+    if len(requests) == 1 and requests[0] in _HEADINGS:
+        return report(service, arguments)
+    with service.locked() as group:
+        alarm = group.select(name)[0]
+        facts = _facts(service, alarm)
+        return [
+            row
+            for request in requests or ("SETTINGS", "STATUS", "VALUES")
+            for row in _answer(request, alarm, facts)
+        ]
+
+
+def _answer(request: str, alarm: Alarm, facts: dict[str, Any]) -> list[str]:
+    if request in facts:
+        return [f"{request}={facts[request]}"]
+    match request.upper():
+        case "SETTINGS":
+            shown = facts | {"message": json.dumps(facts["message"])}
+            return [f"{name}={shown[name]}" for name in _SETTINGS]
+        case "STATE":
+            return [f"state={facts['state']}"]
+        case "STATUS":
+            dated = {k: format_time(v) for k, v in facts.items() if isinstance(v, float) and v}
+            return [f"{name}={(facts | dated)[name]}" for name in _STATUS]
+        case "VALUES" | "SNAP":
+            values = alarm.values() if request.upper() == "VALUES" else alarm.state.values
+            return [f"{name}={json.dumps(value)}" for name, value in values.items()]
+        case "HANDOVER":
+            return [json.dumps({"time": time.time(), "state": dump_state(alarm.state, alarm.now)})]
+    raise ValueError(f"{request!r} is not one of SETTINGS, STATE, STATUS, VALUES and SNAP")
+
+
+def _facts(service: Service, alarm: Alarm) -> dict[str, Any]:
+    definition, state, now = alarm.definition, alarm.state, alarm.now
+    return {
+        "tag": definition.tag,
+        "device": service.device,
+        "priority": views.priority_of(alarm).name,
+        "formula": definition.text,
+        "message": definition.description,
+        "annunciators": mask_urls(definition.receivers_text),
+        "state": alarm.shown_state,
+        "time": state.since or state.changed_at,
+        "counter": state.counter,
+        "active": state.since or 0,
+        "disabled": state.disabled_until or int(state.phase is Phase.SHLVD),
+        "acknowledged": state.acknowledged_at if views.is_acknowledged(alarm) else 0,
+        "updated": service.cycle.completed_at,
+        "last_sent": state.reminded_at + now.wall - now.steady if state.reminded_at else 0,
+        "last_error": state.error or "",
+    }

@@ -1,0 +1,120 @@
+"""The commands that send a message by hand. Anyone who can reach the device can call them."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.editing import read_value, set_value
+from pyalarm.config.receivers import Channel, PhoneBook, Receiver
+from pyalarm.engine.transitions import EventKind
+from pyalarm.notify.channels import Errand, deliver
+from pyalarm.notify.channels.files import html_page
+from pyalarm.notify.message import Message
+from pyalarm.notify.routing import compose
+from pyalarm.notify.wording import Wording, file_name
+from pyalarm.service import queries
+from pyalarm.service.loading import load
+from pyalarm.service.operations import Request
+from pyalarm.service.service import Service
+from pyalarm.text import one_line, split_outside
+
+_OPEN_CHANNELS = (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.HTML)
+_PREFIXES = {Channel.SMS: "SMS:", Channel.TELEGRAM: "TG:"}
+
+
+def _receivers(config: GroupConfig, items: Iterable[str]) -> tuple[Receiver, ...]:
+    """Raises for an action, file or URL that the configuration does not already hold."""
+    book = PhoneBook(config.settings)
+    receivers, errors = book.expand(",".join(items))
+    if errors:
+        raise ValueError(errors[0])
+    guarded = {receiver for receiver in receivers if receiver.channel not in _OPEN_CHANNELS}
+    if guarded:
+        for alarm in config.alarms.values():
+            guarded.difference_update(alarm.receivers, *alarm.escalation_receivers)
+        guarded.difference_update(*(book.expand(alias).receivers for alias in book.aliases))
+    if guarded:
+        raise ValueError(f"{min(guarded)} is refused: it is not in this device's configuration")
+    return receivers
+
+
+def _addresses(config: GroupConfig, items: Sequence[str], channel: Channel) -> list[Receiver]:
+    words = [word.strip() for item in items for word in item.split(",")]
+    prefix = _PREFIXES.get(channel, "")
+    marked = [prefix + word if word[:1] in "+-@0123456789" else word for word in words if word]
+    found = [r for r in _receivers(config, marked) if r.channel is channel]
+    if not found:
+        raise ValueError(f"no {channel.name} receiver is given")
+    return found
+
+
+def _note(receiver: Receiver, subject: str, text: str) -> Message:
+    return Message(*receiver, time.time(), subject=subject, summary=one_line(text), body=text)
+
+
+def send_mail(service: Service, arguments: Sequence[str]) -> None:
+    words = Request.parse(arguments).words
+    if len(words) < 3:
+        raise ValueError("the argument must be [text, subject, addresses]")
+    text, subject, *items = words
+    receivers = _addresses(service.group.config, items, Channel.MAIL)
+    service.send([_note(receiver, subject, text) for receiver in receivers])
+
+
+def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> None:
+    text, *items = Request.parse(arguments, "[tag or text, receivers...]").words
+    with service.locked() as group:
+        config, alarm = group.config, group.alarms.get(text.strip().lower())
+        if alarm:
+            text = Wording(alarm.event(EventKind.ALARM), config, "TEST").summary
+    if not (
+        config.settings.sms_config if channel is Channel.SMS else config.settings.telegram_token
+    ):
+        raise ValueError(f"{'SMSConfig' if channel is Channel.SMS else 'TGConfig'} is not set")
+    service.send([_note(receiver, "", text) for receiver in _addresses(config, items, channel)])
+
+
+def send_alarm(service: Service, arguments: Sequence[str]) -> None:
+    name, *items = Request.parse(arguments, "[tag or formula, receivers...]").words
+    with service.locked() as group:
+        config, alarm = group.config, group.alarms.get(name.strip().lower())
+        event = alarm and alarm.event(EventKind.ALARM)
+    receivers = _receivers(config, items)
+    if event:
+        service.send(compose(event, receivers if items else event.definition.receivers, config))
+        return
+    if not receivers or not all(receiver.channel.reaches_people for receiver in receivers):
+        raise ValueError(f"{name[:100]!r} is no alarm's tag, so give people to send its result to")
+    text = f"{name} = {queries.evaluate(service, name)}"
+    service.send([_note(receiver, "SendAlarmCommand ALARM", text) for receiver in receivers])
+
+
+def save_html(service: Service, arguments: Sequence[str]) -> str:
+    if len(arguments) < 2:
+        raise ValueError("the argument must be [text, subject]")
+    text, subject = arguments[:2]
+    words = subject.split() or ["report"]
+    name = file_name(words[:2][-1])  # PANIC names the file after the second word
+    message = Message(
+        Channel.HTML, "", time.time(), subject=subject, body=text, data={"name": name}
+    )
+    try:
+        deliver(Errand(message, service.group.config.settings))
+    except OSError as error:
+        raise ValueError(f"the report cannot be written: {error}") from None
+    return html_page(subject, text)
+
+
+def add_receiver(service: Service, arguments: Sequence[str]) -> None:
+    words = Request.parse(arguments).words
+    if len(words) != 2 or one_line(words[1]) != words[1]:
+        raise ValueError("the argument must be [tag, receiver]")
+    with service.locked() as group:
+        config, tags = group.config, [alarm.definition.tag for alarm in group.select(words[0])]
+    _receivers(config, words[1:])
+    properties = service.database.device_properties(service.device, ["AlarmReceivers"])
+    for tag in tags:
+        items = split_outside(read_value(properties, "AlarmReceivers", tag), ",")
+        set_value(properties, "AlarmReceivers", tag, ",".join(dict.fromkeys([*items, words[1]])))
+    service.database.write(service.device, properties)
+    service.reload(load(service.device, service.database, config))

@@ -1,0 +1,66 @@
+"""Small tools for text that people typed."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+# An apostrophe inside a word, as in "don't", opens no quotation.
+_QUOTED = r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
+_QUOTE_URL_OR_HASH = re.compile(rf"{_QUOTED}|://[^\s,;]*|#")
+_CLOSERS = {")": "(", "]": "[", "}": "{"}
+
+
+def strip_comment(line: str) -> str:
+    """Cut at the first `#` that is neither in quotes nor part of a URL."""
+    if "#" in line:
+        for match in _QUOTE_URL_OR_HASH.finditer(line):
+            if match[0] == "#":
+                return line[: match.start()].strip()
+    return line.strip()
+
+
+def split_outside(text: str, separators: str) -> list[str]:
+    """Split at separators outside quotes and brackets, dropping blank pieces.
+
+    A bracket that never closes protects nothing, so one typo cannot swallow the rest.
+    """
+    cuts: list[int] = []
+    opened: list[tuple[str, int]] = []
+    for match in re.finditer(rf"{_QUOTED}|[()\[\]{{}}{re.escape(separators)}]", text):
+        mark = match[0]
+        if mark in _CLOSERS.values():
+            opened.append((mark, len(cuts)))
+        elif mark in _CLOSERS:
+            if opened and opened[-1][0] == _CLOSERS[mark]:
+                del cuts[opened.pop()[1] :]
+        elif len(mark) == 1:
+            cuts.append(match.start())
+    pieces = (text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, None], strict=True))
+    return [piece for piece in pieces if piece]
+
+
+def unquote(text: str) -> str:
+    text = text.strip()
+    is_quoted = len(text) > 1 and text[0] in "'\"" and text.find(text[0], 1) == len(text) - 1
+    return text[1:-1] if is_quoted else text
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    found = difflib.get_close_matches(name.lower()[:100], by_lower, n=1, cutoff=cutoff)
+    return by_lower[found[0]] if found else None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A suggestion to append to an error message, or nothing."""
+    suggestion = nearest(name, known)
+    return f"; did you mean {suggestion}?" if suggestion else ""
+
+
+def shorten(text: str, limit: int) -> str:
+    return text if len(text) <= limit else text[: max(limit - 3, 0)] + "..."
+
+
+def one_line(text: str) -> str:
+    """Text that is safe in a header or a row: no line breaks, no control characters."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)

@@ -1,0 +1,48 @@
+"""Text on Tango's wire, where strings are Latin-1."""
+
+import tango
+
+from pyalarm.text import one_line, shorten
+
+
+def to_wire(text: str) -> str:
+    """For display: what Latin-1 lacks is spelt out, as in `\\u03a9`."""
+    if text.isascii() and "\0" not in text:
+        return text
+    return text.replace("\0", "\\x00").encode("latin-1", "backslashreplace").decode("latin-1")
+
+
+def as_utf8(text: str) -> str:
+    """For a command's argument: `from_wire` at the other end gives the text back whole."""
+    return text.encode(errors="replace").decode("latin-1")
+
+
+def from_wire(text: str) -> str:
+    """Some clients send UTF-8, and others Latin-1."""
+    try:
+        return text if text.isascii() else text.encode("latin-1").decode()
+    except UnicodeError:
+        return text
+
+
+def cause_of(error: BaseException) -> str:
+    """One line in place of Tango's stack of errors."""
+    if isinstance(error, tango.DevFailed) and error.args:
+        if is_timeout(error):
+            return "the device does not answer (timeout)"
+        if has_reason(error, "API_CantConnectToDatabase"):
+            return "the Tango database does not answer"
+        if has_reason(error, "API_DeviceNotDefined", "DB_DeviceNotDefined"):
+            return "the device is not defined in the database"
+        if has_reason(error, "API_DeviceNotExported", "API_CantConnectToDevice"):
+            return "the device is not running"
+        return shorten(one_line(from_wire(error.args[0].desc)).strip(), 300)
+    return one_line(str(error)) or type(error).__name__
+
+
+def has_reason(error: BaseException, *reasons: str) -> bool:
+    return any(getattr(entry, "reason", None) in reasons for entry in error.args)
+
+
+def is_timeout(error: BaseException) -> bool:
+    return has_reason(error, "API_DeviceTimedOut")
