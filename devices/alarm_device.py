@@ -189,7 +189,7 @@ class PyAlarm(Device):
         operations.disable(self.service, arguments)
         return DONE
 
-    @_command(str, "tag or @area[,user=NAME]", str, DONE)
+    @_command(str, "tag or @area[,comment][,user=NAME]", str, DONE)
     def Enable(self, argument: str) -> str:
         operations.enable(self.service, argument)
         return DONE

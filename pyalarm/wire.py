@@ -28,10 +28,12 @@ def from_wire(text: str) -> str:
 def cause_of(error: BaseException) -> str:
     """One line in place of Tango's stack of errors."""
     if isinstance(error, tango.DevFailed) and error.args:
+        if has_reason(error, "API_TangoHostNotSet"):
+            return "TANGO_HOST is not set; set it to the Tango database's host:port"
         if is_timeout(error):
             return "the device does not answer (timeout)"
         if has_reason(error, "API_CantConnectToDatabase"):
-            return "the Tango database does not answer"
+            return "the Tango database does not answer; is TANGO_HOST right?"
         if has_reason(error, "API_DeviceNotDefined", "DB_DeviceNotDefined"):
             return "the device is not defined in the database"
         if has_reason(error, "API_DeviceNotExported", "API_CantConnectToDevice"):

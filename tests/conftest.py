@@ -5,6 +5,7 @@ from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 from pyalarm.demo.sandbox import Sandbox
 from support.site import Site
 
+pytest.register_assert_rewrite("support.journal_contract", "support.cli")
 settings.register_profile(
     "seeded",
     derandomize=True,

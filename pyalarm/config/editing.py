@@ -37,7 +37,7 @@ def _rows_by_tag(properties: Properties, table: str) -> dict[str, list[Row]]:
 
 
 def _value(table: str, rows: list[Row]) -> str:
-    values = [row.value or "" for row in rows]
+    values = dict.fromkeys(row.value or "" for row in rows)
     return _JOINERS[table].join(filter(None, values)) if table in _JOINERS else [*values, ""][0]
 
 
@@ -45,11 +45,16 @@ def read_value(properties: Properties, table: str, tag: str) -> str:
     return _value(table, _rows_by_tag(properties, table).get(tag.lower(), []))
 
 
-def read_records(device: str, properties: Properties) -> list[AlarmRecord]:
+def read_records(device: str, properties: Properties, repeats: bool = False) -> list[AlarmRecord]:
+    """One for each tag; with `repeats`, one for each line of `AlarmList`."""
     tables = {table: _rows_by_tag(properties, table) for table in FIELD_TABLES.values()}
+    listed = tables.pop("AlarmList")
     return [
-        AlarmRecord(rows[0].tag, device, *(_value(t, tables[t].get(key, [])) for t in tables))
-        for key, rows in tables["AlarmList"].items()
+        AlarmRecord(
+            row.tag, device, row.value or "", *(_value(t, tables[t].get(key, [])) for t in tables)
+        )
+        for key, rows in listed.items()
+        for row in (rows if repeats else rows[:1])
         if key
     ]
 

@@ -106,6 +106,9 @@ class _Loader:
             key = row.tag.lower()
             if not key:
                 self._report(self._list_name, row, "the line has no tag", "write TAG:formula")
+            elif key in listed and row[1:] == listed[key][1:]:
+                cause = f"duplicate tag: the line repeats line {listed[key].line}"
+                self._report(self._list_name, row, cause, "remove it", is_warning=True)
             elif key in listed:
                 first = listed[key]
                 cause = f"duplicate tag: {row.tag} clashes with {first.tag} on line {first.line}"
@@ -160,7 +163,7 @@ class _Loader:
             description=description.replace("$TAG", tag).replace("$NAME", self._device),
             priority=priority,
             options=options,
-            receivers_text=",".join(r.value for r in receiver_rows if r.value),
+            receivers_text=",".join(dict.fromkeys(r.value for r in receiver_rows if r.value)),
             receivers=tuple(dict.fromkeys(receivers + self._audiences.shared(tag, options.area))),
             escalation_receivers=tuple(
                 self._audiences.expand(step.receivers, place, option_row.line, tag)

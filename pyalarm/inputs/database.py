@@ -77,16 +77,21 @@ class Database:
         names = names or self._ask("DbGetDevicePropertyList", [device, "*"])
         return self._read("DbGetDeviceProperty", device, names)
 
-    def write(self, device: str, properties: Mapping[str, Sequence[str]]) -> None:
-        """Sets all in one call. Those without lines are deleted afterwards."""
+    def write(
+        self, owner: str, properties: Mapping[str, Sequence[str]], kind: str = "Device"
+    ) -> None:
+        """Sets all in one call, then deletes those without lines.
+
+        `kind` is `Device`, `Class`, or empty for a free object.
+        """
         filled = {name: lines for name, lines in properties.items() if lines}
         if filled:
-            request = [device, str(len(filled))]
+            request = [owner, str(len(filled))]
             for name, lines in filled.items():
                 request += [name, str(len(lines)), *map(as_utf8, lines)]
-            self.tango.command_inout("DbPutDeviceProperty", request)
+            self.tango.command_inout(f"DbPut{kind}Property", request)
         if emptied := [name for name in properties if name not in filled]:
-            self.tango.delete_device_property(device, emptied)
+            self.tango.command_inout(f"DbDelete{kind}Property", [owner, *emptied])
 
     def directory(self) -> Directory:
         alarms: dict[str, SiteAlarm] = {}

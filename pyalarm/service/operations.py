@@ -111,8 +111,9 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
 
 
 def enable(service: Service, argument: str) -> None:
-    """The argument is one string, so the user follows the tag as `TAG,user=NAME`."""
-    name, _, user = argument.partition(",user=")
+    """The argument is one string, so commas set off a comment and `user=NAME`."""
+    request = Request.parse(argument.split(","), "a tag")
+    name, *comment = request.words
     with _stored(service) as group:
         for alarm in group.select(name):
-            group.enable(alarm, Operator(user.strip()[:200]))
+            group.enable(alarm, request.operator([",".join(comment)]))

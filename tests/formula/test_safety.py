@@ -80,9 +80,9 @@ def test_20000_names_fit_the_budget():
     assert rig["A"]["tripped"] == ("t/m/19999/v",)
 
 
-WORDS = """t/m/1/v t/m/1 ?t/m/1 .delta .all .quality A x ( ) [ ] { } , : ; ' " # \\ FIND( GROUP( COPY(
-    LIMITS( LINK( WORST( hi= min= count= CACHE READ( any( for in if else lambda not OR && is > ==
-    = * ** / - % . 1 0 1e5 01 $(TAG) None Ω \n"""
+WORDS = """t/m/1/v t/m/1 ?t/m/1 .delta .all .quality A x ( ) [ ] { } , : ; ' " # \\ FIND( GROUP(
+    COPY( LIMITS( LINK( WORST( hi= min= count= CACHE READ( any( for in if else lambda not OR &&
+    is > == = * ** / - % . 1 0 1e5 01 $(TAG) None Ω \n"""
 texts = st.text() | st.lists(st.sampled_from([*WORDS.split(" "), " "]), max_size=12).map("".join)
 
 

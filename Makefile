@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PEERS := .venv-peers/bin
+
+.PHONY: demo test test-system test-crash lint bench
+
+# exec: Ctrl-C and kill then reach the demo itself, which stops what it started.
+demo: .venv/ready
+	@exec $(BIN)/alarmctl demo
+
+test: .venv/ready
+	$(BIN)/pytest -q -n 2 --ignore tests/system
+
+test-system: .venv/ready .venv-peers/ready
+	tests/system/install-debian-packages
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/system
+
+test-crash: .venv/ready
+	$(BIN)/pytest -q -s tests/device/test_faults.py -k kill_9 --kills 200
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/ready .venv-peers/ready
+	$(BIN)/python -m benchmarks $(WORKLOADS)
+
+.venv/ready: setup.cfg pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@
+
+# Apart from ours, since PANIC installs its own PyAlarm command.
+.venv-peers/ready: tests/system/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	$(PEERS)/pip install -q -r $<
+	touch $@

@@ -1,0 +1,1 @@
+"""The client side: `AlarmAPI`, and the tools that `alarmctl` and the web console build on it."""

@@ -1,0 +1,286 @@
+"""`AlarmAPI`: all alarms of a Tango database, by tag."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pyalarm.api import reconfiguring
+from pyalarm.api.alarm import Alarm, record_of
+from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
+from pyalarm.config.audiences import is_within
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.editing import AlarmRecord, put_records, read_records
+from pyalarm.config.loader import load_group
+from pyalarm.config.settings import TABLES
+from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.values import to_json
+from pyalarm.inputs.probe import probe
+from pyalarm.patterns import compile_pattern, is_literal
+from pyalarm.text import did_you_mean
+from pyalarm.threads import in_parallel
+from pyalarm.wire import cause_of, has_reason
+
+__all__ = ["Alarm", "AlarmAPI", "AlarmError"]
+
+_DESCRIBE_TIMEOUT = 4.0
+_HISTORY_TIMEOUT = 120.0
+_READ_TIMEOUT = 3.0
+
+
+class AlarmAPI(Mapping[str, Alarm]):
+    """Tags ignore case. `filters` is a pattern for device names or tags.
+
+    Methods raise `AlarmError` with the cause; only `api[tag]` raises `KeyError`.
+    """
+
+    def __init__(self, filters: str = "*", tango_host: str | None = None) -> None:
+        self._client = Client(tango_host or "")
+        self._filters = filters
+        self.devices: tuple[str, ...] = ()
+        self._alarms: list[Alarm] = []
+        self._by_tag: dict[str, Alarm] = {}
+        self.load()
+
+    def load(self, filters: str | None = None) -> None:
+        """Read the definitions again."""
+        self._filters = self._filters if filters is None else filters
+        wanted, database = _matcher(self._filters or "*"), self._client.database
+        with self._client.errors():
+            devices = database.alarm_devices()
+            records = [
+                record._replace(severity=record.severity.upper() or "WARNING")
+                for device in devices
+                for record in read_records(
+                    device, database.device_properties(device, [*TABLES, "AlarmsList"])
+                )
+                if wanted(device) or wanted(record.tag)
+            ]
+        self._alarms = [Alarm(*record, self._client) for record in records]
+        self._by_tag = {alarm.tag.lower(): alarm for alarm in reversed(self._alarms)}
+        in_use = {record.device for record in records}
+        self.devices = tuple(device for device in devices if device in in_use or wanted(device))
+
+    def __getitem__(self, tag: str) -> Alarm:
+        """`device/tag` picks one of several alarms that share a tag."""
+        key = str(tag).strip().lower()
+        if key in self._by_tag:
+            return self._by_tag[key]
+        for alarm in self._alarms if "/" in key else ():
+            if key == f"{alarm.device}/{alarm.tag.lower()}":
+                return alarm
+        raise KeyError(tag)
+
+    def __iter__(self) -> Iterator[str]:
+        return (a.tag for a in self._alarms if self._by_tag[a.tag.lower()] is a)
+
+    def __len__(self) -> int:
+        return len(self._by_tag)
+
+    def filter_alarms(
+        self,
+        tag: str = "",
+        *,
+        device: str = "",
+        severity: str = "",
+        receiver: str = "",
+        attribute: str = "",
+    ) -> list[Alarm]:
+        """Patterns: for whole tags, devices and severities, and parts of receivers and formulas."""
+        patterns = {"tag": tag, "device": device, "severity": severity}
+        patterns |= {"receivers": receiver and f"*{receiver}*"}
+        patterns |= {"formula": attribute and f"*{attribute}*"}
+        tests = [(name, _matcher(pattern)) for name, pattern in patterns.items() if pattern]
+        return [a for a in self._alarms if all(test(getattr(a, name)) for name, test in tests)]
+
+    def select(self, name: str) -> list[Alarm]:
+        """The alarms of a tag, a pattern or an `@area`. Raises if there is none."""
+        if name.startswith("@"):
+            inside = [a for a in self.describe() if is_within(a["area"], name[1:])]
+            places = {(a["device"].lower(), a["tag"].lower()) for a in inside}
+            found = [a for a in self._alarms if (a.device, a.tag.lower()) in places]
+        elif name in self and "/" in name:
+            found = [self[name]]
+        else:
+            found = [a for a in self._alarms if a.tag.lower() == name.strip().lower()]
+            found = found or ([] if is_literal(name) else self.filter_alarms(name))
+        if not found:
+            hint = did_you_mean(name, list(self)[:2000])
+            raise AlarmError(f"no alarm matches {name}{hint}")
+        return found
+
+    # Looking at running devices.
+
+    def describe(self) -> list[Json]:
+        """Every alarm's present state. Those of a device that does not answer show `OOSRV`."""
+        records: dict[str, list[AlarmRecord]] = {device: [] for device in self.devices}
+        for alarm in self._alarms:
+            records[alarm.device].append(record_of(alarm))
+        wanted = _matcher(self._filters or "*")
+        answers = in_parallel(
+            lambda d: self._client.describe(d, records[d]), records, _DESCRIBE_TIMEOUT
+        )
+        alarms: list[Json] = []
+        for device, answer in answers.items():
+            if isinstance(answer, Exception):
+                cause = f"{device}: {cause_of(answer).removeprefix(f'{device}: ')}"
+                answer = [stand_in(record, OUT_OF_SERVICE, cause) for record in records[device]]
+            alarms += [alarm for alarm in answer if wanted(device) or wanted(alarm["tag"])]
+        return alarms
+
+    def history(
+        self,
+        tag: str | None = None,
+        since: float | None = None,
+        until: float | None = None,
+        limit: int | None = 1000,
+    ) -> tuple[list[Json], dict[str, str]]:
+        """Events, newest first; and why, for each device whose events are missing."""
+        wanted = {"tag": tag, "since": since, "until": until}
+        running = self._client.running(self.devices)
+        missing = dict.fromkeys(sorted(set(self.devices) - running), "it is not running")
+        answers = in_parallel(
+            lambda device: self._client.history(device, wanted, limit), running, _HISTORY_TIMEOUT
+        )
+        events = []
+        for device, answer in answers.items():
+            if not isinstance(answer, Exception):
+                events += answer
+            elif has_reason(answer.__cause__ or answer, "API_CommandNotFound"):
+                missing[device] = "PANIC's server keeps no history"
+            elif "has no alarm" not in str(answer):
+                missing[device] = cause_of(answer)
+        events.sort(key=lambda event: (event["time"], event["seq"]), reverse=True)
+        return events[:limit], missing
+
+    def evaluate(self, formula: str, device: str | None = None) -> Json:
+        """`result`, `error` and each input's value, on fresh readings. `formula` may be a tag."""
+        database = self._client.database
+        device = device or (self[formula].device if formula in self else None)
+        with self._client.errors():
+            config = GroupConfig("")
+            if device:
+                config = load_group(
+                    self._device(device), database.sources(device), database.directory
+                )
+            try:
+                result, error, inputs = probe(formula, config, database, _READ_TIMEOUT)
+            except FormulaError as refusal:
+                raise AlarmError(f"the formula is refused: {refusal}") from None
+        return {
+            "result": to_json(result or None if error else result),
+            "error": error,
+            "values": {source.label: source.shown for source in inputs},
+        }
+
+    # Reconfiguring. Running devices reload, and nothing is written unless it is valid.
+
+    def add(
+        self,
+        tag: str,
+        device: str,
+        formula: str,
+        description: str = "",
+        receivers: str = "",
+        severity: str = "WARNING",
+        options: str = "",
+    ) -> Alarm:
+        reconfiguring.check_tag(tag)
+        given = (formula, description, severity.upper(), receivers, options)
+        with self._client.errors():
+            if other := self._client.database.directory().get(tag.lower()):
+                raise AlarmError(f"{other.tag} already exists, on {other.device}")
+            record = AlarmRecord(tag, self._device(device), *(text.strip() for text in given))
+            reconfiguring.put(self._client, record)
+        self.load()
+        return Alarm(*record, self._client)
+
+    def modify(
+        self,
+        tag: str,
+        device: str | None = None,
+        formula: str | None = None,
+        description: str | None = None,
+        receivers: str | None = None,
+        severity: str | None = None,
+        options: str | None = None,
+    ) -> None:
+        """Fields that are not given stay as they are. Another `device` moves the alarm."""
+        given = {"formula": formula, "description": description, "receivers": receivers}
+        given |= {"severity": severity and severity.upper(), "options": options}
+        changes = {name: text.strip() for name, text in given.items() if text is not None}
+        alarm = self._only(tag)
+        with self._client.errors():
+            record = reconfiguring.Edit(self._client, alarm.device).find(alarm.tag)
+            assert record is not None
+            record = record._replace(**changes)
+            if device and self._device(device) != alarm.device:
+                moving = (alarm.tag, alarm.device, alarm.tag, self._device(device))
+                reconfiguring.move(self._client, *moving, lambda p: put_records(p, [record]))
+            else:
+                reconfiguring.put(self._client, record)
+        self.load()
+
+    def remove(self, tag: str) -> None:
+        alarm = self._only(tag)
+        with self._client.errors():
+            reconfiguring.remove(self._client, alarm.tag, alarm.device)
+        self.load()
+
+    def move(self, tag: str, device: str) -> None:
+        """State, acknowledgement and disabling go along. Repeat it if it was interrupted."""
+        self.rename(tag, new_device=device)
+
+    def rename(self, tag: str, new_tag: str = "", new_device: str = "") -> None:
+        """The state goes along, and formulas that name the alarm are rewritten."""
+        self.load()
+        with self._client.errors():
+            target = new_device and self._device(new_device)
+            # After an interrupted move, the alarm stands on the target too.
+            away = [alarm for alarm in self.select(tag) if new_tag or alarm.device != target]
+            if not away:
+                self._client.reload(self._still_watching(tag, target))
+                return
+            if len(away) > 1:
+                self._only(tag)
+            [alarm] = away
+            if new_tag:
+                self._check_new_tag(new_tag, alarm)
+            moving = (alarm.tag, alarm.device, new_tag or alarm.tag, target or alarm.device)
+            reconfiguring.move(self._client, *moving)
+        self.load()
+
+    def _check_new_tag(self, new_tag: str, alarm: Alarm) -> None:
+        reconfiguring.check_tag(new_tag)
+        other = self._client.database.directory().get(new_tag.lower())
+        if other and new_tag.lower() != alarm.tag.lower():
+            raise AlarmError(f"{other.tag} already exists, on {other.device}")
+
+    def _still_watching(self, tag: str, home: str) -> set[str]:
+        watching = (a for a in self.describe() if a["tag"].lower() == tag.lower())
+        return {alarm["device"].lower() for alarm in watching} - {home}
+
+    def _only(self, tag: str) -> Alarm:
+        self.load()
+        first, *others = self.select(tag)
+        if others:
+            names = ", ".join(f"{alarm.device}/{alarm.tag}" for alarm in (first, *others)[:3])
+            raise AlarmError(f"{tag} is more than one alarm; name one in full: {names}")
+        return first
+
+    def _device(self, name: str) -> str:
+        devices = self._client.database.alarm_devices()
+        if name.strip().lower() not in devices:
+            raise AlarmError(f"there is no PyAlarm device {name}{did_you_mean(name, devices)}")
+        return name.strip().lower()
+
+
+def _matcher(pattern: str) -> Any:
+    try:
+        matches = compile_pattern(pattern).fullmatch
+    except ValueError as error:
+        raise AlarmError(str(error)) from None
+    return lambda text: matches(" ".join(text.splitlines()))
+
+
+def client_of(api: AlarmAPI) -> Client:
+    """For the project's own tools. It is no part of the public interface."""
+    return api._client

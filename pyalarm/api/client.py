@@ -1,0 +1,133 @@
+"""Calls to the Tango database and to PyAlarm devices, with errors that people can read."""
+
+import contextlib
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import tango
+
+from pyalarm.config.editing import AlarmRecord
+from pyalarm.config.options import read_options
+from pyalarm.config.properties import Row
+from pyalarm.config.settings import Options
+from pyalarm.inputs.database import Database
+from pyalarm.threads import in_parallel
+from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason
+
+Json = dict[str, Any]
+OUT_OF_SERVICE = "OOSRV"  # PANIC's name for an alarm whose device does not answer
+_ACTIVE_STATES = ("UNACK", "ACKED", "RTNUN")
+_RELOAD_TIMEOUT = 60.0
+_PING_TIMEOUT = 3.0
+_PAGE = 10_000
+
+
+class AlarmError(Exception):
+    """A request was refused, or could not be carried out."""
+
+
+class Client:
+    def __init__(self, tango_host: str = "") -> None:
+        self.database = Database(tango_host.removeprefix("tango://").strip("/"))
+        self._proxies: dict[str, Any] = {}
+
+    @contextlib.contextmanager
+    def errors(self, subject: str = "") -> Iterator[None]:
+        try:
+            yield
+        except tango.DevFailed as error:
+            is_ours = has_reason(error, "PyAlarm_Refused", "PyAlarm_NotStored")
+            prefix = f"{subject}: " if subject and not is_ours else ""
+            raise AlarmError(prefix + cause_of(error)) from error
+
+    def proxy(self, device: str) -> Any:
+        if device not in self._proxies:
+            self._proxies[device] = tango.DeviceProxy(self.database.full_name(device))
+        return self._proxies[device]
+
+    def call(self, device: str, command: str, argument: str | list[str]) -> Any:
+        sent = as_utf8(argument) if isinstance(argument, str) else list(map(as_utf8, argument))
+        with self.errors(device):
+            return self.proxy(device).command_inout(command, sent)
+
+    def is_ours(self, device: str) -> bool:
+        """PANIC's own server may run some of a site's devices."""
+        with self.errors(device):
+            return "Describe" in self.proxy(device).get_command_list()
+
+    def running(self, devices: Iterable[str]) -> set[str]:
+        pings = in_parallel(lambda device: self.proxy(device).ping(), devices, _PING_TIMEOUT)
+        return {device for device, answer in pings.items() if not isinstance(answer, Exception)}
+
+    def reload(self, devices: Iterable[str]) -> None:
+        """Those that are stopped will read their properties when they start."""
+
+        def init(device: str) -> None:
+            proxy = tango.DeviceProxy(self.database.full_name(device))
+            proxy.set_timeout_millis(int(_RELOAD_TIMEOUT * 1000))
+            proxy.init()
+
+        for device, error in in_parallel(init, self.running(devices), _RELOAD_TIMEOUT).items():
+            if isinstance(error, Exception):
+                raise AlarmError(
+                    f"the change is saved, but {device} did not reload: {cause_of(error)}"
+                )
+
+    def describe(self, device: str, records: Iterable[AlarmRecord], tag: str = "") -> list[Json]:
+        """`records` fill in what a device of PANIC's does not tell."""
+        with self.errors(device):
+            try:
+                return list(json.loads(self.proxy(device).command_inout("Describe", as_utf8(tag))))
+            except tango.DevFailed as error:
+                if not has_reason(error, "API_CommandNotFound"):
+                    raise
+            rows = self.proxy(device).command_inout("GenerateSummary")
+        fields = (dict(f.partition("=")[::2] for f in from_wire(row).split(";")) for row in rows)
+        states = {row.get("tag", "").lower(): row.get("state", "ERROR") for row in fields}
+        wanted = (record for record in records if tag.lower() in ("", record.tag.lower()))
+        return [stand_in(record, states.get(record.tag.lower(), "ERROR")) for record in wanted]
+
+    def history(self, device: str, wanted: Json, limit: int | None) -> list[Json]:
+        events: list[Json] = []
+        while limit is None or len(events) < limit:
+            size = _PAGE if limit is None else min(_PAGE, limit - len(events))
+            page = {**wanted, "limit": size, "before": events[-1]["seq"] if events else None}
+            found = json.loads(self.call(device, "History", json.dumps(page)))
+            events += found
+            if len(found) < size:
+                break
+        return events
+
+
+def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
+    """An object like `Describe`'s, for an alarm whose device cannot give one."""
+    priority = record.severity.upper() or "WARNING"
+    is_active, level = (
+        state in _ACTIVE_STATES,
+        "MAJOR" if priority in ("ALARM", "ERROR") else "MINOR",
+    )
+    options = read_options([Row(0, record.tag, record.options)], Options(), [])
+    status = f"{level}_{'ACKED' if state == 'ACKED' else 'ALARM'}" if is_active else "NO_ALARM"
+    return {
+        **dict.fromkeys(("since", "last_value", "last_time", "acknowledged_at", "disabled_until")),
+        **dict.fromkeys(("text", "live_text"), ""),
+        "tag": record.tag,
+        "device": record.device,
+        "formula": record.formula,
+        "description": record.description,
+        "priority": priority,
+        "area": options.area,
+        "latch": options.latch.value,
+        "guidance": options.guidance,
+        "state": state,
+        "status": "DISCONNECTED" if state == OUT_OF_SERVICE else status,
+        "active": is_active,
+        "acknowledged": state == "ACKED",
+        "level": level if state in ("UNACK", "ACKED") else "NO_ALARM",
+        "counter": 0,
+        "error": error or ("it cannot be evaluated" if state == "ERROR" else None),
+        "values": {},
+        "tripped": [],
+        "links": [],
+    }

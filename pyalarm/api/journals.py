@@ -1,0 +1,27 @@
+"""Moves a device's journal to another database."""
+
+from pyalarm.api.client import AlarmError, Client
+from pyalarm.config.files.document import is_device_name
+from pyalarm.config.loader import load_group
+from pyalarm.journal.connection import JournalError, default_url
+from pyalarm.journal.copying import copy_journal
+
+
+def copy(source: str, target: str, replace: bool) -> dict[str, int]:
+    """`source` is a URL, a SQLite file, or a stopped device. Returns each device's rows."""
+    if "://" not in source:
+        is_device = is_device_name(source) and ".sqlite" not in source
+        source = _journal_of(source.lower()) if is_device else f"sqlite:///{source}"
+    try:
+        return dict(copy_journal(source, target, replace))
+    except JournalError as error:
+        raise AlarmError(f"the journal was not copied: {error}") from None
+
+
+def _journal_of(device: str) -> str:
+    client = Client()
+    if client.running([device]):
+        raise AlarmError(f"stop {device} first, or the copy would miss what it does from now on")
+    with client.errors():
+        url = load_group(device, client.database.sources(device)).settings.state_url
+        return url or default_url(client.database.address, device)

@@ -1,0 +1,29 @@
+"""Orders and sums up the objects of `Describe`, across devices."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+
+from pyalarm.api.client import Json
+from pyalarm.engine.areas import Member, Status, roll_up
+from pyalarm.levels import Priority
+
+_SILENCED = ("SHLVD", "DSUPR")
+
+
+def areas(alarms: Iterable[Json]) -> list[Json]:
+    members = (
+        Member(a["area"], Status[a["status"]], bool(a["error"]), a["state"] in _SILENCED)
+        for a in alarms
+    )
+    return [asdict(area) | {"status": area.status.name} for area in roll_up(members)]
+
+
+def urgency(alarm: Json) -> tuple[int, int, float]:
+    """Higher is more urgent. A failed alarm stands between unacknowledged and acknowledged ones."""
+    rank = 2 * Status[alarm["status"]]
+    if alarm["state"] in _SILENCED:
+        rank = 1
+    elif alarm["error"]:
+        rank = max(rank, 2 * Status.MINOR_ALARM - 1)
+    priority = Priority.__members__.get(alarm["priority"], Priority.WARNING)
+    return rank, priority if rank else 0, alarm["since"] or 0

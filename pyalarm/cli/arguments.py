@@ -1,0 +1,52 @@
+"""Arguments that several commands share."""
+
+import time
+from typing import Annotated
+
+import typer
+
+from pyalarm.api.alarm_api import AlarmAPI
+from pyalarm.api.client import AlarmError
+from pyalarm.times import parse_duration, parse_time
+
+
+def _complete_tag(incomplete: str) -> list[str]:
+    try:
+        return [tag for tag in AlarmAPI() if tag.lower().startswith(incomplete.lower())]
+    except AlarmError:
+        return []
+
+
+def _complete_device(incomplete: str) -> list[str]:
+    try:
+        return [device for device in AlarmAPI().devices if device.startswith(incomplete.lower())]
+    except AlarmError:
+        return []
+
+
+_NAMES = "Tags, patterns such as 'VC_*', or @area."
+_MOMENT = "A date, or a time ago such as 2h."
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Tag = Annotated[str, typer.Argument(help="The alarm's tag.", autocompletion=_complete_tag)]
+OptionalTag = Annotated[
+    str | None, typer.Argument(help="Only this alarm.", autocompletion=_complete_tag)
+]
+Names = Annotated[list[str], typer.Argument(help=_NAMES, autocompletion=_complete_tag)]
+Filters = Annotated[list[str] | None, typer.Argument(help=_NAMES, autocompletion=_complete_tag)]
+Device = Annotated[str, typer.Argument(help="A PyAlarm device.", autocompletion=_complete_device)]
+Comment = Annotated[str, typer.Option("--message", "-m", help="Why; it goes into the history.")]
+Since = Annotated[str, typer.Option(help=_MOMENT)]
+Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1250.")]
+
+
+def moment(text: str) -> float | None:
+    if not text:
+        return None
+    try:
+        try:
+            seconds = parse_duration(text)
+        except ValueError:
+            return parse_time(text)
+    except ValueError as error:
+        raise AlarmError(str(error)) from None
+    return seconds if seconds > 1e9 else time.time() - seconds

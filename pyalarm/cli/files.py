@@ -1,0 +1,210 @@
+"""Commands that read and write files."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from pyalarm.api import checking, transfer
+from pyalarm.api.client import AlarmError, Client, Json
+from pyalarm.api.replay import Replay
+from pyalarm.cli.arguments import AsJson, Encoding
+from pyalarm.cli.look import event_row
+from pyalarm.cli.output import complain, print_findings, print_json, print_table, progress, say
+from pyalarm.config.editing import AlarmRecord
+from pyalarm.config.files import Document, FileError, Finding, read_document, write_document
+from pyalarm.config.files.recording import read_recording
+from pyalarm.config.secrets import mask_urls
+
+_FORMATS = "A table (CSV, TSV, xlsx), dsconfig JSON or a Jive property file."
+File = Annotated[Path, typer.Argument(help=_FORMATS)]
+DefaultDevice = Annotated[str, typer.Option(help="The device for a table's rows that name none.")]
+_SHOWN_LINES = 200
+
+
+@contextlib.contextmanager
+def _about(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        raise AlarmError(f"{path}: {error}") from None
+
+
+def _alarm_json(record: AlarmRecord) -> Json:
+    masked = {"receivers": mask_urls(record.receivers), "options": mask_urls(record.options)}
+    return record._asdict() | masked | {"severity": record.severity.upper() or "WARNING"}
+
+
+def _tally(findings: list[Finding]) -> str:
+    warnings = sum(finding.is_warning for finding in findings)
+    return f"{_count(len(findings) - warnings, 'error')}, {_count(warnings, 'warning')}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def check(
+    file: Annotated[Path | None, typer.Argument(help=f"{_FORMATS} Else the live site.")] = None,
+    live: Annotated[bool, typer.Option("--live", help="Also read a file's inputs.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    device: DefaultDevice = "",
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find every problem in a file, or in the live configuration."""
+    client = Client()
+    with progress("Checking"), client.errors():
+        try:
+            document = read_document(file, encoding, device) if file else transfer.export(client)
+        except FileError as error:
+            cause = f"{file}: {error}"
+            document = Document(findings=[Finding(cause, "correct the file", line=error.line)])
+        database = client.database if live or not file else None
+        findings = checking.check(document, database.directory() if database else {}, database)
+    records = document.records()
+    if as_json:
+        problems = [finding.as_json() for finding in findings]
+        print_json({"alarms": [_alarm_json(record) for record in records], "problems": problems})
+    else:
+        print_findings(findings)
+        say(f"{_count(len(records), 'alarm')}: {_tally(findings)}")
+    raise typer.Exit(any(strict or not finding.is_warning for finding in findings))
+
+
+def import_file(
+    file: File,
+    write: Annotated[bool, typer.Option("--write", help="Apply the changes.")] = False,
+    server: Annotated[str, typer.Option(help="Create missing devices in PyAlarm/<instance>.")] = "",
+    device: DefaultDevice = "",
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a file would change, and apply it with --write."""
+    with progress(f"Reading {file}") as on_step, _about(file):
+        document = read_document(file, encoding, device)
+        if write:
+            plan = transfer.apply_import(Client(), document, server, on_step)
+        else:
+            plan = transfer.plan_import(Client(), document, server)
+    differences = list(plan.differences())
+    if as_json:
+        print_json(
+            {
+                "written": write and not plan.has_errors,
+                "new_devices": plan.new_devices,
+                "changes": [{"owner": o, "property": p, "lines": ls} for o, p, ls in differences],
+                "problems": [finding.as_json() for finding in plan.findings],
+            }
+        )
+    else:
+        _print_import(plan, differences, write)
+    raise typer.Exit(plan.has_errors)
+
+
+def _print_import(
+    plan: transfer.Import, differences: list[tuple[str, str, list[str]]], write: bool
+) -> None:
+    if plan.has_errors:
+        print_findings(plan.findings)
+        return say(f"Nothing was changed: {_tally(plan.findings)}.")
+    for name, server in plan.new_devices.items():
+        say(f"new device {name} in {server}")
+    for owner, name, lines in differences:
+        say(f"{owner} {name}")
+        for line in lines[:_SHOWN_LINES]:
+            say(f"  {line}")
+        if len(lines) > _SHOWN_LINES:
+            say(f"  and {len(lines) - _SHOWN_LINES} more lines, which --json shows")
+    print_findings(plan.findings)
+    if not (differences or plan.new_devices):
+        say("No changes.")
+    elif not write:
+        say("Nothing was changed. Add --write to apply this.")
+    else:
+        servers = ", ".join(sorted(set(plan.new_devices.values())))
+        say(
+            "Written." + (f" Start or restart {servers} to run the new devices." if servers else "")
+        )
+
+
+def export(
+    file: Annotated[
+        Path, typer.Argument(help="Its ending picks the format: .csv .tsv .xlsx .json .jive")
+    ],
+    as_json: AsJson = False,
+) -> None:
+    """Write the site's alarms to a file."""
+    with progress("Exporting"), _about(file):
+        document = transfer.export(Client())
+        write_document(file, document)
+    count = len(document.records())
+    if as_json:
+        print_json({"file": str(file), "alarms": count})
+    else:
+        say(f"{_count(count, 'alarm')} written to {file}")
+
+
+def replay(
+    file: File,
+    recording: Annotated[Path, typer.Argument(help="Recorded values, as CSV, TSV or xlsx.")],
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2026.")
+    ] = None,
+    decimal: Annotated[Literal[".", ","] | None, typer.Option(help="How to read 1,234.")] = None,
+    device: DefaultDevice = "",
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a configuration over a recording, and list what would have happened. Sends nothing."""
+    with progress("Reading") as on_step:
+        with _about(file):
+            document = read_document(file, encoding, device)
+        with _about(recording):
+            samples, doubts = read_recording(recording, encoding, day_first, decimal)
+        findings = checking.check(document) + doubts
+        run = Replay(document, samples)
+        events = list(run.events(lambda done: on_step(f"Replaying: {done:.0%}")))
+    print_findings(findings, complain)
+    for name in run.unrecorded:
+        complain(f"warning: {name} is not in the recording, so it counts as unreadable")
+    if as_json:
+        print_json(events)
+    else:
+        rows = ((*event_row(event), ", ".join(event["sent"])) for event in events)
+        print_table(("TIME", "TAG", "EVENT", "STATE", "DETAILS", "WOULD GO TO"), rows)
+        say()
+        raised = Counter(e["tag"] for e in events if e["event"] in ("ALARM", "REACTIVATED"))
+        for tag, number in raised.most_common():
+            say(f"{tag} was raised {_count(number, 'time')}.")
+        messages = sum(len(event["sent"]) for event in events)
+        say(f"{_count(messages, 'message')} would have been sent.")
+    raise typer.Exit(not all(finding.is_warning for finding in findings))
+
+
+def copy_journal(
+    source: Annotated[str, typer.Argument(help="A stopped device, a SQLite file, or a URL.")],
+    target: Annotated[str, typer.Argument(help="Such as postgresql://user@host/database.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite the target's rows.")
+    ] = False,
+) -> None:
+    """Copy state, history and pending messages to another database."""
+    from pyalarm.api import journals  # SQLAlchemy would slow every other command's start
+
+    with progress("Copying"):
+        copied = journals.copy(source, target, replace)
+    for device, rows in copied.items():
+        say(f"{device}: {_count(rows, 'row')} copied")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "check": check,
+    "import": import_file,
+    "export": export,
+    "replay": replay,
+    "copy-journal": copy_journal,
+}

@@ -1,0 +1,191 @@
+"""Commands that only look."""
+
+import json
+import queue
+import time
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from pyalarm.api import overview
+from pyalarm.api.alarm_api import AlarmAPI
+from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Json
+from pyalarm.api.kpi import site_kpis
+from pyalarm.api.live import LiveView
+from pyalarm.cli.arguments import AsJson, Filters, OptionalTag, Since, Tag, moment
+from pyalarm.cli.output import complain, fail_if, print_json, print_table, progress, say, when
+from pyalarm.config.secrets import mask_urls
+
+_TIMES = ("since", "last_time", "acknowledged_at", "disabled_until")
+
+
+def _fail_if_unreachable(alarms: list[Json]) -> None:
+    fail_if(sorted({a["error"] for a in alarms if a["state"] == OUT_OF_SERVICE}))
+
+
+def _fail_if_missing(missing: dict[str, str]) -> None:
+    fail_if([f"the history of {device} is missing: {why}" for device, why in missing.items()])
+
+
+def list_alarms(
+    names: Filters = None,
+    device: Annotated[str, typer.Option(help="Only devices that match this pattern.")] = "",
+    active: Annotated[bool, typer.Option("--active", help="Only active or failed alarms.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List alarms, most urgent first."""
+    api = AlarmAPI()
+    alarms = api.describe()
+    if names or device:
+        chosen = {alarm for name in names or ["*"] for alarm in api.select(name)}
+        chosen &= set(api.filter_alarms(device=device))
+        places = {(alarm.device, alarm.tag.lower()) for alarm in chosen}
+        alarms = [a for a in alarms if (a["device"].lower(), a["tag"].lower()) in places]
+    alarms = [alarm for alarm in alarms if not active or alarm["active"] or alarm["error"]]
+    alarms.sort(key=overview.urgency, reverse=True)
+    if as_json:
+        print_json(alarms)
+    else:
+        print_table(
+            ("TAG", "STATE", "PRIORITY", "SINCE", "AREA", "MESSAGE"),
+            (
+                (a["tag"], a["state"], a["priority"], when(a["since"]), a["area"], _message(a))
+                for a in alarms
+            ),
+        )
+    _fail_if_unreachable(alarms)
+
+
+def _message(alarm: Json) -> str:
+    return " - ".join(filter(None, (alarm["description"], alarm["text"], alarm["error"])))
+
+
+def show(tag: Tag, as_json: AsJson = False) -> None:
+    """Show one alarm, with its inputs."""
+    alarm = AlarmAPI().select(tag)[0]
+    facts: Json = alarm.describe() | {
+        "receivers": mask_urls(alarm.receivers),
+        "options": mask_urls(alarm.options),
+    }
+    if as_json:
+        return print_json(facts)
+    values, tripped, links = facts.pop("values"), facts.pop("tripped"), facts.pop("links")
+    facts |= {name: when(facts[name]) for name in _TIMES}
+    rows = [(name.replace("_", " "), v) for name, v in facts.items() if v not in (None, "")]
+    rows += [("input", f"{n} = {v}" + "  (tripped)" * (n in tripped)) for n, v in values.items()]
+    print_table((), rows + [("link", f"{link['name']}: {link['level']}") for link in links])
+
+
+def areas(as_json: AsJson = False) -> None:
+    """Show the tree of areas, merged across devices."""
+    alarms = AlarmAPI().describe()
+    found = overview.areas(alarms)
+    if as_json:
+        print_json(found)
+    else:
+        header = ("AREA", "STATUS", "ACTIVE", "UNACKED", "FAILED", "DISABLED")
+        print_table(header, (list(area.values()) for area in found))
+    _fail_if_unreachable(alarms)
+
+
+def event_row(event: Json) -> tuple[str, ...]:
+    inputs = ", ".join(f"{name}={event['values'].get(name)}" for name in event["tripped"][:3])
+    details = "; ".join(filter(None, (event["user"], event["comment"], event["text"], inputs)))
+    return when(event["time"]) or "0", event["tag"], event["event"], event["state"], details
+
+
+def history(
+    tag: OptionalTag = None,
+    since: Since = "",
+    until: Since = "",
+    limit: Annotated[int, typer.Option(min=1, help="The most events to show.")] = 100,
+    as_json: AsJson = False,
+) -> None:
+    """List past events, newest first."""
+    api = AlarmAPI()
+    events, missing = api.history(tag, moment(since), moment(until), limit)
+    if tag and not events:
+        api.select(tag)
+    if as_json:
+        print_json(events)
+    else:
+        print_table(("TIME", "TAG", "EVENT", "STATE", "DETAILS"), map(event_row, events))
+    _fail_if_missing(missing)
+
+
+def watch(as_json: AsJson = False) -> None:
+    """Print each event as it happens, until Ctrl-C. With --json, one object to a line."""
+    events: queue.SimpleQueue[Json] = queue.SimpleQueue()
+    view = LiveView(AlarmAPI(), events.put)
+    complain(f"Watching {len(view.alarms())} alarms on {len(view.mirrors)} devices")
+    errors: dict[str, str | None] = {}
+    try:
+        while True:
+            for health in view.devices():
+                device, error = health["device"], health["error"] or health["fault"]
+                if errors.get(device) != error:
+                    complain(f"{when(time.time())}  {device}: {error or 'it is back'}")
+                errors[device] = error
+            try:
+                event = events.get(timeout=0.5)
+            except queue.Empty:
+                continue
+            say(json.dumps(event) if as_json else "  ".join(event_row(event)))
+    except KeyboardInterrupt:
+        view.close()
+
+
+def evaluate(
+    formula: Annotated[str, typer.Argument(help="A formula, or an alarm's tag.")],
+    device: Annotated[str | None, typer.Option(help="Use this device's settings.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Evaluate a formula now, and show each input's value."""
+    outcome = AlarmAPI().evaluate(formula, device)
+    if as_json:
+        print_json(outcome)
+    else:
+        say(str(outcome["result"]))
+        print_table((), ((f"  {name}", value) for name, value in outcome["values"].items()))
+    if outcome["error"]:
+        raise AlarmError(outcome["error"])
+
+
+def kpi(since: Since = "24h", until: Since = "", as_json: AsJson = False) -> None:
+    """Measure the alarm load, beside the targets commonly quoted from ISA-18.2."""
+    with progress("Reading the history"):
+        start = moment(since) or 0
+        figures = site_kpis(AlarmAPI(), start, moment(until) or time.time())
+    if as_json:
+        print_json(figures)
+    else:
+        _print_kpis(figures)
+    _fail_if_missing(figures["missing"])
+
+
+def _print_kpis(figures: Json) -> None:
+    say(f"{when(figures['since'])} to {when(figures['until'])}")
+    say(f"{figures['activations']} alarms, at most {figures['peak']} in 10 minutes")
+    say()
+    verdicts = {True: "yes", False: "no", None: ""}
+    rows = ((s["name"], s["value"], s["target"], verdicts[s["met"]]) for s in figures["scores"])
+    print_table(("MEASURE", "VALUE", "TARGET", "MET"), rows)
+    if figures["top_ten"]:
+        say()
+        print_table(("MOST FREQUENT", "COUNT"), (list(row.values()) for row in figures["top_ten"]))
+    for name in ("chattering", "stale"):
+        if figures[name]:
+            say()
+            say(f"{name.capitalize()}: {', '.join(figures[name])}")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "list": list_alarms,
+    "show": show,
+    "watch": watch,
+    "areas": areas,
+    "history": history,
+    "eval": evaluate,
+    "kpi": kpi,
+}

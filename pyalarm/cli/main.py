@@ -1,0 +1,48 @@
+"""Assembles `alarmctl`."""
+
+import os
+import sys
+
+import typer
+
+from pyalarm.api.client import AlarmError
+from pyalarm.cli import configure, files, look, operate, serve
+from pyalarm.cli.output import complain
+from pyalarm.extras import MissingExtraError
+
+app = typer.Typer(
+    help="Look at, operate, configure and rehearse the alarms of the Tango site in TANGO_HOST.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for panel, module in {
+    "Look": look,
+    "Operate": operate,
+    "Configure": configure,
+    "Files": files,
+    "Serve": serve,
+}.items():
+    for name, function in module.COMMANDS.items():
+        app.command(name, rich_help_panel=panel)(function)
+
+
+def main() -> None:
+    status = 0
+    try:
+        try:
+            app(prog_name="alarmctl")
+        except (AlarmError, MissingExtraError) as error:
+            complain(f"alarmctl: {error}")
+            status = 1
+        except SystemExit as end:
+            status = end.code if isinstance(end.code, int) else int(end.code is not None)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        pass
+    # A thread that still waits for a frozen device could hang or crash Python's own exit.
+    os._exit(status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""Commands that run until they are stopped, and their set-up."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyalarm.api.alarm_api import AlarmAPI
+from pyalarm.cli.output import say
+from pyalarm.extras import require
+from pyalarm.web.access import Access
+from pyalarm.web.passwords import read_users, set_password
+
+Port = Annotated[
+    int, typer.Option(min=0, max=65535, help="The console's port; 0 picks a free one.")
+]
+
+
+def web(
+    port: Port = 8080,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None, typer.Option(help="A name that browsers use for this console.")
+    ] = None,
+    users: Annotated[Path | None, typer.Option(help="Logins, from alarmctl passwd.")] = None,
+    proxy_header: Annotated[
+        str, typer.Option(help="The header in which a proxy names the user.")
+    ] = "",
+    trusted_proxy: Annotated[
+        list[str] | None, typer.Option(help="That proxy's IP address.")
+    ] = None,
+) -> None:
+    """Serve the operator's console. Off loopback, acting needs a login."""
+    for module in ("fastapi", "uvicorn", "prometheus_client"):
+        require(module, "web")
+    from pyalarm.web.server import serve
+
+    if bool(proxy_header) != bool(trusted_proxy):
+        raise typer.BadParameter("--proxy-header and --trusted-proxy go together")
+    logins = read_users(users) if users else {}
+    access = Access(host, allow_host or [], logins, proxy_header, trusted_proxy or [])
+    serve(AlarmAPI(), access, host, port, say)
+
+
+def passwd(
+    file: Annotated[Path, typer.Argument(help="The file for web --users.")],
+    user: Annotated[str, typer.Argument(help="The name that history will show.")],
+) -> None:
+    """Add a login for the console, or change its password."""
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+    else:
+        password = sys.stdin.readline().rstrip("\r\n")
+    set_password(file, user, password)
+    say(f"{user} can log in once the console is restarted")
+
+
+def demo(port: Port = 0) -> None:
+    """Run a small simulated site on loopback, until Ctrl-C."""
+    from pyalarm.demo.show import run_demo
+
+    run_demo(port, say)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (web, passwd, demo)}

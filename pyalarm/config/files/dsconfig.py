@@ -1,0 +1,82 @@
+"""The JSON of dsconfig, as `json2tango` reads it."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from pyalarm.config.files.document import Document, FileError
+from pyalarm.config.properties import Properties
+
+
+def read_dsconfig(text: str) -> Document:
+    try:
+        # Numbers keep their spelling, since properties are text.
+        root = json.loads(
+            text, object_pairs_hook=_unique, parse_float=str, parse_int=str, strict=False
+        )
+    except json.JSONDecodeError as error:
+        raise FileError(f"it is not valid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise FileError("it is nested too deeply") from None
+    sections = {name.lower(): value for name, value in _members(root, "the file")}
+    if not sections.keys() & {"servers", "classes"}:
+        raise FileError('it is JSON, but has no "servers" as dsconfig files do')
+    document = Document()
+    for server, classes in _servers(sections.get("servers", {})):
+        for device, content in _members(_ours(classes, server), server):
+            entry = document.entry(device)
+            entry.server = server
+            entry.properties.update(_properties(content, device))
+    document.klass = _properties(_ours(sections.get("classes", {}), "classes"), "PyAlarm")
+    return document
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    seen: set[str] = set()
+    for name, _ in pairs:
+        if name.lower() in seen:
+            raise FileError(f"{name!r} is given twice in one object")
+        seen.add(name.lower())
+    return dict(pairs)
+
+
+def _members(value: Any, place: str) -> list[tuple[str, Any]]:
+    if not isinstance(value, dict):
+        raise FileError(f"{place} must be a JSON object")
+    return [(name.strip(), member) for name, member in value.items() if not name.startswith("_")]
+
+
+def _ours(classes: Any, place: str) -> Any:
+    return next((v for name, v in _members(classes, place) if name.lower() == "pyalarm"), {})
+
+
+def _servers(servers: Any) -> Iterator[tuple[str, Any]]:
+    """Both layouts: `PyAlarm/instance`, and instances nested under `PyAlarm`."""
+    for name, content in _members(servers, "servers"):
+        if "/" in name:
+            yield name, content
+        else:
+            yield from ((f"{name}/{instance}", c) for instance, c in _members(content, name))
+
+
+def _properties(owner: Any, place: str) -> Properties:
+    properties = Properties()
+    given = {name.lower(): value for name, value in _members(owner, place)}.get("properties", {})
+    for name, value in _members(given, f"the properties of {place}"):
+        lines = value if isinstance(value, list) else [value]
+        if not all(isinstance(line, str | bool) for line in lines):
+            raise FileError(f"{name} of {place} must be a list of texts or numbers")
+        properties[name] = [str(line) for line in lines]
+    return properties
+
+
+def write_dsconfig(document: Document) -> bytes:
+    servers: dict[str, Any] = {}
+    for device, entry in document.devices.items():
+        name, _, instance = entry.server.partition("/")
+        devices = servers.setdefault(name, {}).setdefault(instance, {}).setdefault("PyAlarm", {})
+        devices[device] = {"properties": dict(entry.properties)}
+    root: dict[str, Any] = {"_title": "PyAlarm devices", "_version": 2, "servers": servers}
+    if document.klass:
+        root["classes"] = {"PyAlarm": {"properties": dict(document.klass)}}
+    return (json.dumps(root, indent=2) + "\n").encode()

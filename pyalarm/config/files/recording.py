@@ -1,0 +1,113 @@
+"""Recorded values: a time column and one per attribute, or rows of time, attribute and value."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyalarm.config.files.decoding import decode, read_bytes
+from pyalarm.config.files.document import FileError, Finding
+from pyalarm.config.files.grid import Grid, is_workbook, text_grids, workbook_grids
+from pyalarm.config.files.spellings import Numbers, Times
+from pyalarm.formula.readings import Reading
+from pyalarm.formula.references import attribute_name
+from pyalarm.formula.values import DeviceState, Quality
+
+MAX_SIZE = 64 * 2**20
+_TIME_NAMES = ("time", "timestamp", "datetime", "date", "t", "epoch")
+_WORDS: dict[str, Any] = {"true": True, "false": False, "nan": float("nan"), "inf": float("inf")}
+_UNREADABLE = ("none", "null", "error", "n/a", "#n/a", "na")
+
+
+class Sample(NamedTuple):
+    time: float
+    name: str
+    reading: Reading
+
+
+class _Cell(NamedTuple):
+    line: int
+    time: str
+    name: str
+    value: str
+    quality: str = ""
+
+
+def _word(name: str) -> str:
+    """A header without its unit, as in `Time (s)`."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name.strip("#: ")).lower()
+
+
+def _is_header(cells: list[str]) -> bool:
+    words = [re.sub(r"[\s_]", "", _word(cell)) for cell in cells]
+    has_values = "value" in words or any(word.count("/") >= 2 for word in words)
+    return has_values and any(word in _TIME_NAMES for word in words)
+
+
+def read_recording(
+    path: Path,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> tuple[list[Sample], list[Finding]]:
+    """The samples in order of time. Raises `FileError`."""
+    content, doubts = read_bytes(path, MAX_SIZE), list[Finding]()
+    if is_workbook(content):
+        grids = workbook_grids(content, _is_header)
+    else:
+        text, doubts = decode(content, encoding)
+        grids = text_grids(text, _is_header)
+    if not grids:
+        raise FileError("no header was found: time and attribute names, or time, attribute, value")
+    cells = [cell for grid in grids for cell in _cells(grid)]
+    if not cells:
+        raise FileError("it holds no values")
+    numbers = Numbers({text for cell in cells for text in (cell.time, cell.value)}, decimal)
+    times = Times((cell.time for cell in cells), numbers, day_first)
+    samples = []
+    parse_time = lru_cache(maxsize=1)(times.parse)
+    for cell in cells:
+        try:
+            time = parse_time(cell.time)
+            name = attribute_name(_word(cell.name))
+            samples.append(Sample(time, name, _reading(cell, name, numbers)))
+        except (ValueError, OverflowError) as error:
+            raise FileError(str(error), cell.line) from None
+    return sorted(samples, key=lambda sample: sample.time), doubts
+
+
+def _cells(grid: Grid) -> Iterator[_Cell]:
+    words = [re.sub(r"[\s_]", "", _word(name)) for name in grid.header]
+    # A date and a time may stand in two columns.
+    clock = [words.index(name) for name in ("date", "time") if name in words]
+    clock = clock or [next(index for index, word in enumerate(words) if word in _TIME_NAMES)]
+    named = next((words.index(name) for name in ("attribute", "name") if name in words), None)
+    if "value" in words and named is None:
+        raise FileError("the header has a value column, but none named attribute")
+    columns = [index for index, word in enumerate(words) if "/" in word]
+    if len({words[index] for index in columns}) < len(columns):
+        raise FileError("the header names an attribute twice")
+    for line, cells in grid.rows:
+        time = " ".join(cells[index] for index in clock)
+        if named is not None and "value" in words:
+            quality = cells[words.index("quality")] if "quality" in words else ""
+            yield _Cell(line, time, cells[named], cells[words.index("value")], quality)
+        else:
+            yield from (_Cell(line, time, grid.header[i], cells[i]) for i in columns if cells[i])
+
+
+def _reading(cell: _Cell, name: str, numbers: Numbers) -> Reading:
+    word = "ATTR_" + (cell.quality.upper().removeprefix("ATTR_") or "VALID")
+    if word not in Quality.__members__:
+        raise ValueError(f"{cell.quality!r} is not a quality such as VALID or ALARM")
+    if Quality[word] is Quality.ATTR_INVALID:
+        return Reading.invalid(0.0)
+    if not cell.value or cell.value.lower() in _UNREADABLE:
+        return Reading.unreadable("the recording has no value here", 0.0)
+    value: Any = numbers.parse(cell.value)
+    if value is None:
+        value = _WORDS.get(cell.value.lower(), cell.value)
+    if name.endswith("/state"):
+        value = next((s for s in DeviceState if s in (value, cell.value.upper())), value)
+    return Reading(value, Quality[word], 0.0)

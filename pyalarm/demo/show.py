@@ -1,0 +1,121 @@
+"""Runs the demo."""
+
+import contextlib
+import itertools
+import json
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from pyalarm.api.alarm_api import AlarmAPI
+from pyalarm.api.client import Json
+from pyalarm.api.live import LiveView
+from pyalarm.api.operating import operate
+from pyalarm.demo import story
+from pyalarm.demo.catchers import HttpCatcher, Mail, MailCatcher, Post
+from pyalarm.demo.sandbox import Sandbox, as_lines, free_port, wait_for
+from pyalarm.extras import require
+
+
+def run_demo(port: int, say: Callable[[str], None]) -> None:
+    for module in ("databaseds", "aiosmtpd", "apprise", "fastapi"):
+        require(module, "demo")
+    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, _interrupt)
+    printing = threading.Lock()
+
+    def tell(kind: str, text: str) -> None:
+        with printing:
+            say(f"{time.strftime('%H:%M:%S')}  {kind:5}  {text}")
+
+    say("Starting a Tango database, a simulated plant, PyAlarm and the console...")
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pyalarm-demo-"))
+        catchers = _start_catchers(stack, tell)
+        site = stack.enter_context(Sandbox(Path(folder)))
+        _start_site(site, catchers)
+        address = _start_console(site, port or free_port())
+        api = AlarmAPI(tango_host=site.host)
+
+        def on_event(event: Json) -> None:
+            tell("alarm", f"{event['tag']} {event['event']}, now {event['state']}  {event['text']}")
+
+        stack.callback(LiveView(api, on_event).close)
+        for line in (
+            "",
+            f"  Console:  {address}",
+            f"  For Jive, Taurus and alarmctl:  export TANGO_HOST={site.host}",
+        ):
+            say(line)
+        say("  Ctrl-C stops everything.")
+        say("")
+        _play(site, api, tell)
+    say("The demo has stopped.")
+
+
+def _interrupt(*_: object) -> None:
+    # make passes Ctrl-C on a second time, which must not cut the clean-up short.
+    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _start_catchers(
+    stack: contextlib.ExitStack, tell: Callable[[str, str], None]
+) -> dict[str, str]:
+    """Returns the settings that lead to them."""
+
+    def on_mail(mail: Mail) -> None:
+        tell("mail", f"to {mail.to}: {mail.subject}")
+
+    def on_sms(post: Post) -> int:
+        tell("SMS", f"to {post.body['to']}: {post.body['message']}")
+        return 200
+
+    mail, gateway = MailCatcher(on_mail), HttpCatcher(on_sms)
+    stack.callback(gateway.stop)
+    mail.start()
+    stack.callback(mail.stop)
+    return {"MailMethod": mail.method, "SMSConfig": f"json://{gateway.address}/?:to={{number}}"}
+
+
+def _start_site(site: Sandbox, catchers: dict[str, str]) -> None:
+    shared = {"PhoneBook": story.PHONE_BOOK, "SMSMaxPerDay": 10_000, **catchers}
+    site.database.write("PANIC", {name: as_lines(value) for name, value in shared.items()}, "")
+    site.define("Plant/demo", story.PLANT)
+    site.define("PyAlarm/demo", {d: {**story.SETTINGS, **p} for d, p in story.ALARMS.items()})
+    for server, devices in (("Plant/demo", story.PLANT), ("PyAlarm/demo", story.ALARMS)):
+        site.serve(server)
+        for device in devices:
+            site.proxy(device)
+
+
+def _start_console(site: Sandbox, port: int) -> str:
+    command = [sys.executable, "-m", "pyalarm.cli.main", "web", "--port", str(port)]
+    console = site.run("console", command)
+    wait_for(lambda: "Console:" in console.output or console.popen.poll(), what="the console")
+    return console.output.strip().removeprefix("Console: ")
+
+
+def _play(site: Sandbox, api: AlarmAPI, tell: Callable[[str, str], None]) -> None:
+    start = time.monotonic()
+    for turn in itertools.count():
+
+        def wait_until(seconds: float, offset: float = start + turn * story.LENGTH) -> None:
+            time.sleep(max(offset + seconds - time.monotonic(), 0))
+
+        for step in story.STEPS:
+            wait_until(step.at)
+            tell("plant", step.says)
+            device = site.proxy(step.device)
+            device.SetMany(json.dumps(step.values))
+            if step.quality:
+                device.SetQuality(step.quality)
+        wait_until(story.ACKNOWLEDGE_AT)
+        operate(
+            api, "acknowledge", dict.fromkeys(api.values(), False), "end of the story", user="demo"
+        )

@@ -1,0 +1,102 @@
+"""The demo's plant, its alarms, and what happens to them."""
+
+import json
+from typing import Any, NamedTuple
+
+GAUGE, PUMP, WATER, CRYO = "sr/vc/gauge-01", "sr/vc/pump-01", "sr/wat/loop-01", "sr/cryo/tank-01"
+GAUGE_2 = "sr/vc/gauge-02"
+
+
+def _plant(units: dict[str, str], **values: object) -> dict[str, object]:
+    return {"Values": json.dumps(values), "Units": json.dumps(units)}
+
+
+PLANT = {
+    GAUGE: _plant({"pressure": "mbar"}, pressure=2e-9),
+    GAUGE_2: _plant({"pressure": "mbar"}, pressure=3e-9),
+    PUMP: _plant({"current": "mA"}, current=0.4, bakeout=False),
+    WATER: _plant({"flow": "l/min", "temperature": "C"}, flow=12.0, temperature=21.0, lamp=False),
+    CRYO: _plant({"level": "%", "speed": "Hz"}, level=82.0, speed=50.0),
+}
+
+
+class _Alarm(NamedTuple):
+    formula: str
+    description: str
+    severity: str
+    receivers: str
+    options: str
+
+
+def _tables(**alarms: _Alarm) -> dict[str, object]:
+    names = (
+        "AlarmList",
+        "AlarmDescriptions",
+        "AlarmSeverities",
+        "AlarmReceivers",
+        "AlarmConfigurations",
+    )
+    return {
+        name: [f"{tag}:{alarm[i]}" for tag, alarm in alarms.items()] for i, name in enumerate(names)
+    }
+
+
+# fmt: off
+ALARMS = {
+    "sr/alarms/vacuum": _tables(
+        PRESSURE_HIGH=_Alarm(
+            f"{GAUGE}/pressure > 1e-6", "Pressure in sector 1 is too high", "ALARM", "%VACUUM",
+            "Area=Vacuum/Sector 1;Guidance=Close the sector valves, then call the vacuum group."),
+        ANY_GAUGE=_Alarm(
+            "any(p > 1e-7 for p in FIND(sr/vc/gauge-*/pressure))", "A gauge is above 1e-7 mbar",
+            "WARNING", "SNAP", "Area=Vacuum;Latch=none"),
+        PUMP_CURRENT=_Alarm(
+            f"{PUMP}/current > 5", "The ion pump draws too much current", "WARNING", "SNAP",
+            f"Area=Vacuum/Sector 2;Latch=ack;OnDelay=1;EndWhen={PUMP}/current < 1;"
+            f"SuppressWhen={PUMP}/bakeout"),
+        PUMP_FAULT=_Alarm(
+            f"{PUMP} == FAULT", "The ion pump is in fault or unreachable", "ALARM", "%VACUUM",
+            "Area=Vacuum/Sector 2"),
+    ),
+    "sr/alarms/utilities": _tables(
+        WATER_FLOW=_Alarm(
+            f"{WATER}/flow < 5", "Cooling water has stopped", "ERROR", "%COOLING",
+            "Area=Cooling/Water;Latch=ack;Guidance=Check the pump before the magnets trip."),
+        WATER_TEMP=_Alarm(
+            f"LIMITS({WATER}/temperature, lo=15, hi=26, hihi=32, deadband=1, "
+            f"hihi_priority='ALARM', hi_contact='{WATER}/lamp')", "Cooling water temperature",
+            "WARNING", "cooling@example.org", "Area=Cooling/Water;Latch=ack"),
+        CRYO=_Alarm(
+            f"WORST(LINK({CRYO}/level, text='He level %VAL% %EGU%'), "
+            f"LINK({CRYO}/speed, override=MINOR), idle='Cryo OK')", "Helium plant", "WARNING",
+            "cooling@example.org", "Area=Cooling/Cryogenics;Latch=ack"),
+    ),
+}
+# fmt: on
+
+SETTINGS = {"PollingPeriod": 0.5, "AlarmThreshold": 2, "AutoReset": 2, "AlertOnRecovery": "email"}
+PHONE_BOOK = ["%VACUUM:vacuum@example.org", "%COOLING:cooling@example.org,SMS:+15550100"]
+
+
+class Step(NamedTuple):
+    at: float  # seconds into the story
+    says: str
+    device: str
+    values: dict[str, Any]
+    quality: tuple[str, str] | None = None
+
+
+LENGTH = 60.0
+STEPS = (
+    Step(0.5, "a leak opens in sector 1", GAUGE, {"pressure": 4e-6}),
+    Step(3, "the leak is closed", GAUGE, {"pressure": 2e-9}),
+    Step(7, "the cooling water stops", WATER, {"flow": 0.4}),
+    Step(9, "the water warms up", WATER, {"temperature": 28.5}),
+    Step(11, "the water gets hot", WATER, {"temperature": 34.0}),
+    Step(13, "helium runs low", CRYO, {"level": 18.0}, ("level", "ATTR_WARNING")),
+    Step(15, "the ion pump strains", PUMP, {"current": 7.2}),
+    Step(40, "the water flows again", WATER, {"flow": 12.0, "temperature": 21.0}),
+    Step(43, "helium is refilled", CRYO, {"level": 82.0}, ("level", "ATTR_VALID")),
+    Step(46, "the ion pump recovers", PUMP, {"current": 0.4}),
+)
+ACKNOWLEDGE_AT = 54.0

@@ -1,0 +1,140 @@
+"""Spots formulas that can never be true, such as `x > 5 and x < 3` or `x.quality == ALARM`.
+
+It tries every case that the formula's constants can tell apart. A part that it does not
+understand may be either true or false, so it never accuses a formula wrongly.
+"""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import pairwise, product
+from typing import Any
+
+from pyalarm.formula.compiler import Formula
+from pyalarm.formula.functions import CONSTANTS
+from pyalarm.formula.references import Kind
+from pyalarm.formula.scanner import PLACEHOLDER, Scanner
+from pyalarm.formula.values import DeviceState, Quality
+
+_MAX_CASES = 5000
+_MAX_LENGTH = 2000
+_FINITE: dict[str, list[Any]] = {
+    "quality": list(Quality),
+    "state": list(DeviceState),
+    "exception": [False, True],
+}
+_SIGNS: dict[type, Callable[[Any, Any], Any]] = {
+    **dict.fromkeys((ast.Eq, ast.Is), operator.eq),
+    **dict.fromkeys((ast.NotEq, ast.IsNot), operator.ne),
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.In: lambda a, b: a in b,
+    ast.NotIn: lambda a, b: a not in b,
+}
+_Case = Mapping[object, Any]
+_Term = Callable[[_Case], Any]
+
+
+def is_never_true(formula: Formula) -> bool:
+    if len(formula.text) > _MAX_LENGTH:
+        return False
+    scanner = Scanner(formula.text)
+    kinds = [
+        "state" if name.endswith("/state") and aspect == "value" else aspect
+        for _, name, aspect in scanner.references
+    ]
+    variables = tuple(
+        (scanner.references.index(reference), kind) if reference.kind is Kind.ATTRIBUTE else None
+        for reference, kind in zip(scanner.references, kinds, strict=True)
+    )
+    return _is_never_true(scanner.source, variables)
+
+
+@lru_cache(maxsize=1024)
+def _is_never_true(source: str, variables: tuple[tuple[int, str] | None, ...]) -> bool:
+    model = _Model(variables)
+    test = model.truth(ast.parse(source, mode="eval").body)
+    domains = {key: model.domain(kind) for key, kind in model.used.items()}
+    if math.prod(map(len, domains.values())) > _MAX_CASES:
+        return False
+    return not any(test(dict(zip(domains, c, strict=True))) for c in product(*domains.values()))
+
+
+class _Model:
+    def __init__(self, variables: tuple[tuple[int, str] | None, ...]) -> None:
+        self.used: dict[object, str] = {}
+        self._variables = variables
+        self._constants: list[Any] = [0]
+
+    def domain(self, kind: str) -> list[Any]:
+        if kind in _FINITE:
+            return _FINITE[kind]
+        numbers = sorted(
+            {c for c in self._constants if isinstance(c, int | float) and abs(c) < 1e300}
+        )
+        between = [(a + b) / 2 for a, b in pairwise(numbers)]
+        return [*self._constants, *between, -math.inf, math.inf, ""]
+
+    def truth(self, node: ast.expr) -> _Term:
+        match node:
+            case ast.BoolOp(joint, values):
+                terms = [self.truth(value) for value in values]
+                join = any if isinstance(joint, ast.Or) else all
+                return lambda case: join(term(case) for term in terms)
+            case ast.UnaryOp(ast.Not(), operand):
+                inner = self.truth(operand)
+                return lambda case: not inner(case)
+            case ast.Compare():
+                known = self._comparison(node)
+            case _:
+                known = self._variable(node) or self._constant(node)
+        return known or self._use(ast.dump(node), "exception")
+
+    def _use(self, key: object, kind: str) -> _Term:
+        self.used[key] = kind
+        return lambda case: case[key]
+
+    def _variable(self, node: ast.expr) -> _Term | None:
+        is_input = isinstance(node, ast.Name) and node.id.startswith(PLACEHOLDER)
+        found = self._variables[int(ast.unparse(node)[len(PLACEHOLDER) :])] if is_input else None
+        return self._use(*found) if found else None
+
+    def _constant(self, node: ast.expr) -> _Term | None:
+        is_list = isinstance(node, ast.Tuple | ast.List | ast.Set)
+        try:
+            values = [
+                CONSTANTS[part.id] if isinstance(part, ast.Name) else ast.literal_eval(part)
+                for part in getattr(node, "elts", [node])
+            ]
+        except (KeyError, ValueError, TypeError):
+            return None
+        self._constants += values
+        return lambda case: values if is_list else values[0]
+
+    def _comparison(self, node: ast.Compare) -> _Term | None:
+        """Understood if it sets one input, or none, against constants."""
+        sides = [node.left, *node.comparators]
+        terms = [self._constant(side) for side in sides]
+        is_search = any(isinstance(sign, ast.In | ast.NotIn) for sign in node.ops)
+        if terms.count(None) > 1 or (is_search and not hasattr(sides[-1], "elts")):
+            return None
+        known = [
+            t
+            for side, term in zip(sides, terms, strict=True)
+            if (t := term or self._variable(side))
+        ]
+        if len(known) < len(sides):
+            return None
+
+        def compare(case: _Case) -> bool:
+            pairs = pairwise(term(case) for term in known)
+            try:
+                return all(_SIGNS[type(s)](*pair) for s, pair in zip(node.ops, pairs, strict=True))
+            except TypeError:
+                return False
+
+        return compare

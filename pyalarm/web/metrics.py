@@ -1,0 +1,63 @@
+"""Prometheus metrics, so that outside monitoring notices a dead alarm server."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from pyalarm.api.live import LiveView, Mirror
+
+_STATES = ("NORM", "UNACK", "ACKED", "RTNUN", "SHLVD", "DSUPR", "ERROR", "OOSRV")
+_GAUGES = {
+    "device_up": "1 if the device answers",
+    "device_fault": "1 if its cycle has stalled or its journal fails",
+    "last_cycle_timestamp_seconds": "When its last cycle ended",
+    "cycle_seconds": "How long its last cycle took",
+    "pending_messages": "Messages and actions not yet delivered",
+    "failed_alarms": "Alarms that cannot be evaluated",
+    "failed_inputs": "Inputs without a value",
+}
+
+
+def _gauges(mirror: Mirror) -> list[float | None]:
+    """In the order of `_GAUGES`."""
+    health, alarms = mirror.health(), mirror.shown()
+    watched = (alarm for alarm in alarms if alarm["state"] != "SHLVD")
+    valueless = {name for a in watched for name, value in a["values"].items() if value is None}
+    present = [
+        health["cycle_time"],
+        health["pending"],
+        sum(bool(a["error"]) for a in alarms),
+        len(valueless),
+    ]
+    return [
+        *(health["reachable"], bool(health["fault"]), health["last_update"] or 0),
+        *(figure if health["reachable"] else None for figure in present),
+    ]
+
+
+class _Metrics(Collector):
+    def __init__(self, view: LiveView) -> None:
+        self._view = view
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        counts = GaugeMetricFamily("pyalarm_alarms", "Alarms by state", labels=["device", "state"])
+        families = [
+            GaugeMetricFamily(f"pyalarm_{n}", doc, labels=["device"]) for n, doc in _GAUGES.items()
+        ]
+        for device, mirror in self._view.mirrors.items():
+            states = Counter(alarm["state"] for alarm in mirror.shown())
+            for state in _STATES:
+                counts.add_metric([device, state], states[state])
+            for family, value in zip(families, _gauges(mirror), strict=True):
+                if value is not None:
+                    family.add_metric([device], value)
+        yield from (counts, *families)
+
+
+def render(view: LiveView) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Metrics(view))
+    return generate_latest(registry)

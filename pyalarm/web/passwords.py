@@ -1,0 +1,53 @@
+"""The file of logins: lines of `user:scrypt:salt:hash`."""
+
+import hashlib
+import hmac
+import re
+import secrets
+from pathlib import Path
+
+from pyalarm.api.client import AlarmError
+
+_LINE = re.compile(r"([^:\s]+):(scrypt:[0-9a-f]{32}:[0-9a-f]{128})")
+_SHORTEST = 8
+
+
+def _hash(password: str, salt: str) -> str:
+    key = hashlib.scrypt(password.encode(errors="replace"), salt=salt.encode(), n=2**14, r=8, p=5)
+    return f"scrypt:{salt}:{key.hex()}"
+
+
+def verify(stored: str | None, password: str) -> bool:
+    """Takes as long for an unknown user as for a known one."""
+    salt = stored.split(":")[1] if stored else ""
+    return hmac.compare_digest(_hash(password, salt), stored or "")
+
+
+def read_users(path: Path) -> dict[str, str]:
+    try:
+        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    except OSError as error:
+        raise AlarmError(f"{path} cannot be read: {error.strerror}") from None
+    users = {}
+    for number, line in enumerate(map(str.strip, lines), 1):
+        if match := _LINE.fullmatch(line):
+            users[match[1]] = match[2]
+        elif line and not line.startswith("#"):
+            raise AlarmError(f"{path} line {number} was not written by alarmctl passwd")
+    if not users:
+        raise AlarmError(f"{path} holds no login; add one with alarmctl passwd")
+    return users
+
+
+def set_password(path: Path, user: str, password: str) -> None:
+    if not re.fullmatch(r"[\w.@\-]+", user):
+        raise AlarmError("a user's name may hold only letters, digits and _ . @ -")
+    if len(password) < _SHORTEST:
+        raise AlarmError(f"a password needs at least {_SHORTEST} characters")
+    users = read_users(path) if path.exists() and path.stat().st_size else {}
+    users[user] = _hash(password, secrets.token_hex(16))
+    try:
+        path.touch(mode=0o600)
+        path.write_text("".join(f"{name}:{key}\n" for name, key in users.items()), "utf-8")
+    except OSError as error:
+        raise AlarmError(f"{path} cannot be written: {error.strerror}") from None

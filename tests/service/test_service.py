@@ -1,0 +1,46 @@
+"""Faults that only the inside of a server can bring about."""
+
+import threading
+
+import pytest
+
+from pyalarm.demo.sandbox import wait_for
+from pyalarm.formula.readings import Input, Reading
+from pyalarm.inputs.database import Database
+from pyalarm.inputs.subscriptions import Change, ChangeQueue
+from pyalarm.service import cycle, status
+from pyalarm.service.loading import Loaded
+from pyalarm.service.service import Service
+from support.rig import config
+
+
+@pytest.fixture
+def service(tmp_path):
+    before = set(threading.enumerate())
+    group = config(AlarmList="A:True", AlarmThreshold=1, PollingPeriod=0.05)
+    service = Service(Loaded(group, f"sqlite:///{tmp_path}/journal"), Database("127.0.0.1:1"))
+    yield service
+    service.stop()
+    wait_for(lambda: set(threading.enumerate()) <= before, what="every thread to end")
+
+
+def test_a_stalled_cycle_shows_fault_until_it_runs_again(service, monkeypatch):
+    monkeypatch.setattr(cycle, "STALL_TIME", 0.3)
+    wait_for(lambda: status.state(service) == "ALARM")
+    released = threading.Event()
+    service.cycle.soon(released.wait)
+    wait_for(lambda: status.state(service) == "FAULT")
+    assert "The cycle has stalled" in status.status(service)
+    released.set()
+    wait_for(lambda: status.state(service) == "ALARM")
+
+
+def test_a_storm_on_one_input_is_bounded_and_costs_no_other_its_pulse():
+    noisy, calm, queue = Input("a/b/c/noisy"), Input("a/b/c/calm"), ChangeQueue()
+    for value in range(10_000):
+        queue.put(Change(noisy, Reading(value, 0, 0), 0))
+        if value in (5000, 5001):
+            queue.put(Change(calm, Reading(value, 0, 0), 0))
+    changes = queue.take()
+    assert [c.reading.value for c in changes if c.source is calm] == [5000, 5001]
+    assert (len(changes) < 100, changes[-1].reading.value) == (True, 9999)

@@ -1,0 +1,28 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from pyalarm.demo.sandbox import free_port, wait_for
+
+ALARMCTL = str(Path(sys.executable).with_name("alarmctl"))
+ROOT = Path(__file__).parents[2]
+
+
+def alarmctl(*arguments, site=None, status=0, **options):
+    """What the real command prints, parsed if --json is given."""
+    command = [ALARMCTL, *map(str, arguments)]
+    env = site.env if site else {"TANGO_HOST": "127.0.0.1:1"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True, check=False, **options)
+    assert (done.returncode, "Traceback" in done.stderr) == (status, False), (
+        done.stdout + done.stderr
+    )
+    return json.loads(done.stdout) if "--json" in arguments else done.stdout + done.stderr
+
+
+def console(site, *options):
+    """The process of `alarmctl web`, and its address, which a restart keeps."""
+    port = free_port()
+    process = site.run("console", [ALARMCTL, "web", "--port", str(port), *map(str, options)])
+    wait_for(lambda: "Console:" in process.output, what="the console")
+    return process, f"http://127.0.0.1:{port}"

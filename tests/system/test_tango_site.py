@@ -1,0 +1,116 @@
+"""Debian's TangoTest and Starter, on the C++ database."""
+
+import socket
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import tango
+
+from pyalarm.demo.sandbox import wait_for
+from support.debian import TANGO
+from support.site import DEVICE, FAST, Alarms, Site
+
+TEST = "sys/tg_test/1"
+
+
+def test_an_alarm_on_tango_test_is_raised_mailed_recovers_and_resets_itself(site, smtp):
+    site.define("TangoTest/test", {TEST: {}})
+    site.serve("TangoTest/test", str(TANGO / "TangoTest"))
+    source = site.proxy(TEST)
+    kinds = (
+        "double_spectrum_ro",
+        "string_scalar",
+        "boolean_spectrum",
+        "ushort_image_ro",
+        "string_spectrum",
+    )
+    alarms = site.alarms(
+        AlarmList=[
+            f"AMPLI:{TEST}/ampli > 5",
+            f"TYPES:{TEST} == RUNNING and min({', '.join(f'len({TEST}/{k})' for k in kinds)}) >= 0",
+            f"THROWS:{TEST}/throw_exception.exception",
+        ],
+        AlarmReceivers="AMPLI:ops@example.org",
+        MailMethod=smtp.method,
+        AlertOnRecovery=True,
+        AutoReset=0.5,
+        AlarmThreshold=3,
+        UseEvents=True,
+    )
+    source.ampli = 7.0
+    alarms.reaches("AMPLI", "UNACK")
+    source.ampli = 0.0
+    wait_for(
+        lambda: (
+            [m.subject for m in smtp.mails] == ["AMPLI ALARM", "AMPLI RECOVERED", "AMPLI AUTORESET"]
+        )
+    )
+    assert [(alarms[tag]["state"], alarms[tag]["text"]) for tag in ("TYPES", "THROWS")] == [
+        ("UNACK", "")
+    ] * 2
+
+
+def test_a_formula_and_an_action_reach_a_second_database(site, tmp_path):
+    with Site(tmp_path / "second") as other:
+        plant = other.plant(v=9.0)
+        assert plant.proxy
+        alarms = site.alarms(
+            AlarmList=f"FAR:{other.host}/t/m/1/v > 5 and any(FIND(tango://{other.host}/t/*/1/v))",
+            AlarmReceivers=f"FAR:ACTION(alarm:command,tango://{other.host}/t/m/1/Move,2)",
+        )
+        alarms.reaches("FAR", "UNACK")
+        wait_for(lambda: plant.report("calls") == [["Move", 2]])
+
+
+def test_starter_starts_reports_stops_and_restarts_the_server(site):
+    host, server = socket.gethostname().partition(".")[0], "PyAlarm/astor"
+    folders = {"StartDsPath": Path(sys.executable).parent, "LogFileHome": site.folder}
+    site.define(f"Starter/{host}", {f"tango/admin/{host}": folders | {"InterStartupLevelWait": 0}})
+    site.define(server, {DEVICE: FAST | {"AlarmList": "A:True"}})
+    info = tango.DbServerInfo()
+    info.name, info.host, info.mode, info.level = server, host, 1, 1
+    site.serve(f"Starter/{host}", str(TANGO / "Starter"))
+    starter, started = site.proxy(f"tango/admin/{host}"), []
+
+    def start():
+        wait_for(lambda: starter.DevStart(server) or True, what="Starter to accept")
+        alarms = Alarms(site, DEVICE, None)
+        started.append(psutil.Process(site.database.tango.get_device_info(DEVICE).pid))
+        site.database.tango.put_server_info(info)
+        starter.UpdateServersInfo()
+        wait_for(lambda: server in (starter.DevGetRunningServers(True) or ()), what="running")
+        return alarms
+
+    def has_ended(process):
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+
+    try:
+        start().Acknowledge(["A", "seen"])
+        assert {c.laddr.ip for c in started[0].net_connections()} == {"127.0.0.1"}
+        starter.DevStop(server)
+        wait_for(
+            lambda: server in (starter.DevGetStopServers(True) or ()) and has_ended(started[0])
+        )
+        assert not site.database.tango.get_device_info(DEVICE).exported
+        assert start()["A"]["state"] == "ACKED"
+    finally:
+        for process in started:
+            if not has_ended(process):
+                process.kill()
+
+
+@pytest.mark.parametrize("how", ["Init", "DevRestart", "RestartServer"])
+def test_edits_of_device_class_and_site_properties_are_read_past_the_database_cache(site, how):
+    alarms = site.alarms(AlarmList="A:True")
+    alarms.reaches("A", "UNACK")
+    site.put(DEVICE, AlarmDescriptions="A:5 Ω")
+    site.database.write("PyAlarm", {"Area": ["Hall"]}, "Class")
+    site.database.write("PANIC", {"PhoneBook": ["%A:a@x.org"]}, "")
+    admin = site.proxy("dserver/PyAlarm/lab_ct_alarms")
+    {"Init": alarms.Init, "DevRestart": lambda: admin.DevRestart(DEVICE)}.get(
+        how, admin.RestartServer
+    )()
+    assert alarms.reaches("A", "5 Ω", "description")["area"] == "Hall"
+    assert (alarms.rows("PhoneBook"), alarms.story("A")) == (["%A:a@x.org"], ["ALARM"])
