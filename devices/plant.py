@@ -8,6 +8,7 @@ from typing import Any
 import tango
 from tango.server import Device, attribute, command, device_property, run
 
+_SERVER = {"reads": 0}
 _TYPES = {bool: bool, int: int, float: float, str: str, list: (float,)}
 
 
@@ -45,6 +46,7 @@ class Plant(Device):
             self.set_change_event(name, self.PushEvents, False)
 
     def read_attr_hardware(self, indices: list[int]) -> None:
+        _SERVER["reads"] += len(indices)
         self._requests += 1
 
     def read_value(self, attr: Any) -> tuple[Any, float, Any]:
@@ -92,6 +94,10 @@ class Plant(Device):
     @command(dtype_out=str, doc_out="JSON: attributes read, read requests, and calls")
     def Report(self) -> str:
         return json.dumps({"reads": self._reads, "requests": self._requests, "calls": self._calls})
+
+    @command(dtype_out=int, doc_out="attributes read from all devices of this server")
+    def ServerReads(self) -> int:
+        return _SERVER["reads"]
 
     @command
     def Stop(self) -> None:

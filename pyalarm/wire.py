@@ -38,6 +38,8 @@ def cause_of(error: BaseException) -> str:
             return "the device is not defined in the database"
         if has_reason(error, "API_DeviceNotExported", "API_CantConnectToDevice"):
             return "the device is not running"
+        if "Incorrect string value" in error.args[0].desc:
+            return "this Tango database refuses characters outside Latin-1"
         return shorten(one_line(from_wire(error.args[0].desc)).strip(), 300)
     return one_line(str(error)) or type(error).__name__
 

@@ -4,8 +4,6 @@ import difflib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-import tango
-
 from pyalarm.api import reconfiguring
 from pyalarm.api.checking import check
 from pyalarm.api.client import Client
@@ -161,9 +159,7 @@ def apply_import(
     database = client.database
     with client.errors():
         for device, instance in plan.new_devices.items():
-            info = tango.DbDevInfo()
-            info.name, info.server, info._class = device, instance, CLASS
-            database.tango.add_device(info)
+            database.add_device(device, instance)
         for tag, source, target in plan.moves:
             on_step(f"moving {tag}")
             reconfiguring.move(client, tag, source, tag, target)

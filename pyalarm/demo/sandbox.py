@@ -141,12 +141,12 @@ class Sandbox:
         self.processes.append(Process(command, merged, log))
         return self.processes[-1]
 
-    def define(self, server: str, devices: Mapping[str, Mapping[str, object]]) -> None:
-        """`server` is `Class/instance`."""
+    def define(
+        self, server: str, devices: Mapping[str, Mapping[str, object]], klass: str = ""
+    ) -> None:
+        """The devices' class is by default the name of the server, as in `PyAlarm/vacuum`."""
         for name, properties in devices.items():
-            info = tango.DbDevInfo()
-            info.name, info.server, info._class = name, server, server.partition("/")[0]
-            self.database.tango.add_device(info)
+            self.database.add_device(name, server, klass or server.partition("/")[0])
             self.put(name, **properties)
 
     def put(self, device: str, **properties: object) -> None:

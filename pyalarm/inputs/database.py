@@ -9,9 +9,10 @@ import tango
 from pyalarm.config.definitions import Directory, SiteAlarm
 from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
-from pyalarm.wire import as_utf8, from_wire
+from pyalarm.wire import as_utf8, from_wire, has_reason
 
 CLASS = "PyAlarm"
+_WRITE_TIMEOUT_MS, _MS_PER_LINE = 3000, 10
 _SITE_OBJECT = "PANIC"
 _SETTING_NAMES = [n for s in (OPTIONS | SETTINGS).values() for n in (s.name, s.old_name) if n]
 _SITE_NAMES = [setting.name for setting in SETTINGS.values() if setting.site_wide]
@@ -59,6 +60,9 @@ class Database:
         defined = {name.lower() for name in self._ask("DbGetDeviceWideList", wildcard)}
         return {name: name in exported for name in sorted(defined | exported)}
 
+    def add_device(self, device: str, server: str, klass: str = CLASS) -> None:
+        self.tango.command_inout("DbAddDevice", [server, device, klass])
+
     def sources(self, device: str) -> Sources:
         return Sources(self.device_properties(device), *self.shared_properties())
 
@@ -84,12 +88,25 @@ class Database:
 
         `kind` is `Device`, `Class`, or empty for a free object.
         """
+        # MariaDB's Tango tables hold Latin-1, and keep the lines before one that they refuse.
+        is_risky = not all(line.isascii() for lines in properties.values() for line in lines)
+        before = self._read(f"DbGet{kind}Property", owner, list(properties)) if is_risky else None
+        try:
+            self._write(owner, properties, kind)
+        except tango.DevFailed as error:
+            if before is not None and has_reason(error, "DB_SQLError"):
+                self._write(owner, {name: before.get(name, []) for name in properties}, kind)
+            raise
+
+    def _write(self, owner: str, properties: Mapping[str, Sequence[str]], kind: str) -> None:
         filled = {name: lines for name, lines in properties.items() if lines}
         if filled:
             request = [owner, str(len(filled))]
             for name, lines in filled.items():
                 request += [name, str(len(lines)), *map(as_utf8, lines)]
-            self.tango.command_inout(f"DbPut{kind}Property", request)
+            patient = Database(self.address).tango
+            patient.set_timeout_millis(_WRITE_TIMEOUT_MS + _MS_PER_LINE * len(request))
+            patient.command_inout(f"DbPut{kind}Property", request)
         if emptied := [name for name in properties if name not in filled]:
             self.tango.command_inout(f"DbDelete{kind}Property", [owner, *emptied])
 

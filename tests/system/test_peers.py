@@ -18,7 +18,7 @@ def test_panics_client_lists_acknowledges_resets_disables_and_adds(site):
     formulas |= {"SEEN": "GROUP(HIGH; x)", "SHELVED": "1", "MASKED": "1"}
     alarms = site.alarms(
         AlarmList=[f"{tag}:{formula}" for tag, formula in formulas.items()],
-        AlarmDescriptions="HIGH:a=b; 5 Ω",
+        AlarmDescriptions="HIGH:a=b; 5 °C",
         AlarmConfigurations="MASKED:SuppressWhen=1",
     )
     alarms.reaches("SEEN", "UNACK")

@@ -8,6 +8,7 @@ import psutil
 import pytest
 import tango
 
+from pyalarm import AlarmAPI, AlarmError
 from pyalarm.demo.sandbox import wait_for
 from support.debian import TANGO
 from support.site import DEVICE, FAST, Alarms, Site
@@ -105,12 +106,19 @@ def test_starter_starts_reports_stops_and_restarts_the_server(site):
 def test_edits_of_device_class_and_site_properties_are_read_past_the_database_cache(site, how):
     alarms = site.alarms(AlarmList="A:True")
     alarms.reaches("A", "UNACK")
-    site.put(DEVICE, AlarmDescriptions="A:5 Ω")
+    site.put(DEVICE, AlarmDescriptions="A:5 °C")
     site.database.write("PyAlarm", {"Area": ["Hall"]}, "Class")
     site.database.write("PANIC", {"PhoneBook": ["%A:a@x.org"]}, "")
     admin = site.proxy("dserver/PyAlarm/lab_ct_alarms")
     {"Init": alarms.Init, "DevRestart": lambda: admin.DevRestart(DEVICE)}.get(
         how, admin.RestartServer
     )()
-    assert alarms.reaches("A", "5 Ω", "description")["area"] == "Hall"
+    assert alarms.reaches("A", "5 °C", "description")["area"] == "Hall"
     assert (alarms.rows("PhoneBook"), alarms.story("A")) == (["%A:a@x.org"], ["ALARM"])
+
+
+def test_text_that_mariadb_refuses_costs_no_other_line(site):
+    site.define("PyAlarm/lab", {DEVICE: {"AlarmList": ["A:1", "B:2"]}})
+    with pytest.raises(AlarmError, match="outside Latin-1"):
+        AlarmAPI(tango_host=site.host).modify("A", formula="'Ω'", description="new")
+    assert dict(site.database.device_properties(DEVICE)) == {"AlarmList": ["A:1", "B:2"]}

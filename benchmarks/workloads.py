@@ -1,0 +1,265 @@
+"""Each workload yields rows: a measure, and its figure for each contender."""
+
+import contextlib
+import json
+import random
+import statistics
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+import tango
+
+from benchmarks.stage import (
+    ACHTUNG,
+    BARE,
+    OURS,
+    PANIC,
+    PER_SOURCE,
+    Contender,
+    Load,
+    Stage,
+    simple_alarms,
+    source_of,
+    stage_for,
+)
+from pyalarm.demo.catchers import MailCatcher
+from pyalarm.demo.sandbox import wait_for
+
+Figure = float | str | None
+Row = tuple[str, dict[str, Figure]]
+_WINDOW = 30
+_PATIENCE = 40.0
+
+
+def _timed(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return 1000 * (time.perf_counter() - started)
+
+
+def _load_rows(title: str, loads: dict[str, Load | str]) -> Iterator[Row]:
+    measures = {
+        "microseconds": "CPU per evaluation, µs",
+        "reads_per_second": "evaluations a second",
+    }
+    for field, measure in (measures | {"megabytes": "memory, MB"}).items():
+        figures = {n: v if isinstance(v, str) else getattr(v, field) for n, v in loads.items()}
+        yield f"{title}: {measure}", figures
+
+
+def _steady(stage: Stage, name: str, count: int) -> Load | str:
+    try:
+        with stage.running(name, [simple_alarms(range(count))]) as contender:
+            return contender.load(_WINDOW)
+    except TimeoutError:
+        return "no start in 200 s"
+
+
+def steady() -> Iterator[Row]:
+    with stage_for(1200) as stage:
+        loads = {name: _steady(stage, name, 1200) for name in (OURS, PANIC, ACHTUNG, BARE)}
+    yield from _load_rows("1,200 alarms", loads)
+
+
+def _delays(contender: Contender, numbers: Sequence[int]) -> list[float]:
+    """Milliseconds from a write at the source until the alarm reads true."""
+    phases, delays = random.Random(1), []
+    for number in numbers:
+        time.sleep(phases.random())
+        started = time.perf_counter()
+        contender.stage.write(number, 9.0)
+        while time.perf_counter() - started < _PATIENCE:
+            with contextlib.suppress(tango.DevFailed):
+                if contender.is_active(f"A{number}"):
+                    break
+            time.sleep(0.0002 + (time.perf_counter() - started) / 100)
+        delays.append(1000 * (time.perf_counter() - started))
+        contender.stage.write(number, 0.0)
+        if delays[-1] > 1000 * _PATIENCE:
+            break
+    return delays
+
+
+def latency() -> Iterator[Row]:
+    figures: dict[str, Figure] = {}
+    polled: dict[str, Figure] = {}
+    with stage_for(1200) as stage:
+        for name, events in (
+            (OURS, True),
+            (OURS, False),
+            (PANIC, False),
+            (ACHTUNG, False),
+            (BARE, True),
+        ):
+            alarms = simple_alarms(range(120 if name == PANIC else 1200))
+            with stage.running(name, [alarms], UseEvents=events) as contender:
+                if name == OURS and events:
+                    wait_for(lambda c=contender: "for 1200 inputs" in c.device.Status(), 120)
+                time.sleep(1)
+                delays = _delays(contender, [0] * 21 if name == BARE else range(21))
+            (polled if name == OURS and not events else figures)[name] = statistics.median(delays)
+    yield "Write to alarm readable, median, ms (ours by events)", figures
+    yield "The same, polled", polled
+
+
+def frozen() -> Iterator[Row]:
+    figures: dict[str, Figure] = {}
+    with stage_for(1200) as stage:
+        for name in (OURS, PANIC, ACHTUNG):
+            # PANIC gets 120 alarms, from both halves of the plant.
+            alarms = simple_alarms(range(540, 660) if name == PANIC else range(1200))
+            with stage.running(name, [alarms]) as contender:
+                stage.halves[1].freeze()
+                worst = max(_delays(contender, range(540, 560)))
+                stage.halves[1].thaw()
+            figures[name] = f"over {_PATIENCE:g} s" if worst > 1000 * _PATIENCE else worst
+    yield "Healthy polled inputs while half the sources are frozen, worst, ms", figures
+
+
+def large() -> Iterator[Row]:
+    with stage_for(12_000) as stage:
+        alarms = simple_alarms(range(12_000))
+        descriptions = [f"A{n}:Input {n} is high" for n in range(12_000)]
+        with stage.running(OURS, [alarms], AlarmDescriptions=descriptions) as ours:
+            loads: dict[str, Load | str] = {OURS: ours.load(_WINDOW)}
+            device = ours.device
+            _delays(ours, [7])
+            answers = {
+                "Acknowledge": _timed(lambda: device.Acknowledge(["A7", "seen"])),
+                "read of AlarmSummary": _timed(lambda: device.read_attribute("AlarmSummary")),
+                "Describe of all": _timed(lambda: device.Describe("")),
+            }
+            stage.site.put("b/alarms/0", AlarmList=[*alarms, "NEW:b/m/0/v0 > 6"])
+            answers["Init after a one-line edit"] = _timed(device.Init)
+        loads |= {name: _steady(stage, name, 12_000) for name in (PANIC, ACHTUNG, BARE)}
+    yield from _load_rows("12,000 alarms", loads)
+    for what, figure in answers.items():
+        yield f"12,000 alarms: {what}, ms", {OURS: figure}
+
+
+def _mixed_alarms(count: int) -> list[str]:
+    """On each source: a FIND over its 60 attributes, and equal parts .delta, LIMITS and plain."""
+    lines = []
+    for number in range(count):
+        device, attribute = source_of(number)
+        name = f"{device}/{attribute}"
+        kinds = (
+            f"{name} > 5",
+            f"abs({name}.delta) > 5",
+            f"LIMITS({name}, hi=5, hihi=20, deadband=1)",
+        )
+        find = f"any(x > 5 for x in FIND({device}/v*))"
+        lines.append(f"A{number}:{kinds[number % 3] if number % PER_SOURCE else find}")
+    return lines
+
+
+@contextlib.contextmanager
+def _churning(stage: Stage, count: int) -> Iterator[None]:
+    """Every second a tenth of the inputs cross their limit."""
+    is_done = threading.Event()
+
+    def churn() -> None:
+        value = 0.0
+        while not is_done.wait(1):
+            value = 9.0 - value
+            stage.write_many(range(1, count, 10), value)
+
+    thread = threading.Thread(target=churn)
+    thread.start()
+    try:
+        yield
+    finally:
+        is_done.set()
+        thread.join()
+
+
+def mixed() -> Iterator[Row]:
+    with (
+        stage_for(1200) as stage,
+        stage.running(OURS, [_mixed_alarms(1200)], Latch="none") as ours,
+        _churning(stage, 1200),
+    ):
+        time.sleep(5)
+        yield from _load_rows("Mixed, 10% changing each cycle", {OURS: ours.load(_WINDOW)})
+
+
+def flood() -> Iterator[Row]:
+    raised: dict[str, Figure] = {}
+    smtp = MailCatcher()
+    smtp.start()
+    mail = {"MailMethod": smtp.method, "GlobalReceivers": "ops@example.org"}
+    with stage_for(1200) as stage, contextlib.ExitStack() as stack:
+        stack.callback(smtp.stop)
+        for name in (OURS, ACHTUNG):
+            with stage.running(
+                name, [simple_alarms(range(1200))], **mail if name == OURS else {}
+            ) as contender:
+                time.sleep(1)
+                started, slowest, active = time.perf_counter(), 0.0, 0
+                stage.write_many(range(1000), 9.0)
+                tags = [f"A{n}" for n in range(59, 1000, 20)]
+                while active < len(tags) and time.perf_counter() - started < _PATIENCE:
+                    slowest = max(
+                        slowest, _timed(lambda c=contender: c.device.read_attribute("ActiveAlarms"))
+                    )
+                    active = sum(bool(a.value) for a in contender.device.read_attributes(tags))
+                    time.sleep(0.02)
+                raised[name] = 1000 * (time.perf_counter() - started)
+                if name == OURS:
+                    wait_for(lambda c=contender: c.device.PendingMessages == 0, 120)
+                    ours = {
+                        "slowest read meanwhile, ms": slowest,
+                        "mails to one person": len(smtp.mails),
+                    }
+            stage.write_many(range(1000), 0.0)
+    yield "Flood of 1,000: first write until all are raised, ms", raised
+    for what, figure in ours.items():
+        yield f"Flood of 1,000: {what}", {OURS: figure}
+
+
+def storm() -> Iterator[Row]:
+    with (
+        stage_for(120) as stage,
+        stage.running(OURS, [simple_alarms(range(120))], UseEvents=True) as ours,
+    ):
+        wait_for(lambda: "for 120 inputs" in ours.device.Status())
+        before, source = ours.megabytes, stage.sources["b/m/1"]
+        source.set_timeout_millis(60_000)
+        for _ in range(100):
+            source.Storm(["v0", "2000"])
+        yield "Storm of 200,000 events: memory gained, MB", {OURS: ours.megabytes - before}
+
+
+def soak() -> Iterator[Row]:
+    """Ten cycles a second, so that five minutes stand for 3,000 cycles."""
+    settings = {"Latch": "none", "PollingPeriod": 0.1, "LogFile": "log"}
+    with (
+        stage_for(1200) as stage,
+        stage.running(OURS, [_mixed_alarms(1200)], **settings) as ours,
+        _churning(stage, 1200),
+    ):
+        for minute in range(1, 6):
+            time.sleep(60)
+            if minute in (1, 3, 5):
+                yield (
+                    f"Mixed at 10 cycles a second: memory after {minute} min, MB",
+                    {OURS: ours.megabytes},
+                )
+
+
+def huge() -> Iterator[Row]:
+    count, period = 100_000, 10
+    lists = [simple_alarms(range(start, start + 10_000)) for start in range(0, count, 10_000)]
+    settings = {"PollingPeriod": period, "EvalTimeout": 8000}
+    with stage_for(count) as stage, stage.running(OURS, lists, patience=900, **settings) as ours:
+        yield from _load_rows(
+            "100,000 alarms, 10 devices, 10 s period", {OURS: ours.load(6 * period)}
+        )
+        failed = sum(bool(alarm["error"]) for alarm in json.loads(ours.device.Describe("")))
+        yield "100,000 alarms: failed alarms on the first device", {OURS: failed}
+
+
+WORKLOADS = {
+    w.__name__: w for w in (steady, latency, frozen, large, mixed, flood, storm, soak, huge)
+}
