@@ -110,7 +110,8 @@ class Stage:
         server = "Achtung/bench" if name == ACHTUNG else "PyAlarm/bench"
         self.site.define(server, devices, "PyAlarm")
         before, deadline = self.reads(), time.monotonic() + patience
-        process = self.site.serve(server, *_COMMANDS[name])
+        fresh = {"XDG_STATE_HOME": tempfile.mkdtemp(dir=self.site.folder)}
+        process = self.site.serve(server, *_COMMANDS[name], env=fresh)
         try:
             contender = Contender(self, process, self.site.proxy("b/alarms/0", patience))
             for device, lines in zip(devices, lists, strict=True):

@@ -26,6 +26,9 @@ from .properties import describe_properties
 from .publisher import PUSHED, Publisher
 
 DONE = "DONE"
+# How long attributes may hold up Init, and the server's start. The rest follow in the background.
+_INIT_TIME = 1.0
+_START_TIME = 5.0
 _MAX_ROWS = 10 * MAX_ALARMS  # areas can outnumber alarms
 
 
@@ -80,7 +83,7 @@ class PyAlarm(Device):
         # Not Device.init_device: the loader reads the properties, and survives bad values.
         self.service = HOST.attach(self.get_name())
         if self._publisher:  # this is Init
-            self._publisher.resume()
+            self._publisher.resume(_INIT_TIME)
             return
         self.add_version_info("tangods-pyalarm", version("tangods-pyalarm"))
         describe_properties(self.get_device_class())
@@ -91,7 +94,7 @@ class PyAlarm(Device):
 
     def initialize_dynamic_attributes(self) -> None:
         assert self._publisher is not None
-        self._publisher.resume()
+        self._publisher.resume(max(HOST.started_at + _START_TIME - time.monotonic(), _INIT_TIME))
 
     def delete_device(self) -> None:
         # Init and DevRestart come through here too, so the alarms go on being watched.

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 
 import tango
@@ -21,6 +22,7 @@ _log = logging.getLogger("pyalarm")
 class Host:
     def __init__(self) -> None:
         self.permit: Callable[[], None] = lambda: None
+        self.started_at = 0.0
         self._lock = threading.Lock()
         self._services: dict[str, Service] = {}
         self._orphans: dict[str, threading.Timer] = {}
@@ -33,6 +35,7 @@ class Host:
                 timer.cancel()
             service = self._services.get(key)
         if service is None:
+            self.started_at = self.started_at or time.monotonic()
             database = Database(connection=tango.Util.instance().get_database())
             service = self._services[key] = Service(load(device, database), database, self.permit)
             return service

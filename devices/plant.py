@@ -38,6 +38,7 @@ class Plant(Device):
                     dtype=_TYPES[type(value)],
                     unit=units.get(name, ""),
                     access=tango.AttrWriteType.READ_WRITE,
+                    read_green_mode=False,
                     fget=self.read_value,
                     fset=self.write_value,
                     **shape,
@@ -49,12 +50,12 @@ class Plant(Device):
         _SERVER["reads"] += len(indices)
         self._requests += 1
 
-    def read_value(self, attr: Any) -> tuple[Any, float, Any]:
+    def read_value(self, attr: Any) -> None:
         self._reads += 1
         if self._delay:
             time.sleep(self._delay)
         name = attr.get_name()
-        return self._values[name], time.time(), self._qualities[name]
+        attr.set_value_date_quality(self._values[name], time.time(), self._qualities[name])
 
     def write_value(self, attr: Any) -> None:
         name, value = attr.get_name(), attr.get_write_value()

@@ -23,7 +23,6 @@ _LISTS = {
 }
 PUSHED = ("State", "AlarmEvent", *_LISTS)
 
-_INIT_SLICE = 1.0
 _SLICE = 0.05
 _STATE_CHECK_PERIOD = 0.5
 _LIST_REST = 5  # lists rest for this many times as long as they took, which coalesces a flood
@@ -40,10 +39,11 @@ class Publisher:
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
 
-    def resume(self) -> None:
+    def resume(self, seconds: float) -> None:
+        """Spends up to `seconds` on the alarms' attributes, and leaves the rest to the thread."""
         self.pause()
         try:
-            self._attributes.catch_up(self._service.group.config, _INIT_SLICE)
+            self._attributes.catch_up(self._service.group.config, seconds)
         except tango.DevFailed as error:
             _log.warning("attributes will be added later: %s", cause_of(error))
         self._stop = stop = threading.Event()

@@ -4,6 +4,8 @@ import tango
 
 from pyalarm.text import one_line, shorten
 
+NO_ANSWER = "the device does not answer (timeout)"
+
 
 def to_wire(text: str) -> str:
     """For display: what Latin-1 lacks is spelt out, as in `\\u03a9`."""
@@ -31,7 +33,7 @@ def cause_of(error: BaseException) -> str:
         if has_reason(error, "API_TangoHostNotSet"):
             return "TANGO_HOST is not set; set it to the Tango database's host:port"
         if is_timeout(error):
-            return "the device does not answer (timeout)"
+            return NO_ANSWER
         if has_reason(error, "API_CantConnectToDatabase"):
             return "the Tango database does not answer; is TANGO_HOST right?"
         if has_reason(error, "API_DeviceNotDefined", "DB_DeviceNotDefined"):

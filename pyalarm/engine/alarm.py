@@ -93,10 +93,9 @@ class Alarm:
 
     # Evaluation.
 
-    def assess(self) -> Assessment:
-        if self.condition is None:
-            return Assessment(error=self.definition.error)
-        return self.condition.assess()
+    def refusal(self) -> Assessment:
+        """The assessment of an alarm whose formula does not compile."""
+        return Assessment(error=self.definition.error)
 
     def update(self, found: Assessment, is_cycle: bool) -> None:
         state = self.state

@@ -207,7 +207,7 @@ class Group:
         wants_timers = self.config.settings.use_events
         for alarm in alarms:
             try:
-                found = alarm.assess()
+                found = alarm.condition.assess() if alarm.condition else alarm.refusal()
                 if found is CLEAR and alarm.idle:
                     continue
                 alarm.update(found, is_cycle)

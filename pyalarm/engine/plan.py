@@ -27,6 +27,8 @@ class Plan:
         self.sources: dict[str, list[Input]] = {}
         self.own_alarms: list[Input] = []  # inputs that the group feeds itself
         self.with_units: set[str] = set()
+        self.detailed: set[str] = set()  # sources whose qualities and times are looked at
+        self._shows_cache = False
         self.dependents: dict[Input, list[Alarm]] = {}
         self.batches_of: dict[str, list[Batch]] = {}
         self._own_prefix = f"{device}/{ALARM_MARK}".lower()
@@ -40,6 +42,8 @@ class Plan:
                 if sources not in batches:
                     batches[sources] = Batch(sources)
                 batches[sources].alarms.append(alarm)
+        if self._shows_cache:
+            self.detailed.update(self.sources)
         self.batches = list(batches.values())
         self.alarms = {alarm for batch in self.batches for alarm in batch.alarms}
         for batch in self.batches:
@@ -62,6 +66,9 @@ class Plan:
             if not is_own:
                 sources.append(source.source)
         self.with_units.update(r.name for r in condition.formula.references if r.aspect == "link")
+        if not condition.formula.needs_only_values:
+            self.detailed.update(sources)
+            self._shows_cache |= "CACHE" in condition.formula.text
         return sources
 
 

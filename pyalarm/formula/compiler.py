@@ -2,16 +2,19 @@
 
 import ast
 from dataclasses import dataclass
+from weakref import WeakValueDictionary
 
 from pyalarm.formula.errors import FormulaError
 from pyalarm.formula.limits import Limits, parse_limits
 from pyalarm.formula.links import Worst, parse_link, parse_worst
-from pyalarm.formula.names import Names
+from pyalarm.formula.names import Names, uses_fields
 from pyalarm.formula.plain import Plain, parse_plain
 from pyalarm.formula.references import Reference
 from pyalarm.formula.scanner import MAX_LENGTH, Scanner
 from pyalarm.formula.translator import Translator
 from pyalarm.levels import Priority
+
+_SHAPES: WeakValueDictionary[object, Plain] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -20,6 +23,14 @@ class Formula:
     references: tuple[Reference, ...]
     root: Plain | Limits | Worst
     tests_validity: bool  # it mentions ATTR_VALID or ATTR_INVALID
+    uses_fields: bool  # such as x.quality, of an item of FIND or CACHE
+
+    @property
+    def needs_only_values(self) -> bool:
+        """Whether it ignores the qualities and times of its inputs."""
+        aspects = {reference.aspect for reference in self.references}
+        is_plain = isinstance(self.root, Plain) and not self.uses_fields
+        return is_plain and aspects <= {"value", "delta", "exception", "answers"}
 
     def check_priorities(self, severity: Priority) -> None:
         """Priorities of limits default to the alarm's, so only the alarm can check them."""
@@ -34,7 +45,7 @@ def compile_formula(text: str) -> Formula:
         raise FormulaError(f"a formula is limited to {MAX_LENGTH // 1024} KiB")
     try:
         scanner = Scanner(text)
-        root = _parse_root(ast.parse(scanner.source, mode="eval").body, Translator(Names(scanner)))
+        root = _root_of(scanner)
     except FormulaError:
         raise
     except SyntaxError as error:
@@ -44,7 +55,20 @@ def compile_formula(text: str) -> Formula:
         raise FormulaError("the formula is nested too deeply") from None
     except ValueError as error:
         raise FormulaError(str(error)) from None
-    return Formula(text, tuple(scanner.references), root, "VALID" in scanner.source)
+    source = scanner.source
+    return Formula(text, tuple(scanner.references), root, "VALID" in source, uses_fields(source))
+
+
+def _root_of(scanner: Scanner) -> Plain | Limits | Worst:
+    """Formulas that differ only in their Tango names share their code."""
+    shape = (scanner.source, *((kind, aspect) for kind, _, aspect in scanner.references))
+    if shared := _SHAPES.get(shape):
+        return shared
+    named = len(scanner.references)
+    root = _parse_root(ast.parse(scanner.source, mode="eval").body, Translator(Names(scanner)))
+    if isinstance(root, Plain) and len(scanner.references) == named:
+        _SHAPES[shape] = root
+    return root
 
 
 def _parse_root(node: ast.expr, translator: Translator) -> Plain | Limits | Worst:

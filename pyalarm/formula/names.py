@@ -30,10 +30,14 @@ _RESERVED = frozenset(
 _FIELD = re.compile(rf"\. *(?:{'|'.join(FIELDS)})\b")
 
 
+def uses_fields(source: str) -> bool:
+    return _FIELD.search(source) is not None
+
+
 class Names:
     def __init__(self, scanner: Scanner) -> None:
         self.references = scanner.references
-        self.uses_fields = _FIELD.search(scanner.source) is not None
+        self.uses_fields = uses_fields(scanner.source)
         self.seen: list[int] = []  # the slots handed out so far, in order
         self._scanner = scanner
 

@@ -17,7 +17,7 @@ class Branch:
     slots: tuple[int, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, weakref_slot=True)
 class Plain:
     KIND: ClassVar[str] = "plain"
 

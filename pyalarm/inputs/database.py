@@ -23,15 +23,14 @@ class Database:
 
     def __init__(self, host: str = "", connection: Any = None) -> None:
         self.host = host
-        if connection is not None:
-            self.tango = connection
+        self._connection = connection
 
-    @cached_property
+    @property
     def tango(self) -> Any:
-        if not self.host:
-            return tango.Database()
-        host, _, port = self.host.rpartition(":")
-        return tango.Database(host, int(port))
+        if self._connection is None:
+            host, _, port = self.host.rpartition(":")
+            self._connection = tango.Database(host, port) if self.host else tango.Database()
+        return self._connection
 
     @property
     def address(self) -> str:

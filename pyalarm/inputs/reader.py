@@ -11,7 +11,7 @@ from pyalarm.formula.condition import failed_alarm
 from pyalarm.formula.readings import ALARM_MARK, Reading
 from pyalarm.formula.values import Array, DeviceState, Quality
 from pyalarm.levels import Level
-from pyalarm.wire import cause_of, from_wire, has_reason, is_timeout
+from pyalarm.wire import cause_of, from_wire, has_reason
 
 _QUALITIES = tuple(Quality)
 _PLAIN_TYPES = frozenset((float, int, bool))
@@ -27,7 +27,8 @@ def to_reading(attribute: Any) -> Reading:
         if value is None and attribute.quality == Quality.ATTR_INVALID:
             return Reading.invalid(attribute.time.totime())
         value = _to_value(value)
-    fields = (value, _QUALITIES[attribute.quality], attribute.time.totime(), None, None)
+    stamp = attribute.time
+    fields = (value, _QUALITIES[attribute.quality], stamp.tv_sec + stamp.tv_usec / 1e6, None, None)
     return _new_reading(Reading, fields)
 
 
@@ -50,19 +51,26 @@ class DeviceReader:
     def __init__(self, device: str, on_call: Callable[[], None] = lambda: None) -> None:
         self._device = device
         self._on_call = on_call
-        self._proxy: Any = None
+        self._connected: Any = None
         self._timeout = 0.0
-        self._one_by_one = False
 
-    def read(self, names: Sequence[str], timeout: float) -> list[Reading]:
+    @property
+    def _proxy(self) -> Any:
+        # Not cached_property: in Python 3.11 all instances share its lock, and this may block.
+        if self._connected is None:
+            self._connected = tango.DeviceProxy(self._device)
+        return self._connected
+
+    def server(self) -> str:
+        return str(self._proxy.adm_name())
+
+    def read(self, names: Sequence[str], timeout: float, is_detailed: bool = True) -> list[Reading]:
         """Raises if the device as a whole cannot be read."""
-        if self._proxy is None:
-            self._proxy = tango.DeviceProxy(self._device)
         if timeout != self._timeout:
             self._proxy.set_timeout_millis(max(round(timeout * 1000), 1))
             self._timeout = timeout
         if ALARM_MARK not in "".join(names):
-            return self._read_attributes(names)
+            return self._read_attributes(names) if is_detailed else self._read_values(names)
         attributes = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
         readings = dict(zip(attributes, self._read_attributes(attributes), strict=True))
         return [
@@ -81,19 +89,20 @@ class DeviceReader:
         return "" if unit == "No unit" else unit
 
     def _read_attributes(self, names: Sequence[str]) -> list[Reading]:
-        """In one call, unless the attributes together take longer than one read may."""
-        started = time.monotonic()
-        batches = [[name] for name in names] if self._one_by_one else [names]
-        readings: list[Reading] = []
-        try:
-            for batch in batches:
-                self._on_call()
-                readings += map(to_reading, self._proxy.read_attributes(batch))
-        except tango.DevFailed as error:
-            self._one_by_one |= is_timeout(error)
-            raise
-        self._one_by_one &= time.monotonic() - started > self._timeout / 2
-        return readings
+        self._on_call()
+        return list(map(to_reading, self._proxy.read_attributes(names)))
+
+    def _read_values(self, names: Sequence[str]) -> list[Reading]:
+        """Asking PyTango for quality and time costs more than evaluating a formula does."""
+        self._on_call()
+        attributes = self._proxy.read_attributes(names)
+        valid, now = Quality.ATTR_VALID, time.time()
+        return [
+            _new_reading(Reading, (value, valid, now, None, None))
+            if type(value := attribute.value) in _PLAIN_TYPES
+            else to_reading(attribute)
+            for attribute in attributes
+        ]
 
     def _as_alarm(self, tag: str, reading: Reading) -> Reading:
         """An alarm's attribute does not tell failed from disabled, nor held from live."""

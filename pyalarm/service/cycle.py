@@ -112,7 +112,7 @@ class Cycle:
         plan = group.plan_cycle()
         if plan is not self._watched:
             self._watch(plan, settings.use_events)
-        self.poller.ask_all(settings.read_timeout)
+        self.poller.ask_all(settings.read_timeout, settings.period)
         group.begin_cycle(self.poller.awaited)
 
     def _complete(self) -> None:
@@ -122,7 +122,7 @@ class Cycle:
 
     def _watch(self, plan: Plan, use_events: bool) -> None:
         self._watched = plan
-        self.poller.watch(plan.sources, plan.with_units)
+        self.poller.watch(plan)
         times = self.poller.event_times
         self.poller.event_times = {s: times[s] for s in times if s in plan.dependents}
         if use_events and not self.subscriptions:

@@ -17,6 +17,21 @@ def test_each_input_is_read_once_a_cycle_in_one_request(site):
     assert plant.report("reads") == 4 * plant.report("requests") > 0
 
 
+def test_qualities_and_times_are_read_for_the_formulas_that_look_at_them(site):
+    site.plant().proxy.SetQuality(["v", "ATTR_ALARM"])
+    alarms = site.alarms(AlarmList="PLAIN:t/m/1/v > 5")
+    formulas = [
+        "t/m/1/v.quality == ATTR_ALARM",
+        "any(x.quality == ATTR_ALARM for x in FIND(t/m/*/v))",
+        "any(r.quality == ATTR_ALARM for readings in CACHE.values() for r in readings)",
+    ]
+    for number, formula in enumerate(formulas):
+        alarms.edit(AlarmList="PLAIN:t/m/1/v > 5")
+        alarms.cycles()
+        alarms.edit(AlarmList=["PLAIN:t/m/1/v > 5", f"A{number}:{formula}"])
+        assert alarms.reaches(f"A{number}", "UNACK")["error"] is None
+
+
 def test_a_frozen_source_holds_up_only_its_own_alarms(site):
     healthy, frozen = site.plant("t/m/1"), site.plant("t/m/2")
     alarms = site.alarms(
@@ -62,7 +77,7 @@ def test_a_source_dies_and_returns_and_find_keeps_it_also_over_a_restart(site):
     alarms.reaches("ANY", "NORM")
 
 
-def test_attributes_that_are_slow_together_are_read_one_by_one(site):
+def test_attributes_that_are_slow_together_get_the_time_that_they_need(site):
     plant = site.plant(**{f"v{n}": 9.0 for n in range(10)})
     plant.proxy.SetDelay(0.06)
     alarms = site.alarms(AlarmList=[f"A{n}:t/m/1/v{n} > 5" for n in range(10)], EvalTimeout=400)
@@ -132,3 +147,17 @@ def test_evaluation_goes_on_while_the_tango_database_is_down(tmp_path, smtp):
         alarms.reaches("A", "UNACK")
         wait_for(lambda: smtp.mails)
         assert "Init failed, so the earlier configuration runs" in alarms.Status()
+
+
+def test_a_stuck_device_does_not_hold_up_its_neighbours_in_the_same_server(site):
+    names = [f"t/m/{n}" for n in range(6)]
+    site.define("Plant/many", {name: {"Values": '{"v": 0.0}'} for name in names})
+    site.serve("Plant/many")
+    *stuck, healthy = map(site.proxy, names)
+    alarms = site.alarms(AlarmList=[f"A{n}:t/m/{n}/v > 5" for n in range(6)], EvalTimeout=600_000)
+    alarms.cycles()
+    for device in stuck:
+        device.SetDelay(600)
+    alarms.cycles()
+    healthy.v = 9.0
+    assert alarms.reaches("A5", "UNACK")["values"] == {"t/m/5/v": 9}
