@@ -1,5 +1,6 @@
 """The `PyAlarm` command."""
 
+import gc
 import logging
 import os
 import sys
@@ -28,6 +29,8 @@ def main() -> None:
         sys.exit(0 if arguments else 2)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     logging.getLogger("pyalarm").setLevel(logging.INFO)
+    # Each cycle replaces every reading. At Python's default that sets off full collections.
+    gc.set_threshold(50_000)
     status = 0
     try:
         _serve(arguments, is_standby="--standby" in sys.argv)

@@ -41,8 +41,10 @@ def take_lease(server: str, is_standby: bool) -> Lease | None:
         if is_standby:
             raise StartError(str(error)) from None
         return None  # the devices show it as a fault, and watch their alarms all the same
-    if _wait_as_standby(lease) if is_standby else _wait_for_predecessor(lease, server):
-        _push_aside(server, database, is_standby)
+    is_won = (_wait_as_standby if is_standby else _wait_for_predecessor)(lease, server)
+    if is_won and (is_standby or not _answers(server)):
+        # Tango refuses to start a server whose frozen predecessor is still exported.
+        database.tango.unexport_server(server)
     lease.keep(_exit_at_once, _Successor(server, database).has_taken_over)
     return lease
 
@@ -60,25 +62,34 @@ def _state_urls(server: str, database: Database) -> dict[str, str]:
     return urls
 
 
-def _wait_as_standby(lease: Lease) -> bool:
+def _wait_as_standby(lease: Lease, server: str) -> bool:
     last_said, trusted_at = "", 0.0
-    while True:
-        may_claim = time.monotonic() >= trusted_at
-        ask = lease.claim if may_claim else lease.look
-        holder = in_parallel(lambda call: call(), [ask], _ATTEMPT_TIMEOUT)[ask]
-        if holder == lease.holder:
-            _log.info("taking over")
-            return True
+
+    def attempt(_: object) -> str | None:
+        holder = lease.look()
+        # A server that was given its StateURL while running holds no lease, but is alive.
+        must_wait = time.monotonic() < trusted_at or (holder is None and _answers(server))
+        return holder if must_wait else lease.claim()
+
+    while (holder := in_parallel(attempt, [0], _ATTEMPT_TIMEOUT)[0]) != lease.holder:
         if isinstance(holder, Exception):
             # After an outage the lease has run out through no fault of its holder.
             trusted_at = time.monotonic() + TERM
             said = f"standing by: PostgreSQL does not answer: {explain(holder)}"
         else:
-            said = f"standing by for {describe(holder)}" if holder else last_said
+            said = f"standing by for {describe(holder) if holder else 'a server without a lease'}"
         if said != last_said:
             _log.info("%s", said)
         last_said = said
         time.sleep(_PAUSE)
+    _log.info("taking over")
+    return True
+
+
+def _answers(server: str) -> bool:
+    admin = f"dserver/{server}"
+    answer = in_parallel(lambda name: tango.DeviceProxy(name).ping(), [admin], 2 * _PAUSE)[admin]
+    return not isinstance(answer, Exception)
 
 
 def _wait_for_predecessor(lease: Lease, server: str) -> bool:
@@ -94,14 +105,6 @@ def _wait_for_predecessor(lease: Lease, server: str) -> bool:
         if time.monotonic() > give_up_at:
             raise StartError(f"{server} is already run by {describe(holder)}; use --standby")
         time.sleep(_PAUSE)
-
-
-def _push_aside(server: str, database: Database, is_standby: bool) -> None:
-    """Tango refuses to start a server whose frozen predecessor is still exported."""
-    admin = f"dserver/{server}"
-    answer = in_parallel(lambda name: tango.DeviceProxy(name).ping(), [admin], _PAUSE)[admin]
-    if is_standby or isinstance(answer, Exception):
-        database.tango.unexport_server(server)
 
 
 class _Successor:

@@ -16,13 +16,10 @@ from pyalarm.formula.values import to_json
 from pyalarm.inputs.probe import probe
 from pyalarm.patterns import compile_pattern, is_literal
 from pyalarm.text import did_you_mean
-from pyalarm.threads import in_parallel
 from pyalarm.wire import cause_of, has_reason
 
 __all__ = ["Alarm", "AlarmAPI", "AlarmError"]
 
-_DESCRIBE_TIMEOUT = 4.0
-_HISTORY_TIMEOUT = 120.0
 _READ_TIMEOUT = 3.0
 
 
@@ -115,9 +112,7 @@ class AlarmAPI(Mapping[str, Alarm]):
         for alarm in self._alarms:
             records[alarm.device].append(record_of(alarm))
         wanted = _matcher(self._filters or "*")
-        answers = in_parallel(
-            lambda d: self._client.describe(d, records[d]), records, _DESCRIBE_TIMEOUT
-        )
+        answers = self._client.ask_running(lambda d: self._client.describe(d, records[d]), records)
         alarms: list[Json] = []
         for device, answer in answers.items():
             if isinstance(answer, Exception):
@@ -135,12 +130,10 @@ class AlarmAPI(Mapping[str, Alarm]):
     ) -> tuple[list[Json], dict[str, str]]:
         """Events, newest first; and why, for each device whose events are missing."""
         wanted = {"tag": tag, "since": since, "until": until}
-        running = self._client.running(self.devices)
-        missing = dict.fromkeys(sorted(set(self.devices) - running), "it is not running")
-        answers = in_parallel(
-            lambda device: self._client.history(device, wanted, limit), running, _HISTORY_TIMEOUT
-        )
-        events = []
+        client = self._client
+        answers = client.ask_running(lambda d: client.history(d, wanted, limit), self.devices)
+        events: list[Json] = []
+        missing = {}
         for device, answer in answers.items():
             if not isinstance(answer, Exception):
                 events += answer

@@ -2,8 +2,8 @@
 
 import contextlib
 import json
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 import tango
 
@@ -16,10 +16,12 @@ from pyalarm.threads import in_parallel
 from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason
 
 Json = dict[str, Any]
+Result = TypeVar("Result")
 OUT_OF_SERVICE = "OOSRV"  # PANIC's name for an alarm whose device does not answer
 _ACTIVE_STATES = ("UNACK", "ACKED", "RTNUN")
-_RELOAD_TIMEOUT = 60.0
+_LONG_TIMEOUT = 120.0
 _PING_TIMEOUT = 3.0
+_CALL_TIMEOUT_MS = 10_000  # 20,000 alarms take seconds to describe
 _PAGE = 10_000
 
 
@@ -43,7 +45,9 @@ class Client:
 
     def proxy(self, device: str) -> Any:
         if device not in self._proxies:
-            self._proxies[device] = tango.DeviceProxy(self.database.full_name(device))
+            proxy = tango.DeviceProxy(self.database.full_name(device))
+            proxy.set_timeout_millis(_CALL_TIMEOUT_MS)
+            self._proxies[device] = proxy
         return self._proxies[device]
 
     def call(self, device: str, command: str, argument: str | list[str]) -> Any:
@@ -57,18 +61,28 @@ class Client:
             return "Describe" in self.proxy(device).get_command_list()
 
     def running(self, devices: Iterable[str]) -> set[str]:
+        return {
+            device for device, answer in self.ask_running(bool, devices).items() if answer is True
+        }
+
+    def ask_running(
+        self, ask: Callable[[str], Result], devices: Iterable[str]
+    ) -> dict[str, Result | Exception]:
+        """Each device's answer or error. A frozen one costs only the time of a ping."""
         pings = in_parallel(lambda device: self.proxy(device).ping(), devices, _PING_TIMEOUT)
-        return {device for device, answer in pings.items() if not isinstance(answer, Exception)}
+        silent = {device: error for device, error in pings.items() if isinstance(error, Exception)}
+        answers = in_parallel(ask, pings.keys() - silent.keys(), _LONG_TIMEOUT) | silent
+        return {device: answers[device] for device in pings}
 
     def reload(self, devices: Iterable[str]) -> None:
         """Those that are stopped will read their properties when they start."""
 
         def init(device: str) -> None:
             proxy = tango.DeviceProxy(self.database.full_name(device))
-            proxy.set_timeout_millis(int(_RELOAD_TIMEOUT * 1000))
+            proxy.set_timeout_millis(int(_LONG_TIMEOUT * 1000))
             proxy.init()
 
-        for device, error in in_parallel(init, self.running(devices), _RELOAD_TIMEOUT).items():
+        for device, error in in_parallel(init, self.running(devices), _LONG_TIMEOUT).items():
             if isinstance(error, Exception):
                 raise AlarmError(
                     f"the change is saved, but {device} did not reload: {cause_of(error)}"

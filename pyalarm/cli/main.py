@@ -1,5 +1,6 @@
 """Assembles `alarmctl`."""
 
+import io
 import os
 import sys
 
@@ -28,6 +29,8 @@ for panel, module in {
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a letter
     status = 0
     try:
         try:

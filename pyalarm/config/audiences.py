@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import parse_rows
-from pyalarm.config.receivers import UNKNOWN_ALIAS, Expansion, PhoneBook, Receiver
+from pyalarm.config.receivers import LOOP, UNKNOWN_ALIAS, Expansion, PhoneBook, Receiver
 from pyalarm.config.settings import Settings
 from pyalarm.patterns import compile_pattern
 from pyalarm.text import strip_comment
@@ -31,6 +31,13 @@ class Audiences:
         self._book = PhoneBook(settings)
         self._problems = problems
         self._rules: list[_Rule] = []
+        for number, alias, _ in parse_rows(settings.phone_book):
+            # Warnings, since the site shares the book and no alarm here may use this alias.
+            for cause in self._book.expand(alias).errors:
+                if cause.startswith(LOOP):
+                    problems.append(
+                        Problem("PhoneBook", number, cause, "break it", is_warning=True)
+                    )
         for number, line in enumerate(settings.global_receivers, 1):
             if text := strip_comment(line):
                 self._add_global(number, text)

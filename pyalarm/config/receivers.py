@@ -57,6 +57,7 @@ class Expansion(NamedTuple):
         )
 
 
+LOOP = "the PhoneBook has a loop"
 UNKNOWN_ALIAS = "is not in the PhoneBook"
 
 
@@ -79,7 +80,7 @@ class PhoneBook:
     def _expand_item(self, item: str, path: tuple[str, ...]) -> Expansion:
         alias = item.upper()
         if alias in path or len(path) > _MAX_NESTING:
-            return Expansion(errors=(f"the PhoneBook has a loop: {' > '.join((*path, alias))}",))
+            return Expansion(errors=(f"{LOOP}: {' > '.join((*path, alias))}",))
         if alias in self.aliases:
             return self.expand(self.aliases[alias], (*path, alias))
         filled = _INNER_ALIAS.sub(lambda m: self.aliases.get(m[1].upper(), m[0]), item)

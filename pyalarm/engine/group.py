@@ -12,7 +12,7 @@ from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
 from pyalarm.engine.events import Changes, Operator
 from pyalarm.engine.plan import Batch, Plan
 from pyalarm.engine.state import load_state
-from pyalarm.engine.transitions import EventKind, Phase
+from pyalarm.engine.transitions import SILENCED, EventKind, Phase
 from pyalarm.engine.views import as_reading
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
@@ -36,7 +36,7 @@ class Group:
         self.world = Surroundings(now, started=now.steady)
         self.context = Context(self.world)
         self._created = now.steady
-        self._is_searching = False
+        self.is_searching = False
         self._plan: Plan | None = None
         self._plan_is_stale = False
         self._timers: dict[Alarm, float] = {}
@@ -87,7 +87,7 @@ class Group:
         rules = switch_rules(self.config.options, self.config.settings.period)
         self.gate = binder.bind(self.config.gate, rules) if self.config.gate else None
         self.patterns = binder.patterns
-        self._is_searching = not self.patterns <= matches.keys()
+        self.is_searching = not self.patterns <= matches.keys()
         used = {s.name: s for alarm in self.alarms.values() for s in alarm.inputs}
         self.world.inputs = used | {s.name: s for s in (self.gate.inputs if self.gate else ())}
         self._plan = None
@@ -106,6 +106,12 @@ class Group:
         if alarm.condition:
             alarm.condition.scope.memory = alarm.state.memory
 
+    def show_configuration_errors(self) -> None:
+        """At once, so that a broken alarm does not look normal until the next cycle."""
+        for alarm in self.alarms.values():
+            if alarm.definition.error and alarm.state.phase not in SILENCED:
+                alarm.set_error(alarm.state.error or alarm.definition.error)
+
     def restore(self, key: str, stored: Mapping[str, Any]) -> None:
         """Raises ValueError if `stored` is not an alarm's state."""
         alarm = self.alarms[key]
@@ -119,7 +125,7 @@ class Group:
     def plan(self) -> Plan:
         if self._plan is None:
             alarms = self.alarms.values()
-            self._plan = Plan(self.config.device, alarms, self.gate, self._is_searching)
+            self._plan = Plan(self.config.device, alarms, self.gate, self.is_searching)
             for source in self.world.inputs.values():
                 if source not in self._plan.dependents:
                     source.forget()

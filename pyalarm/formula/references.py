@@ -34,7 +34,7 @@ def attribute_name(name: str, lower: bool = True) -> str:
     """The one spelling of an attribute name or pattern. A device stands for its State."""
     host, path = split_host(name.strip())
     parts = path.split("/")
-    if len(parts) not in (3, 4) or not all(parts):
+    if len(parts) not in (3, 4) or not all(parts) or (lower and " " in path):
         raise ValueError(f"{name!r} is not of the form domain/family/member[/attribute]")
     path = "/".join([*parts, "state"][:4])
     return (f"tango://{host}/" if host else "") + (path.lower() if lower else path)

@@ -61,20 +61,21 @@ class Lease:
             connection.execute(
                 statement.on_conflict_do_update(index_elements=["server"], set_=row, where=is_free)
             )
-            holder = connection.scalar(
-                select(leases.c.holder).where(leases.c.server == self._server)
-            )
+        holder = self.look()
         if holder and holder != self.holder and self._has_ended(holder):
             self._delete(holder)
             return self.claim()
         return str(holder)
 
-    def look(self) -> None:
-        """Raises unless PostgreSQL answers."""
+    def look(self) -> str | None:
+        """The last holder, unless it gave the lease back. Raises if PostgreSQL does not answer."""
         if not self._is_prepared:
             prepare(self._engine)
             self._is_prepared = True
-        self._engine.connect().close()
+        with self._engine.connect() as connection:
+            query = select(leases.c.holder).where(leases.c.server == self._server)
+            holder: str | None = connection.scalar(query)
+        return holder
 
     def _has_ended(self, holder: str) -> bool:
         _, pid, machine = holder.split()

@@ -119,7 +119,7 @@ class Books:
     def starting(self, parcel: Parcel) -> None:
         letter = Letter(parcel.position, parcel.message.dump(), started=True)
         is_marked = self.recorder.wait(
-            self.recorder.submit(Entry(outbox={letter_id(parcel): letter}))
+            self.recorder.submit(Entry(outbox={parcel.message.id: letter}))
         )
         # If the journal has never held the action, no restart can repeat it.
         if not is_marked and self.recorder.has_stored(parcel.ticket):
@@ -127,7 +127,7 @@ class Books:
 
     def finished(self, parcels: list[Parcel], sms_times: list[float] | None) -> None:
         notes = {} if sms_times is None else {"sms": sms_times}
-        self.recorder.submit(Entry(outbox=dict.fromkeys(map(letter_id, parcels)), notes=notes))
+        self.recorder.submit(Entry(outbox={p.message.id: None for p in parcels}, notes=notes))
 
     def given_up(self, message: Message, cause: str) -> None:
         what = " ".join(filter(None, (message.tag, message.event))) or "a message"
@@ -141,15 +141,11 @@ class Books:
         self._on_event(entry.events[0])
 
 
-def letter_id(parcel: Parcel) -> str:
-    return parcel.message.id
-
-
 def _entry_of(parcels: Iterable[Parcel]) -> Entry:
     # The flag is written anew at every start, so it need not be kept.
     kept = (parcel for parcel in parcels if parcel.message.channel is not Channel.FLAG)
     return Entry(
-        outbox={letter_id(p): Letter(p.position, p.message.dump(), p.started) for p in kept}
+        outbox={p.message.id: Letter(p.position, p.message.dump(), p.started) for p in kept}
     )
 
 

@@ -17,6 +17,7 @@ from pyalarm.threads import spawn
 
 STALL_TIME = 5.0
 _LONGEST_SLEEP = 1.0
+_FIRST_SEARCH_WAIT = 1.0  # else alarms that use FIND would always miss the first cycle
 _EVENT_TIME_SLICE = 0.05
 _log = logging.getLogger("pyalarm")
 
@@ -99,7 +100,7 @@ class Cycle:
 
     def _next_start(self, group: Group) -> float:
         if self._last_start is None:
-            return group.world.started
+            return group.world.started + _FIRST_SEARCH_WAIT * group.is_searching
         return self._last_start + group.config.settings.period
 
     def _begin(self, group: Group, now: float) -> None:

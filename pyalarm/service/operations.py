@@ -101,9 +101,11 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
         words = [word.strip() for word in words[0].split(",")]  # as PANIC takes it from Jive
     name, *comment = words
     seconds = None
-    # A duration alone needs its unit, or the comment "4711" would end the disabling.
-    if len(comment) > 1 or (comment and re.fullmatch(r"[\d.]+ ?[smhdw]", comment[0].strip())):
-        text = comment.pop().strip()
+    # Before the last place a duration needs its unit, or the comment "4711" would be one.
+    with_unit = [i for i, word in enumerate(comment) if re.fullmatch(r" *[\d.]+ ?[smhdw] *", word)]
+    if with_unit or len(comment) > 1:
+        is_last = len(comment) > 1 and not any(letter.isalpha() for letter in comment[-1])
+        text = comment.pop(-1 if is_last or not with_unit else with_unit[-1]).strip()
         seconds = parse_duration(text) if text else None
     with _stored(service) as group:
         for alarm in group.select(name):

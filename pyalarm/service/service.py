@@ -111,6 +111,7 @@ class Service:
                 self._resume(stored, arriving)
             else:
                 group.context.changes.touched |= self._restore(arriving)
+            group.show_configuration_errors()
             self._show(k for k, d in config.alarms.items() if previous.get(k) != d)
             self._finder.want(group.patterns, self._needs_directory)
         for problem in config.problems[:100]:

@@ -7,8 +7,11 @@ import secrets
 from pathlib import Path
 
 from pyalarm.api.client import AlarmError
+from pyalarm.config.files import FileError
+from pyalarm.config.files.decoding import decode, read_bytes
 
 _LINE = re.compile(r"([^:\s]+):(scrypt:[0-9a-f]{32}:[0-9a-f]{128})")
+_MAX_SIZE = 2**20
 _SHORTEST = 8
 
 
@@ -25,9 +28,9 @@ def verify(stored: str | None, password: str) -> bool:
 
 def read_users(path: Path) -> dict[str, str]:
     try:
-        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-    except OSError as error:
-        raise AlarmError(f"{path} cannot be read: {error.strerror}") from None
+        lines = decode(read_bytes(path, _MAX_SIZE))[0].splitlines()
+    except FileError as error:
+        raise AlarmError(f"{path}: {error}") from None
     users = {}
     for number, line in enumerate(map(str.strip, lines), 1):
         if match := _LINE.fullmatch(line):

@@ -10,6 +10,7 @@ import pytest
 from pyalarm.config.files import FileError, read_document, write_document
 from pyalarm.config.files.recording import read_recording
 
+EVENING = datetime(2026, 3, 14, 20, 5)
 ROWS = [
     ["TAG", "DEVICE", "DESCRIPTION", "SEVERITY", "RECEIVERS", "FORMULA", "OPTIONS"],
     [
@@ -127,6 +128,7 @@ def test_jive_with_unquoted_lists_and_the_old_name(read):
         ('{"servers":\n{,}}', "line 2: it is not valid JSON"),
         ('{"servers": {}, "servers": {}}', "twice"),
         ('a/b/c->AlarmList: "A:1"\n  "B:2"\n', "line 2: expected"),
+        ("TAG,FORMULA\nA,'Шлюз'".encode("cp1251"), "line 2: .* --encoding"),
         (b"PK\x03\x04 cut short", "not a readable .xlsx"),
         (b"\x89PNG\0\0\0\x01" + b"x" * 50, "not a text file"),
     ],
@@ -151,13 +153,13 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
         'Timestamp,a/b/c/d\n3/14/2026 8:05:00 PM,"1,234.5"\n',
         "date\ttime\ta/b/c/d\n14/03/26\t20:05:00,000\t1234,5\n",
         'value,attribute,time\n1.2345e3,a/b/c/d,"March 14, 2026 20:05"\n',
-        f"time,attribute,value\n{datetime(2026, 3, 14, 20, 5).timestamp() * 1000:.0f},a/b/c/d,1234.5\n",
-        f"time,a/b/c/d\n{datetime(2026, 3, 14, 20, 5).astimezone().isoformat()},1 234.5\n",
+        f"time,attribute,value\n{EVENING.timestamp() * 1000:.0f},a/b/c/d,1234.5\n",
+        f"time,a/b/c/d\n{EVENING.astimezone().isoformat()},1 234.5\n",
     ],
 )
 def test_recordings_take_the_usual_dates_and_decimal_commas(read, content):
     [sample], _ = read(content, read_recording)
-    assert (sample.time, sample.name) == (datetime(2026, 3, 14, 20, 5).timestamp(), "a/b/c/d")
+    assert (sample.time, sample.name) == (EVENING.timestamp(), "a/b/c/d")
     assert sample.reading.value == 1234.5
 
 
@@ -167,5 +169,7 @@ def test_an_ambiguous_recording_asks_instead_of_guessing(read):
         read(content, read_recording)
     with pytest.raises(FileError, match=r"line 2: .*--decimal"):
         read(content, read_recording, day_first=True)
+    with pytest.raises(FileError, match="day number"):
+        read("time,a/b/c/d\n46095.3333,(3)\n", read_recording)
     [sample], _ = read(content, read_recording, day_first=True, decimal=",")
     assert (sample.time, sample.reading.value) == (datetime(2026, 2, 1, 8).timestamp(), 1.234)

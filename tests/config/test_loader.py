@@ -121,7 +121,7 @@ def test_receivers_are_split_expanded_and_merged():
 def test_an_item_that_means_nothing_is_reported_and_the_rest_stay(item, cause):
     found, causes = receivers(f"{item},ok@x.org", PhoneBook=["%LOOP:%BACK", "%BACK:%LOOP"])
     assert found == ["ok@x.org"]
-    assert cause in causes[0]
+    assert cause in causes[-1]
 
 
 def test_global_and_area_receivers():

@@ -183,9 +183,7 @@ def test_an_edit_takes_effect_and_keeps_the_state(site, smtp, how):
 
 def test_the_wizard_lists_every_property_and_both_ways_to_stop_are_clean(site):
     alarms = site.alarms(AlarmList="A:1")
-    admin = site.proxy(
-        alarms.adm_name().split("/", 3)[-1] if "://" in alarms.adm_name() else alarms.adm_name()
-    )
+    admin = site.proxy("dserver/PyAlarm/lab_ct_alarms")
     for query in (admin.QueryWizardDevProperty, admin.QueryWizardClassProperty):
         rows = query("PyAlarm")
         assert all(rows[1::3])

@@ -89,7 +89,8 @@ def start_tango_database(folder):
         )
         wait_for(lambda: (folder / "socket").exists() and is_listening(sql_port), what="MariaDB")
         schema = Path("/usr/share/dbconfig-common/data/tango-db/install/mysql").read_text()
-        setup = "create database tango; grant all on *.* to tango@'127.0.0.1' identified by 'tango'; use tango;"
+        setup = "create database tango;"
+        setup += "grant all on *.* to tango@'127.0.0.1' identified by 'tango'; use tango;"
         client = ["mariadb", "--no-defaults", f"--socket={folder}/socket"]
         subprocess.run(client, input=f"{setup}\n{schema}", text=True, check=True)
         host = f"127.0.0.1:{port}"

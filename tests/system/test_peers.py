@@ -102,7 +102,8 @@ def test_json2tango_and_panics_csv_loader_take_our_exports(site, tmp_path):
     )
     assert dict(site.database.device_properties(DEVICE)) == properties
     site.put(DEVICE, **dict.fromkeys(properties, ()))
-    script = f"import panic, os; panic.AlarmAPI().load_from_csv('{tmp_path}/out.csv'); print('RESULT 1', flush=True); os._exit(0)"
+    script = f"import panic, os; panic.AlarmAPI().load_from_csv('{tmp_path}/out.csv');"
+    script += "print('RESULT 1', flush=True); os._exit(0)"
     run_peer(site, "-c", script)
     after = AlarmAPI(tango_host=site.host)
     for field in ("formula", "description", "severity", "receivers"):

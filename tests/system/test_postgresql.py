@@ -109,3 +109,13 @@ def test_a_second_server_without_the_flag_is_refused(site, smtp, url):
     refused = second(site)
     assert (refused.popen.wait(60), "is already run by process" in refused.output) == (1, True)
     assert alarms["A"]["state"] == "ACKED"
+
+
+def test_a_standby_leaves_a_running_server_alone_that_has_no_lease_yet(site, smtp, url):
+    _, alarms = watching(site, smtp)
+    alarms.edit(StateURL=url)
+    standby = second(site, "--standby")
+    wait_for(lambda: "standing by for a server without a lease" in standby.output)
+    alarms.process.kill()
+    wait_for(lambda: "taking over" in standby.output)
+    alarms.reaches("A", "ACKED")

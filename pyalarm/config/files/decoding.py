@@ -1,6 +1,8 @@
 """From a file's bytes to text."""
 
 import codecs
+import contextlib
+import re
 import unicodedata
 from pathlib import Path
 
@@ -65,7 +67,8 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _decode_as_windows(content: bytes, line: int) -> str:
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        raise FileError("it is neither UTF-8 nor Windows-1252; give --encoding", line) from None
+    """Western text has its accents far apart. Other scripts, or damaged UTF-8, would be garbled."""
+    if not re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", content):
+        with contextlib.suppress(UnicodeDecodeError):
+            return content.decode("cp1252")
+    raise FileError("it is neither UTF-8 nor Windows-1252; name its encoding with --encoding", line)

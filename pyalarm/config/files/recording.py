@@ -15,6 +15,7 @@ from pyalarm.formula.references import attribute_name
 from pyalarm.formula.values import DeviceState, Quality
 
 MAX_SIZE = 64 * 2**20
+_SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
 _TIME_NAMES = ("time", "timestamp", "datetime", "date", "t", "epoch")
 _WORDS: dict[str, Any] = {"true": True, "false": False, "nan": float("nan"), "inf": float("inf")}
 _UNREADABLE = ("none", "null", "error", "n/a", "#n/a", "na")
@@ -74,7 +75,13 @@ def read_recording(
             samples.append(Sample(time, name, _reading(cell, name, numbers)))
         except (ValueError, OverflowError) as error:
             raise FileError(str(error), cell.line) from None
-    return sorted(samples, key=lambda sample: sample.time), doubts
+    samples.sort(key=lambda sample: sample.time)
+    if _SPREADSHEET_DAYS[0] < samples[0].time <= samples[-1].time < _SPREADSHEET_DAYS[1]:
+        cause = (
+            f"{cells[0].time} could be seconds or a spreadsheet's day number; format it as a date"
+        )
+        raise FileError(cause, cells[0].line)
+    return samples, doubts
 
 
 def _cells(grid: Grid) -> Iterator[_Cell]:

@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import product
 
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
+_ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _NUMBER = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]+(?:[eE][-+]?\d+)?")
 _UNDECIDED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d./-])")
@@ -19,7 +20,8 @@ _MILLISECONDS_FROM = 1e11
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_SPACE.sub("", cell.replace("\u2212", "-"))
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", cell.replace("\u2212", "-"))
+    return _GROUP_SPACE.sub("", text)
 
 
 class Numbers:

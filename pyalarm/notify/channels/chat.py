@@ -8,6 +8,7 @@ from pyalarm.extras import MissingExtraError, require
 from pyalarm.notify.channels import web
 from pyalarm.notify.channels.errand import Errand
 from pyalarm.notify.message import RefusedError
+from pyalarm.text import shorten
 
 _SHORTEST_TOKEN = 8
 
@@ -30,6 +31,7 @@ def notify(url: str, title: str, body: str) -> None:
     services = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
     if not services.add(url):
         raise RefusedError(f"Apprise does not accept this {url.partition(':')[0]} URL")
+    body = shorten(body, services[0].body_maxlen - len(title) - 2)  # else it refuses a digest
     result = services.notify(title=title, body=body, body_format=apprise.NotifyFormat.TEXT)
     if not result:
         said = " ".join(entry.message for entry in result.logs())
