@@ -6,10 +6,8 @@ import time
 from collections.abc import Callable
 from collections.abc import Set as AbstractSet
 
-import tango
-
 from pyalarm.config.definitions import Directory
-from pyalarm.engine.binding import Matches
+from pyalarm.engine.binding import Found, Matches
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.search import search
 from pyalarm.threads import spawn
@@ -53,7 +51,7 @@ class Finder:
             self._has_work.clear()
             started = time.monotonic()
             patterns, wants_directory = self._wanted
-            self.known, is_complete = search(patterns, self._database, self.known, _TIMEOUT)
+            self.known, is_complete = self._search(patterns)
             self._report(self._directory() if wants_directory else None, self.known, started)
             is_complete &= all(found.names for found in self.known.values())
             while not self._has_work.wait(_PERIOD_WHILE_INCOMPLETE):
@@ -61,9 +59,16 @@ class Finder:
                 if is_due or not is_complete or (wants_directory and self._lacks_alarms()):
                     break
 
+    def _search(self, patterns: AbstractSet[str]) -> tuple[Matches, bool]:
+        try:
+            return search(patterns, self._database, self.known, _TIMEOUT)
+        except Exception as error:  # alarms wait for their search, so it must always report
+            failed = Found((), f"the search has failed: {cause_of(error)}")
+            return {pattern: self.known.get(pattern, failed) for pattern in patterns}, False
+
     def _directory(self) -> Directory | None:
         try:
             return self._database.directory()
-        except tango.DevFailed as error:
+        except Exception as error:
             _log.debug("the site's alarms cannot be listed: %s", cause_of(error))
             return None

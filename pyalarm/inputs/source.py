@@ -66,7 +66,6 @@ class Source:
         self._reader = DeviceReader(name, self._calling)
         self._timeout = 0.0
         self._needs = 0.0  # how long its last read took
-        self._is_new = True
         self._has_units: Request | None = None
 
     def ask(self, timeout: float) -> None:
@@ -82,9 +81,8 @@ class Source:
         self.deadline = time.monotonic() + self._timeout + _GRACE
 
     def _connect(self, request: Request) -> None:
-        if self._is_new:
-            _CONNECTIONS.wait()
-        self._is_new, self.deadline = False, time.monotonic() + _CONNECT_TIMEOUT
+        _CONNECTIONS.wait()
+        self.deadline = time.monotonic() + _CONNECT_TIMEOUT
         try:
             self.crew = self._crew_of(self._reader.server())
         except Exception as error:

@@ -81,6 +81,20 @@ def test_a_journal_that_is_unusable_at_start_is_never_overwritten(site, smtp, tm
     assert (alarms["A"]["state"], alarms["B"]["state"], len(smtp.mails)) == ("ACKED", "UNACK", 1)
 
 
+def test_a_journal_that_is_damaged_while_running_is_begun_anew_with_the_state(site, smtp, tmp_path):
+    plant, alarms = watching(site, smtp, f"sqlite:///{tmp_path}/journal")
+    alarms.reaches("B", "UNACK")
+    alarms.Acknowledge(["B", "seen"])
+    for path in tmp_path.glob("journal*"):
+        with path.open("r+b") as file:
+            file.write(b"garbage " * (path.stat().st_size // 8))
+    assert_still_alarms(plant, alarms, smtp, "set aside as")
+    wait_for(lambda: "cannot be written" not in alarms.Status() and not alarms.PendingMessages)
+    alarms.Acknowledge(["A", "seen"])
+    alarms.crash_and_restart()
+    assert [alarms[tag]["state"] for tag in "AB"] == ["ACKED", "ACKED"]
+
+
 class Operator(threading.Thread):
     """Keeps a plant and its alarms busy, and notes what the server confirmed or showed."""
 

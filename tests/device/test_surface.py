@@ -8,7 +8,7 @@ import pytest
 import tango
 
 from pyalarm.config.settings import FIXED_ATTRIBUTES, PROPERTY_NAMES
-from pyalarm.demo.sandbox import wait_for
+from pyalarm.demo.sandbox import ALARM_SERVER, free_port, wait_for
 from support.site import DEVICE, FAST, Alarms
 
 Quality = tango.AttrQuality
@@ -245,3 +245,25 @@ def test_one_scenario_of_each_system(site):
     assert alarms["RAS"]["status"] == "MINOR_ACKED"
     alarms.reaches("D2000", "NORM")
     wait_for(lambda: plant.report("calls") == [["lamp", True], ["lamp", False]])
+
+
+def test_tango_polling_left_over_from_panic_does_no_harm(site):
+    polled = {
+        "polled_attr": ["a", 100, "activealarms", 100],
+        "polled_cmd": ["generatesummary", 100],
+    }
+    alarms = site.alarms(AlarmList="A:True", **polled)
+    wait_for(lambda: alarms.read_attribute("A").value and alarms.rows("ActiveAlarms"))
+    alarms.edit(AlarmList="B:True")
+    assert alarms.reaches("B", "UNACK")["active"]
+
+
+def test_a_server_runs_from_a_file_in_place_of_a_database(site, tmp_path):
+    (tmp_path / "db").write_text(
+        f'PyAlarm/file/DEVICE/PyAlarm: "{DEVICE}"\n{DEVICE}->AlarmList: "A:True"\n'
+        f"{DEVICE}->AlarmThreshold: 1\n"
+    )
+    address = f"127.0.0.1:{free_port()}"
+    site.run("file", [*ALARM_SERVER, "file", "-file=db", "-ORBendPoint", f"giop:tcp:{address}"])
+    name = f"tango://{address}/{DEVICE}#dbase=no"
+    assert wait_for(lambda: tango.DeviceProxy(name).read_attribute("A").value) is True
