@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -119,7 +120,7 @@ class Stage:
                     self.site.proxy(device),
                     "A0" if name == BARE else lines[-1].split(":")[0],
                 )
-                wait_for(lambda p=proxy, t=tag: _has(p, t), deadline - time.monotonic(), tag)
+                wait_for(partial(_has, process, proxy, tag), deadline - time.monotonic(), tag)
             wanted = before + min(2 * sum(map(len, lists)), 100 if name == PANIC else 10**9)
             wait_for(lambda: self.reads() >= wanted, deadline - time.monotonic(), "two cycles")
             yield contender
@@ -129,7 +130,9 @@ class Stage:
                 self.site.database.tango.delete_device(device)
 
 
-def _has(proxy: Any, attribute: str) -> bool:
+def _has(process: Process, proxy: Any, attribute: str) -> bool:
+    if process.popen.poll() is not None:
+        raise RuntimeError(f"the server has ended: {process.output[-1000:]}")
     time.sleep(0.2)
     return bool(proxy.get_attribute_config(attribute))
 

@@ -16,8 +16,6 @@ def _description(alarm: Definition) -> str:
 
 
 class AlarmAttributes:
-    """Use it with the device's monitor held."""
-
     def __init__(self, device: Any) -> None:
         self.present: dict[str, tuple[str, str]] = {}  # name and description, by lower-case name
         self._device = device
@@ -25,14 +23,18 @@ class AlarmAttributes:
         self._to_remove: list[str] = []
         self._to_add: list[tuple[str, str]] = []
 
-    def is_behind(self, config: GroupConfig) -> bool:
-        return config is not self._config or bool(self._to_add or self._to_remove)
-
-    def catch_up(self, config: GroupConfig, seconds: float) -> None:
-        """Each attribute takes Tango about a millisecond, so thousands are done in slices."""
-        deadline = time.monotonic() + seconds
+    def plan(self, config: GroupConfig) -> bool:
+        """Whether there is anything for `catch_up` to do."""
         if config is not self._config:
             self._plan(config)
+        return bool(self._to_add or self._to_remove)
+
+    def catch_up(self, seconds: float) -> None:
+        """Each attribute takes Tango about a millisecond, so thousands are done in slices.
+
+        Call it with the class lock held.
+        """
+        deadline = time.monotonic() + seconds
         while self._to_remove and time.monotonic() < deadline:
             name = self._to_remove.pop()
             self.present.pop(name.lower(), None)

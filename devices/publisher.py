@@ -14,6 +14,7 @@ from pyalarm.service.service import BusyError, Service
 from pyalarm.threads import spawn
 from pyalarm.wire import cause_of
 
+from . import class_lock
 from .alarm_attributes import AlarmAttributes
 
 _LISTS = {
@@ -43,9 +44,10 @@ class Publisher:
         """Spends up to `seconds` on the alarms' attributes, and leaves the rest to the thread."""
         self.pause()
         try:
-            self._attributes.catch_up(self._service.group.config, seconds)
+            self._catch_up(seconds)
         except tango.DevFailed as error:
             _log.warning("attributes will be added later: %s", cause_of(error))
+        class_lock.join(self._device)
         self._stop = stop = threading.Event()
         self._thread = spawn("publish", lambda: self._run(stop))
 
@@ -57,6 +59,7 @@ class Publisher:
             # The thread may be waiting for the monitor that the caller holds.
             with tango.AutoTangoAllowThreads(self._device):
                 self._thread.join()
+                class_lock.leave(self._device)
         self._thread = None
 
     def _run(self, stop: threading.Event) -> None:
@@ -87,14 +90,18 @@ class Publisher:
         self._push_state()
         if feed.lists_changed and time.monotonic() >= self._lists_due:
             self._push_lists()
-        if self._attributes.is_behind(service.group.config):
-            with tango.AutoTangoMonitor(self._device):
-                self._attributes.catch_up(service.group.config, _SLICE)
+        if self._attributes.plan(service.group.config):
+            self._catch_up(_SLICE)
             return _SLICE / 10
         if feed.signals or feed.events:
             return 0.0
         is_resting = feed.lists_changed
         return max(self._lists_due - time.monotonic(), 0) if is_resting else _STATE_CHECK_PERIOD
+
+    def _catch_up(self, seconds: float) -> None:
+        if self._attributes.plan(self._service.group.config):
+            with class_lock.exclusive(self._device) as is_safe:
+                self._attributes.catch_up(seconds if is_safe else 0)
 
     def _push_state(self) -> None:
         state = status.state(self._service)

@@ -1,5 +1,6 @@
 """`AlarmAPI`: all alarms of a Tango database, by tag."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -139,7 +140,7 @@ class AlarmAPI(Mapping[str, Alarm]):
                 events += answer
             elif has_reason(answer.__cause__ or answer, "API_CommandNotFound"):
                 missing[device] = "PANIC's server keeps no history"
-            elif "has no alarm" not in str(answer):
+            elif not re.search("has no (alarm|area)", str(answer)):
                 missing[device] = cause_of(answer)
         events.sort(key=lambda event: (event["time"], event["seq"]), reverse=True)
         return events[:limit], missing

@@ -147,7 +147,7 @@ class Group:
         """
         plan = self.plan
         for source in plan.own_alarms:
-            other = self.alarms[source.name.rpartition(ALARM_MARK)[2]]
+            other = self.alarms[source.name.partition(ALARM_MARK)[2]]
             source.record(as_reading(other))
         ready = []
         for batch in plan.batches:

@@ -10,7 +10,7 @@ from pyalarm.engine.plan import Plan
 from pyalarm.formula.readings import Input, Reading
 from pyalarm.inputs.crew import Crew
 from pyalarm.inputs.source import Answer, Request, Source
-from pyalarm.wire import NO_ANSWER
+from pyalarm.wire import NO_ANSWER, to_wire
 
 _CHECK_PERIOD = 0.05
 
@@ -40,7 +40,7 @@ class Poller:
         self._has_answered &= inputs.keys()
         for name, wanted in inputs.items():
             units = [each for each in wanted if each.name in plan.with_units]
-            names = [each.name.rpartition("/")[2] for each in wanted]
+            names = [to_wire(each.name.rpartition("/")[2]) for each in wanted]
             request = Request(wanted, names, units, name in plan.detailed)
             if request != self._sources[name].request:
                 self._sources[name].request = request

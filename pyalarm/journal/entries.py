@@ -48,3 +48,4 @@ class HistoryFilter(NamedTuple):
     until: float | None = None
     limit: int = 1000
     before: int | None = None  # a sequence number, for paging
+    among: tuple[str, ...] = ()  # the tags of an area

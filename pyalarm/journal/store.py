@@ -111,6 +111,8 @@ class Store:
         query = select(columns.event).where(columns.device == self._device)
         if wanted.tag:
             query = query.where(columns.tag == _tag_key(wanted.tag))
+        if wanted.among:
+            query = query.where(columns.tag.in_([_tag_key(tag) for tag in wanted.among]))
         if wanted.since is not None:
             query = query.where(columns.time >= wanted.since)
         if wanted.until is not None:

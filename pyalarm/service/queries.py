@@ -22,6 +22,7 @@ from pyalarm.times import format_time, parse_time
 
 _PROBE_TIMEOUT = 0.8  # for each of its three steps; other commands wait meanwhile
 _MAX_HISTORY = 50_000
+_FILTERS = ("tag", "since", "until", "limit", "before")
 _HEADINGS = {"DETAILS", *EventKind}
 _SETTINGS = ("tag", "device", "priority", "formula", "message", "annunciators")
 _STATUS = (
@@ -53,15 +54,16 @@ def history(service: Service, text: str) -> list[Json]:
     except (ValueError, AttributeError, RecursionError):
         raise ValueError('the filter must be a JSON object, such as {"tag": "P_HIGH"}') from None
     for name, value in fields.items():
-        if name not in HistoryFilter._fields:
-            raise ValueError(
-                f"there is no filter {name}{did_you_mean(name, HistoryFilter._fields)}"
-            )
+        if name not in _FILTERS:
+            raise ValueError(f"there is no filter {name}{did_you_mean(name, _FILTERS)}")
         if name in ("since", "until") and isinstance(value, str):
             fields[name] = value = parse_time(value)
         is_number = isinstance(value, int | float) and 0 <= value < 2**62
         if not (isinstance(value, str) if name == "tag" else is_number):
             raise ValueError(f"{name} must be {'text' if name == 'tag' else 'a number, 0 or more'}")
+    if fields.get("tag", "").startswith("@"):
+        with service.locked() as group:
+            fields["among"] = tuple(alarm.key for alarm in group.select(fields.pop("tag")))
     wanted = HistoryFilter(**fields)
     events = service.books.recorder.history(
         wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY)))

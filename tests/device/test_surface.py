@@ -105,6 +105,7 @@ def test_commands(site):
     assert (alarms.Renounce("P1"), alarms["P1"]["state"]) == ("DONE", "UNACK")
     alarms.Acknowledge(["@hall", "all of it"])
     assert alarms.rows("AcknowledgedAlarms") == ["P2", "STRICT"]
+    assert {event["tag"] for event in alarms.history(tag="@Hall")} == {"P2", "STRICT"}
     assert "nothing to acknowledge" in refusal(alarms.Acknowledge, ["STRICT", "again"])
     assert "final" in refusal(alarms.Renounce, "STRICT")
 
@@ -267,3 +268,26 @@ def test_a_server_runs_from_a_file_in_place_of_a_database(site, tmp_path):
     site.run("file", [*ALARM_SERVER, "file", "-file=db", "-ORBendPoint", f"giop:tcp:{address}"])
     name = f"tango://{address}/{DEVICE}#dbase=no"
     assert wait_for(lambda: tango.DeviceProxy(name).read_attribute("A").value) is True
+
+
+def test_several_devices_of_one_server_gain_attributes_at_once_while_clients_read(site):
+    names = [f"lab/ct/d{n}" for n in range(4)]
+    site.define("PyAlarm/four", {name: FAST | {"AlarmList": "KEPT:True"} for name in names})
+    process = site.serve("PyAlarm/four")
+    devices = [Alarms(site, name, process) for name in names]
+    for number, name in enumerate(names):
+        site.put(name, AlarmList=["KEPT:True", *(f"D{number}_{n}:0" for n in range(700))])
+    calls = [device.command_inout_asynch("Init") for device in devices]
+    for device, call in zip(devices, calls, strict=True):
+        device.command_inout_reply(call, 30_000)
+
+    def are_complete():
+        assert all(device.read_attribute("KEPT").value for device in devices)
+        return {len(device.get_attribute_list()) for device in devices} == {
+            701 + len(FIXED_ATTRIBUTES)
+        }
+
+    wait_for(are_complete, timeout=60)
+    assert [device.read_attribute(f"D{n}_699").value for n, device in enumerate(devices)] == [
+        False
+    ] * 4

@@ -177,6 +177,10 @@ def test_a_group_leaves_itself_out_and_reports_a_pattern_without_members():
     assert rig["G"]["error"] == "GROUP: Z* matches no alarm"
 
 
+def test_a_group_copes_with_a_member_whose_tag_is_not_valid():
+    assert Rig(AlarmList=["A:GROUP(*; x)", "b@c/d:True"]).cycle(times=2).state == "UNACK"
+
+
 def test_group_takes_attribute_patterns():
     assert truth("GROUP(t/m/*/p[12];x>1e-5)", p1=0.0, p2=1.0, p3=DEAD) is True
 

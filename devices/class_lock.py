@@ -1,0 +1,50 @@
+"""Exclusive use of the attribute list that Tango shares among all devices of a class.
+
+Tango guards it only with the monitor of the device that changes it. Two devices that add attributes
+at once corrupt it, and a read on a third may find it half moved.
+"""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import tango
+
+_TURN_FOR_CLIENTS = 0.01
+_lock = threading.Lock()
+_serving: dict[str, Any] = {}
+_away: set[str] = set()
+
+
+def join(device: Any) -> None:
+    with _lock:
+        _serving[device.get_name().lower()] = device
+        _away.discard(device.get_name().lower())
+
+
+def leave(device: Any) -> None:
+    """Call it without the device's monitor, which the lock's holder may be waiting for."""
+    with _lock:
+        _serving.pop(device.get_name().lower(), None)
+        _away.add(device.get_name().lower())
+
+
+@contextlib.contextmanager
+def exclusive(device: Any) -> Iterator[bool]:
+    """Holds every device's monitor. Yields false if Tango is building a device from the list."""
+    util = tango.Util.instance()
+    with _lock:
+        others = [name for name in _away if name != device.get_name().lower()]
+        is_in_background = device in _serving.values()
+        if any(map(util.is_device_restarting, others)) or (
+            is_in_background and util.is_svr_starting()
+        ):
+            yield False
+            return
+        with contextlib.ExitStack() as monitors:
+            for each in (device, *_serving.values()):
+                monitors.enter_context(tango.AutoTangoMonitor(each))
+            yield True
+        time.sleep(_TURN_FOR_CLIENTS)
