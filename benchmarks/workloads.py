@@ -252,7 +252,7 @@ def huge() -> Iterator[Row]:
     count, period = 100_000, 10
     lists = [simple_alarms(range(start, start + 10_000)) for start in range(0, count, 10_000)]
     settings = {"PollingPeriod": period, "EvalTimeout": 8000}
-    with stage_for(count) as stage, stage.running(OURS, lists, patience=900, **settings) as ours:
+    with stage_for(count) as stage, stage.running(OURS, lists, patience=1800, **settings) as ours:
         yield from _load_rows(
             "100,000 alarms, 10 devices, 10 s period", {OURS: ours.load(6 * period)}
         )
