@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -14,6 +16,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tests name their databases in full. This keeps a slip away from the machine's real one.
+os.environ["TANGO_HOST"] = "127.0.0.1:1"
 
 
 def pytest_addoption(parser):

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import os
 import signal
 import sys
 import tempfile
@@ -37,6 +38,7 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pyalarm-demo-"))
         catchers = _start_catchers(stack, tell)
         site = stack.enter_context(Sandbox(Path(folder)))
+        os.environ["TANGO_HOST"] = site.host  # so that nothing here turns to a real site
         _start_site(site, catchers)
         address = _start_console(site, port or free_port())
         api = AlarmAPI(tango_host=site.host)
