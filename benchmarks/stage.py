@@ -5,7 +5,7 @@ import json
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,13 +61,7 @@ class Contender:
         return bool(self.device.read_attribute(tag).value)
 
     def load(self, seconds: float) -> Load:
-        """Evaluations are counted as reads at the source, whatever the server itself says."""
-        process = psutil.Process(self.process.pid)
-        reads, cpu, started = self.stage.reads(), sum(process.cpu_times()[:2]), time.monotonic()
-        time.sleep(seconds)
-        more, used, elapsed = self.stage.reads(), sum(process.cpu_times()[:2]), time.monotonic()
-        elapsed -= started
-        return Load((more - reads) / elapsed, (used - cpu) / elapsed, self.megabytes)
+        return self.stage.load([self], seconds)
 
 
 class Stage:
@@ -89,6 +83,18 @@ class Stage:
     def reads(self) -> int:
         return sum(counter.ServerReads() for counter in self._counters)
 
+    def load(self, contenders: Sequence[Contender], seconds: float) -> Load:
+        """Evaluations are counted as reads at the source, whatever the servers themselves say."""
+        processes = [psutil.Process(contender.process.pid) for contender in contenders]
+
+        def sample() -> tuple[int, float, float]:
+            return self.reads(), sum(sum(p.cpu_times()[:2]) for p in processes), time.monotonic()
+
+        before = sample()
+        time.sleep(seconds)
+        reads, cpu, elapsed = (now - then for now, then in zip(sample(), before, strict=True))
+        return Load(reads / elapsed, cpu / elapsed, sum(c.megabytes for c in contenders))
+
     def write(self, number: int, value: float) -> None:
         device, name = source_of(number)
         self.sources[device].write_attribute(name, value)
@@ -102,32 +108,33 @@ class Stage:
 
     @contextlib.contextmanager
     def running(
-        self, name: str, lists: Sequence[list[str]], patience: float = 200, **settings: object
+        self,
+        name: str,
+        alarms: list[str],
+        number: int = 0,
+        patience: float = 200,
+        **settings: object,
     ) -> Iterator[Contender]:
-        """One device for each list of alarms. Raises TimeoutError if it does not get going."""
-        base: Mapping[str, object] = {"PollingPeriod": 1, "AlarmThreshold": 1, "AutoReset": 0}
-        base = {**base, **_SETTINGS.get(name, {}), **settings}
-        devices = {f"b/alarms/{n}": {**base, "AlarmList": lines} for n, lines in enumerate(lists)}
-        server = "Achtung/bench" if name == ACHTUNG else "PyAlarm/bench"
-        self.site.define(server, devices, "PyAlarm")
+        """A server with one device. Raises TimeoutError if it does not get going."""
+        base = {"PollingPeriod": 1, "AlarmThreshold": 1, "AutoReset": 0, "AlarmList": alarms}
+        device = f"b/alarms/{number}"
+        server = f"{'Achtung' if name == ACHTUNG else 'PyAlarm'}/bench{number}"
+        self.site.define(server, {device: base | _SETTINGS.get(name, {}) | settings}, "PyAlarm")
         before, deadline = self.reads(), time.monotonic() + patience
         fresh = {"XDG_STATE_HOME": tempfile.mkdtemp(dir=self.site.folder)}
         process = self.site.serve(server, *_COMMANDS[name], env=fresh)
         try:
-            contender = Contender(self, process, self.site.proxy("b/alarms/0", patience))
-            for device, lines in zip(devices, lists, strict=True):
-                proxy, tag = (
-                    self.site.proxy(device),
-                    "A0" if name == BARE else lines[-1].split(":")[0],
-                )
-                wait_for(partial(_has, process, proxy, tag), deadline - time.monotonic(), tag)
-            wanted = before + min(2 * sum(map(len, lists)), 100 if name == PANIC else 10**9)
+            contender = Contender(self, process, self.site.proxy(device, patience))
+            tag = "A0" if name == BARE else alarms[-1].split(":")[0]
+            wait_for(
+                partial(_has, process, contender.device, tag), deadline - time.monotonic(), tag
+            )
+            wanted = before + (100 if name == PANIC else 2 * len(alarms))
             wait_for(lambda: self.reads() >= wanted, deadline - time.monotonic(), "two cycles")
             yield contender
         finally:
             process.kill()
-            for device in devices:
-                self.site.database.tango.delete_device(device)
+            self.site.database.tango.delete_device(device)
 
 
 def _has(process: Process, proxy: Any, attribute: str) -> bool:

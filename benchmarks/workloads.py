@@ -1,12 +1,12 @@
 """Each workload yields rows: a measure, and its figure for each contender."""
 
 import contextlib
-import json
 import random
 import statistics
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import tango
 
@@ -50,7 +50,7 @@ def _load_rows(title: str, loads: dict[str, Load | str]) -> Iterator[Row]:
 
 def _steady(stage: Stage, name: str, count: int) -> Load | str:
     try:
-        with stage.running(name, [simple_alarms(range(count))]) as contender:
+        with stage.running(name, simple_alarms(range(count))) as contender:
             return contender.load(_WINDOW)
     except TimeoutError:
         return "no start in 200 s"
@@ -93,7 +93,7 @@ def latency() -> Iterator[Row]:
             (BARE, True),
         ):
             alarms = simple_alarms(range(120 if name == PANIC else 1200))
-            with stage.running(name, [alarms], UseEvents=events) as contender:
+            with stage.running(name, alarms, UseEvents=events) as contender:
                 if name == OURS and events:
                     wait_for(lambda c=contender: "for 1200 inputs" in c.device.Status(), 120)
                 time.sleep(1)
@@ -109,7 +109,7 @@ def frozen() -> Iterator[Row]:
         for name in (OURS, PANIC, ACHTUNG):
             # PANIC gets 120 alarms, from both halves of the plant.
             alarms = simple_alarms(range(540, 660) if name == PANIC else range(1200))
-            with stage.running(name, [alarms]) as contender:
+            with stage.running(name, alarms) as contender:
                 stage.halves[1].freeze()
                 worst = max(_delays(contender, range(540, 560)))
                 stage.halves[1].thaw()
@@ -121,7 +121,7 @@ def large() -> Iterator[Row]:
     with stage_for(12_000) as stage:
         alarms = simple_alarms(range(12_000))
         descriptions = [f"A{n}:Input {n} is high" for n in range(12_000)]
-        with stage.running(OURS, [alarms], AlarmDescriptions=descriptions) as ours:
+        with stage.running(OURS, alarms, AlarmDescriptions=descriptions) as ours:
             loads: dict[str, Load | str] = {OURS: ours.load(_WINDOW)}
             device = ours.device
             _delays(ours, [7])
@@ -177,7 +177,7 @@ def _churning(stage: Stage, count: int) -> Iterator[None]:
 def mixed() -> Iterator[Row]:
     with (
         stage_for(1200) as stage,
-        stage.running(OURS, [_mixed_alarms(1200)], Latch="none") as ours,
+        stage.running(OURS, _mixed_alarms(1200), Latch="none") as ours,
         _churning(stage, 1200),
     ):
         time.sleep(5)
@@ -193,7 +193,7 @@ def flood() -> Iterator[Row]:
         stack.callback(smtp.stop)
         for name in (OURS, ACHTUNG):
             with stage.running(
-                name, [simple_alarms(range(1200))], **mail if name == OURS else {}
+                name, simple_alarms(range(1200)), **mail if name == OURS else {}
             ) as contender:
                 time.sleep(1)
                 started, slowest, active = time.perf_counter(), 0.0, 0
@@ -221,7 +221,7 @@ def flood() -> Iterator[Row]:
 def storm() -> Iterator[Row]:
     with (
         stage_for(120) as stage,
-        stage.running(OURS, [simple_alarms(range(120))], UseEvents=True) as ours,
+        stage.running(OURS, simple_alarms(range(120)), UseEvents=True) as ours,
     ):
         wait_for(lambda: "for 120 inputs" in ours.device.Status())
         before, source = ours.megabytes, stage.sources["b/m/1"]
@@ -236,7 +236,7 @@ def soak() -> Iterator[Row]:
     settings = {"Latch": "none", "PollingPeriod": 0.1, "LogFile": "log"}
     with (
         stage_for(1200) as stage,
-        stage.running(OURS, [_mixed_alarms(1200)], **settings) as ours,
+        stage.running(OURS, _mixed_alarms(1200), **settings) as ours,
         _churning(stage, 1200),
     ):
         for minute in range(1, 6):
@@ -249,15 +249,21 @@ def soak() -> Iterator[Row]:
 
 
 def huge() -> Iterator[Row]:
-    count, period = 100_000, 10
-    lists = [simple_alarms(range(start, start + 10_000)) for start in range(0, count, 10_000)]
+    servers, each, period = 10, 10_000, 10
     settings = {"PollingPeriod": period, "EvalTimeout": 8000}
-    with stage_for(count) as stage, stage.running(OURS, lists, patience=1800, **settings) as ours:
-        yield from _load_rows(
-            "100,000 alarms, 10 devices, 10 s period", {OURS: ours.load(6 * period)}
-        )
-        failed = sum(bool(alarm["error"]) for alarm in json.loads(ours.device.Describe("")))
-        yield "100,000 alarms: failed alarms on the first device", {OURS: failed}
+    with stage_for(servers * each) as stage, contextlib.ExitStack() as stack:
+
+        def start(number: int) -> Contender:
+            time.sleep(3 * number)  # the embedded database serves one large property at a time
+            alarms = simple_alarms(range(number * each, (number + 1) * each))
+            return stack.enter_context(stage.running(OURS, alarms, number, 900, **settings))
+
+        with ThreadPoolExecutor(servers) as pool:
+            running = list(pool.map(start, range(servers)))
+        title = f"100,000 alarms on {servers} servers, {period} s period"
+        yield from _load_rows(title, {OURS: stage.load(running, 6 * period)})
+        yield f"{title}: longest cycle, s", {OURS: max(c.device.CycleTime for c in running)}
+        yield f"{title}: failed", {OURS: sum(len(c.device.FailedAlarms or ()) for c in running)}
 
 
 WORKLOADS = {
