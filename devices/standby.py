@@ -11,7 +11,7 @@ from pyalarm.config.settings import SETTINGS
 from pyalarm.inputs.database import Database
 from pyalarm.journal.connection import JournalError, explain
 from pyalarm.journal.lease import TERM, Lease, describe, is_shared
-from pyalarm.threads import in_parallel
+from pyalarm.threads import call_within
 
 _PAUSE = 0.5
 _ATTEMPT_TIMEOUT = 5.0
@@ -65,13 +65,13 @@ def _state_urls(server: str, database: Database) -> dict[str, str]:
 def _wait_as_standby(lease: Lease, server: str) -> bool:
     last_said, trusted_at = "", 0.0
 
-    def attempt(_: object) -> str | None:
+    def attempt() -> str | None:
         holder = lease.look()
         # A server that was given its StateURL while running holds no lease, but is alive.
         must_wait = time.monotonic() < trusted_at or (holder is None and _answers(server))
         return holder if must_wait else lease.claim()
 
-    while (holder := in_parallel(attempt, [0], _ATTEMPT_TIMEOUT)[0]) != lease.holder:
+    while (holder := call_within(attempt, _ATTEMPT_TIMEOUT)) != lease.holder:
         if isinstance(holder, Exception):
             # After an outage the lease has run out through no fault of its holder.
             trusted_at = time.monotonic() + TERM
@@ -87,8 +87,7 @@ def _wait_as_standby(lease: Lease, server: str) -> bool:
 
 
 def _answers(server: str) -> bool:
-    admin = f"dserver/{server}"
-    answer = in_parallel(lambda name: tango.DeviceProxy(name).ping(), [admin], 2 * _PAUSE)[admin]
+    answer = call_within(lambda: tango.DeviceProxy(f"dserver/{server}").ping(), 2 * _PAUSE)
     return not isinstance(answer, Exception)
 
 
@@ -96,7 +95,7 @@ def _wait_for_predecessor(lease: Lease, server: str) -> bool:
     """Returns whether the lease was won. Alarms cannot wait for PostgreSQL, so it need not be."""
     give_up_at = time.monotonic() + TERM + 1
     while True:
-        holder = in_parallel(lambda _: lease.claim(), [0], _ATTEMPT_TIMEOUT)[0]
+        holder = call_within(lease.claim, _ATTEMPT_TIMEOUT)
         if isinstance(holder, Exception):
             _log.error("starting without the lease: %s", explain(holder))
             return False

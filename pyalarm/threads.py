@@ -54,3 +54,8 @@ def in_parallel(
     for worker in [spawn("parallel", work) for _ in range(min(len(results), _MAX_WORKERS))]:
         worker.join(max(deadline - time.monotonic(), 0))
     return dict(results)
+
+
+def call_within(call: Callable[[], Result], timeout: float) -> Result | Exception:
+    """The call's result or error. One that takes too long is left behind."""
+    return in_parallel(lambda each: each(), [call], timeout)[call]

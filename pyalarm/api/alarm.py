@@ -1,6 +1,7 @@
 """One alarm, as `AlarmAPI` hands it out."""
 
 import getpass
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -61,3 +62,12 @@ def login_name() -> str:
 
 def record_of(alarm: Alarm) -> AlarmRecord:
     return AlarmRecord(*(getattr(alarm, name) for name in AlarmRecord._fields))
+
+
+def records_by_device(
+    devices: Iterable[str], alarms: Iterable[Alarm]
+) -> dict[str, list[AlarmRecord]]:
+    records: dict[str, list[AlarmRecord]] = {device: [] for device in devices}
+    for alarm in alarms:
+        records[alarm.device].append(record_of(alarm))
+    return records

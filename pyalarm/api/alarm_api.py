@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pyalarm.api import reconfiguring
-from pyalarm.api.alarm import Alarm, record_of
+from pyalarm.api.alarm import Alarm, records_by_device
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
 from pyalarm.config.audiences import is_within
 from pyalarm.config.definitions import GroupConfig
@@ -109,9 +109,7 @@ class AlarmAPI(Mapping[str, Alarm]):
 
     def describe(self) -> list[Json]:
         """Every alarm's present state. Those of a device that does not answer show `OOSRV`."""
-        records: dict[str, list[AlarmRecord]] = {device: [] for device in self.devices}
-        for alarm in self._alarms:
-            records[alarm.device].append(record_of(alarm))
+        records = records_by_device(self.devices, self._alarms)
         wanted = _matcher(self._filters or "*")
         answers = self._client.ask_running(lambda d: self._client.describe(d, records[d]), records)
         alarms: list[Json] = []

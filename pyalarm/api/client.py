@@ -60,16 +60,18 @@ class Client:
         with self.errors(device):
             return "Describe" in self.proxy(device).get_command_list()
 
+    def _ping(self, devices: Iterable[str]) -> dict[str, int | Exception]:
+        return in_parallel(lambda device: self.proxy(device).ping(), devices, _PING_TIMEOUT)
+
     def running(self, devices: Iterable[str]) -> set[str]:
-        return {
-            device for device, answer in self.ask_running(bool, devices).items() if answer is True
-        }
+        pings = self._ping(devices)
+        return {device for device, answer in pings.items() if not isinstance(answer, Exception)}
 
     def ask_running(
         self, ask: Callable[[str], Result], devices: Iterable[str]
     ) -> dict[str, Result | Exception]:
         """Each device's answer or error. A frozen one costs only the time of a ping."""
-        pings = in_parallel(lambda device: self.proxy(device).ping(), devices, _PING_TIMEOUT)
+        pings = self._ping(devices)
         silent = {device: error for device, error in pings.items() if isinstance(error, Exception)}
         answers = in_parallel(ask, pings.keys() - silent.keys(), _LONG_TIMEOUT) | silent
         return {device: answers[device] for device in pings}

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from pyalarm.api.alarm_api import AlarmAPI
 from pyalarm.api.client import AlarmError, Json
+from pyalarm.engine.events import BELOW_MIN_PRIORITY
 
 _BIN = 600.0
 _FLOOD_ABOVE, _FLOOD_ENDS_BELOW = 10, 5
@@ -97,7 +98,7 @@ def _waits(events: Sequence[Json]) -> list[float]:
             waiting.setdefault(tag, event["time"])
         elif event["event"] == "ACKNOWLEDGED" and tag in waiting:
             raised_at = waiting.pop(tag)
-            if event["comment"] != "below MinPriority":
+            if event["comment"] != BELOW_MIN_PRIORITY.comment:
                 waits.append(event["time"] - raised_at)
         elif event["cleared"]:
             waiting.pop(tag, None)

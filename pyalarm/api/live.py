@@ -10,7 +10,7 @@ from typing import Any
 
 import tango
 
-from pyalarm.api.alarm import record_of
+from pyalarm.api.alarm import records_by_device
 from pyalarm.api.alarm_api import AlarmAPI, client_of
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
 from pyalarm.config.editing import AlarmRecord
@@ -33,7 +33,7 @@ class Mirror:
         self.device = device
         self.records: list[AlarmRecord] = []
         self.alarms: dict[str, Json] = {}
-        self.is_closed = False
+        self._is_closed = False
         self._health: Json = dict.fromkeys(
             ("state", "last_update", "cycle_time", "pending", "fault")
         )
@@ -69,12 +69,12 @@ class Mirror:
             self._shown = ((alarms, records, error), found)
         return found
 
-    def hurry(self) -> None:
-        self._refresh_at = 0.0
+    def close(self) -> None:
+        self._is_closed = True
         self._has_news.set()
 
     def run(self) -> None:
-        while not self.is_closed:
+        while not self._is_closed:
             self._has_news.clear()
             try:
                 self._update(self._client.proxy(self.device))
@@ -121,12 +121,11 @@ class Mirror:
 
     def _refresh(self) -> None:
         started = time.monotonic()
-        self._refresh_at = float("inf")
         self.alarms = {
             a["tag"].lower(): a for a in self._client.describe(self.device, self.records)
         }
         rest = max(_REFRESH_PERIOD, _REFRESH_REST * (time.monotonic() - started))
-        self._refresh_at = min(self._refresh_at, time.monotonic() + rest)
+        self._refresh_at = time.monotonic() + rest
 
     def _take_event(self, event: Any) -> None:
         if not event.err and (told := json.loads(event.attr_value.value)):
@@ -160,8 +159,7 @@ class LiveView:
     def close(self) -> None:
         self._is_closed.set()
         for mirror in self.mirrors.values():
-            mirror.is_closed = True
-            mirror.hurry()
+            mirror.close()
 
     def alarms(self) -> list[Json]:
         return [alarm for mirror in self.mirrors.values() for alarm in mirror.shown()]
@@ -182,9 +180,7 @@ class LiveView:
             rest = max(_SITE_PERIOD, 50 * (time.monotonic() - started) * (not self.site_error))
 
     def _follow_site(self) -> None:
-        records: dict[str, list[AlarmRecord]] = {device: [] for device in self.api.devices}
-        for alarm in self.api.filter_alarms():
-            records[alarm.device].append(record_of(alarm))
+        records = records_by_device(self.api.devices, self.api.filter_alarms())
         mirrors = {}
         for device, own in records.items():
             mirror = self.mirrors.get(device) or Mirror(client_of(self.api), device, self._on_event)
@@ -192,5 +188,5 @@ class LiveView:
             if device not in self.mirrors:
                 spawn(f"mirror {device}", mirror.run)
         for device in self.mirrors.keys() - mirrors.keys():
-            self.mirrors[device].is_closed = True
+            self.mirrors[device].close()
         self.mirrors = mirrors

@@ -5,14 +5,13 @@ from dataclasses import asdict
 
 from pyalarm.api.client import Json
 from pyalarm.engine.areas import Member, Status, roll_up
+from pyalarm.engine.transitions import SILENCED
 from pyalarm.levels import Priority
-
-_SILENCED = ("SHLVD", "DSUPR")
 
 
 def areas(alarms: Iterable[Json]) -> list[Json]:
     members = (
-        Member(a["area"], Status[a["status"]], bool(a["error"]), a["state"] in _SILENCED)
+        Member(a["area"], Status[a["status"]], bool(a["error"]), a["state"] in SILENCED)
         for a in alarms
     )
     return [asdict(area) | {"status": area.status.name} for area in roll_up(members)]
@@ -21,7 +20,7 @@ def areas(alarms: Iterable[Json]) -> list[Json]:
 def urgency(alarm: Json) -> tuple[int, int, float]:
     """Higher is more urgent. A failed alarm stands between unacknowledged and acknowledged ones."""
     rank = 2 * Status[alarm["status"]]
-    if alarm["state"] in _SILENCED:
+    if alarm["state"] in SILENCED:
         rank = 1
     elif alarm["error"]:
         rank = max(rank, 2 * Status.MINOR_ALARM - 1)

@@ -82,6 +82,6 @@ class Replay:
         """Let another device see this one's alarms."""
         device = run.group.config.device
         for source in other.group.plan.sources.get(device, ()):
-            key = source.name.rpartition("/")[2].lstrip(ALARM_MARK)
+            key = source.attribute.lstrip(ALARM_MARK)
             if key in run.group.alarms:
                 other.readings[source.name] = as_reading(run.group.alarms[key])

@@ -8,7 +8,15 @@ from pyalarm.config.definitions import Definition
 from pyalarm.config.parsers import Latch
 from pyalarm.engine import announcing, contacts
 from pyalarm.engine.debounce import debounce
-from pyalarm.engine.events import NOBODY, Audience, Changes, ContactWrite, Event, Operator
+from pyalarm.engine.events import (
+    BELOW_MIN_PRIORITY,
+    NOBODY,
+    Audience,
+    Changes,
+    ContactWrite,
+    Event,
+    Operator,
+)
 from pyalarm.engine.state import AlarmState, fingerprint
 from pyalarm.engine.transitions import (
     ACTIVE,
@@ -173,7 +181,7 @@ class Alarm:
         if (found.contacts or state.contacts) and not self.context.muted:
             self._move_contacts(contacts.take_effect(state.contacts, found.contacts))
         if state.priority < self.context.min_priority:
-            self._fire(Trigger.ACKNOWLEDGE, Operator(comment="below MinPriority"))
+            self._fire(Trigger.ACKNOWLEDGE, BELOW_MIN_PRIORITY)
 
     def _track(self, found: Assessment, is_cycle: bool) -> None:
         """While silenced, follow the condition as an unlatched alarm would, and tell nobody."""

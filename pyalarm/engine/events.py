@@ -24,6 +24,7 @@ class Operator(NamedTuple):
 
 
 NOBODY = Operator()
+BELOW_MIN_PRIORITY = Operator(comment="below MinPriority")
 
 
 @dataclass(slots=True)

@@ -53,6 +53,10 @@ class Input:
         self.latest = NOT_READ
         self.history: list[Reading] = []  # newest first, one per cycle
 
+    @property
+    def attribute(self) -> str:
+        return self.name.rpartition("/")[2]
+
     def record(self, reading: Reading) -> None:
         """Take this cycle's reading. A change event sets `latest` alone."""
         self.latest = reading

@@ -40,7 +40,7 @@ class Poller:
         self._has_answered &= inputs.keys()
         for name, wanted in inputs.items():
             units = [each for each in wanted if each.name in plan.with_units]
-            names = [to_wire(each.name.rpartition("/")[2]) for each in wanted]
+            names = [to_wire(each.attribute) for each in wanted]
             request = Request(wanted, names, units, name in plan.detailed)
             if request != self._sources[name].request:
                 self._sources[name].request = request

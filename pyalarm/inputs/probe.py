@@ -30,7 +30,7 @@ def read_once(inputs: Iterable[Input], database: Database, timeout: float) -> No
         by_source.setdefault(each.source, []).append(each)
 
     def read(source: str) -> list[Reading]:
-        names = [each.name.rpartition("/")[2] for each in by_source[source]]
+        names = [each.attribute for each in by_source[source]]
         return DeviceReader(database.full_name(source)).read(names, timeout)
 
     for source, answer in in_parallel(read, by_source, timeout).items():

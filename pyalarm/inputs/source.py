@@ -97,7 +97,7 @@ class Source:
             readings = self._reader.read(request.names, self._timeout, request.is_detailed)
             if self._has_units is not request:
                 for each in request.with_units:
-                    each.unit = self._reader.unit(each.name.rpartition("/")[2])
+                    each.unit = self._reader.unit(each.attribute)
                 self._has_units = request
         except Exception as error:
             self._needs = self._timeout

@@ -111,7 +111,7 @@ class Subscriptions:
     def _subscribe(self, name: str, inputs: list[Input]) -> list[Input]:
         """Returns those that will be polled only."""
         for source in inputs:
-            attribute = source.name.rpartition("/")[2]
+            attribute = source.attribute
             if attribute.startswith(ALARM_MARK) or self._is_closed:
                 continue
             try:

@@ -16,7 +16,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from pyalarm.journal.connection import connect, explain, parse_url, prepare
 from pyalarm.journal.schema import leases
-from pyalarm.threads import in_parallel
+from pyalarm.threads import call_within
 
 TERM = 6.0
 _RENEW_PERIOD = 1.0
@@ -96,10 +96,10 @@ class Lease:
         def renew() -> None:
             while not self._is_released.is_set():
                 started = time.monotonic()
-                holder = in_parallel(lambda _: self.claim(), [0], _ATTEMPT_TIMEOUT)[0]
+                holder = call_within(self.claim, _ATTEMPT_TIMEOUT)
                 if isinstance(holder, Exception):
                     _log.debug("the lease cannot be renewed: %s", explain(holder))
-                    if in_parallel(lambda _: is_superseded(), [0], _RENEW_PERIOD)[0] is True:
+                    if call_within(is_superseded, _RENEW_PERIOD) is True:
                         on_lost("another server has exported its devices")
                 elif holder != self.holder:
                     on_lost(f"its lease has gone to {describe(holder)}")
@@ -122,7 +122,7 @@ class Lease:
         if self._renewer:
             self._renewer.join(_ATTEMPT_TIMEOUT)
         with contextlib.suppress(Exception):  # it then expires by itself
-            in_parallel(self._delete, [self.holder], _ATTEMPT_TIMEOUT)
+            call_within(lambda: self._delete(self.holder), _ATTEMPT_TIMEOUT)
             self._engine.dispose()
 
 

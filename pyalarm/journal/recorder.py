@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pyalarm.journal.connection import JournalError, explain
 from pyalarm.journal.entries import Entry, HistoryFilter, Json, Stored
 from pyalarm.journal.store import Store, is_damage
-from pyalarm.threads import in_parallel
+from pyalarm.threads import call_within
 
 _RETRY_PERIOD = 1.0
 _PRUNE_PERIOD = 3600.0
@@ -95,7 +95,7 @@ class Recorder:
         store = self._store
         if store is None:
             raise JournalError(f"the journal cannot be read: {self.problem}")
-        found = in_parallel(store.history, [wanted], _WRITE_TIMEOUT)[wanted]
+        found = call_within(lambda: store.history(wanted), _WRITE_TIMEOUT)
         if isinstance(found, Exception):
             raise JournalError(f"the journal cannot be read: {explain(found)}")
         return found
