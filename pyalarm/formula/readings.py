@@ -19,6 +19,7 @@ class Reading(NamedTuple):
     time: float
     error: str | None = None  # why there is no value
     level: Level | None = None  # the live level, if the input is another alarm
+    written: Any = None  # the set point, if the attribute has one and a formula may want it
 
     @classmethod
     def unreadable(cls, cause: str, time: float) -> "Reading":

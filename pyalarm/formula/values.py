@@ -55,6 +55,9 @@ class DeviceState(_Named):
     UNKNOWN = 13
 
 
+STATE_LABELS = tuple(DeviceState.__members__)
+
+
 class Timestamp(float):
     """Epoch seconds that also answer to the spellings of Tango's `TimeVal`."""
 
@@ -107,6 +110,17 @@ class Mask(Array):
 
     def __bool__(self) -> bool:
         return any(self)
+
+
+def as_value(raw: Any, labels: tuple[str, ...] = ()) -> Any:
+    """What formulas see of a value that PyTango read. `labels` name an enumeration's numbers."""
+    if hasattr(raw, "tolist"):
+        raw = raw.tolist()
+    if isinstance(raw, list | tuple):
+        return Array(as_value(item, labels) for item in raw)
+    if labels == STATE_LABELS and 0 <= raw < len(labels):
+        return DeviceState(raw)
+    return raw
 
 
 def to_json(value: Any, depth: int = 0) -> Any:

@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy
 import tango
 
 from pyalarm.formula.condition import failed_alarm
 from pyalarm.formula.readings import ALARM_MARK, Reading
-from pyalarm.formula.values import Array, DeviceState, Quality
+from pyalarm.formula.values import STATE_LABELS, Quality, as_value
 from pyalarm.levels import Level
 from pyalarm.wire import cause_of, from_wire, has_reason
 
@@ -28,21 +29,24 @@ def to_reading(attribute: Any) -> Reading:
             return Reading.invalid(attribute.time.totime())
         value = _to_value(value)
     stamp = attribute.time
-    fields = (value, _QUALITIES[attribute.quality], stamp.tv_sec + stamp.tv_usec / 1e6, None, None)
-    return _new_reading(Reading, fields)
+    seconds = stamp.tv_sec + stamp.tv_usec / 1e6
+    return _new_reading(Reading, (value, _QUALITIES[attribute.quality], seconds, None, None, None))
 
 
 def _to_value(value: Any) -> Any:
     if isinstance(value, tango.DevState):
-        return DeviceState(int(value))
+        return as_value(int(value), STATE_LABELS)
     if isinstance(value, str):
         return from_wire(value)
-    if hasattr(value, "tolist"):
-        value = value.tolist()
     if isinstance(value, list | tuple):
-        is_flat = len(value) > 0 and type(value[-1]) in _PLAIN_TYPES
-        return Array(value if is_flat else map(_to_value, value))
-    return Array() if value is None else value
+        return as_value(numpy.array(_decoded(value), dtype=object))
+    return as_value(numpy.empty(0) if value is None else value)
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_decoded(item) for item in value]
+    return from_wire(value) if isinstance(value, str) else value
 
 
 class DeviceReader:
@@ -98,7 +102,7 @@ class DeviceReader:
         attributes = self._proxy.read_attributes(names)
         valid, now = Quality.ATTR_VALID, time.time()
         return [
-            _new_reading(Reading, (value, valid, now, None, None))
+            _new_reading(Reading, (value, valid, now, None, None, None))
             if type(value := attribute.value) in _PLAIN_TYPES
             else to_reading(attribute)
             for attribute in attributes
