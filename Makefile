@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
+BOOT_TESTS ?= tests/device/test_just_booted.py tests/device/test_surface.py tests/api/test_alarm_api.py
 
-.PHONY: demo test test-system test-crash lint bench
+.PHONY: demo test test-boot test-system test-crash lint bench
 
 # exec: Ctrl-C and kill then reach the demo itself, which stops what it started.
 demo: .venv/ready
@@ -10,6 +11,10 @@ demo: .venv/ready
 
 test: .venv/ready
 	$(BIN)/pytest -q -n 2 --ignore tests/system
+
+# Tango behaves otherwise while the steady clock is small.
+test-boot: .venv/ready
+	tests/boot/just-booted $(BIN)/pytest -q -n 2 $(BOOT_TESTS)
 
 test-system: .venv/ready .venv-peers/ready
 	tests/system/install-debian-packages

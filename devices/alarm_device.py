@@ -21,6 +21,7 @@ from pyalarm.service.board import Board
 from pyalarm.service.service import BusyError, Service
 from pyalarm.wire import cause_of, from_wire, to_wire
 
+from .event_socket import open_event_socket
 from .hosting import HOST
 from .properties import describe_properties
 from .publisher import PUSHED, Publisher
@@ -80,6 +81,8 @@ class PyAlarm(Device):
     _publisher: Publisher | None = None
 
     def init_device(self) -> None:
+        if self.get_name() in HOST:  # a client may ask for a restart before the start has ended
+            open_event_socket()
         # Not Device.init_device: the loader reads the properties, and survives bad values.
         self.service = HOST.attach(self.get_name())
         if self._publisher:  # this is Init

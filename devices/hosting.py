@@ -27,6 +27,9 @@ class Host:
         self._services: dict[str, Service] = {}
         self._orphans: dict[str, threading.Timer] = {}
 
+    def __contains__(self, device: str) -> bool:
+        return device.lower() in self._services
+
     def attach(self, device: str) -> Service:
         """Start the device's service, or make the running one reload."""
         key = device.lower()

@@ -10,6 +10,7 @@ import tango
 from pyalarm.wire import cause_of
 
 from .alarm_device import PyAlarm
+from .event_socket import open_event_socket
 from .hosting import HOST
 from .standby import StartError, take_lease
 
@@ -50,7 +51,9 @@ def _serve(arguments: list[str], is_standby: bool) -> None:
     if lease:
         HOST.permit = lease.permit
     try:
-        tango.server.run((PyAlarm,), args=["PyAlarm", *arguments], raises=True)
+        tango.server.run(
+            (PyAlarm,), ["PyAlarm", *arguments], post_init_callback=open_event_socket, raises=True
+        )
     finally:
         HOST.stop()
         if lease:
