@@ -9,7 +9,20 @@ import tango
 from tango.server import Device, attribute, command, device_property, run
 
 _SERVER = {"reads": 0}
-_TYPES = {bool: bool, int: int, float: float, str: str, list: (float,)}
+
+
+def _format_of(value: Any, given: str | list[str] | None) -> dict[str, Any]:
+    """A list makes a spectrum, and a list of lists an image; of floats, unless a type is given."""
+    dtype: Any = given or (float if isinstance(value, list) else type(value))
+    details: dict[str, Any] = {}
+    if isinstance(given, list):
+        dtype, details["enum_labels"] = "DevEnum", given
+    if isinstance(value, list):
+        dtype, details["max_dim_x"] = (dtype,), 100_000
+        if value and isinstance(value[0], list):
+            dtype = (dtype,)
+            details.update(max_dim_x=len(value[0]), max_dim_y=len(value))
+    return {"dtype": dtype, **details}
 
 
 class Plant(Device):
@@ -17,6 +30,9 @@ class Plant(Device):
 
     Values = device_property(dtype=str, default_value="{}", doc="JSON: first value by attribute")
     Units = device_property(dtype=str, default_value="{}", doc="JSON: unit by attribute")
+    Types = device_property(
+        dtype=str, default_value="{}", doc="JSON: by attribute, a type such as DevUShort, or labels"
+    )
     PushEvents = device_property(dtype=bool, default_value=True)
 
     def init_device(self) -> None:
@@ -29,19 +45,17 @@ class Plant(Device):
         self.set_state(tango.DevState.ON)
 
     def initialize_dynamic_attributes(self) -> None:
-        units = json.loads(self.Units)
+        units, types = json.loads(self.Units), json.loads(self.Types)
         for name, value in self._values.items():
-            shape = {"max_dim_x": 100_000} if isinstance(value, list) else {}
             self.add_attribute(
                 attribute(
                     name=name,
-                    dtype=_TYPES[type(value)],
                     unit=units.get(name, ""),
                     access=tango.AttrWriteType.READ_WRITE,
                     read_green_mode=False,
                     fget=self.read_value,
                     fset=self.write_value,
-                    **shape,
+                    **_format_of(value, types.get(name)),
                 )
             )
             self.set_change_event(name, self.PushEvents, False)

@@ -6,12 +6,14 @@ from collections.abc import Iterable
 
 # An apostrophe inside a word, as in "don't", opens no quotation.
 _QUOTED = r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
-_QUOTE_URL_OR_HASH = re.compile(rf"{_QUOTED}|://[^\s,;]*|#")
+# The # that joins `dbase=no` to a Tango name starts no comment.
+COMMENT_START = r"\#(?!(?<=\S\#)(?i:dbase)\s*=)"
+_QUOTE_URL_OR_HASH = re.compile(rf"{_QUOTED}|://[^\s,;]*|{COMMENT_START}")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 
 
 def strip_comment(line: str) -> str:
-    """Cut at the first `#` that is neither in quotes nor part of a URL."""
+    """Cut at the first `#` that is neither in quotes nor part of a URL or Tango name."""
     if "#" in line:
         for match in _QUOTE_URL_OR_HASH.finditer(line):
             if match[0] == "#":

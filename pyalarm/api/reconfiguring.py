@@ -16,7 +16,7 @@ from pyalarm.config.editing import (
 )
 from pyalarm.config.loader import load_group
 from pyalarm.config.properties import Properties
-from pyalarm.formula.scanner import STRING
+from pyalarm.formula.tokens import STRING
 
 _NAMING_PROPERTIES = (
     "AlarmList",

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from pyalarm.config.parsers import one_of
-from pyalarm.formula.references import split_host
+from pyalarm.formula.references import attribute_name, split_fragment, split_host
 from pyalarm.text import split_outside, unquote
 
 EVENTS = ("alarm", "recovered", "reminder", "acknowledge", "reset", "autoreset", "disable", "*")
@@ -47,11 +47,18 @@ def _parse_action(pieces: list[str]) -> Action:
         raise ValueError("write it as ACTION(event:command|attribute|system,target[,arguments])")
     event, kind = one_of(*EVENTS)(_PAST_TENSE.get(event, event)), one_of(*_KINDS)(kind)
     target = unquote(pieces[1])
-    if kind != "system" and not re.fullmatch(r"[^/\s]+(/[^/\s]+){3}", split_host(target)[1]):
-        raise ValueError(f"{target!r} is not of the form domain/family/member/{kind}")
+    if kind != "system":
+        target = _tango_target(target, kind)
     if kind == "attribute" and len(pieces) < 3:
         raise ValueError("it gives no value to write")
     return Action(event, kind, target, tuple(map(_argument, pieces[2:])))
+
+
+def _tango_target(written: str, kind: str) -> str:
+    target, fragment = split_fragment(written)
+    if not re.fullmatch(r"[^/\s]+(/[^/\s]+){3}", split_host(target)[1]):
+        raise ValueError(f"{written!r} is not of the form domain/family/member/{kind}")
+    return attribute_name(target + fragment, lower=False) if "#" in written else target
 
 
 def _argument(text: str) -> Argument:

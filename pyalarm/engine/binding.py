@@ -8,7 +8,7 @@ from pyalarm.config.settings import Options
 from pyalarm.formula.compiler import Formula
 from pyalarm.formula.condition import Condition
 from pyalarm.formula.readings import Input, alarm_input_name
-from pyalarm.formula.references import Kind, Reference
+from pyalarm.formula.references import NO_DATABASE, Kind, Reference
 from pyalarm.formula.scope import Members, Rules, Surroundings
 from pyalarm.levels import Priority
 from pyalarm.patterns import compile_pattern, is_literal, path_matches
@@ -100,6 +100,8 @@ class Binder:
         return self._input(alarm_input_name(other.device, key), other.tag)
 
     def _find(self, pattern: str) -> Members:
+        if pattern.endswith(NO_DATABASE):  # written out, since there is nothing to search
+            return Members([self._input(pattern.lower())])
         self.patterns.add(pattern)
         names, problem = self._matches.get(pattern, Found())
         if not names:
@@ -107,6 +109,8 @@ class Binder:
         return Members([self._attribute(name) for name in names], problem)
 
     def _group(self, pattern: str, own_key: str) -> Members:
+        if pattern.endswith(NO_DATABASE):
+            return self._find(pattern)
         device, _, tag = pattern.rpartition("/")
         if is_literal(tag):
             keys = [tag.lower()]

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import NoReturn
 
 from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.references import Kind, attribute_name
+from pyalarm.formula.references import Kind, attribute_name, split_fragment
 from pyalarm.formula.translator import Code, Translator
 from pyalarm.patterns import is_literal
 from pyalarm.text import did_you_mean
@@ -83,7 +83,7 @@ class Arguments:
         if name not in self:
             return None
         written = self.constant(name)
-        if isinstance(written, str) and is_literal(written):
+        if isinstance(written, str) and is_literal(split_fragment(written)[0]):
             if written.rpartition(":")[2].count("/") >= 3:
                 try:
                     return attribute_name(written)

@@ -4,37 +4,25 @@ Every loop step, and every string or container that is made or looked at, is pai
 size. An operation whose result can dwarf its operands is priced before it runs.
 """
 
-import operator
-import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from pyalarm.formula.arrays import Array
 from pyalarm.formula.errors import TooCostlyError
-from pyalarm.formula.functions import call_method
-from pyalarm.formula.values import Array
+from pyalarm.formula.singles import Single
 
 ALLOWANCE = 2_000_000
+CHARACTERS_PER_STEP = 8
+ELEMENT_COST = 4  # of taking one element out of an array
+_BYTES_READ_PER_STEP = 512
+_BYTES_MADE_PER_STEP = 128
+_NUMPY_CALL_COST = 10
 _MAX_BITS = 4096
+# Larger numbers can be chosen to share one hash, which makes a set of them quadratic.
+_CHEAP_BITS = 65
 _BIG_INTEGER_COST = 200
 _FUNCTION_COST = 20
-_CHARACTERS_PER_UNIT = 8
-_FREE = frozenset((float, bool, type(None)))
-_SEQUENCES = (str, list, tuple)
-
-OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
-    "Add": operator.add,
-    "Sub": operator.sub,
-    "Mult": operator.mul,
-    "Div": operator.truediv,
-    "FloorDiv": operator.floordiv,
-    "Mod": operator.mod,
-    "Pow": operator.pow,
-    "LShift": operator.lshift,
-    "RShift": operator.rshift,
-    "BitAnd": operator.and_,
-    "BitOr": operator.or_,
-    "BitXor": operator.xor,
-}
+_FREE = frozenset((float, Single, bool, type(None)))
 
 
 class Budget:
@@ -53,19 +41,61 @@ class Budget:
         if type(value) in _FREE:
             return value
         if isinstance(value, int):
-            if value.bit_length() > 60:
-                _check_bits(value.bit_length())
+            if value.bit_length() > _CHEAP_BITS:
+                check_bits(value.bit_length())
                 self.spend(_BIG_INTEGER_COST)
         elif isinstance(value, str):
-            self.spend(len(value) // _CHARACTERS_PER_UNIT)
+            self.spend(len(value) // CHARACTERS_PER_STEP)
         elif isinstance(value, list | tuple | set | dict):
             self.spend(len(value) + 3)
             for item in value.items() if isinstance(value, dict) else value:
                 if type(item) not in _FREE:
                     self.weigh(item)
+        elif isinstance(value, Array):
+            self._weigh_array(value)
+        elif isinstance(value, bytes):
+            self.spend(len(value) // _BYTES_READ_PER_STEP)
+        return value
+
+    def _weigh_array(self, array: Array) -> None:
+        data = array.data
+        if array.holds_objects:
+            self.spend(data.size)
+            for element in data.flat:
+                if not isinstance(element, int):
+                    self.weigh(element)
+        width = max(data.itemsize, 2) if data.flags.c_contiguous else 16
+        self.spend(_NUMPY_CALL_COST + data.size * width // _BYTES_READ_PER_STEP)
+
+    def allocate(self, size: int) -> None:
+        """Pay for a new array of so many bytes."""
+        self.spend(_NUMPY_CALL_COST + size // _BYTES_MADE_PER_STEP)
+
+    def iterable(self, value: Any) -> Any:
+        """Pay for taking all items out of a value. Those of a list have been paid for."""
+        if isinstance(value, Array | bytes):
+            self.spend(ELEMENT_COST * len(value))
+            if isinstance(value, Array) and value.holds_objects:
+                self.weigh(value.data.tolist())
+        return value
+
+    def unpacked(self, value: Any) -> Any:
+        """With lists in place of arrays, for writing out in full."""
+        if isinstance(value, Array):
+            self.spend(ELEMENT_COST * (value.data.size + len(value)))
+            return list(map(list, value)) if value.data.ndim > 1 else list(value)
+        if isinstance(value, list):
+            return [self.unpacked(item) for item in value]
+        if type(value) is tuple:
+            return tuple(map(self.unpacked, value))
+        if isinstance(value, dict):
+            return {key: self.unpacked(item) for key, item in value.items()}
+        if isinstance(value, bytes):
+            self.spend(len(value) // CHARACTERS_PER_STEP)
         return value
 
     def loop(self, items: Iterable[Any], step_cost: int) -> Iterator[Any]:
+        step_cost += ELEMENT_COST * isinstance(items, Array)
         for item in items:
             self.spend(step_cost)
             yield item
@@ -75,54 +105,15 @@ class Budget:
         return self.weigh(function(*arguments, **keywords))
 
     def metered(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """A function used as a value, as in `map(abs, ...)`, pays on every call."""
+        """One of the language's functions as a value, as in `map(abs, ...)`."""
 
         def pay_and_call(*arguments: Any, **keywords: Any) -> Any:
             self.spend(_FUNCTION_COST)
-            return self.call(function, *arguments, **keywords)
+            return self.call(function, self, *arguments, **keywords)
 
         return pay_and_call
 
-    def method(self, target: Any, name: str, *arguments: Any) -> Any:
-        if isinstance(target, str) and arguments:
-            if name == "join":
-                arguments = (list(arguments[0]), *arguments[1:])
-            # These take time or space that grows with the product of their operands' sizes.
-            if name.endswith(("strip", "join", "replace", "rfind", "rsplit", "rpartition")):
-                longest = max((len(a) for a in arguments if isinstance(a, _SEQUENCES)), default=0)
-                self.spend((len(target) + 1) * longest // _CHARACTERS_PER_UNIT)
-        return self.call(call_method, target, name, *arguments)
 
-    def calculate(self, operators: tuple[str, ...], result: Any, *operands: Any) -> Any:
-        """Work through a chain such as `a + b - c` from the left."""
-        for name, operand in zip(operators, operands, strict=True):
-            result = self._apply(name, result, operand)
-        return result
-
-    def _apply(self, name: str, left: Any, right: Any) -> Any:
-        if isinstance(left, Array) or isinstance(right, Array):
-            return self._apply_to_each(name, left, right)
-        if name == "Mult":
-            for sequence, times in ((left, right), (right, left)):
-                if isinstance(sequence, _SEQUENCES) and isinstance(times, int):
-                    self.spend(len(sequence) * max(times, 0))
-        elif name == "Mod" and isinstance(left, str):
-            if re.search(r"%[^a-zA-Z%]*?(\d{3}|[*(])", left[:1000]) or len(left) > 1000:
-                raise TooCostlyError("a format is limited to 1000 characters and widths below 100")
-        elif isinstance(left, int) and isinstance(right, int):
-            if name == "Pow" and abs(left) > 1:
-                _check_bits((left.bit_length() - 1) * right)
-            elif name == "LShift":
-                _check_bits(right)
-        return self.weigh(OPERATORS[name](left, right))
-
-    def _apply_to_each(self, name: str, left: Any, right: Any) -> Array:
-        kind, size = next((type(x), len(x)) for x in (left, right) if isinstance(x, Array))
-        self.spend(3 * size)
-        sides = (x if isinstance(x, list | tuple) else [x] * size for x in (left, right))
-        return kind(self._apply(name, a, b) for a, b in zip(*sides, strict=True))
-
-
-def _check_bits(bits: int) -> None:
+def check_bits(bits: int) -> None:
     if bits > _MAX_BITS:
         raise TooCostlyError(f"a whole number is limited to {_MAX_BITS} bits")

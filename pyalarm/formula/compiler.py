@@ -14,6 +14,7 @@ from pyalarm.formula.scanner import MAX_LENGTH, Scanner
 from pyalarm.formula.translator import Translator
 from pyalarm.levels import Priority
 
+_TOO_DEEP = "the formula is nested too deeply: the limit is 150 operations inside one another"
 _SHAPES: WeakValueDictionary[object, Plain] = WeakValueDictionary()
 
 
@@ -52,7 +53,7 @@ def compile_formula(text: str) -> Formula:
         position = scanner.position((error.offset or 1) - 1)
         raise FormulaError(_explain(error, text, position), position) from None
     except (RecursionError, MemoryError):
-        raise FormulaError("the formula is nested too deeply") from None
+        raise FormulaError(_TOO_DEEP) from None
     except ValueError as error:
         raise FormulaError(str(error)) from None
     source = scanner.source
@@ -65,7 +66,7 @@ def _root_of(scanner: Scanner) -> Plain | Limits | Worst:
     if shared := _SHAPES.get(shape):
         return shared
     named = len(scanner.references)
-    root = _parse_root(ast.parse(scanner.source, mode="eval").body, Translator(Names(scanner)))
+    root = _parse_root(scanner.parse(), Translator(Names(scanner)))
     if isinstance(root, Plain) and len(scanner.references) == named:
         _SHAPES[shape] = root
     return root

@@ -3,17 +3,19 @@
 Two principles: never be quieter than PANIC, and never report "all clear" without data.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
+from pyalarm.formula.arrays import Array
 from pyalarm.formula.assessment import Assessment
 from pyalarm.formula.budget import ALLOWANCE
 from pyalarm.formula.compiler import Formula
+from pyalarm.formula.errors import TooCostlyError
 from pyalarm.formula.plain import Branch, Plain
 from pyalarm.formula.readings import Input
-from pyalarm.formula.references import Kind
+from pyalarm.formula.references import Kind, is_state
 from pyalarm.formula.scope import Members, Rules, Scope, Surroundings, describe_error
+from pyalarm.formula.values import to_json
 
 _NAMED_CAUSES = 3
 _NOTHING: frozenset[Input] = frozenset()
@@ -51,7 +53,7 @@ class Condition:
             return frozenset(source for source, aspect in uses if aspect in aspects) or _NOTHING
 
         handled = tested_for("exception", "link")
-        names_state = any(s.name.endswith("/state") and aspect != "link" for s, aspect in uses)
+        names_state = any(is_state(s.name) and aspect != "link" for s, aspect in uses)
         self._rethrown: tuple[Input, ...] | None = None
         if rules.rethrow_attribute or (rules.rethrow_state and names_state):
             self._rethrown = tuple(source for source in self.inputs if source not in handled)
@@ -64,13 +66,13 @@ class Condition:
 
     def assess(self) -> Assessment:
         scope = self.scope
-        scope.left = ALLOWANCE
-        scope.doubts = None
-        scope.wake_at = math.inf
+        scope.begin()
         try:
             found = self._root.assess(scope)
         except Exception as error:
             return self._without_answer(Assessment(), describe_error(error))
+        finally:
+            scope.kept = None
         if scope.doubts is None and self._rethrown is None and not self._unknown:
             return found
         return found if found.level else self._without_answer(found, None)
@@ -113,9 +115,15 @@ class Condition:
 
     def result(self) -> Any:
         """What the formula yields, for a person who is trying it out. May raise."""
-        self.scope.left = ALLOWANCE
+        self.scope.begin()
         if isinstance(self._root, Plain):
-            return self._root.code(self.scope)
+            result = self._root.code(self.scope)
+            if isinstance(result, Array) and result.has_truth:
+                return result
+            try:
+                return self.scope.unpacked(result)
+            except TooCostlyError:
+                return to_json(result)
         found = self._root.assess(self.scope)
         return found.text if found.level else False
 
@@ -141,7 +149,7 @@ class Condition:
         except Exception:
             return False
         finally:
-            self.scope.doubts, self.scope.only = doubts, None
+            self.scope.doubts, self.scope.only, self.scope.kept = doubts, None, None
 
 
 def _inputs_of(slot: Input | Members) -> Sequence[Input]:

@@ -12,3 +12,7 @@ class FormulaError(ValueError):
 
 class TooCostlyError(Exception):
     """An evaluation reached its limit of work or memory."""
+
+
+class MeaningError(ValueError):
+    """These values give the formula no certain meaning. The message says what to write."""

@@ -1,62 +1,67 @@
-"""Values that also carry `.name`, `.quality`, `.time` and `.delta`, for `FIND` and `.all`."""
+"""Values that remember the reading that they came from, so that they can offer its fields."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pyalarm.formula.values import Array, DeviceState
+from pyalarm.formula.arrays import Array
 
-
-class _Float(float):
-    pass
-
-
-class _Text(str):
-    pass
+if TYPE_CHECKING:
+    from pyalarm.formula.readings import Input, Reading
 
 
-class _Array(Array):
-    pass
-
-
-class _Integer(int):
-    """Stands in for booleans and states too, which cannot be subclassed."""
-
+class Item:
     value: Any
-
-    def __eq__(self, other: object) -> bool:
-        return bool(self.value == other)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __repr__(self) -> str:
-        return repr(self.value)
-
-    __hash__ = int.__hash__
+    source: "Input"
+    reading: "Reading"
 
 
-class _Other:
-    value: Any
+class _Float(float, Item):
+    pass
 
+
+class _Text(str, Item):
+    pass
+
+
+class _Array(Array, Item):
+    pass
+
+
+class _Other(Item):
     def __bool__(self) -> bool:
         return bool(self.value)
 
     def __eq__(self, other: object) -> bool:
-        return bool(self.value == other)
+        return bool(self.value == bare(other))
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.value)
 
     def __repr__(self) -> str:
         return repr(self.value)
 
 
-_CARRIERS: dict[type, type] = {
-    float: _Float,
-    str: _Text,
-    Array: _Array,
-    **dict.fromkeys((int, bool, DeviceState), _Integer),
-}
+class _Integer(_Other, int):
+    """Stands in for booleans and states too, which cannot be subclassed."""
 
 
-def item(value: Any, **fields: Any) -> Any:
-    carrier = _CARRIERS.get(type(value))
-    made = carrier(value) if carrier else _Other()
-    vars(made).update(fields, value=value)
+def item(value: Any, source: "Input", reading: "Reading") -> Item:
+    made: Item
+    if isinstance(value, float):
+        made = _Float(value)
+    elif isinstance(value, int):
+        made = _Integer(value)
+    elif isinstance(value, str):
+        made = _Text(value)
+    elif isinstance(value, Array):
+        made = _Array(value.data, value.labels)
+    else:
+        made = _Other()
+    made.value, made.source, made.reading = value, source, reading
     return made
+
+
+def bare(value: Any) -> Any:
+    return value.value if isinstance(value, Item) else value

@@ -7,8 +7,11 @@ from itertools import pairwise
 from typing import Any, ClassVar, cast, get_args
 
 from pyalarm.formula.arguments import Arguments
+from pyalarm.formula.arithmetic import change
+from pyalarm.formula.arrays import Array
 from pyalarm.formula.assessment import Assessment, Contact, ContactMode
 from pyalarm.formula.errors import TooCostlyError
+from pyalarm.formula.items import bare
 from pyalarm.formula.readings import Input
 from pyalarm.formula.references import Kind
 from pyalarm.formula.scope import Scope, describe_error
@@ -97,7 +100,7 @@ class Limits:
         bound = _number(limit.bound, scope)
         if limit.kind == "roc":
             assert self.slot is not None
-            return _rate(scope.slots[self.slot], scope.rules.period) - bound
+            return _rate(scope.slots[self.slot], scope) - bound
         if limit.kind == "dev":
             assert self.target is not None
             return abs(value - _number(self.target, scope)) - bound
@@ -106,21 +109,24 @@ class Limits:
 
 def _number(code: Code, scope: Scope) -> float:
     doubts = len(scope.doubts or ())
-    value: Any = code(scope)
+    value: Any = bare(code(scope))
     if len(scope.doubts or ()) > doubts:
         raise LookupError("an input has no value")
+    if isinstance(value, Array):
+        value = value.only()
     if not isinstance(value, int | float) or math.isnan(value):
         raise LookupError(f"LIMITS needs a number, not {str(value)[:40]!r}")
     return value
 
 
-def _rate(source: Input, period: float) -> float:
+def _rate(source: Input, scope: Scope) -> float:
     readings = source.recent(2)
     if len(readings) < 2:
         return 0.0
     new, old = readings
     elapsed = new.time - old.time
-    return float(abs(new.value - old.value) / (elapsed if elapsed > 0 else period))
+    step = abs(float(change(scope, new.value, old.value)))
+    return step / (elapsed if elapsed > 0 else scope.rules.period)
 
 
 def parse_limits(call: ast.Call, translator: Translator, key: str = "") -> Limits:

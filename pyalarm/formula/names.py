@@ -5,8 +5,16 @@ import re
 from collections.abc import Container
 
 from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.functions import CONSTANTS, FIELDS, FUNCTIONS
-from pyalarm.formula.references import SUFFIXES, Kind, Reference, attribute_name
+from pyalarm.formula.fields import READING_FIELDS
+from pyalarm.formula.functions import CONSTANTS, FUNCTIONS
+from pyalarm.formula.references import (
+    SUFFIXES,
+    Kind,
+    Reference,
+    attribute_name,
+    split_fragment,
+    split_host,
+)
 from pyalarm.formula.scanner import PLACEHOLDER, Scanner, attribute_pattern
 from pyalarm.patterns import is_literal
 
@@ -27,7 +35,7 @@ _READERS = {"READ": "value", "ATTR": "value", "XATTR": "value", "QUALITY": "qual
 _RESERVED = frozenset(
     (*CONSTANTS, *FUNCTIONS, *SUBSTITUTES, *BLOCKS, "now", "NOW", "t", "str2time", "CACHE")
 )
-_FIELD = re.compile(rf"\. *(?:{'|'.join(FIELDS)})\b")
+_FIELD = re.compile(rf"\. *(?:{'|'.join(READING_FIELDS)})\b")
 
 
 def uses_fields(source: str) -> bool:
@@ -38,6 +46,7 @@ class Names:
     def __init__(self, scanner: Scanner) -> None:
         self.references = scanner.references
         self.uses_fields = uses_fields(scanner.source)
+        self.mentions_nan = "nan" in scanner.source.lower()
         self.seen: list[int] = []  # the slots handed out so far, in order
         self._scanner = scanner
 
@@ -92,19 +101,32 @@ def _reference(node: ast.expr, variables: Container[str]) -> Reference | None:
             return Reference(Kind.ALARM, name)
         case ast.Attribute(ast.Name(name), suffix) if suffix in SUFFIXES and is_tag(name):
             return Reference(Kind.ALARM, name, suffix)
-        case ast.Subscript(ast.Name("CACHE"), ast.Constant(str(name))):
+        case ast.Subscript(ast.Name("CACHE"), key) if name := _written_out(key):
             return Reference(Kind.ATTRIBUTE, _literal_attribute(name), "cache")
-        case ast.Call(ast.Name("NAMES"), [ast.Constant(str(pattern))], []):
-            aspect = "devices" if pattern.rpartition(":")[2].count("/") == 2 else "value"
+        case ast.Call(ast.Name("NAMES"), [given], []) if pattern := _written_out(given):
+            slashes = split_host(pattern)[1].count("/")
+            aspect = "devices" if slashes == 2 else "value"
             return Reference(Kind.NAMES, attribute_pattern(pattern), aspect)
-        case ast.Call(ast.Name(reader), [ast.Constant(str(name))], []) if reader in _READERS:
+        case ast.Call(ast.Name(reader), [given], []) if reader in _READERS and (
+            name := _written_out(given)
+        ):
             return Reference(Kind.ATTRIBUTE, _literal_attribute(name), _READERS[reader])
         case ast.Call(ast.Name(reader)) if reader in _READERS or reader == "NAMES":
             raise ValueError(f"{reader} takes one literal name in quotes; for many, use FIND")
     return None
 
 
+def _written_out(node: ast.expr) -> str:
+    """Text in quotes, or several joined by +, as in `DEVICE + '/State'`. Empty if it is not."""
+    match node:
+        case ast.Constant(str(text)):
+            return text
+        case ast.BinOp(left, ast.Add(), ast.Constant(str(text))) if start := _written_out(left):
+            return start + text
+    return ""
+
+
 def _literal_attribute(name: str) -> str:
-    if not (name.isascii() and is_literal(name)):
+    if not (name.isascii() and is_literal(split_fragment(name)[0])):
         raise ValueError(f"{name!r} is not a Tango name; for a pattern, use FIND")
     return attribute_name(name)

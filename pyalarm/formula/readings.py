@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from pyalarm.formula.references import split_attribute
 from pyalarm.formula.values import Quality, to_json
 from pyalarm.levels import Level
 
@@ -43,20 +44,16 @@ def alarm_input_name(device: str, tag: str) -> str:
 class Input:
     """One attribute, shared by all formulas that name it."""
 
-    __slots__ = ("depth", "history", "label", "latest", "name", "source", "unit")
+    __slots__ = ("attribute", "depth", "history", "label", "latest", "name", "source", "unit")
 
     def __init__(self, name: str, label: str = "") -> None:
         self.name = name
         self.label = label or name
-        self.source = name.rpartition("/")[0]
+        self.source, self.attribute = split_attribute(name)
         self.unit = ""
         self.depth = 2
         self.latest = NOT_READ
         self.history: list[Reading] = []  # newest first, one per cycle
-
-    @property
-    def attribute(self) -> str:
-        return self.name.rpartition("/")[2]
 
     def record(self, reading: Reading) -> None:
         """Take this cycle's reading. A change event sets `latest` alone."""

@@ -7,6 +7,8 @@ from typing import NamedTuple
 SUFFIXES = ("value", "quality", "time", "delta", "exception", "all")
 MAX_MATCHES = 20_000
 _HOST = re.compile(r"(?:tango://)?([\w.\-]+:\d+)/+", re.IGNORECASE)
+FRAGMENT = re.compile(r"#dbase=(yes|no)(?!\w)", re.IGNORECASE)
+NO_DATABASE = "#dbase=no"
 
 
 class Kind(Enum):
@@ -30,14 +32,38 @@ def split_host(name: str) -> tuple[str, str]:
     return (match[1].lower(), name[match.end() :]) if match else ("", name)
 
 
+def split_fragment(name: str) -> tuple[str, str]:
+    """The name without `#dbase=...`, wherever that stands; and `NO_DATABASE` or nothing."""
+    match = FRAGMENT.search(name) if "#" in name else None
+    if not match:
+        return name, ""
+    return name[: match.start()] + name[match.end() :], NO_DATABASE * (match[1].lower() == "no")
+
+
+def split_attribute(name: str) -> tuple[str, str]:
+    """The device, as `tango.DeviceProxy` takes it, and the bare attribute or command."""
+    path, fragment = split_fragment(name)
+    device, _, attribute = path.rpartition("/")
+    return device + fragment, attribute
+
+
+def is_state(name: str) -> bool:
+    return name.removesuffix(NO_DATABASE).endswith("/state")
+
+
 def attribute_name(name: str, lower: bool = True) -> str:
     """The one spelling of an attribute name or pattern. A device stands for its State."""
-    host, path = split_host(name.strip())
+    bare, fragment = split_fragment(name.strip())
+    host, path = split_host(bare)
     parts = path.split("/")
     if len(parts) not in (3, 4) or not all(parts) or (lower and " " in path):
         raise ValueError(f"{name!r} is not of the form domain/family/member[/attribute]")
+    if "#dbase" in path.lower():
+        raise ValueError(f"{name!r} may hold one #dbase=yes or #dbase=no")
+    if fragment and not host:
+        raise ValueError(f"{name!r} needs the host:port of its server in front")
     path = "/".join([*parts, "state"][:4])
-    return (f"tango://{host}/" if host else "") + (path.lower() if lower else path)
+    return (f"tango://{host}/" if host else "") + (path.lower() if lower else path) + fragment
 
 
 def split_suffix(name: str) -> tuple[str, str]:

@@ -13,8 +13,9 @@ from itertools import pairwise, product
 from typing import Any
 
 from pyalarm.formula.compiler import Formula
+from pyalarm.formula.errors import MeaningError
 from pyalarm.formula.functions import CONSTANTS
-from pyalarm.formula.references import Kind
+from pyalarm.formula.references import Kind, is_state
 from pyalarm.formula.scanner import PLACEHOLDER, Scanner
 from pyalarm.formula.values import DeviceState, Quality
 
@@ -44,7 +45,7 @@ def is_never_true(formula: Formula) -> bool:
         return False
     scanner = Scanner(formula.text)
     kinds = [
-        "state" if name.endswith("/state") and aspect == "value" else aspect
+        "state" if is_state(name) and aspect == "value" else aspect
         for _, name, aspect in scanner.references
     ]
     variables = tuple(
@@ -98,10 +99,14 @@ class _Model:
         self.used[key] = kind
         return lambda case: case[key]
 
-    def _variable(self, node: ast.expr) -> _Term | None:
+    def _variable(self, node: ast.expr, by_name: bool = False) -> _Term | None:
         is_input = isinstance(node, ast.Name) and node.id.startswith(PLACEHOLDER)
         found = self._variables[int(ast.unparse(node)[len(PLACEHOLDER) :])] if is_input else None
-        return self._use(*found) if found else None
+        if found is None:
+            return None
+        # Which number an enumeration's label has is not known here.
+        index, kind = found
+        return self._use((index, by_name and kind not in _FINITE), kind)
 
     def _constant(self, node: ast.expr) -> _Term | None:
         is_list = isinstance(node, ast.Tuple | ast.List | ast.Set)
@@ -122,10 +127,13 @@ class _Model:
         is_search = any(isinstance(sign, ast.In | ast.NotIn) for sign in node.ops)
         if terms.count(None) > 1 or (is_search and not hasattr(sides[-1], "elts")):
             return None
+        by_name = any(_is_name(part) for side in sides for part in getattr(side, "elts", [side]))
+        if by_name and any(isinstance(s, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for s in node.ops):
+            return None
         known = [
             t
             for side, term in zip(sides, terms, strict=True)
-            if (t := term or self._variable(side))
+            if (t := term or self._variable(side, by_name))
         ]
         if len(known) < len(sides):
             return None
@@ -134,7 +142,13 @@ class _Model:
             pairs = pairwise(term(case) for term in known)
             try:
                 return all(_SIGNS[type(s)](*pair) for s, pair in zip(node.ops, pairs, strict=True))
-            except TypeError:
+            except (TypeError, MeaningError):
                 return False
 
         return compare
+
+
+def _is_name(node: ast.expr) -> bool:
+    if isinstance(node, ast.Name):
+        return node.id in DeviceState.__members__
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)

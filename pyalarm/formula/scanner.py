@@ -1,35 +1,43 @@
 """Turns a formula into Python source, with a placeholder for each Tango name."""
 
+import ast
 import re
 from bisect import bisect_right
 
+from pyalarm.formula import chains
 from pyalarm.formula.errors import FormulaError
 from pyalarm.formula.references import (
+    FRAGMENT,
     SUFFIXES,
     Kind,
     Reference,
     attribute_name,
+    split_fragment,
     split_host,
     split_suffix,
 )
-from pyalarm.patterns import compile_pattern
+from pyalarm.formula.tokens import COMMENT, STRING, closing_bracket
+from pyalarm.patterns import compile_pattern, is_literal
 from pyalarm.text import split_outside, unquote
 
 MAX_LENGTH = 256 * 1024
 MAX_DEPTH = 100
 PLACEHOLDER = "__ref"
 
-STRING = "|".join(rf"{q}(?:[^\\]|\\.)*?{q}" for q in ("'''", '"""', "'", '"'))
 _PART = r"\w[\w.\-]{0,254}+"
 _HOST = rf"(?:(?i:tango)://)?{_PART}:\d+/+"
 _NUMBER = r"0[xXoObB]\w+|(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _FLAGS = re.ASCII | re.DOTALL
 _NAME = re.compile(rf"(\?\s*)?({_HOST})?({_PART}(?:/{_PART}){{2,4}})", _FLAGS)
 _TOKEN = re.compile(
-    rf"(?P<string>{STRING})|(?P<blank>\s+|\#[^\n]*)|(?P<macro>(?:FIND|GROUP)\s*\()"
+    rf"(?P<string>{STRING})|(?P<blank>\s+|{COMMENT})|(?P<macro>(?:FIND|GROUP)\s*\()"
     rf"|(?P<number>{_NUMBER})|(?P<word>[A-Za-z_]\w*)|(?P<sign>&&|\|\||.)",
     _FLAGS,
 )
+_AFTER_FRAGMENT = {  # by the number of slashes before it
+    2: re.compile(rf"[./]{_PART}\(?", _FLAGS),
+    3: re.compile(rf"\.{_PART}\(?", _FLAGS),
+}
 _ARITHMETIC = re.compile(r"(?:[\d.\-]|(?<=[\d.])[eE](?=-?\d))+")
 _END_OF_NAME = re.compile(rf"\.(?i:({'|'.join(SUFFIXES)}))(?!\w)|(?=\._)|(?=\.\w+\()|(?=[-.]*\(?$)")
 _SPELLINGS = {
@@ -40,16 +48,6 @@ _SPELLINGS = {
     "false": "False",
 }
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-
-
-def closing_bracket(text: str, start: int) -> int:
-    """Where the call whose arguments begin at `start` ends."""
-    depth = 1
-    for match in re.compile(rf"{STRING}|[()]", re.DOTALL).finditer(text, start):
-        depth += {"(": 1, ")": -1}.get(match[0], 0)
-        if depth == 0:
-            return match.start()
-    raise FormulaError("'(' is never closed", start - 1)
 
 
 class Scanner:
@@ -63,6 +61,7 @@ class Scanner:
         self._origins: list[int] = []
         self._length = 0
         self._open: list[int] = []
+        self._fragment: re.Match[str] | None = None  # the latest, which its name has taken
         self._emit("(", 0)
         self._scan(0, len(text))
         if self._open:
@@ -70,6 +69,23 @@ class Scanner:
         if not "".join(self._pieces[1:]).strip():
             raise FormulaError("the formula is empty")
         self._emit(")", len(text))
+        self.source = "".join(self._pieces)
+
+    def parse(self) -> ast.expr:
+        try:
+            return ast.parse(self.source, mode="eval").body
+        except RecursionError:
+            self._insert(chains.insertions(self.source))
+            return ast.parse(self.source, mode="eval").body
+
+    def _insert(self, insertions: list[tuple[int, str]]) -> None:
+        cuts = [(offset, text, self.position(offset)) for offset, text in insertions]
+        cuts += [(at, "", origin) for at, origin in zip(self._offsets, self._origins, strict=True)]
+        cuts.sort(key=lambda cut: cut[0])
+        self._pieces, self._offsets, self._origins, self._length = [], [], [], 0
+        ends = [offset for offset, _, _ in cuts[1:]]
+        for (offset, text, origin), end in zip(cuts, [*ends, None], strict=True):
+            self._emit(text + self.source[offset:end], origin)
         self.source = "".join(self._pieces)
 
     def position(self, offset: int) -> int:
@@ -91,21 +107,27 @@ class Scanner:
             at = self._tango_name(at, end) or self._token(at, end)
 
     def _tango_name(self, at: int, end: int) -> int | None:
+        if self._fragment and self._fragment.start() == at:
+            return self._fragment.end()
         match = _NAME.match(self._text, at, end)
-        if not match:
+        if not match or (not match[2] and _is_arithmetic(match[3].split("/"))):
             return None
-        asks, host, parts = match[1], match[2] or "", match[3].split("/")
-        if not host and _is_arithmetic(parts):
-            return None
-        *device, last = parts[:4]
-        start = match.start(3) + len("/".join(device)) + 1
-        is_called = self._text.startswith("(", start + len(last))
-        tail = _END_OF_NAME.search(last + "(" * is_called, 1)
-        stem, used = (last[: tail.start()], tail.end()) if tail else (last, len(last))
-        aspect = "answers" if asks else (tail[1] if tail and tail[1] else "value").lower()
-        name = attribute_name(host + "/".join([*device, stem][: 3 if asks else 4]))
-        self._refer(Reference(Kind.ATTRIBUTE, name, aspect), at)
-        return start + min(used, len(last))
+        fragment = FRAGMENT.match(self._text, match.end(), end)
+        if not fragment or match[3].count("/") > 3:
+            reference, stop = _attribute(match, "")
+            self._refer(reference, at)
+            return stop
+        # The fragment may stand before the attribute or the suffix: read the name without it.
+        rest = _AFTER_FRAGMENT[match[3].count("/")].match(self._text, fragment.end(), end)
+        joined = _NAME.match(match[0] + (rest[0] if rest else ""))
+        assert joined is not None
+        try:
+            reference, length = _attribute(joined, fragment[0])
+        except ValueError as error:
+            raise FormulaError(str(error), at) from None
+        self._refer(reference, at)
+        self._fragment = fragment
+        return at + length + len(fragment[0]) * (length >= len(match[0]))
 
     def _token(self, at: int, end: int) -> int:
         match = _TOKEN.match(self._text, at, end)
@@ -138,6 +160,8 @@ class Scanner:
                 raise FormulaError(f"{sign!r} closes no bracket", at)
         elif sign in "'\"":
             raise FormulaError("this quote is never closed", at)
+        elif sign == "#":
+            raise FormulaError("write #dbase=yes or #dbase=no, right after a Tango name", at)
         elif sign not in "+-*/%<>=!&|^~,.:":
             raise FormulaError(f"{sign!r} has no meaning here", at)
 
@@ -150,8 +174,9 @@ class Scanner:
         end = closing_bracket(self._text, start)
         try:
             if self._text.startswith("FIND", at):
-                pattern, suffix = split_suffix(unquote(self._text[start:end]))
-                self._refer(Reference(Kind.FIND, attribute_pattern(pattern), suffix), at)
+                written, fragment = split_fragment(unquote(self._text[start:end]))
+                pattern, suffix = split_suffix(written)
+                self._refer(Reference(Kind.FIND, attribute_pattern(pattern + fragment), suffix), at)
             else:
                 self._group(at, start, end)
         except FormulaError:
@@ -162,7 +187,7 @@ class Scanner:
 
     def _group(self, at: int, start: int, end: int) -> None:
         members, _, condition = self._text[start:end].partition(";")
-        if not condition.strip() and re.search("[<>=]", members):
+        if not condition.strip() and re.search("[<>=]", FRAGMENT.sub("", members)):
             members, _, condition = members.rpartition(",")
         patterns = [_member_pattern(unquote(member)) for member in split_outside(members, ",")]
         if not patterns:
@@ -181,9 +206,25 @@ class Scanner:
         self._emit(")", end)
 
 
+def _attribute(match: re.Match[str], fragment: str) -> tuple[Reference, int]:
+    """The reference that a match of `_NAME` begins with, and where that ends."""
+    asks, host = match[1], match[2] or ""
+    *device, last = match[3].split("/")[:4]
+    start = match.start(3) + len("/".join(device)) + 1
+    is_called = match.string.startswith("(", start + len(last))
+    tail = _END_OF_NAME.search(last + "(" * is_called, 1)
+    stem, used = (last[: tail.start()], tail.end()) if tail else (last, len(last))
+    aspect = "answers" if asks else (tail[1] if tail and tail[1] else "value").lower()
+    name = attribute_name(host + "/".join([*device, stem][: 3 if asks else 4]) + fragment)
+    return Reference(Kind.ATTRIBUTE, name, aspect), start + min(used, len(last))
+
+
 def attribute_pattern(pattern: str) -> str:
     pattern = attribute_name(pattern, lower=False)
-    for part in split_host(pattern)[1].split("/"):
+    bare, fragment = split_fragment(pattern)
+    if fragment and not is_literal(bare):
+        raise ValueError(f"{fragment} leaves no database to search; write each name out")
+    for part in split_host(bare)[1].split("/"):
         compile_pattern(part)
     return pattern
 

@@ -1,15 +1,18 @@
 """What compiled code calls while it runs: the inputs, the time, and a tolerant `or`."""
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
-from pyalarm.formula.budget import Budget
-from pyalarm.formula.errors import TooCostlyError
-from pyalarm.formula.items import item
+from pyalarm.formula.arithmetic import change
+from pyalarm.formula.budget import ALLOWANCE, Budget
+from pyalarm.formula.errors import MeaningError, TooCostlyError
+from pyalarm.formula.items import Item, item
 from pyalarm.formula.readings import Input, Instant
-from pyalarm.formula.values import Array, Quality, Timestamp
+from pyalarm.formula.values import Quality, Timestamp
 from pyalarm.levels import Priority
 from pyalarm.times import parse_time
 
@@ -51,7 +54,10 @@ class Members:
 class Scope(Budget):
     """One formula's view of the world. `slots[n]` holds what reference n stands for."""
 
-    __slots__ = ("doubts", "memory", "only", "rules", "slots", "tag", "wake_at", "world")
+    __slots__ = (
+        *("_draft", "doubts", "kept", "memory", "only"),
+        *("rules", "slots", "tag", "wake_at", "world"),
+    )
 
     def __init__(self, slots: list[Any], rules: Rules, world: Surroundings, tag: str) -> None:
         super().__init__()
@@ -63,13 +69,45 @@ class Scope(Budget):
         self.doubts: list[Input | str] | None = None
         # Narrows every FIND to one member, while looking for the one that tripped.
         self.only: list[Input] | None = None
-        # Steady times that must survive a restart. Replaced, never changed in place.
+        # Steady times that must survive a restart. An evaluation that changes them makes a copy.
         self.memory = NO_MEMORY
+        self._draft: dict[str, tuple[float, ...]] | None = None
+        self.wake_at = math.inf
+        # What loops cannot change, by its number: the variables that it used, and its outcome.
+        self.kept: dict[int, tuple[tuple[Any, ...], Any, Exception | None]] | None = None
+
+    def begin(self) -> None:
+        self.left = ALLOWANCE
+        self.doubts = self._draft = self.kept = None
         self.wake_at = math.inf
 
     def remember(self, key: str, times: tuple[float, ...]) -> None:
-        if self.memory.get(key, ()) != times:
-            self.memory = {k: v for k, v in {**self.memory, key: times}.items() if v}
+        if self.memory.get(key, ()) == times:
+            return
+        if self._draft is None:
+            self.memory = self._draft = dict(self.memory)
+        if times:
+            self._draft[key] = times
+        else:
+            del self._draft[key]
+
+    def once(self, number: int, cost: int, code: Callable[[], Any], *variables: Any) -> Any:
+        """Run a part of a loop's body again only if the outer variables in it have changed."""
+        if self.kept is None:
+            self.kept = {}
+        kept = self.kept.get(number)
+        if kept is None or (variables and not all(map(operator.is_, variables, kept[0]))):
+            self.spend(cost)
+            try:
+                kept = (variables, code(), None)
+            except (TooCostlyError, RecursionError):
+                raise
+            except Exception as error:
+                kept = (variables, None, error)
+            self.kept[number] = kept
+        if kept[2]:
+            raise kept[2].with_traceback(None)
+        return kept[1]
 
     def doubt(self, reason: Input | str) -> None:
         if self.doubts is None:
@@ -84,6 +122,10 @@ class Scope(Budget):
             return self._stand_in(source)
         value = reading.value
         return value if type(value) is float else self.weigh(value)
+
+    def unweighed(self, source: Input) -> Any:
+        reading = source.latest
+        return reading.value if reading.error is None else self._stand_in(source)
 
     def quality(self, source: Input) -> Quality:
         quality = source.latest.quality
@@ -100,10 +142,7 @@ class Scope(Budget):
         if source.latest.error is not None:
             return self._stand_in(source)
         readings = source.recent(self.rules.depth)
-        newest, oldest = readings[0].value, readings[-1].value
-        if isinstance(newest, str):
-            return int(newest != oldest)
-        return self.calculate(("Sub",), newest, oldest)
+        return change(self, readings[0].value, readings[-1].value)
 
     def exception(self, source: Input) -> bool:
         return source.latest.quality is None
@@ -113,27 +152,19 @@ class Scope(Budget):
             self.doubt(source)
         return source.latest.quality is not None
 
-    def all(self, source: Input) -> Any:
+    def item(self, source: Input) -> Item:
         self.spend(_ITEM_COST)
-        value = self.value(source)
-        return item(
-            value,
-            name=source.label,
-            quality=self.quality(source),
-            time=self.time(source),
-            delta=self.delta(source) if isinstance(value, int | float | str) else None,
-            exception=self.exception(source),
-        )
+        return item(self.unweighed(source), source, source.latest)
+
+    def all(self, source: Input) -> Any:
+        return self.weigh(self.item(source))
 
     def cache(self, source: Input) -> list[Any]:
         if source.latest.error is not None:
             self.doubt(source)
         readings = source.recent(self.rules.depth)
         self.spend(_ITEM_COST * len(readings))
-        return [
-            item(self.weigh(r.value), name=source.label, quality=r.quality, time=Timestamp(r.time))
-            for r in readings
-        ]
+        return [item(self.weigh(r.value), source, r) for r in readings]
 
     def _stand_in(self, source: Input) -> Any:
         self.doubt(source)
@@ -179,6 +210,14 @@ class Scope(Budget):
         self.spend(_DATE_COST)
         return parse_time(str(text))
 
+    def local_time(self, seconds: float | None = None) -> Any:
+        self.spend(_ITEM_COST)
+        return datetime.fromtimestamp(self.now() if seconds is None else seconds).timetuple()
+
+    def format_time(self, form: str, moment: Any = None) -> str:
+        self.spend(_ITEM_COST * (1 + len(form)))
+        return datetime(*(moment or self.local_time())[:6]).astimezone().strftime(form)
+
     # A part that cannot be evaluated must not hide another that is true.
 
     def either(self, branches: Iterable[Callable[..., Any]], *arguments: Any) -> Any:
@@ -208,14 +247,14 @@ class Scope(Budget):
             self.doubt(describe_error(error))
             return False
 
-    def readable(self, values: Any) -> Any:
-        """For `max(...) > limit`, which one readable value can decide."""
-        if isinstance(values, Array | str):
-            return values
-        return [value for value in values if getattr(value, "value", value) is not None]
+    def known(self, result: Any, function: str) -> Any:
+        """One NaN among the elements must not make `mean(a) > limit` pass for false."""
+        if isinstance(result, float) and math.isnan(result) and not self.rules.unreadable_is_nan:
+            self.doubt(f"{function}() is NaN; to leave such elements out, write a[~isnan(a)]")
+        return result
 
 
 def describe_error(error: BaseException) -> str:
-    if type(error) in (LookupError, TooCostlyError):
+    if type(error) in (LookupError, MeaningError, TooCostlyError):
         return str(error)
     return f"{type(error).__name__}: {str(error)[:200]}"

@@ -8,113 +8,107 @@ from collections.abc import Callable, Sequence
 from types import CodeType
 from typing import Any, NoReturn
 
-from pyalarm.formula.budget import OPERATORS
+from pyalarm.formula import arithmetic, comparisons, nodes, reductions
+from pyalarm.formula.budget import CHARACTERS_PER_STEP
+from pyalarm.formula.chains import CHAIN
 from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.functions import CONSTANTS, FIELDS, FUNCTIONS, MATH, METHODS
+from pyalarm.formula.fields import FIELDS, field
+from pyalarm.formula.functions import CONSTANTS, FUNCTIONS, MATH, REDUCTIONS
+from pyalarm.formula.loops import Loops
+from pyalarm.formula.methods import METHODS, call_method
 from pyalarm.formula.names import BLOCKS, SUBSTITUTES, Names
+from pyalarm.formula.nodes import AT, SCOPE, constant, do, function, scope, tuple_of, unweighed
 from pyalarm.formula.references import Kind
 from pyalarm.formula.scope import Scope
 from pyalarm.text import did_you_mean
 
 Code = Callable[[Scope], Any]
-Comprehension = ast.ListComp | ast.SetComp | ast.GeneratorExp
 
-_GLOBALS: dict[str, Any] = {f"__{k}": v for k, v in (CONSTANTS | FUNCTIONS).items()}
-_GLOBALS["__builtins__"] = {}
 _CLOCKS = {"now": "now", "NOW": "now", "T": "parse_time", "str2time": "parse_time"}
+_TIME_MODULE = {"time": "now", "localtime": "local_time", "strftime": "format_time"}
 _VARIABLES = {"now": "now", "t": "uptime", "CACHE": "whole_cache"}
-_EQUALITY: dict[type, ast.cmpop] = {ast.Is: ast.Eq(), ast.IsNot: ast.NotEq()}
-_AT: dict[str, Any] = {"lineno": 1, "col_offset": 0}
-
-
-def _name(name: str) -> ast.expr:
-    return ast.Name(name, ast.Load(), **_AT)
-
-
-def _constant(value: Any) -> ast.expr:
-    return ast.Constant(value, **_AT)
-
-
-def _member(name: str) -> ast.expr:
-    return ast.Attribute(_name("__scope"), name, ast.Load(), **_AT)
-
-
-def _scope(method: str, *arguments: ast.expr, keywords: Sequence[ast.keyword] = ()) -> ast.expr:
-    return ast.Call(_member(method), list(arguments), list(keywords), **_AT)
-
-
-def _lambda(body: ast.expr, *parameters: str) -> ast.expr:
-    names = [ast.arg(name, **_AT) for name in parameters]
-    return ast.Lambda(ast.arguments([], names, None, [], [], None, []), body, **_AT)
-
-
-def _tuple(elements: Sequence[ast.expr]) -> ast.expr:
-    return ast.Tuple(list(elements), ast.Load(), **_AT)
-
-
-def _size(node: ast.AST) -> int:
-    """The price of running this code once more."""
-    return sum(
-        1 + (len(str(part.value)) // 8 if isinstance(part, ast.Constant) else 0)
-        for part in ast.walk(node)
-        if isinstance(part, ast.expr)
-    )
+_EQUALITY = {"Is": "Eq", "IsNot": "NotEq"}
+_NEVER_KEPT = (ast.Constant, ast.Slice, ast.Lambda, ast.GeneratorExp)
 
 
 class Translator:
     def __init__(self, names: Names) -> None:
         self.names = names
-        self._bound: list[str] = []
+        self._loops = Loops()
+        # What a node's parent has found out about it.
+        self._negated: set[ast.expr] = set()
+        self._reduced: set[ast.expr] = set()
+        self._consumed: set[ast.expr] = set()  # generators that are used up where they stand
+        self._decided_by_one: set[ast.expr] = set()  # the max in max(...) > limit
 
     def compile(self, node: ast.expr) -> Code:
-        tree = ast.Expression(_lambda(self._translate(node), "__scope"))
+        tree = ast.Expression(function(self._translate(node), "__scope"))
         code: CodeType = compile(tree, "<formula>", "eval")
-        function: Code = eval(code, _GLOBALS)
-        return function
+        compiled: Code = eval(code, nodes.GLOBALS)
+        return compiled
 
     def _refuse(self, node: ast.expr, cause: str) -> NoReturn:
         raise FormulaError(cause, self.names.position(node))
 
-    def _all(self, nodes: Sequence[ast.expr]) -> list[ast.expr]:
-        return [self._translate(node) for node in nodes]
+    def _all(self, parts: Sequence[ast.expr]) -> list[ast.expr]:
+        return list(map(self._translate, parts))
 
     def _optional(self, node: ast.expr | None) -> ast.expr | None:
         return node and self._translate(node)
 
     def _translate(self, node: ast.expr) -> ast.expr:
-        if (slot := self.names.slot_of(node, self._bound)) is not None:
-            return self._reference(slot)
+        loops = self._loops
+        loops.size += 1
+        if isinstance(node, ast.Constant):
+            return self._constant(node)
+        is_cheap = isinstance(node, ast.Name) and (node.id in loops or node.id in CONSTANTS)
+        mark = loops.mark() if loops.depth and not (is_cheap or type(node) in _NEVER_KEPT) else None
+        slot = self.names.slot_of(node, loops)
+        code = self._construct(node) if slot is None else self._reference(slot)
+        if mark:
+            code = loops.kept_if_invariant(code, mark)
+        is_leaf = node in self._negated and not isinstance(node, ast.BoolOp)
+        return do(comparisons.unanimous, code) if is_leaf else code
+
+    def _construct(self, node: ast.expr) -> ast.expr:
         match node:
-            case ast.Constant(str() | int() | float() | None as value):
-                is_big = isinstance(value, int) and value.bit_length() > 60
-                return _scope("weigh", _constant(value)) if is_big else _constant(value)
             case ast.Name():
                 return self._variable(node)
-            case ast.BoolOp(ast.Or(), branches):
-                return _scope("either", _tuple([_lambda(b) for b in self._all(branches)]))
-            case ast.BoolOp(conjunction, terms):
-                return ast.BoolOp(conjunction, self._all(terms), **_AT)
+            case ast.BoolOp(joint, terms):
+                if node in self._negated:
+                    self._negated.update(terms)
+                if isinstance(joint, ast.Or):
+                    return scope("either", tuple_of([function(t) for t in self._all(terms)]))
+                return ast.BoolOp(joint, self._all(terms), **AT)
+            case ast.UnaryOp(ast.Not() as sign, operand):
+                self._negated.add(operand)
+                return ast.UnaryOp(sign, self._translate(operand), **AT)
+            case ast.UnaryOp(sign, ast.Constant() as operand):
+                return ast.UnaryOp(sign, self._translate(operand), **AT)
             case ast.UnaryOp(sign, operand):
-                return ast.UnaryOp(sign, self._translate(operand), **_AT)
+                name = constant(type(sign).__name__)
+                return do(arithmetic.sign, SCOPE, name, self._translate(operand))
             case ast.BinOp():
-                return self._arithmetic(node)
+                return self._arithmetic([node])
+            case ast.Call(ast.Name(called), parts) if called == CHAIN:
+                return self._arithmetic(parts)
             case ast.Compare():
                 return self._comparison(node)
             case ast.IfExp(test, then, otherwise):
-                test, then, otherwise = self._all([test, then, otherwise])
-                return ast.IfExp(test, then, otherwise, **_AT)
+                test, then = self._translate(test), self._translate(then)
+                return ast.IfExp(test, then, self._translate(otherwise), **AT)
             case ast.List(elements) | ast.Tuple(elements):
-                return type(node)(self._all(elements), ast.Load(), **_AT)
+                return type(node)(self._all(elements), ast.Load(), **AT)
             case ast.Set(elements):
-                return ast.Set(self._all(elements), **_AT)
+                return ast.Set(self._all(elements), **AT)
             case ast.Dict(keys, values) if None not in keys:
-                return ast.Dict([self._optional(k) for k in keys], self._all(values), **_AT)
-            case ast.Subscript(target, index):
-                target, index = self._all([target, index])
-                return ast.Subscript(target, index, ast.Load(), **_AT)
+                return ast.Dict([self._optional(k) for k in keys], self._all(values), **AT)
+            case ast.Subscript(target, key):
+                target, key = self._translate(target), self._translate(key)
+                return scope("weigh", do(comparisons.index, SCOPE, unweighed(target), key))
             case ast.Slice(start, stop, step):
                 start, stop, step = map(self._optional, (start, stop, step))
-                return ast.Slice(start, stop, step, **_AT)
+                return ast.Slice(start, stop, step, **AT)
             case ast.Attribute():
                 return self._field(node)
             case ast.Call():
@@ -122,142 +116,202 @@ class Translator:
             case ast.Lambda():
                 return self._function(node)
             case ast.ListComp() | ast.GeneratorExp() | ast.SetComp():
-                element, loops = self._comprehension(node)
-                return type(node)(element, loops, **_AT)
+                is_lazy = isinstance(node, ast.GeneratorExp) and node not in self._consumed
+                self._loops.generators += is_lazy
+                return type(node)(*self._comprehension(node, node.elt, node.generators), **AT)
+            case ast.DictComp(key, value, generators):
+                pairs = self._comprehension(node, tuple_of([key, value]), generators)
+                return scope("call", nodes.name("__dict"), SCOPE, ast.ListComp(*pairs, **AT))
+        self._refuse_construct(node)
+
+    def _refuse_construct(self, node: ast.expr) -> NoReturn:
         self._refuse(node, f"this construct ({type(node).__name__}) is not allowed in a formula")
 
-    def _reference(self, index: int) -> ast.expr:
+    def _constant(self, node: ast.Constant) -> ast.expr:
+        value = node.value
+        if isinstance(value, str):
+            self._loops.size += len(value) // CHARACTERS_PER_STEP
+        elif isinstance(value, int) and value.bit_length() > 64:
+            return scope("weigh", constant(value))
+        elif not (value is None or isinstance(value, int | float)):
+            self._refuse_construct(node)
+        return constant(value)
+
+    def _reference(self, index: int, as_items: bool = True) -> ast.expr:
         kind, _, aspect = self.names.references[index]
-        slot: ast.expr = ast.Subscript(_member("slots"), _constant(index), ast.Load(), **_AT)
+        slot: ast.expr = ast.Subscript(nodes.member("slots"), constant(index), ast.Load(), **AT)
         if kind is Kind.NAMES:
-            return _scope("names", slot)
+            return scope("names", slot)
+        if kind is Kind.ALARM:
+            slot = scope("alarm", slot)
+        elif aspect == "value" and as_items and self.names.uses_fields:
+            aspect = "all"
         if kind in (Kind.FIND, Kind.GROUP):
-            as_items = aspect == "value" and self.names.uses_fields
-            return _scope("each", slot, _constant("all" if as_items else aspect))
-        return _scope(aspect, _scope("alarm", slot) if kind is Kind.ALARM else slot)
+            return scope("each", slot, constant(aspect))
+        return scope("weigh", scope("item", slot)) if aspect == "all" else scope(aspect, slot)
 
     def _variable(self, node: ast.Name) -> ast.expr:
         name = node.id
-        if name in self._bound:
-            return _scope("weigh", _name(name))
+        if name in self._loops:
+            self._loops.use(name)
+            return scope("weigh", nodes.name(name))
         if name in _VARIABLES:
-            return _scope(_VARIABLES[name])
+            return scope(_VARIABLES[name])
         if name in CONSTANTS:
-            return _name(f"__{name}")
+            return nodes.name(f"__{name}")
         if name in FUNCTIONS:
-            return _scope("metered", _name(f"__{name}"))
+            return scope("metered", nodes.name(f"__{name}"))
         self._refuse(node, SUBSTITUTES.get(name, f"{name} must be called: {name}(...)"))
 
-    def _arithmetic(self, node: ast.expr) -> ast.expr:
-        # Flattened, since a sum of 750 terms would otherwise nest 750 deep.
+    def _arithmetic(self, parts: Sequence[ast.expr]) -> ast.expr:
+        """Flattened, since a sum of 750 terms would otherwise nest 750 deep."""
         operators, operands = [], []
-        while isinstance(node, ast.BinOp):
-            if type(node.op).__name__ not in OPERATORS:
-                self._refuse(node, "this operator is not allowed in a formula")
-            operators.append(type(node.op).__name__)
-            operands.append(node.right)
-            node = node.left
+        for node in reversed(parts):
+            while isinstance(node, ast.BinOp):
+                if type(node.op).__name__ not in arithmetic.OPERATORS:
+                    self._refuse(node, "this operator is not allowed in a formula")
+                operators.append(type(node.op).__name__)
+                operands.append(node.right)
+                node = node.left
+        self._loops.size += len(operators)
         chain = self._all([node, *reversed(operands)])
-        return _scope("calculate", _constant(tuple(reversed(operators))), *chain)
+        return do(arithmetic.calculate, SCOPE, constant(tuple(reversed(operators))), *chain)
 
     def _comparison(self, node: ast.Compare) -> ast.expr:
         sides = [node.left, *node.comparators]
-        signs = [_EQUALITY.get(type(sign), sign) for sign in node.ops]
-        for index, sign in enumerate(signs):
-            left, right = sides[index : index + 2]
-            if not isinstance(sign, ast.In | ast.NotIn):
+        signs = [_EQUALITY.get(type(sign).__name__, type(sign).__name__) for sign in node.ops]
+        for sign, left, right in zip(signs, sides, sides[1:], strict=False):
+            if sign not in ("In", "NotIn"):
                 self.names.refuse_list_against_scalar(left, right)
-            elif isinstance(right, ast.Set):
-                # A state equals its name but cannot hash like it.
-                sides[index + 1] = ast.copy_location(_tuple(right.elts), right)
+        if len(signs) == 1 and signs[0] in ("Gt", "GtE", "Lt", "LtE"):
+            high, low = sides if signs[0].startswith("Gt") else reversed(sides)
+            self._decided_by_one.update(_calls("max", high), _calls("min", low))
         first, *others = self._all(sides)
-        match node.left, signs:
-            case (ast.Call(ast.Name("max"), [_, *_], []), [ast.Gt() | ast.GtE()]) | (
-                ast.Call(ast.Name("min"), [_, *_], []),
-                [ast.Lt() | ast.LtE()],
-            ):
-                assert isinstance(first, ast.Call)
-                function, *values = first.args
-                listed = values[0] if len(values) == 1 else _tuple(values)
-                first = _scope("call", function, _scope("readable", listed))
-        return ast.Compare(first, signs, others, **_AT)
+        if len(signs) > 1:
+            later = [function(other) for other in others]
+            return do(comparisons.chain, SCOPE, constant(tuple(signs)), first, *later)
+        compare = comparisons.compare_each if node in self._reduced else comparisons.compare
+        return do(compare, SCOPE, constant(signs[0]), first, *others)
 
     def _field(self, node: ast.Attribute) -> ast.expr:
         match node:
-            case ast.Attribute(ast.Name("math"), name) if name in MATH or name in CONSTANTS:
-                return self._variable(ast.Name(name))
-        target = self._translate(node.value)
+            case ast.Attribute(ast.Name("math"), name) if name in MATH:
+                return scope("metered", nodes.name(f"__math_{name}"))
+            case ast.Attribute(ast.Name("math"), name) if name in CONSTANTS:
+                return nodes.name(f"__{name}")
+        # The name of a state that is written out, as in (d/f/m).name, is its label.
+        slot = self.names.slot_of(node.value, self._loops) if node.attr == "name" else None
+        target = self._translate(node.value) if slot is None else self._reference(slot, False)
         if node.attr not in FIELDS:
             self._refuse(node, f".{node.attr} is not allowed{did_you_mean(node.attr, FIELDS)}")
-        return ast.Attribute(target, node.attr, ast.Load(), **_AT)
+        return scope("weigh", do(field, SCOPE, unweighed(target), constant(node.attr)))
 
     def _call(self, node: ast.Call) -> ast.expr:
         if any(keyword.arg is None for keyword in node.keywords):
             self._refuse(node, "** is not allowed in a call")
         match node:
-            case ast.Call(ast.Name("any"), [ast.List(branches) | ast.Tuple(branches)], []):
-                return _scope("any", _tuple([_lambda(b) for b in self._all(branches)]))
+            case ast.Call(ast.Name("any"), [ast.List(items) | ast.Tuple(items)], []):
+                branches = [function(do(reductions.holds, item)) for item in self._all(items)]
+                return scope("any", tuple_of(branches))
             case ast.Call(ast.Name("any"), [ast.ListComp() | ast.GeneratorExp() as inner], []):
-                element, loops = self._comprehension(inner)
-                return _scope("any", ast.GeneratorExp(_lambda(element), loops, **_AT))
-            case ast.Call(ast.Attribute(ast.Name("time"), "time"), [], []):
-                return _scope("now")
+                element, loops = self._comprehension(inner, inner.elt, inner.generators)
+                branch = function(do(reductions.holds, element))
+                return scope("any", ast.GeneratorExp(branch, loops, **AT))
+            case ast.Call(ast.Name("len"), [sized], []) if "len" not in self._loops:
+                return scope("call", nodes.name("__len"), SCOPE, unweighed(self._translate(sized)))
+            case ast.Call(ast.Attribute(ast.Name("time"), name)) if name in _TIME_MODULE:
+                callee = [nodes.member(_TIME_MODULE[name])]
             case ast.Call(ast.Attribute(ast.Name("math"), name)) if name in MATH:
-                function = _name(f"__{name}")
-            case ast.Call(ast.Attribute(target, name), arguments, keywords):
-                target = self._translate(target)
-                if name not in METHODS or keywords:
-                    self._refuse(node, f".{name}() is not allowed{did_you_mean(name, METHODS)}")
-                return _scope("method", target, _constant(name), *self._all(arguments))
+                callee = [nodes.name(f"__math_{name}"), SCOPE]
+            case ast.Call(ast.Attribute(target, name)):
+                return self._method(node, target, name)
             case ast.Call(ast.Name(name)) if name.startswith("__"):
                 self._refuse(node, "an attribute cannot be called; is an operator missing?")
-            case ast.Call(ast.Name(name)) if name not in self._bound:
-                function = self._named_function(node, name)
+            case ast.Call(ast.Name(name)) if name not in self._loops:
+                return self._named_call(node, name)
             case _:
-                function = self._translate(node.func)
-        named = [ast.keyword(k.arg, self._translate(k.value), **_AT) for k in node.keywords]
-        return _scope("call", function, *self._all(node.args), keywords=named)
+                callee = [self._translate(node.func)]
+        return scope("call", *callee, *self._all(node.args), keywords=self._keywords(node))
 
-    def _named_function(self, node: ast.Call, name: str) -> ast.expr:
-        if name in _CLOCKS:
-            return _member(_CLOCKS[name])
-        if name in FUNCTIONS:
-            return _name(f"__{name}")
+    def _keywords(self, node: ast.Call) -> list[ast.keyword]:
+        return [ast.keyword(k.arg, self._translate(k.value), **AT) for k in node.keywords]
+
+    def _method(self, node: ast.Call, target: ast.expr, name: str) -> ast.expr:
+        if name in REDUCTIONS:
+            self._reduced.add(target)
+        target = self._translate(target)
+        if name not in METHODS or node.keywords:
+            self._refuse(node, f".{name}() is not allowed{did_you_mean(name, METHODS)}")
+        if name == "join":
+            self._consumed.update(node.args)
+        arguments = (SCOPE, target, constant(name), *self._all(node.args))
+        return self._known(name, scope("call", nodes.operation(call_method), *arguments))
+
+    def _named_call(self, node: ast.Call, name: str) -> ast.expr:
         if name in BLOCKS:
             self._refuse(node, f"{name} must be the whole formula, or an argument of WORST")
-        known = [*FUNCTIONS, *_CLOCKS, *BLOCKS, "FIND", "GROUP", "COPY"]
-        unknown = f"{name}() is not a function that formulas may use{did_you_mean(name, known)}"
-        self._refuse(node, SUBSTITUTES.get(name, unknown))
+        if name not in FUNCTIONS and name not in _CLOCKS:
+            known = [*FUNCTIONS, *_CLOCKS, *BLOCKS, "FIND", "GROUP", "COPY"]
+            cause = f"{name}() is not a function that formulas may use{did_you_mean(name, known)}"
+            self._refuse(node, SUBSTITUTES.get(name, cause))
+        if len(node.args) == 1:
+            self._consumed.update(node.args)
+            if name in REDUCTIONS:
+                self._reduced.update(node.args)
+        arguments = self._all(node.args)
+        if node in self._decided_by_one:
+            values = arguments[0] if len(arguments) == 1 else tuple_of(arguments)
+            arguments = [do(reductions.readable, values)]
+        is_clock = name in _CLOCKS
+        callee = [nodes.member(_CLOCKS[name])] if is_clock else [nodes.name(f"__{name}"), SCOPE]
+        return self._known(name, scope("call", *callee, *arguments, keywords=self._keywords(node)))
+
+    def _known(self, name: str, call: ast.expr) -> ast.expr:
+        is_checked = name in (*REDUCTIONS, "std") and not self.names.mentions_nan
+        return scope("known", call, constant(name)) if is_checked else call
 
     def _function(self, node: ast.Lambda) -> ast.expr:
         given = node.args
         if given.vararg or given.kwarg or given.kwonlyargs or given.posonlyargs or given.defaults:
             self._refuse(node, "a lambda may have plain parameters only")
         parameters = [parameter.arg for parameter in given.args]
-        outer = len(self._bound)
+        before = self._loops.size
         self._bind(node, parameters)
-        body = _scope("weigh", self._translate(node.body))
-        del self._bound[outer:]
-        payment = _scope("spend", _constant(_size(node)))
-        return _lambda(ast.BoolOp(ast.Or(), [payment, body], **_AT), *parameters)
+        body = scope("weigh", self._translate(node.body))
+        self._loops.leave()
+        payment = scope("spend", constant(1 + len(parameters) + self._loops.size - before))
+        return function(ast.BoolOp(ast.Or(), [payment, body], **AT), *parameters)
 
-    def _comprehension(self, node: Comprehension) -> tuple[ast.expr, list[ast.comprehension]]:
-        outer = len(self._bound)
-        step_cost = _constant(_size(node) - _size(node.generators[0].iter))
-        loops = []
-        for loop in node.generators:
-            items = _scope("loop", self._translate(loop.iter), step_cost)
+    def _comprehension(
+        self, node: ast.expr, element: ast.expr, generators: list[ast.comprehension]
+    ) -> tuple[ast.expr, list[ast.comprehension]]:
+        step_cost, before = constant(0), 0
+        loops: list[ast.comprehension] = []
+        for loop in generators:
+            self._consumed.add(loop.iter)
+            items = scope("loop", unweighed(self._translate(loop.iter)), step_cost)
+            before = before if loops else self._loops.size
             targets = [part for part in ast.walk(loop.target) if isinstance(part, ast.expr)]
             if not all(isinstance(part, ast.Name | ast.Tuple | ast.List) for part in targets):
                 self._refuse(loop.target, "a loop variable must be a plain name")
+            self._loops.size += len(targets)
             self._bind(node, [part.id for part in targets if isinstance(part, ast.Name)])
-            tests = [_scope("passes", _lambda(test)) for test in self._all(loop.ifs)]
+            tests = [scope("passes", function(test)) for test in self._all(loop.ifs)]
             loops.append(ast.comprehension(loop.target, items, tests, 0))
-        element = self._translate(node.elt)
-        del self._bound[outer:]
+        element = self._translate(element)
+        self._loops.leave(len(loops))
+        step_cost.value = 1 + self._loops.size - before
         return element, loops
 
     def _bind(self, node: ast.expr, variables: list[str]) -> None:
         if any(name.startswith("__") for name in variables):
             self._refuse(node, "a Tango name cannot be a variable")
-        self._bound += variables
+        self._loops.enter(variables)
+
+
+def _calls(name: str, node: ast.expr) -> list[ast.expr]:
+    """The node, if it calls that function on values alone."""
+    match node:
+        case ast.Call(ast.Name(called), [_, *_], []) if called == name:
+            return [node]
+    return []

@@ -62,7 +62,7 @@ def test_nothing_unsafe_compiles(formula):
         "(lambda f: str(" + "f(" * 60 + "1" + ")" * 60 + "))(lambda s: (s, s))",
         "(lambda f: " + "f(" * 60 + "3" + ")" * 60 + ")(lambda n: n * n)",
         "list(map(range, [10**6] * 10**4))",
-        "(lambda big: [-1 in big for _ in big])(range(10**5))",
+        "(lambda big: [-n in big for n in big])(range(10**5))",
         "[T(n) for n in range(10**4)]",
         "sum([[0]] * 10**5, [])",
     ],

@@ -10,7 +10,7 @@ from pyalarm.engine.simulation import Simulation
 from pyalarm.engine.state import dump_state
 from pyalarm.engine.views import describe
 from pyalarm.formula.readings import Reading
-from pyalarm.formula.values import Array, Quality
+from pyalarm.formula.values import Quality, as_value
 from pyalarm.notify.routing import route_changes
 
 DEVICE = "lab/ct/alarms"
@@ -28,7 +28,7 @@ def config(previous=None, **properties):
 def reading(value, quality=Quality.ATTR_VALID):
     if isinstance(value, Reading):
         return value
-    return Reading(Array(value) if isinstance(value, list) else value, quality, 0.0)
+    return Reading(as_value(value), quality, 0.0)
 
 
 def warning(value=1.0):
@@ -151,3 +151,8 @@ def truth(formula, values=None, options="", **more):
     rig = Rig(formula, options)
     assert not rig.group.config.problems
     return {"UNACK": True, "NORM": False, "ERROR": "failed"}[rig.cycle(values, **more).state]
+
+
+def result(formula, values=None, **more):
+    """What the formula yields."""
+    return Rig(formula).cycle(values, **more).group.alarms["a"].condition.result()

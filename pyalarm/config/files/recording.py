@@ -11,7 +11,7 @@ from pyalarm.config.files.document import FileError, Finding
 from pyalarm.config.files.grid import Grid, is_workbook, text_grids, workbook_grids
 from pyalarm.config.files.spellings import Numbers, Times
 from pyalarm.formula.readings import Reading
-from pyalarm.formula.references import attribute_name
+from pyalarm.formula.references import attribute_name, is_state
 from pyalarm.formula.values import DeviceState, Quality
 
 MAX_SIZE = 64 * 2**20
@@ -115,6 +115,7 @@ def _reading(cell: _Cell, name: str, numbers: Numbers) -> Reading:
     value: Any = numbers.parse(cell.value)
     if value is None:
         value = _WORDS.get(cell.value.lower(), cell.value)
-    if name.endswith("/state"):
-        value = next((s for s in DeviceState if s in (value, cell.value.upper())), value)
+    if is_state(name):
+        value = next((s for s in DeviceState if value == s.value), value)
+        value = DeviceState.__members__.get(cell.value.upper(), value)
     return Reading(value, Quality[word], 0.0)

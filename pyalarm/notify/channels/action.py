@@ -8,6 +8,7 @@ from typing import Any
 import tango
 
 from pyalarm.config.actions import Argument
+from pyalarm.formula.references import split_attribute
 from pyalarm.notify.channels.conversion import convert, flatten
 from pyalarm.notify.channels.errand import Errand
 from pyalarm.notify.message import RefusedError
@@ -23,7 +24,7 @@ def run(errand: Errand) -> None:
     if data["kind"] == "system":
         _run_program(errand, data["target"], flatten(data["arguments"]))
         return
-    device, _, name = data["target"].rpartition("/")
+    device, name = split_attribute(data["target"])
     proxy = tango.DeviceProxy(device)
     try:
         call, values = _prepare(proxy, data["kind"], name, data["arguments"])
@@ -55,7 +56,7 @@ def _prepare(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tup
 
 
 def write_contact(errand: Errand) -> None:
-    device, _, name = errand.message.address.rpartition("/")
+    device, name = split_attribute(errand.message.address)
     tango.DeviceProxy(device).write_attribute(name, errand.message.data["closed"])
 
 

@@ -1,0 +1,77 @@
+"""The fields that formulas may take of a value, such as `x.quality` or `x.OK`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pyalarm.formula.arrays import Array
+from pyalarm.formula.items import Item
+from pyalarm.formula.labels import Named, Quality
+from pyalarm.formula.references import split_fragment, split_host
+from pyalarm.formula.values import Timestamp
+
+if TYPE_CHECKING:
+    from pyalarm.formula.scope import Scope
+
+_Field = Callable[["Scope", Item], Any]
+
+
+def _quality(item: Item) -> Quality:
+    quality = item.reading.quality
+    return Quality.ATTR_INVALID if quality is None else quality
+
+
+def _has_quality(*qualities: Quality) -> _Field:
+    return lambda scope, item: _quality(item) in qualities
+
+
+def _device(item: Item) -> str:
+    return split_host(split_fragment(item.source.source)[0])[1]
+
+
+def _part_of_device(index: int) -> _Field:
+    return lambda scope, item: _device(item).split("/")[index]
+
+
+def _dimensions(value: Any) -> tuple[int, ...]:
+    """Tango's x and y."""
+    return (*value.data.shape[::-1], 0) if isinstance(value, Array) else (1, 0)
+
+
+# An item without a value holds the stand-in for one, and making it has noted the doubt.
+_OF_ITEMS: dict[str, _Field] = {
+    "value": lambda scope, item: item.value,
+    "w_value": lambda scope, item: item.value if item.reading.error else item.reading.written,
+    "quality": lambda scope, item: _quality(item),
+    "time": lambda scope, item: (
+        item.value if item.reading.quality is None else Timestamp(item.reading.time)
+    ),
+    "delta": lambda scope, item: scope.delta(item.source),
+    "exception": lambda scope, item: item.reading.quality is None,
+    "has_failed": lambda scope, item: item.reading.quality is None,
+    "name": lambda scope, item: item.source.label,
+    "device": lambda scope, item: _device(item),
+    "domain": _part_of_device(0),
+    "family": _part_of_device(1),
+    "member": _part_of_device(2),
+    "dim_x": lambda scope, item: _dimensions(item.value)[0],
+    "dim_y": lambda scope, item: _dimensions(item.value)[1],
+    "OK": _has_quality(Quality.ATTR_VALID),
+    "WARNING": _has_quality(Quality.ATTR_WARNING, Quality.ATTR_ALARM),
+    "ALARM": _has_quality(Quality.ATTR_ALARM),
+    "INVALID": _has_quality(Quality.ATTR_INVALID),
+    "VALID": lambda scope, item: _quality(item) is not Quality.ATTR_INVALID,
+}
+_OF_ARRAYS = ("shape", "size")
+_OF_TIMES = "tv_sec tv_usec tm_year tm_mon tm_mday tm_hour tm_min tm_sec tm_wday tm_yday"
+READING_FIELDS = frozenset(_OF_ITEMS)
+FIELDS = frozenset((*_OF_ITEMS, *_OF_ARRAYS, *_OF_TIMES.split()))
+
+
+def field(scope: "Scope", target: Any, name: str) -> Any:
+    if isinstance(target, Item) and name in _OF_ITEMS:
+        return _OF_ITEMS[name](scope, target)
+    if isinstance(target, Array) and name in _OF_ARRAYS:
+        return getattr(target.data, name)
+    if isinstance(target, Named) and name in ("name", "value"):
+        return str(target) if name == "name" else int(target)
+    return getattr(target, name)
