@@ -13,7 +13,7 @@ from pyalarm.formula.budget import Budget
 from pyalarm.formula.elementwise import is_numeric, one_by_one, paired
 from pyalarm.formula.errors import MeaningError
 from pyalarm.formula.items import bare
-from pyalarm.formula.labels import Named, aligned, number_of
+from pyalarm.formula.labels import DeviceState, Named, Quality, aligned, number_of
 from pyalarm.formula.singles import Single, as_single, fits_single
 
 _TESTS: dict[str, Callable[[Any, Any], Any]] = {
@@ -26,7 +26,8 @@ _TESTS: dict[str, Callable[[Any, Any], Any]] = {
 }
 _MIRRORED = {"Lt": "Gt", "LtE": "GtE", "Gt": "Lt", "GtE": "LtE"}
 _EQUALITY = ("Eq", "NotEq")
-_SIMPLE = frozenset((float, int, bool, str, type(None)))
+# Python's own operators are right for these.
+_SIMPLE = frozenset((float, int, bool, str, type(None), DeviceState, Quality))
 
 
 def compare(budget: Budget, sign: str, left: Any, right: Any) -> Any:
@@ -115,7 +116,7 @@ def _is_near(left: float, right: float) -> bool:
 
 
 def _are_equal(budget: Budget, left: Any, right: Any) -> bool:
-    if shape_of(left) != shape_of(right):
+    if len(left) != len(right) or shape_of(left) != shape_of(right):
         return len(left) == len(right) == 0
     return bool(_compare_elements(budget, "Eq", left, right).data.all())
 
@@ -200,13 +201,13 @@ def _each_is_in(budget: Budget, wanted: Array, candidates: list[Any]) -> Array:
 
 def _first_equal(budget: Budget, wanted: Any, candidates: list[Any]) -> list[Any]:
     """A list of one or none. A misspelt label fails the search, unless another one matches."""
-    is_simple = type(wanted) in _SIMPLE and _SIMPLE.issuperset(map(type, candidates))
-    if is_simple:
+    kinds = {type(wanted), *map(type, candidates)}
+    if kinds <= _SIMPLE and (len(kinds) == 1 or kinds.isdisjoint((DeviceState, Quality))):
         return [wanted] if wanted in candidates else []
     failure = None
     for candidate in candidates:
         try:
-            if candidate is wanted or compare(budget, "Eq", wanted, candidate):
+            if candidate is wanted or compare(budget, "Eq", budget.weigh(wanted), candidate):
                 return [candidate]
         except MeaningError as error:
             budget.spend(20)

@@ -14,7 +14,7 @@ from pyalarm.formula.scanner import MAX_LENGTH, Scanner
 from pyalarm.formula.translator import Translator
 from pyalarm.levels import Priority
 
-_TOO_DEEP = "the formula is nested too deeply: the limit is 150 operations inside one another"
+_TOO_DEEP = "the formula is nested too deeply: the limit is about 150 operations inside one another"
 _SHAPES: WeakValueDictionary[object, Plain] = WeakValueDictionary()
 
 

@@ -29,7 +29,7 @@ def number_of(text: str, labels: Labels) -> int:
     number = numbers.get(text, numbers.get(text.lower()))
     if number is not None:
         return number
-    if text.isdecimal():
+    if len(text) < 10 and text.isdecimal():
         return int(text)
     known = shorten(", ".join(labels), 300)
     raise MeaningError(f"{shorten(text, 40)!r} is not a label here; write one of {known}")
@@ -37,6 +37,8 @@ def number_of(text: str, labels: Labels) -> int:
 
 def _by_number(compare: Callable[[Any, Any], bool]) -> Callable[[Any, Any], bool]:
     def method(self: "Named", other: Any) -> bool:
+        if type(other) is type(self) is not Enumerated:
+            return compare(int(self), int(other))
         if isinstance(other, str):
             if other in _NO_LABEL and other not in self.labels:
                 return compare(int(self), other)

@@ -35,6 +35,7 @@ def call_method(budget: Budget, target: Any, name: str, *arguments: Any) -> Any:
         return _of_text(budget, target, name, *arguments)
     if isinstance(target, set) and name in _OF_SETS:
         for other in arguments:
+            budget.spend(len(target))
             pair = aligned(set(map(bare, target)), set(map(bare, budget.iterable(other))))
             target = operator.methodcaller(name, pair[1])(pair[0])
         return target

@@ -35,6 +35,7 @@ _READERS = {"READ": "value", "ATTR": "value", "XATTR": "value", "QUALITY": "qual
 _RESERVED = frozenset(
     (*CONSTANTS, *FUNCTIONS, *SUBSTITUTES, *BLOCKS, "now", "NOW", "t", "str2time", "CACHE")
 )
+_NAN = re.compile(r"\b(?:nan|NaN|isnan|isfinite)\b")
 _FIELD = re.compile(rf"\. *(?:{'|'.join(READING_FIELDS)})\b")
 
 
@@ -46,7 +47,7 @@ class Names:
     def __init__(self, scanner: Scanner) -> None:
         self.references = scanner.references
         self.uses_fields = uses_fields(scanner.source)
-        self.mentions_nan = "nan" in scanner.source.lower()
+        self.mentions_nan = _NAN.search(scanner.source) is not None
         self.seen: list[int] = []  # the slots handed out so far, in order
         self._scanner = scanner
 

@@ -13,18 +13,19 @@ from pyalarm.formula.errors import MeaningError
 from pyalarm.formula.items import bare
 from pyalarm.formula.singles import Single, as_single
 
+_NUMBERS = (float, int)
 _NESTED = (list, tuple, set, GeneratorType)
 _NO_DEFAULT: Any = object()
 
 
 def _leaves(values: Any, keeps_records: bool = False) -> Iterator[Any]:
     """The scalars in it, and its arrays of numbers. A record is a tuple such as (value, name)."""
-    if isinstance(values, int | float):
+    if isinstance(values, _NUMBERS):
         raise MeaningError(f"an array or a list is needed, not the single value {values!r}")
     open_ones = [iter((values,) if isinstance(values, Array | bytes) else values)]
     while open_ones:
         for value in open_ones[-1]:
-            if isinstance(value, float | int):
+            if isinstance(value, _NUMBERS):
                 yield value
             elif isinstance(value, bytes):
                 yield Array(numpy.frombuffer(value, numpy.uint8))
@@ -40,12 +41,19 @@ def _leaves(values: Any, keeps_records: bool = False) -> Iterator[Any]:
             open_ones.pop()
 
 
+def _are_numbers(values: Any) -> bool:
+    """The common case of a FIND, which needs no search for what is nested."""
+    return type(values) is list and {float, int, Single}.issuperset(map(type, values))
+
+
 def _is_record(value: Any) -> bool:
     return isinstance(value, tuple) and not any(isinstance(part, Array | list) for part in value)
 
 
 def readable(values: Any) -> list[Any]:
     """For `max(...) > limit`, which one readable value can decide."""
+    if _are_numbers(values):
+        return list(values)
     return [leaf for leaf in _leaves(values, keeps_records=True) if bare(leaf) is not None]
 
 
@@ -70,11 +78,7 @@ def extreme(choose: Callable[..., Any], ufunc: numpy.ufunc) -> Callable[..., Any
         if key is not None:
             candidates = list(budget.iterable(given))
         else:
-            leaves = [
-                leaf.to_python(ufunc.reduce(leaf.data, None)) if isinstance(leaf, Array) else leaf
-                for leaf in _leaves(given, keeps_records=True)
-                if not isinstance(leaf, Array) or leaf.data.size
-            ]
+            leaves = list(given) if _are_numbers(given) else _extremes(given, ufunc)
             numbers = [x for x in leaves if not (isinstance(x, float) and math.isnan(x))]
             candidates = numbers or leaves
         if candidates:
@@ -85,6 +89,15 @@ def extreme(choose: Callable[..., Any], ufunc: numpy.ufunc) -> Callable[..., Any
         return default
 
     return function
+
+
+def _extremes(values: Any, ufunc: numpy.ufunc) -> list[Any]:
+    """Of each leaf."""
+    return [
+        leaf.to_python(ufunc.reduce(leaf.data, None)) if isinstance(leaf, Array) else leaf
+        for leaf in _leaves(values, keeps_records=True)
+        if not isinstance(leaf, Array) or leaf.data.size
+    ]
 
 
 def total(values: Any, start: float = 0) -> Any:

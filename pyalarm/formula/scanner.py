@@ -38,6 +38,8 @@ _AFTER_FRAGMENT = {  # by the number of slashes before it
     2: re.compile(rf"[./]{_PART}\(?", _FLAGS),
     3: re.compile(rf"\.{_PART}\(?", _FLAGS),
 }
+# A table of numbers is taken in one go: it can hold no name and no error.
+_LISTED_NUMBERS = re.compile(r"(?:(?:0|[1-9]\d{0,17})(?:\.\d+)?, *)++", _FLAGS)
 _ARITHMETIC = re.compile(r"(?:[\d.\-]|(?<=[\d.])[eE](?=-?\d))+")
 _END_OF_NAME = re.compile(rf"\.(?i:({'|'.join(SUFFIXES)}))(?!\w)|(?=\._)|(?=\.\w+\()|(?=[-.]*\(?$)")
 _SPELLINGS = {
@@ -104,7 +106,11 @@ class Scanner:
 
     def _scan(self, at: int, end: int) -> None:
         while at < end:
-            at = self._tango_name(at, end) or self._token(at, end)
+            if numbers := _LISTED_NUMBERS.match(self._text, at, end):
+                self._emit(numbers[0], at)
+                at = numbers.end()
+            else:
+                at = self._tango_name(at, end) or self._token(at, end)
 
     def _tango_name(self, at: int, end: int) -> int | None:
         if self._fragment and self._fragment.start() == at:

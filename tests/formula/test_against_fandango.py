@@ -43,21 +43,86 @@ def condition(pick, depth):
     return pick([f"{left} {joint} {right}", f"not ( {left} )", f"( {left} ) {joint} {right}"])
 
 
-def test_generated_formulas_agree(site):
-    plant = site.plant(**VALUES)
-    plant.proxy.SetQuality(["p1", "ATTR_ALARM"])
-    inputs = [Input(f"t/m/1/{name}") for name in (*VALUES, "state")]
+def compare(site, formulas, names):
+    """Fandango's verdicts on the formulas that work there, and ours on the same."""
+    inputs = [Input(f"t/m/1/{name}") for name in (*names, "state")]
     read_once(inputs, site.database, timeout=10)
     readings = {source.name: source.latest for source in inputs}
-    pick = random.Random(7).choice
-    formulas = [condition(pick, n % 4) for n in range(1000)]
     script = [sys.executable, Path(__file__).with_name("fandango_truths.py")]
     done = subprocess.run(
         script, input=json.dumps(formulas), env=site.env, capture_output=True, text=True, check=True
     )
-    theirs = dict(
-        zip(formulas, json.loads(re.search("VERDICTS (.*)", done.stdout)[1]), strict=True)
+    verdicts = zip(formulas, json.loads(re.search("VERDICTS (.*)", done.stdout)[1]), strict=True)
+    theirs = {formula: verdict for formula, verdict in verdicts if verdict is not None}
+    return theirs, {formula: truth(formula, readings) for formula in theirs}
+
+
+def test_generated_formulas_agree(site):
+    plant = site.plant(**VALUES)
+    plant.proxy.SetQuality(["p1", "ATTR_ALARM"])
+    pick = random.Random(7).choice
+    theirs, ours = compare(site, [condition(pick, n % 4) for n in range(1000)], VALUES)
+    assert min(list(theirs.values()).count(verdict) for verdict in (True, False)) > 200
+    assert ours == theirs
+
+
+ARRAYS = {
+    "a": [0.0, 8.0, 3.0],
+    "counts": [3, 250, 0],
+    "bits": [True, False, True],
+    "modes": [0, 2, 1],
+    "img": [[1, 2], [0, 900]],
+    "off": [False, False],
+    "names": ["x", "y"],
+    "mode": 2,
+}
+TYPES = {
+    **{"counts": "DevUShort", "img": "DevUShort", "names": "DevString"},
+    **dict.fromkeys(("bits", "off"), "DevBoolean"),
+    **dict.fromkeys(("mode", "modes"), ("Off", "On", "Trip")),
+}
+# Fandango gives formulas lists, and NumPy's arrays only through .all.value.
+SPECTRA = "@a @counts @bits @modes @img[1] @a[1:] @counts[::-1] FIND(@a)[0]"
+ON_A_SPECTRUM = [
+    *("max( {a} ) {sign} {n}", "min( {a} ) {sign} {n}", "sum( {a} ) {sign} {n}"),
+    *("len( {a} ) {sign} {n}", "{a}[-1] {sign} {n}", "sorted( {a} )[1] {sign} {n}"),
+    *("any([x {sign} {n} for x in {a} ])", "all(x - 4 {sign} {n} for x in {a} )", "any( {a} )"),
+    *("all( {a} )", "{a}", "{n} in {a}", "{n} not in {a}", "{a} == {b}", "{a} != {b}"),
+    *("{a} == [0, 8, 3]", "any(x {sign} y for x, y in zip( {a} , {b} ))", "set( {a} ) & {{{n}}}"),
+    *("any({whole}.all.value {sign} {n})", "({whole}.all.value {sign} {n}).all()"),
+    *("@img.all.value.max() {sign} {n}", "(@img.all.value {sign} {n}).any()", "[0, {n}] in @img"),
+    *("max(max(row) for row in @img ) {sign} {n}", "@img[1][1] {sign} {n}", "@mode {sign} {n}"),
+    *("@img.all.value[0, 1] {sign} {n}", "'x' in @names", "@names[1] == 'x'", "@mode in (1, {n})"),
+]
+# Where a list's answer is not the one asked for: fandango's verdict, and ours.
+DIFFERENCES = {
+    "@a == 0": (False, True),
+    "not @a == 0": (True, "failed"),
+    "900 in @img": (False, True),
+    "all( @img )": (True, False),
+    "max( @img ) == 900": (False, True),
+    "@a > [1, 1, 1]": (False, True),
+    "len( @a * 2 ) == 6": (True, False),
+    "@off": (True, False),
+    "any(@counts.all.value - 4 < 0)": (False, True),
+}
+
+
+def on_arrays(pick):
+    return pick(ON_A_SPECTRUM).format(
+        a=pick(SPECTRA.split()),
+        b=pick(SPECTRA.split()),
+        whole=pick(SPECTRA.split()[:4]),
+        sign=pick(["<", "<=", ">", ">=", "==", "!="]),
+        n=pick([0, 1, 2, 2.5, 8, 250, 900]),
     )
-    working = {formula: verdict for formula, verdict in theirs.items() if verdict is not None}
-    assert min(list(working.values()).count(verdict) for verdict in (True, False)) > 200
-    assert {formula: truth(formula, readings) for formula in working} == working
+
+
+def test_arrays_agree_except_where_a_list_gives_the_wrong_answer(site):
+    assert site.plant(properties={"Types": json.dumps(TYPES)}, **ARRAYS).proxy
+    pick = random.Random(7).choice
+    generated = {on_arrays(pick).replace("@", "t/m/1/") for _ in range(600)}
+    known = {formula.replace("@", "t/m/1/"): pair for formula, pair in DIFFERENCES.items()}
+    theirs, ours = compare(site, [*sorted(generated), *known], ARRAYS)
+    assert len(theirs) > 0.9 * len(generated)
+    assert {f: (theirs[f], ours[f]) for f in theirs if theirs[f] != ours[f]} == known
