@@ -16,7 +16,7 @@ from pyalarm.config.editing import (
 )
 from pyalarm.config.loader import load_group
 from pyalarm.config.properties import Properties
-from pyalarm.formula.tokens import STRING
+from pyalarm.formula.tokens import COMMENT, STRING
 
 _NAMING_PROPERTIES = (
     "AlarmList",
@@ -121,7 +121,7 @@ def _redirect(client: Client, tag: str, source: str, new_tag: str, target: str) 
     """Rewrite formulas that name the alarm. Returns the devices that must look for it anew."""
     start, end = r"(?<![\w/.\-])", r"(?![\w/(]|-\w)"
     names = re.compile(
-        rf"(?P<path>{start}{re.escape(f'{source}/{tag}')}{end})|{STRING}|\#.*"
+        rf"(?P<path>{start}{re.escape(f'{source}/{tag}')}{end})|{STRING}|{COMMENT}"
         rf"|(?P<tag>{start}{re.escape(tag)}{end}(?!\s*=[^=]))",
         re.IGNORECASE,
     )

@@ -77,7 +77,9 @@ ARRAYS = {
     "mode": 2,
 }
 TYPES = {
-    **{"counts": "DevUShort", "img": "DevUShort", "names": "DevString"},
+    "counts": "DevUShort",
+    "img": "DevUShort",
+    "names": "DevString",
     **dict.fromkeys(("bits", "off"), "DevBoolean"),
     **dict.fromkeys(("mode", "modes"), ("Off", "On", "Trip")),
 }
