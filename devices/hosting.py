@@ -1,6 +1,5 @@
 """The services of this process. They outlive their Tango devices, which restarts replace."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -16,7 +15,6 @@ from pyalarm.wire import cause_of
 # A service whose device has not come back by then has been taken out of this server.
 _ORPHAN_LIFE = 30.0
 _STOP_TIMEOUT = 10.0
-_log = logging.getLogger("pyalarm")
 
 
 class Host:
@@ -46,7 +44,7 @@ class Host:
             service.reload(load(device, service.database, service.group.config))
         except tango.DevFailed as error:
             service.reload_error = cause_of(error)
-            _log.error("%s cannot reload: %s", device, service.reload_error)
+            service.log.error("cannot reload: %s", service.reload_error)
         return service
 
     def detach(self, device: str) -> None:

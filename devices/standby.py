@@ -6,6 +6,7 @@ import time
 
 import tango
 
+from pyalarm import logs
 from pyalarm.config.options import read_settings
 from pyalarm.config.settings import SETTINGS
 from pyalarm.inputs.database import Database
@@ -126,4 +127,5 @@ class _Successor:
 def _exit_at_once(cause: str) -> None:
     # An orderly shutdown would unexport the devices that the successor now serves.
     _log.critical("stopping: %s", cause)
+    logs.flush(0.5)
     os._exit(_SUPERSEDED)

@@ -1,5 +1,7 @@
 """Text on Tango's wire, where strings are Latin-1."""
 
+from collections.abc import Sequence
+
 import tango
 
 from pyalarm.text import one_line, shorten
@@ -27,11 +29,28 @@ def from_wire(text: str) -> str:
         return text
 
 
+def strings(vector: Sequence[str]) -> list[str]:
+    """The texts of a C++ vector, which PyTango decodes only as UTF-8."""
+    texts = []
+    for index in range(len(vector)):
+        try:
+            texts.append(vector[index])
+        except UnicodeDecodeError as error:
+            texts.append(bytes(error.object).decode("latin-1"))
+    return texts
+
+
+def for_file(text: str) -> str:
+    """For a database file, in which Tango keeps accents only if the value holds a space."""
+    return text if text.isascii() or " " in text else f"{text} "
+
+
 def cause_of(error: BaseException) -> str:
     """One line in place of Tango's stack of errors."""
     if isinstance(error, tango.DevFailed) and error.args:
         if has_reason(error, "API_TangoHostNotSet"):
-            return "TANGO_HOST is not set; set it to the Tango database's host:port"
+            fault = "is malformed" if "syntax" in error.args[0].desc else "is not set"
+            return f"TANGO_HOST {fault}; set it to the Tango database's host:port"
         if is_timeout(error):
             return NO_ANSWER
         if has_reason(error, "API_CantConnectToDatabase"):
@@ -52,3 +71,9 @@ def has_reason(error: BaseException, *reasons: str) -> bool:
 
 def is_timeout(error: BaseException) -> bool:
     return has_reason(error, "API_DeviceTimedOut")
+
+
+def is_unreachable(error: BaseException) -> bool:
+    """Whether the server gave no answer, as opposed to a refusal."""
+    lost = ("API_CantConnectToDatabase", "API_CantConnectToDevice", "API_CommunicationFailed")
+    return is_timeout(error) or has_reason(error, *lost, "API_CorbaException")

@@ -31,7 +31,8 @@ class AlarmError(Exception):
 
 class Client:
     def __init__(self, tango_host: str = "") -> None:
-        self.database = Database(tango_host.removeprefix("tango://").strip("/"))
+        self.database = Database(tango_host.replace("tango://", "").strip("/"))
+        self._names: dict[str, str] = {}  # in full; they change when a database fails over
         self._proxies: dict[str, Any] = {}
 
     @contextlib.contextmanager
@@ -44,11 +45,16 @@ class Client:
             raise AlarmError(prefix + cause_of(error)) from error
 
     def proxy(self, device: str) -> Any:
-        if device not in self._proxies:
-            proxy = tango.DeviceProxy(self.database.full_name(device))
+        try:
+            name = self._names[device] = self.database.full_name(device)
+        except tango.DevFailed:
+            if not (name := self._names.get(device, "")):  # else it needs no database
+                raise
+        if name not in self._proxies:
+            proxy = tango.DeviceProxy(name)
             proxy.set_timeout_millis(_CALL_TIMEOUT_MS)
-            self._proxies[device] = proxy
-        return self._proxies[device]
+            self._proxies[name] = proxy
+        return self._proxies[name]
 
     def call(self, device: str, command: str, argument: str | list[str]) -> Any:
         sent = as_utf8(argument) if isinstance(argument, str) else list(map(as_utf8, argument))

@@ -28,7 +28,7 @@ def export(client: Client) -> Document:
     with client.errors():
         document = Document({}, *database.shared_properties())
         for device in database.alarm_devices():
-            server = database.tango.get_device_info(device).ds_full_name
+            server = database.server_of(device)
             properties = _configuration(database.device_properties(device))
             document.devices[device] = DeviceEntry(server, properties)
     return document

@@ -1,6 +1,6 @@
 """The Tango database: alarm devices and their properties."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import tango
 from pyalarm.config.definitions import Directory, SiteAlarm
 from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
-from pyalarm.wire import as_utf8, from_wire, has_reason
+from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, strings, to_wire
 
 CLASS = "PyAlarm"
 _WRITE_TIMEOUT_MS, _MS_PER_LINE = 3000, 10
@@ -19,21 +19,41 @@ _SITE_NAMES = [setting.name for setting in SETTINGS.values() if setting.site_wid
 
 
 class Database:
-    """`host` is `host:port`, or empty for TANGO_HOST. Methods raise `tango.DevFailed`."""
+    """`host` is `host:port`, several such with commas, or empty for TANGO_HOST.
+
+    Methods raise `tango.DevFailed`. They use the database's own commands, since PyTango's methods
+    refuse the Latin-1 that Jive writes.
+    """
 
     def __init__(self, host: str = "", connection: Any = None) -> None:
         self.host = host
+        self._hosts = [each.strip() for each in host.split(",")]  # the one in use is first
         self._connection = connection
 
     @property
     def tango(self) -> Any:
         if self._connection is None:
-            host, _, port = self.host.rpartition(":")
-            self._connection = tango.Database(host, port) if self.host else tango.Database()
+            self._connection = self._connect()
         return self._connection
+
+    def _connect(self) -> Any:
+        if not self.host:
+            return tango.Database()  # Tango itself chooses among the hosts in TANGO_HOST
+        hosts = self._hosts
+        for at, address in enumerate(hosts):
+            host, _, port = address.rpartition(":")
+            try:
+                connection = tango.Database(host, port)
+            except tango.DevFailed as error:
+                if at + 1 == len(hosts) or not is_unreachable(error):
+                    raise
+            else:
+                self._hosts = hosts[at:] + hosts[:at]
+                return connection
 
     @property
     def address(self) -> str:
+        """Of several hosts in TANGO_HOST it is the first, whichever of them answers."""
         if self._is_file:
             return f"file {self.tango.get_file_name()}"
         return f"{self.tango.get_db_host()}:{self.tango.get_db_port()}"
@@ -41,12 +61,16 @@ class Database:
     @cached_property
     def _is_file(self) -> bool:
         try:
-            return bool(self.tango.get_file_name())
+            return not self.host and bool(self.tango.get_file_name())
         except tango.DevFailed:
             return False
 
     def full_name(self, name: str) -> str:
-        return f"tango://{self.host}/{name}" if self.host and "://" not in name else name
+        if not self.host or "://" in name:
+            return name
+        if len(self._hosts) > 1:
+            self._call("State")  # a name holds one host, so find one that answers
+        return f"tango://{self._hosts[0]}/{name}"
 
     def alarm_devices(self, server: str = "*") -> list[str]:
         if self._is_file:
@@ -59,8 +83,12 @@ class Database:
         defined = {name.lower() for name in self._ask("DbGetDeviceWideList", wildcard)}
         return {name: name in exported for name in sorted(defined | exported)}
 
+    def server_of(self, device: str) -> str:
+        _, texts = self._call("DbGetDeviceInfo", device)
+        return str(texts[3])
+
     def add_device(self, device: str, server: str, klass: str = CLASS) -> None:
-        self.tango.command_inout("DbAddDevice", [server, device, klass])
+        self._ask("DbAddDevice", [server, device, klass])
 
     def sources(self, device: str) -> Sources:
         return Sources(self.device_properties(device), *self.shared_properties())
@@ -80,6 +108,44 @@ class Database:
         names = names or self._ask("DbGetDevicePropertyList", [device, "*"])
         return self._read("DbGetDeviceProperty", device, names)
 
+    def former_lines(self, device: str, name: str) -> list[str]:
+        """The lines of all versions of a property that the database remembers."""
+        reply = [] if self._is_file else self._ask("DbGetDevicePropertyHist", [device, name])
+        lines: list[str] = []
+        at = 0
+        while at + 2 < len(reply):  # name, date, count and lines
+            count = int(reply[at + 2])
+            at += 3 + count
+            lines += map(from_wire, reply[at - count : at])
+        return lines
+
+    def attribute_descriptions(
+        self, device: str, attributes: Sequence[str]
+    ) -> tuple[dict[str, str], dict[str, str]]:
+        """Those stored for the device and for the class. Attributes are named in lower case."""
+        return (
+            self._descriptions("Device", device, attributes),
+            self._descriptions("Class", CLASS, attributes),
+        )
+
+    def _descriptions(self, kind: str, owner: str, attributes: Sequence[str]) -> dict[str, str]:
+        if self._is_file:
+            read = getattr(self.tango, f"get_{kind.lower()}_attribute_property")
+            stored = {name: _present(each) for name, each in read(owner, list(attributes)).items()}
+        else:
+            listed = set(map(str.lower, self._ask(f"DbGet{kind}AttributeList", [owner, "*"])))
+            names = [name for name in attributes if name in listed]
+            reply = self._ask(f"DbGet{kind}AttributeProperty2", [owner, *names]) if names else []
+            stored = _by_attribute(reply)
+        return {
+            name.lower(): properties["description"][0]
+            for name, properties in stored.items()
+            if properties.has_text("description")
+        }
+
+    def delete_attribute_description(self, device: str, attribute: str) -> None:
+        self.tango.delete_device_attribute_property(device, {attribute: ["description"]})
+
     def write(
         self, owner: str, properties: Mapping[str, Sequence[str]], kind: str = "Device"
     ) -> None:
@@ -87,27 +153,44 @@ class Database:
 
         `kind` is `Device`, `Class`, or empty for a free object.
         """
-        # MariaDB's Tango tables hold Latin-1, and keep the lines before one that they refuse.
-        is_risky = not all(line.isascii() for lines in properties.values() for line in lines)
-        before = self._read(f"DbGet{kind}Property", owner, list(properties)) if is_risky else None
+        if self._is_file:
+            self._write_file(owner, properties)
+            return
+        before = Properties()
+        if is_risky := not all(line.isascii() for lines in properties.values() for line in lines):
+            before = self._read(f"DbGet{kind}Property", owner, list(properties), decode=str)
+        # A line that stays keeps its encoding, or Jive would show it garbled.
+        kept = {from_wire(line): line for lines in before.values() for line in lines}
+        encoded = {
+            name: [kept.get(line) or as_utf8(line) for line in lines]
+            for name, lines in properties.items()
+        }
         try:
-            self._write(owner, properties, kind)
+            self._write(owner, encoded, kind)
         except tango.DevFailed as error:
-            if before is not None and has_reason(error, "DB_SQLError"):
+            # MariaDB's Tango tables hold Latin-1, and keep the lines before one that they refuse.
+            if is_risky and has_reason(error, "DB_SQLError"):
                 self._write(owner, {name: before.get(name, []) for name in properties}, kind)
             raise
 
     def _write(self, owner: str, properties: Mapping[str, Sequence[str]], kind: str) -> None:
         filled = {name: lines for name, lines in properties.items() if lines}
         if filled:
-            request = [owner, str(len(filled))]
+            request = [to_wire(owner), str(len(filled))]
             for name, lines in filled.items():
-                request += [name, str(len(lines)), *map(as_utf8, lines)]
-            patient = Database(self.address).tango
+                request += [to_wire(name), str(len(lines)), *lines]
+            patient = self._connect()
             patient.set_timeout_millis(_WRITE_TIMEOUT_MS + _MS_PER_LINE * len(request))
             patient.command_inout(f"DbPut{kind}Property", request)
         if emptied := [name for name in properties if name not in filled]:
-            self.tango.command_inout(f"DbDelete{kind}Property", [owner, *emptied])
+            self._ask(f"DbDelete{kind}Property", [owner, *emptied])
+
+    def _write_file(self, device: str, properties: Mapping[str, Sequence[str]]) -> None:
+        for name, lines in properties.items():
+            if lines:
+                self.tango.put_device_property(device, {name: list(map(for_file, lines))})
+            else:
+                self.tango.delete_device_property(device, [name])
 
     def directory(self) -> Directory:
         alarms: dict[str, SiteAlarm] = {}
@@ -117,11 +200,28 @@ class Database:
                 alarms.setdefault(tag.lower(), SiteAlarm(tag, device, formula or ""))
         return alarms
 
-    def _ask(self, command: str, argument: Any) -> list[str]:
-        return list(self.tango.command_inout(command, argument) or ())
+    def _call(self, command: str, *argument: Any) -> Any:
+        connection = self.tango
+        try:
+            return connection.command_inout(command, *argument)
+        except tango.DevFailed as error:
+            if len(self._hosts) == 1 or not is_unreachable(error):
+                raise
+        self._hosts = self._hosts[1:] + self._hosts[:1]
+        self._connection = None
+        return self.tango.command_inout(command, *argument)
 
-    def _read(self, command: str, owner: str, names: Sequence[str]) -> Properties:
-        """By the database's own commands, since PyTango's refuse the Latin-1 that Jive writes."""
+    def _ask(self, command: str, argument: str | Sequence[str]) -> list[str]:
+        sent = to_wire(argument) if isinstance(argument, str) else list(map(to_wire, argument))
+        return list(self._call(command, sent) or ())
+
+    def _read(
+        self,
+        command: str,
+        owner: str,
+        names: Sequence[str],
+        decode: Callable[[str], str] = from_wire,
+    ) -> Properties:
         properties = Properties()
         reply = self._ask(command, [owner, *dict.fromkeys(names)]) if names else []
         at = 2
@@ -129,11 +229,23 @@ class Database:
             name, count = reply[at], int(reply[at + 1])
             at += 2 + count
             if count:
-                properties[name] = [from_wire(line) for line in reply[at - count : at]]
+                properties[name] = list(map(decode, reply[at - count : at]))
             elif at < len(reply) and not reply[at].strip():
                 at += 1  # some commands pad a missing property with a blank
         return properties
 
 
-def _present(properties: Mapping[str, Sequence[str]]) -> Properties:
-    return Properties({name: lines for name, lines in properties.items() if len(lines)})
+def _present(properties: Mapping[str, Any]) -> Properties:
+    return Properties({name: strings(lines) for name, lines in properties.items() if len(lines)})
+
+
+def _by_attribute(reply: Sequence[str]) -> dict[str, Properties]:
+    """Each attribute comes with its number of properties, and each of those with its lines."""
+    words = iter(reply[2:])
+    attributes = {}
+    for attribute in words:
+        attributes[attribute] = properties = Properties()
+        for _ in range(int(next(words))):
+            name, count = next(words), int(next(words))
+            properties[name] = [from_wire(next(words)) for _ in range(count)]
+    return attributes

@@ -93,6 +93,10 @@ class Lease:
         than none, unless `is_superseded` knows from elsewhere that another has taken over.
         """
 
+        def lose(cause: str) -> None:
+            self._verdict_at = -_VERDICT_LIFE  # nothing is permitted while the last words go out
+            on_lost(cause)
+
         def renew() -> None:
             while not self._is_released.is_set():
                 started = time.monotonic()
@@ -100,9 +104,9 @@ class Lease:
                 if isinstance(holder, Exception):
                     _log.debug("the lease cannot be renewed: %s", explain(holder))
                     if call_within(is_superseded, _RENEW_PERIOD) is True:
-                        on_lost("another server has exported its devices")
+                        lose("another server has exported its devices")
                 elif holder != self.holder:
-                    on_lost(f"its lease has gone to {describe(holder)}")
+                    lose(f"its lease has gone to {describe(holder)}")
                 with self._verdict:
                     self._verdict_at = started
                     self._verdict.notify_all()

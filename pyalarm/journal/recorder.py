@@ -1,6 +1,5 @@
 """Writes the journal from its own thread, and keeps in memory what cannot be written yet."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -8,6 +7,7 @@ from collections.abc import Callable
 from pyalarm.journal.connection import JournalError, explain
 from pyalarm.journal.entries import Entry, HistoryFilter, Json, Stored
 from pyalarm.journal.store import Store, is_damage
+from pyalarm.logs import device_log
 from pyalarm.threads import call_within
 
 _RETRY_PERIOD = 1.0
@@ -15,7 +15,6 @@ _PRUNE_PERIOD = 3600.0
 _WRITE_TIMEOUT = 2.0  # under a client's 3 s
 _OPEN_TIMEOUT = 5.0
 _MAX_WAITING_EVENTS = 100_000
-_log = logging.getLogger("pyalarm")
 
 
 class Recorder:
@@ -166,7 +165,7 @@ class Recorder:
             raise
         with self._changed:
             if self.problem:
-                _log.info("%s: the journal is being written again", self._device)
+                device_log(self._device).info("the journal is being written again")
             self._written, self.problem = ticket, None
             self._changed.notify_all()
 
@@ -179,7 +178,7 @@ class Recorder:
             self._drop_store()
         with self._changed:
             if self.problem != explain(error):
-                _log.error("%s: the journal cannot be written: %s", self._device, explain(error))
+                device_log(self._device).error("the journal cannot be written: %s", explain(error))
             self.problem = explain(error)
             self._changed.notify_all()
 

@@ -4,7 +4,6 @@ The stages of a message: queued in its lane, due, permitted, sent, and only then
 """
 
 import contextlib
-import logging
 import threading
 import time
 from collections import Counter, deque
@@ -14,6 +13,7 @@ from typing import Protocol
 from pyalarm.config.receivers import Channel
 from pyalarm.config.secrets import mask_error
 from pyalarm.config.settings import Settings
+from pyalarm.logs import device_log
 from pyalarm.notify.channels import Errand, deliver
 from pyalarm.notify.lane import ACTION_LIFE, Lane, Parcel, lane_key
 from pyalarm.notify.message import Message, RefusedError
@@ -24,7 +24,6 @@ from pyalarm.wire import cause_of
 
 _DAY = 24 * 3600.0
 _STOP_TIMEOUT = 2.0
-_log = logging.getLogger("pyalarm")
 
 
 class Ledger(Protocol):
@@ -128,7 +127,7 @@ class Courier:
             lost = [p for p in parcels if is_final or time.monotonic() >= p.expires]
             if not lost:
                 if lane.failure != cause:
-                    _log.warning("%s: will retry %s: %s", self._device, message.receiver, cause)
+                    device_log(self._device).warning("will retry %s: %s", message.receiver, cause)
                 with self._lock:
                     lane.retry_later(cause, time.monotonic())
                 return

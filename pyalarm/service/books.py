@@ -1,6 +1,5 @@
 """The books of a group: what is stored, in which order, and what is sent once it is."""
 
-import logging
 import threading
 import time
 from collections import deque
@@ -14,13 +13,13 @@ from pyalarm.engine.transitions import EventKind
 from pyalarm.journal.entries import Entry, Json, Letter, Stored
 from pyalarm.journal.recorder import Recorder
 from pyalarm.journal.store import PAST_ALARMS
+from pyalarm.logs import device_log
 from pyalarm.notify.courier import Courier
 from pyalarm.notify.lane import Parcel, life_of
 from pyalarm.notify.message import Message
 from pyalarm.times import format_time
 
 _REMEMBERED_FAILURES = 20
-_log = logging.getLogger("pyalarm")
 
 
 class Books:
@@ -132,7 +131,7 @@ class Books:
     def given_up(self, message: Message, cause: str) -> None:
         what = " ".join(filter(None, (message.tag, message.event))) or "a message"
         comment = f"{what} to {message.receiver}: {cause}"
-        _log.error("%s: not delivered: %s", self._device, comment)
+        device_log(self._device).error("not delivered: %s", comment)
         self.undelivered.appendleft(f"{format_time(time.time())} {comment}")
         entry = Entry(events=[_undelivered(self._device, message, comment)])
         with self._numbering:

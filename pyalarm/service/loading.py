@@ -30,7 +30,7 @@ def load(device: str, database: Database, previous: GroupConfig | None = None) -
     directory = cache(database.directory)
     config = load_group(device, sources, directory, previous)
     if sources.device.get("VersionNumber") != [PANIC_VERSION]:
-        database.tango.put_device_property(device, {"VersionNumber": [PANIC_VERSION]})
+        database.write(device, {"VersionNumber": [PANIC_VERSION]})
     needs_directory = any(names_other_alarms(f, config) for f in config.compiled.values())
     return Loaded(
         config,

@@ -1,12 +1,12 @@
 """One alarm group at work."""
 
 import contextlib
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
+from pyalarm import logs
 from pyalarm.config.definitions import Directory
 from pyalarm.config.receivers import Channel
 from pyalarm.engine.binding import Found, Matches
@@ -46,7 +46,7 @@ class Service:
         self.board = Board(self.group)
         self.feed = Feed()
         self.cycle = Cycle(partial(self.transaction, timeout=-1))
-        self.log = logging.getLogger(f"pyalarm.{self.device}")
+        self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self._permit = permit
         self._lock = threading.RLock()
@@ -98,7 +98,7 @@ class Service:
 
     def _configure(self, loaded: Loaded, stored: Stored | None) -> None:
         config = loaded.config
-        self.log.setLevel(config.settings.log_level)
+        logs.print_from(self.device, config.settings.log_level)
         with self.transaction(timeout=-1) as group:
             previous = group.config.alarms
             group.configure(config, loaded.directory or {})
@@ -114,6 +114,7 @@ class Service:
             group.show_configuration_errors()
             self._show(k for k, d in config.alarms.items() if previous.get(k) != d)
             self._finder.want(group.patterns, self._needs_directory)
+        self.log.info("watching %d alarms", len(config.alarms))
         for problem in config.problems[:100]:
             self.log.warning("%s", problem)
         self.cycle.wake()
@@ -213,9 +214,8 @@ class Service:
             return route_changes(changes, group.config, now.wall)
 
         self.books.enter(entry, messages)
-        if self.log.isEnabledFor(logging.DEBUG):
-            for event in changes.events:
-                self.log.debug("%s %s", event.definition.tag, event.kind)
+        for event in changes.events:
+            self.log.debug("%s %s", event.definition.tag, event.kind)
 
     def _show(self, keys: Iterable[str], changes: Changes | None = None) -> None:
         pulses = self.board.pulses(changes.events) if changes else []

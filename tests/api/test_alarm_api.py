@@ -87,6 +87,7 @@ def test_a_move_is_transparent(site, smtp, devices):
     api = AlarmAPI(tango_host=site.host)
     api["HIGH"].acknowledge("seen")
     wait_for(lambda: source.EvaluateFormula("t > 1.5").startswith("True"))
+    wait_for(lambda: all(any(third[tag]["values"].values()) for tag in ("FAR", "PATH")))
     source.settle()
     before, events = source["HIGH"], [len(device.history()) for device in devices]
     api.move("HIGH", OTHER)

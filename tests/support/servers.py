@@ -1,6 +1,10 @@
 """Other ways to start the alarm server."""
 
+import contextlib
+import select
+import socket
 import sys
+import threading
 
 from pyalarm.demo.sandbox import ALARM_SERVER, free_port
 from support.site import DEVICE, Alarms
@@ -21,3 +25,41 @@ def serve_file(site, lines, program=ALARM_SERVER):
     command = [*program, "file", "-file=db", "-ORBendPoint", f"giop:tcp:{address}"]
     process = site.run("file", command, {"TANGO_HOST": "127.0.0.1:1"})
     return Alarms(site, f"tango://{address}/{DEVICE}#dbase=no", process)
+
+
+class Relay:
+    """Stands for a Tango database at another port, and can fail like one."""
+
+    def __init__(self, host):
+        self._upstream = ("127.0.0.1", int(host.rpartition(":")[2]))
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
+        self.is_up = True
+        self.fails_at = lambda request: False
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.is_up = False
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                client = self._listener.accept()[0]
+                threading.Thread(target=self._carry, args=[client], daemon=True).start()
+
+    def _carry(self, client):
+        with contextlib.suppress(OSError), client, socket.socket() as server:
+            server.connect(self._upstream)
+            while self.is_up:
+                for sender in select.select([client, server], [], [], 0.05)[0]:
+                    data = sender.recv(65536)
+                    if data and sender is client and self.fails_at(data):
+                        self.is_up = False
+                    if not (data and self.is_up):
+                        return
+                    (server if sender is client else client).sendall(data)
