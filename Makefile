@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
-BOOT_TESTS ?= tests/device/test_just_booted.py tests/device/test_surface.py tests/api/test_alarm_api.py
+BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.py surface.py) \
+	tests/api/test_alarm_api.py
 
 .PHONY: demo test test-boot test-system test-crash lint bench
 

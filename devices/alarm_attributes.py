@@ -1,33 +1,60 @@
 """Keeps one boolean attribute for each alarm."""
 
+import contextlib
+import logging
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import tango
 
-from pyalarm.config.definitions import Definition, GroupConfig
+from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.settings import FIXED_ATTRIBUTES
-from pyalarm.text import one_line, shorten
-from pyalarm.wire import to_wire
+from pyalarm.inputs.database import Database
+from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason, is_unreachable
 
+from .descriptions import Descriptions
+from .polling import Polling
 
-def _description(alarm: Definition) -> str:
-    return to_wire(shorten(one_line(alarm.description or alarm.text or alarm.tag), 255))
+_EVENTS = (
+    tango.EventType.CHANGE_EVENT,
+    tango.EventType.ARCHIVE_EVENT,
+    tango.EventType.ATTR_CONF_EVENT,
+)
+_RESTART_TIME = 2.0  # ample for Tango to hand subscribers to a device that it has built
+_subscribed: dict[str, set[str]] = {}  # by device, for the object that a restart puts in its place
 
 
 class AlarmAttributes:
-    def __init__(self, device: Any) -> None:
+    def __init__(self, device: Any, database: Database, log: logging.Logger) -> None:
         self.present: dict[str, tuple[str, str]] = {}  # name and description, by lower-case name
         self._device = device
+        self._name: str = device.get_name().lower()
+        self._log = log
+        self._descriptions = Descriptions(self._name, database)
         self._config: GroupConfig | None = None
         self._to_remove: list[str] = []
-        self._to_add: list[tuple[str, str]] = []
+        self._to_add: list[tuple[str, str]] = []  # the last one first
+        self._needed_at_once: set[str] = set()
+        self._redescribed: set[str] = set()  # a reset in Jive gives them Tango's outdated default
+        self._left_over: set[str] = set()  # of removed alarms; a restart fails without them
+        self._left_over_until = 0.0
+        self._polling = Polling(self._name, database, log)
+        self._to_poll: list[str] = []
+        self._to_unpoll: list[str] = []
+        self._unpolled: set[str] = set()
 
     def plan(self, config: GroupConfig) -> bool:
         """Whether there is anything for `catch_up` to do."""
         if config is not self._config:
             self._plan(config)
-        return bool(self._to_add or self._to_remove)
+        if self._left_over:
+            if tango.Util.instance().is_svr_starting() or not self._left_over_until:
+                self._left_over_until = time.monotonic() + _RESTART_TIME
+            elif time.monotonic() > self._left_over_until:
+                self._to_remove += [n for n in self._left_over if n.lower() not in self.present]
+                self._left_over.clear()
+        return bool(self._to_add or self._to_remove or self._needed_at_once)
 
     def catch_up(self, seconds: float) -> None:
         """Each attribute takes Tango about a millisecond, so thousands are done in slices.
@@ -35,27 +62,47 @@ class AlarmAttributes:
         Call it with the class lock held.
         """
         deadline = time.monotonic() + seconds
+        for name in self._left_over if self._needed_at_once else ():
+            self._add(name, name)
+        while self._to_add and self._to_add[-1][0].lower() in self._needed_at_once:
+            self._add_next()
+        self._needed_at_once.clear()
         while self._to_remove and time.monotonic() < deadline:
-            name = self._to_remove.pop()
-            self.present.pop(name.lower(), None)
-            self._device.remove_attribute(name, False, False)
+            self._remove_next()
         while self._to_add and time.monotonic() < deadline:
-            name, description = self._to_add[-1]
+            self._add_next()
+
+    def adjust_polling(self) -> None:
+        """Call it without the monitor: Tango waits for the polling thread, which needs that."""
+        while self._to_unpoll:
+            name = self._to_unpoll.pop()
             if name.lower() not in self.present:
-                self._add(name, description)
-            self._describe(name, description)
-            self.present[name.lower()] = self._to_add.pop()
+                self._polling.stop(name)
+                self._unpolled.add(name)
+                self._to_remove.append(name)
+        while self._to_poll:
+            if (key := self._to_poll.pop()) in self.present:
+                self._polling.resume(key)
+
+    def note_subscribers(self) -> None:
+        has_subscriber = self._device.is_there_subscriber
+        names = {name for name, _ in self.present.values()} | self._left_over
+        _subscribed[self._name] = {n for n in names if any(has_subscriber(n, e) for e in _EVENTS)}
 
     def _plan(self, config: GroupConfig) -> None:
-        wanted = {
-            alarm.attribute.lower(): (alarm.attribute, _description(alarm))
-            for alarm in config.alarms.values()
-            if alarm.attribute
-        }
+        self._polling.load()
+        wanted = {entry[0].lower(): entry for entry in self._descriptions.of(config).items()}
         names = [name for name, _ in self.present.values()] + self._to_remove
         if self._config is None:
             # Tango gives a new device the dynamic attributes of all others of its class.
             names = [a.get_name() for a in self._device.get_device_attr().get_attribute_list()]
+            # Once a device is built, Tango drops the polling and subscribers of what it lacks.
+            subscribed = _subscribed.pop(self._name, set())
+            self._needed_at_once = self._polling.periods.keys() | {
+                name.lower() for name in subscribed
+            }
+            self._left_over = {name for name in subscribed if name.lower() not in wanted}
+            names = [name for name in names if name not in self._left_over]
         self._config = config
         self._to_remove = sorted(
             {n for n in names if n.lower() not in wanted and n.lower() not in FIXED_ATTRIBUTES}
@@ -63,8 +110,45 @@ class AlarmAttributes:
         self._to_add = [
             entry
             for key, entry in reversed(wanted.items())
-            if key not in self.present or self.present[key][1] != entry[1]
+            if key not in self.present
+            or self.present[key][1] != entry[1]
+            or key in self._redescribed
         ]
+        self._to_add.sort(key=lambda entry: entry[0].lower() in self._needed_at_once)
+
+    def _remove_next(self) -> None:
+        name = self._to_remove[-1]
+        self.present.pop(name.lower(), None)
+        if self._device.is_attribute_polled(name) and name not in self._unpolled:
+            self._to_unpoll.append(name)
+        else:
+            with self._tolerating(name):
+                self._device.remove_attribute(name, False, False)  # its properties stay stored
+            self._unpolled.discard(name)
+        self._to_remove.pop()
+
+    def _add_next(self) -> None:
+        name, description = entry = self._to_add[-1]
+        key = name.lower()
+        with self._tolerating(name):
+            if key not in self.present:
+                self._add(name, self._descriptions.given[key])
+                self.present[key] = entry
+                if key in self._polling.periods and key not in self._needed_at_once:
+                    self._to_poll.append(key)
+            self._describe(name, description)
+            self.present[key] = entry
+        self._to_add.pop()
+
+    @contextlib.contextmanager
+    def _tolerating(self, name: str) -> Iterator[None]:
+        """An attribute with a bad property holds up no other. A lost database is waited for."""
+        try:
+            yield
+        except tango.DevFailed as error:
+            if is_unreachable(error) or has_reason(error, "API_CommandTimedOut", "DB_SQLError"):
+                raise
+            self._log.warning("the attribute %s: %s", name, cause_of(error))
 
     def _add(self, name: str, description: str) -> None:
         attribute = tango.Attr(name, tango.DevBoolean, tango.AttrWriteType.READ)
@@ -77,8 +161,12 @@ class AlarmAttributes:
         self._device.add_attribute(attribute, self._device.read_alarm)
 
     def _describe(self, name: str, description: str) -> None:
-        attribute = self._device.get_device_attr().get_attr_by_name(name)
-        properties = attribute.get_properties()
-        if properties.description != description:
-            properties.description = description
-            attribute.set_properties(properties)
+        """A default cannot be changed, and the devices of a server share it."""
+        # Not Attribute.get_properties, which fails if any of them is in Latin-1.
+        [config] = self._device.get_attribute_config([name])
+        if from_wire(config.description) != description and not self._descriptions.is_set(name):
+            config.description = as_utf8(description)
+            self._device.set_attribute_config([config])
+            self._redescribed.add(name.lower())
+            # Tango has stored it, where it would pass for one that somebody set.
+            self._descriptions.delete_copy(name)

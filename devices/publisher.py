@@ -1,7 +1,6 @@
 """Pushes a device's events from its own thread, since each push waits for the device's monitor."""
 
 import json
-import logging
 import threading
 import time
 from typing import Any
@@ -27,14 +26,13 @@ PUSHED = ("State", "AlarmEvent", *_LISTS)
 _SLICE = 0.05
 _STATE_CHECK_PERIOD = 0.5
 _LIST_REST = 5  # lists rest for this many times as long as they took, which coalesces a flood
-_log = logging.getLogger("pyalarm")
 
 
 class Publisher:
     def __init__(self, device: Any, service: Service) -> None:
         self._device = device
         self._service = service
-        self._attributes = AlarmAttributes(device)
+        self._attributes = AlarmAttributes(device, service.database, service.log)
         self._pushed: dict[str, object] = {}
         self._lists_due = 0.0
         self._stop = threading.Event()
@@ -46,7 +44,7 @@ class Publisher:
         try:
             self._catch_up(seconds)
         except tango.DevFailed as error:
-            _log.warning("attributes will be added later: %s", cause_of(error))
+            self._service.log.warning("attributes will be added later: %s", cause_of(error))
         class_lock.join(self._device)
         self._stop = stop = threading.Event()
         self._thread = spawn("publish", lambda: self._run(stop))
@@ -60,6 +58,7 @@ class Publisher:
             with tango.AutoTangoAllowThreads(self._device):
                 self._thread.join()
                 class_lock.leave(self._device)
+            self._attributes.note_subscribers()
         self._thread = None
 
     def _run(self, stop: threading.Event) -> None:
@@ -69,7 +68,7 @@ class Publisher:
             try:
                 pause = self._publish()
             except (tango.DevFailed, BusyError) as error:
-                _log.debug("events are delayed: %s", cause_of(error))
+                self._service.log.debug("events are delayed: %s", cause_of(error))
                 pause = _STATE_CHECK_PERIOD
             if not stop.is_set():
                 feed.has_news.wait(pause)
@@ -90,6 +89,7 @@ class Publisher:
         self._push_state()
         if feed.lists_changed and time.monotonic() >= self._lists_due:
             self._push_lists()
+        self._attributes.adjust_polling()
         if self._attributes.plan(service.group.config):
             self._catch_up(_SLICE)
             return _SLICE / 10
@@ -101,7 +101,8 @@ class Publisher:
     def _catch_up(self, seconds: float) -> None:
         if self._attributes.plan(self._service.group.config):
             with class_lock.exclusive(self._device) as is_safe:
-                self._attributes.catch_up(seconds if is_safe else 0)
+                if is_safe:
+                    self._attributes.catch_up(seconds)
 
     def _push_state(self) -> None:
         state = status.state(self._service)

@@ -7,7 +7,7 @@ from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 from pyalarm.demo.sandbox import Sandbox
 from support.site import Site
 
-pytest.register_assert_rewrite("support.journal_contract", "support.cli")
+pytest.register_assert_rewrite("support.journal_contract", "support.cli", "support.jive")
 settings.register_profile(
     "seeded",
     derandomize=True,

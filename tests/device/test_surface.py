@@ -207,15 +207,6 @@ def test_150_alarms_are_disabled_in_a_loop_and_no_list_is_cut_at_512(site):
     wait_for(lambda: len(alarms.get_attribute_list()) == 700 + len(FIXED_ATTRIBUTES))
 
 
-def test_properties_in_latin_1_as_jive_writes_them(site):
-    site.define("PyAlarm/lab_ct_alarms", {DEVICE: {}})
-    request = [DEVICE, "1", "AlarmDescriptions", "1", "A:Température"]
-    site.database.tango.command_inout("DbPutDeviceProperty", request)
-    site.put(DEVICE, AlarmList="A:0")
-    alarms = Alarms(site, DEVICE, site.serve("PyAlarm/lab_ct_alarms"))
-    assert alarms["A"]["description"] == "Température"
-
-
 def test_one_scenario_of_each_system(site):
     plant = site.plant(properties={"Units": '{"he": "mm"}'}, v=50.0, he=40.0, lamp=False, run=0.0)
     alarms = site.alarms(

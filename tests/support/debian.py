@@ -75,14 +75,14 @@ class PostgreSQL:
 
 
 @contextlib.contextmanager
-def start_tango_database(folder):
+def start_tango_database(folder, *sql_options):
     sql_port, port = free_port(), free_port()
     options = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
     subprocess.run(
         ["mariadb-install-db", *options, "--skip-test-db"], check=True, capture_output=True
     )
     options += ["--bind-address=127.0.0.1", f"--port={sql_port}", f"--socket={folder}/socket"]
-    options += ["--innodb-flush-log-at-trx-commit=0", "--skip-name-resolve"]
+    options += ["--innodb-flush-log-at-trx-commit=0", "--skip-name-resolve", *sql_options]
     with contextlib.ExitStack() as stack:
         stack.callback(
             Process(["/usr/sbin/mariadbd", *options], os.environ, folder / "sql.log").kill

@@ -10,7 +10,8 @@ import tango
 
 from pyalarm import AlarmAPI, AlarmError
 from pyalarm.demo.sandbox import wait_for
-from support.debian import TANGO
+from support import jive
+from support.debian import TANGO, start_tango_database
 from support.site import DEVICE, FAST, Alarms, Site
 
 TEST = "sys/tg_test/1"
@@ -122,3 +123,15 @@ def test_text_that_mariadb_refuses_costs_no_other_line(site):
     with pytest.raises(AlarmError, match="outside Latin-1"):
         AlarmAPI(tango_host=site.host).modify("A", formula="'Ω'", description="new")
     assert dict(site.database.device_properties(DEVICE)) == {"AlarmList": ["A:1", "B:2"]}
+
+
+def test_any_text_may_be_latin_1(tmp_path_factory):
+    """Debian's own setup speaks UTF-8 to MariaDB, and refuses Latin-1. Older sites' does not."""
+    folder = tmp_path_factory.mktemp("latin")
+    options = ("--character-set-server=latin1", "--skip-character-set-client-handshake")
+    with start_tango_database(folder, *options) as host, Site(folder, host) as site:
+        jive.check_latin_1(site)
+
+
+def test_what_jive_sets_on_an_attribute_is_kept(site):
+    jive.check_descriptions(site)

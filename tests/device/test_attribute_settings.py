@@ -1,0 +1,80 @@
+"""What a site has set on attributes and devices: texts, polling and subscriptions."""
+
+import pytest
+
+from pyalarm.demo.sandbox import ALARM_SERVER, wait_for
+from support import jive
+from support.servers import HURRIED_SERVER, serve_file
+from support.site import DEVICE, FAST, Alarms
+
+
+def test_any_text_may_be_latin_1(site):
+    jive.check_latin_1(site)
+
+
+def test_what_jive_sets_on_an_attribute_is_kept(site):
+    jive.check_descriptions(site)
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_a_database_file_keeps_its_accents(site, encoding):
+    lines = f"""# Réglages
+{DEVICE}->AlarmDescriptions: "A:Température",\\
+    B:Été,\\
+    "C:très chaud"
+{DEVICE}->AlarmList: "A:True", "B:True", "C:True"
+{DEVICE}/A->label: "Température"
+{DEVICE}/A->description: "Réglée"
+CLASS/PyAlarm->Area: Entrée
+"""
+    alarms = serve_file(site, lines.encode(encoding))
+    alarms.AddReceiver(["B", "b@x.org"])
+    alarms.process.stop()
+    alarms.process.start()
+    alarms.connect()
+    assert [alarms[tag]["description"] for tag in "ABC"] == ["Température", "Été", "très chaud"]
+    assert (alarms["A"]["area"], "B:b@x.org" in alarms.rows("AlarmReceivers")) == ("Entrée", True)
+    assert alarms.get_attribute_config("B").description == "Été"
+    alarms.process.stop()
+    stored = (site.folder / "db").read_bytes()
+    assert all(t.encode(encoding) in stored for t in ('label: "Température', '"Réglée', "b@x.org"))
+
+
+def test_a_database_file_that_tango_would_cut_short_is_refused(site):
+    text = f'PyAlarm/f/DEVICE/PyAlarm: "{DEVICE}"\n{DEVICE}->Clé: 1\n'.encode("latin-1")
+    (site.folder / "db").write_bytes(text)
+    process = site.run("file", [*ALARM_SERVER, "f", "-file=db"])
+    assert (process.popen.wait(30), (site.folder / "db").read_bytes()) == (1, text)
+    assert "cannot read the name lab/ct/alarms->Clé" in process.output
+
+
+def test_an_attribute_that_is_added_late_keeps_its_polling_and_its_subscribers(site):
+    everything = [f"A{n}:True" for n in range(20)]
+    polled = ["a19", "50"]
+    site.define("PyAlarm/late", {DEVICE: FAST | {"AlarmList": everything, "polled_attr": polled}})
+    alarms = Alarms(site, DEVICE, site.serve("PyAlarm/late", *HURRIED_SERVER))
+    admin = site.proxy("dserver/PyAlarm/late")
+
+    def is_polled():
+        is_stored = site.database.device_properties(DEVICE).get("polled_attr") == polled
+        return is_stored and site.proxy(DEVICE).attribute_history("A19", 2)[-1].value
+
+    wait_for(is_polled)
+    alarms.edit(AlarmList=everything[:-1])
+    wait_for(lambda: not admin.DevPollStatus(DEVICE))
+    alarms.edit(AlarmList=everything)
+    wait_for(is_polled)
+
+    seen = site.watch(alarms, "A18")
+    for gone, restart in enumerate((lambda: admin.DevRestart(DEVICE), admin.RestartServer)):
+        site.watch(alarms, f"A{gone}")  # a removed alarm may have subscribers too
+        site.put(DEVICE, AlarmList=everything[gone + 1 :])
+        loads = alarms.process.output.count("watching")
+        restart()
+        wait_for(lambda loads=loads: alarms.process.output.count("watching") > loads)
+        wait_for(is_polled)
+        alarms.connect()
+        seen.clear()
+        alarms.ResetAlarm(["A18", "its subscriber hears"])
+        wait_for(lambda: False in seen, timeout=10)
+    wait_for(lambda: not {"A0", "A1"} & set(alarms.get_attribute_list()))
