@@ -1,6 +1,8 @@
 """Real servers on a real Tango database."""
 
 import json
+import sys
+from pathlib import Path
 
 import tango
 
@@ -8,6 +10,7 @@ from pyalarm.demo.sandbox import Sandbox, wait_for
 
 DEVICE = "lab/ct/alarms"
 FAST = {"PollingPeriod": 0.1, "AlarmThreshold": 1, "EvalTimeout": 2000}
+UNTIDY_SERVER = (sys.executable, str(Path(__file__).with_name("untidy.py")))
 
 
 class Alarms:
@@ -81,6 +84,11 @@ class Plant:
     def report(self, what):
         return json.loads(self.proxy.Report())[what]
 
+    def delay(self, **seconds):
+        """Of an untidy device: by attribute, or for each `request` or read of the `hardware`."""
+        self.proxy.set_timeout_millis(30_000)
+        wait_for(lambda: self.proxy.SetDelays(json.dumps(seconds)) or True)
+
     def restart(self):
         self.process.start()
         self._proxy = None
@@ -104,6 +112,16 @@ class Site(Sandbox):
         self.put(name, **(properties or {}))
         self.plants.append(Plant(self, name, self.serve(server)))
         return self.plants[-1]
+
+    def untidy(self, *names, **properties):
+        """Untidy devices in one server, `t/u/1` by default. Returns the one, or the list."""
+        names = names or ["t/u/1"]
+        server = "Untidy/" + names[0].replace("/", "_")
+        self.define(server, dict.fromkeys(names, properties))
+        process = self.serve(server, *UNTIDY_SERVER)
+        devices = [Plant(self, name, process) for name in names]
+        self.plants += devices
+        return devices if len(devices) > 1 else devices[0]
 
     def alarms(self, name=DEVICE, env=None, **properties):
         server = "PyAlarm/" + name.replace("/", "_")
