@@ -21,8 +21,6 @@ from pyalarm.wire import cause_of, has_reason
 
 __all__ = ["Alarm", "AlarmAPI", "AlarmError"]
 
-_READ_TIMEOUT = 3.0
-
 
 class AlarmAPI(Mapping[str, Alarm]):
     """Tags ignore case. `filters` is a pattern for device names or tags.
@@ -154,7 +152,7 @@ class AlarmAPI(Mapping[str, Alarm]):
                     self._device(device), database.sources(device), database.directory
                 )
             try:
-                result, error, inputs = probe(formula, config, database, _READ_TIMEOUT)
+                result, error, inputs = probe(formula, config, database)
             except FormulaError as refusal:
                 raise AlarmError(f"the formula is refused: {refusal}") from None
         return {

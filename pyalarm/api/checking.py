@@ -89,7 +89,7 @@ class _Inspection:
         if live:
             group.bind(self._directory, search(group.patterns, live, {}, _TIMEOUT)[0])
             own = set(group.plan.own_alarms)
-            read_once([s for s in group.world.inputs.values() if s not in own], live, _TIMEOUT)
+            read_once([s for s in group.world.inputs.values() if s not in own], live)
         for key, alarm in group.alarms.items():
             definition = alarm.definition
             in_list = partial(self._problem, definition, "AlarmList")

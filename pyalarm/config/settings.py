@@ -96,7 +96,8 @@ class Settings:
     startup_delay: float = _setting("StartupDelay", "0", p.duration,
         "Seconds to wait before the first cycle.")
     read_timeout: float = _setting("EvalTimeout", "500", p.milliseconds,
-        "Milliseconds after which a read has failed.")
+        "Milliseconds after which a read is late, and holds up no other. It fails after 3 s, or "
+        "this if longer.")
     use_events: bool = _setting("UseEvents", "false", p.boolean,
         "Also subscribe to the inputs' change events, and evaluate as soon as one arrives.")
     min_priority: Priority = _setting("MinPriority", "CONTROL", p.priority,

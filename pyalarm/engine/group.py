@@ -1,7 +1,7 @@
 """One device's alarms. Tests, `alarmctl replay` and the live device all drive this class."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from collections.abc import Set as AbstractSet
 from typing import Any
 
@@ -10,9 +10,10 @@ from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.engine.alarm import Alarm, Context
 from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
 from pyalarm.engine.events import Changes, Operator
+from pyalarm.engine.lateness import Lateness
 from pyalarm.engine.plan import Batch, Plan
 from pyalarm.engine.state import load_state
-from pyalarm.engine.transitions import SILENCED, EventKind, Phase
+from pyalarm.engine.transitions import RAISED, SILENCED, EventKind, Phase
 from pyalarm.engine.views import as_reading
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
@@ -39,6 +40,7 @@ class Group:
         self.is_searching = False
         self._plan: Plan | None = None
         self._plan_is_stale = False
+        self._lateness = Lateness()
         self._timers: dict[Alarm, float] = {}
         self._next_timer = math.inf
 
@@ -129,6 +131,7 @@ class Group:
             for source in self.world.inputs.values():
                 if source not in self._plan.dependents:
                     source.forget()
+            self._lateness.keep_only(self._plan)
         return self._plan
 
     def plan_cycle(self) -> Plan:
@@ -156,7 +159,10 @@ class Group:
                 ready.append(batch)
         self._evaluate_batches(ready)
 
-    def source_answered(self, source: str) -> None:
+    def source_answered(self, source: str, late: Collection[Input] = ()) -> None:
+        """The cycle waits no longer for this source. Its `late` inputs follow by `late_answer`."""
+        if late or self._lateness:
+            self._lateness.set_late(source, late)
         ready = []
         for batch in self.plan.batches_of.get(source, ()):
             if source in batch.missing:
@@ -165,6 +171,30 @@ class Group:
                     ready.append(batch)
         if ready:
             self._evaluate_batches(ready)
+
+    def late_answer(self, inputs: Collection[Input]) -> None:
+        """They have been recorded. An alarm that has waited for them counts its cycle now."""
+        uncounted, counted = self._lateness.arrive(inputs, self.plan)
+        self._update_gate()
+        self._evaluate(uncounted, is_cycle=True)
+        self._evaluate_between_cycles(counted)
+
+    def overtaken_event(self, source: Input, reading: Reading, delay: float) -> None:
+        """An event older than the latest reading may be a pulse, so it can raise, but no more.
+
+        An alarm that has changed within the event's possible `delay` has seen newer news.
+        """
+        latest, source.latest = source.latest, reading
+        settled = self.world.now.wall - delay
+        alarms = [
+            alarm
+            for alarm in self.plan.dependents.get(source, ())
+            if alarm.state.phase not in RAISED and (alarm.state.changed_at or 0) < settled
+        ]
+        self._evaluate_between_cycles(
+            a for a in alarms if a.condition and a.condition.assess_without(()).level
+        )
+        source.latest = latest
 
     def inputs_changed(self, readings: Mapping[Input, Reading]) -> None:
         """Change events: evaluate what depends on them, without counting a cycle."""
@@ -195,7 +225,7 @@ class Group:
                 self._evaluate_between_cycles([alarm])
 
     def _evaluate_between_cycles(self, alarms: Iterable[Alarm]) -> None:
-        planned = self.plan.alarms
+        planned = self.plan.batch_of
         ready = [
             alarm
             for alarm in alarms
@@ -206,14 +236,35 @@ class Group:
     def _evaluate_batches(self, batches: list[Batch]) -> None:
         self._update_gate()
         for batch in batches:
-            self._evaluate(batch.alarms, is_cycle=True)
+            alarms = batch.alarms
+            if self._lateness:
+                alarms = [alarm for alarm in alarms if not self._waits(alarm)]
+            self._evaluate(alarms, is_cycle=True)
 
-    def _evaluate(self, alarms: Iterable[Alarm], is_cycle: bool) -> None:
+    def _waits(self, alarm: Alarm) -> bool:
+        """One that waits for a late input is still raised, if it is true whatever that may be."""
+        shared = self.plan.gate_inputs
+        if not self._lateness.is_waiting(alarm, shared):
+            return False
+        own = alarm.condition.inputs if alarm.condition else ()
+        late = self._lateness.among(own)
+        switches = {*alarm.inputs, *shared}.difference(own)
+        is_known = len(late) < len(own) and all(s.latest is not NOT_READ for s in switches)
+        if alarm.condition and is_known and alarm.state.phase not in RAISED:
+            found = alarm.condition.assess_without(late)
+            if found.level:
+                self._lateness.count(alarm)
+                self._evaluate([alarm], is_cycle=True, given=found)
+        return True
+
+    def _evaluate(
+        self, alarms: Iterable[Alarm], is_cycle: bool, given: Assessment | None = None
+    ) -> None:
         # Polled values say nothing about the time between cycles; values from events do.
         wants_timers = self.config.settings.use_events
         for alarm in alarms:
             try:
-                found = alarm.condition.assess() if alarm.condition else alarm.refusal()
+                found = given or (alarm.condition.assess() if alarm.condition else alarm.refusal())
                 if found is CLEAR and alarm.idle:
                     continue
                 alarm.update(found, is_cycle)

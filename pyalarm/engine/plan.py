@@ -34,6 +34,7 @@ class Plan:
         self._own_prefix = f"{device}/{ALARM_MARK}".lower()
         # Every alarm waits for `Enabled`'s inputs too, or one could be sent just before it is off.
         shared = self._add(gate, None) if gate else []
+        self.gate_inputs = frozenset(gate.inputs if gate else ())
         batches: dict[frozenset[str], Batch] = {}
         for alarm in alarms:
             conditions = alarm.conditions
@@ -44,23 +45,26 @@ class Plan:
                 batches[sources].alarms.append(alarm)
         if self._shows_cache:
             self.detailed.update(self.sources)
+            for each in self.dependents:
+                each.is_looked_back_on = True
         self.batches = list(batches.values())
-        self.alarms = {alarm for batch in self.batches for alarm in batch.alarms}
+        self.batch_of = {alarm: batch for batch in self.batches for alarm in batch.alarms}
         for batch in self.batches:
             for source in batch.sources:
                 self.batches_of.setdefault(source, []).append(batch)
 
     def _add(self, condition: Condition, alarm: Alarm | None) -> list[str]:
-        depth = condition.scope.rules.depth
+        depth, looks_back = condition.scope.rules.depth, condition.formula.looks_back
         sources = []
         for source in condition.inputs:
             is_own = source.name.startswith(self._own_prefix)
             if source not in self.dependents:
                 self.dependents[source] = []
-                source.depth = depth
+                source.depth, source.is_looked_back_on = depth, False
                 siblings = self.own_alarms if is_own else self.sources.setdefault(source.source, [])
                 siblings.append(source)
             source.depth = max(source.depth, depth)
+            source.is_looked_back_on |= looks_back
             if alarm:
                 self.dependents[source].append(alarm)
             if not is_own:

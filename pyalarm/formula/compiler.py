@@ -33,6 +33,11 @@ class Formula:
         is_plain = isinstance(self.root, Plain) and not self.uses_fields
         return is_plain and aspects <= {"value", "delta", "exception", "answers"}
 
+    @property
+    def looks_back(self) -> bool:
+        """Whether it may use readings before the latest."""
+        return not self.needs_only_values or any(r.aspect == "delta" for r in self.references)
+
     def check_priorities(self, severity: Priority) -> None:
         """Priorities of limits default to the alarm's, so only the alarm can check them."""
         for block in self.root.members if isinstance(self.root, Worst) else [self.root]:

@@ -3,22 +3,25 @@
 Two principles: never be quieter than PANIC, and never report "all clear" without data.
 """
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from pyalarm.formula.arrays import Array
-from pyalarm.formula.assessment import Assessment
+from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.budget import ALLOWANCE
 from pyalarm.formula.compiler import Formula
 from pyalarm.formula.errors import TooCostlyError
+from pyalarm.formula.late import LATE, LateError
 from pyalarm.formula.plain import Branch, Plain
-from pyalarm.formula.readings import Input
+from pyalarm.formula.readings import Input, Reading
 from pyalarm.formula.references import Kind, is_state
 from pyalarm.formula.scope import Members, Rules, Scope, Surroundings, describe_error
 from pyalarm.formula.values import to_json
 
 _NAMED_CAUSES = 3
 _NOTHING: frozenset[Input] = frozenset()
+_LATE_READING = Reading(LATE, LATE, LATE, written=LATE)
 
 
 def failed_alarm(tag: str, cause: str) -> str:
@@ -76,6 +79,23 @@ class Condition:
         if scope.doubts is None and self._rethrown is None and not self._unknown:
             return found
         return found if found.level else self._without_answer(found, None)
+
+    def assess_without(self, late: Collection[Input]) -> Assessment:
+        """Clear, unless it is true whatever those inputs may be. Only then is it remembered."""
+        scope, found = self.scope, CLEAR
+        real, memory = [source.latest for source in late], scope.memory
+        for source in late:
+            source.latest = _LATE_READING
+        scope.begin()
+        with contextlib.suppress(LateError, Exception):
+            trial = self._root.assess(scope)
+            found = trial._replace(value=to_json(trial.value))  # which must hold no late input
+        for source, reading in zip(late, real, strict=True):
+            source.latest = reading
+        scope.kept, scope.has_left_out = None, False
+        if not found.level:
+            scope.memory = memory
+        return found
 
     def certainly(self) -> bool | None:
         """The truth of a switch such as `SuppressWhen`, or None if any of it is in doubt."""

@@ -8,6 +8,7 @@ from typing import ClassVar
 from pyalarm.formula.arguments import Arguments
 from pyalarm.formula.assessment import Assessment
 from pyalarm.formula.errors import TooCostlyError
+from pyalarm.formula.late import LateError
 from pyalarm.formula.limits import Limits, parse_limits
 from pyalarm.formula.readings import Input, Reading
 from pyalarm.formula.references import Kind
@@ -125,6 +126,8 @@ def _assess_or_doubt(member: Link | Limits, scope: Scope) -> Assessment:
         return member.assess(scope)
     except TooCostlyError:
         raise
+    except LateError:
+        return Assessment()  # only a true WORST is believed while an input is late
     except Exception as error:
         scope.doubt(f"{member.name}: {describe_error(error)}")
         return Assessment()

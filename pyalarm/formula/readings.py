@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from pyalarm.formula.references import split_attribute
-from pyalarm.formula.values import Quality, to_json
+from pyalarm.formula.values import Array, Quality, to_json
 from pyalarm.levels import Level
 
 
@@ -44,7 +44,10 @@ def alarm_input_name(device: str, tag: str) -> str:
 class Input:
     """One attribute, shared by all formulas that name it."""
 
-    __slots__ = ("attribute", "depth", "history", "label", "latest", "name", "source", "unit")
+    __slots__ = (
+        *("attribute", "depth", "history", "is_looked_back_on"),
+        *("label", "latest", "name", "source", "unit"),
+    )
 
     def __init__(self, name: str, label: str = "") -> None:
         self.name = name
@@ -52,6 +55,7 @@ class Input:
         self.source, self.attribute = split_attribute(name)
         self.unit = ""
         self.depth = 2
+        self.is_looked_back_on = True  # if not, old arrays are not kept, since they can be large
         self.latest = NOT_READ
         self.history: list[Reading] = []  # newest first, one per cycle
 
@@ -60,7 +64,9 @@ class Input:
         self.latest = reading
         history = self.history
         history.insert(0, reading)
-        del history[self.depth :]
+        del history[
+            1 if type(reading.value) is Array and not self.is_looked_back_on else self.depth :
+        ]
 
     def recent(self, depth: int) -> list[Reading]:
         """The cached readings that have a value, newest first."""

@@ -11,6 +11,7 @@ from pyalarm.formula.arrays import Array
 from pyalarm.formula.budget import Budget
 from pyalarm.formula.errors import MeaningError
 from pyalarm.formula.items import bare
+from pyalarm.formula.late import LATE, LateError
 from pyalarm.formula.singles import Single, as_single
 
 _NUMBERS = (float, int)
@@ -58,7 +59,15 @@ def readable(values: Any) -> list[Any]:
 
 
 def any_of(values: Any) -> bool:
-    return any(leaf.any() if isinstance(leaf, Array) else leaf for leaf in _leaves(values))
+    has_late = False
+    for leaf in _leaves(values):
+        if bare(leaf) is LATE:
+            has_late = True
+        elif leaf.any() if isinstance(leaf, Array) else leaf:
+            return True
+    if has_late:
+        raise LateError
+    return False
 
 
 def holds(value: Any) -> bool:

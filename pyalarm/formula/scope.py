@@ -10,7 +10,8 @@ from typing import Any
 from pyalarm.formula.arithmetic import change
 from pyalarm.formula.budget import ALLOWANCE, Budget
 from pyalarm.formula.errors import MeaningError, TooCostlyError
-from pyalarm.formula.items import Item, item
+from pyalarm.formula.items import Item, bare, item
+from pyalarm.formula.late import LATE, LateError
 from pyalarm.formula.readings import Input, Instant
 from pyalarm.formula.values import Quality, Timestamp
 from pyalarm.levels import Priority
@@ -55,7 +56,7 @@ class Scope(Budget):
     """One formula's view of the world. `slots[n]` holds what reference n stands for."""
 
     __slots__ = (
-        *("_draft", "doubts", "kept", "memory", "only"),
+        *("_draft", "doubts", "has_left_out", "kept", "memory", "only"),
         *("rules", "slots", "tag", "wake_at", "world"),
     )
 
@@ -73,6 +74,7 @@ class Scope(Budget):
         self.memory = NO_MEMORY
         self._draft: dict[str, tuple[float, ...]] | None = None
         self.wake_at = math.inf
+        self.has_left_out = False  # a late input, from a max or a min
         # What loops cannot change, by its number: the variables that it used, and its outcome.
         self.kept: dict[int, tuple[tuple[Any, ...], Any, Exception | None]] | None = None
 
@@ -221,13 +223,16 @@ class Scope(Budget):
     # A part that cannot be evaluated must not hide another that is true.
 
     def either(self, branches: Iterable[Callable[..., Any]], *arguments: Any) -> Any:
-        result, failure = False, None
+        result = False
+        failure: BaseException | None = None
         for branch in branches:
             try:
                 if result := branch(*arguments):
                     return result
             except (TooCostlyError, RecursionError):
                 raise
+            except LateError as error:
+                failure = error
             except Exception as error:
                 self.spend(_ITEM_COST)
                 failure = failure or error
@@ -246,6 +251,18 @@ class Scope(Budget):
             self.spend(_ITEM_COST)
             self.doubt(describe_error(error))
             return False
+
+    def on_time(self, values: list[Any]) -> list[Any]:
+        """For `max(...) > limit`, which one value can make true."""
+        kept = [value for value in values if bare(value) is not LATE]
+        self.has_left_out |= len(kept) < len(values)
+        return kept
+
+    def decided(self, result: Any) -> Any:
+        """The result of such a comparison, which the values left out might overturn if false."""
+        if self.has_left_out and not result:
+            raise LateError
+        return result
 
     def known(self, result: Any, function: str) -> Any:
         """One NaN among the elements must not make `mean(a) > limit` pass for false."""

@@ -191,7 +191,8 @@ class Translator:
             later = [function(other) for other in others]
             return do(comparisons.chain, SCOPE, constant(tuple(signs)), first, *later)
         compare = comparisons.compare_each if node in self._reduced else comparisons.compare
-        return do(compare, SCOPE, constant(signs[0]), first, *others)
+        result = do(compare, SCOPE, constant(signs[0]), first, *others)
+        return result if self._decided_by_one.isdisjoint(sides) else scope("decided", result)
 
     def _field(self, node: ast.Attribute) -> ast.expr:
         match node:
@@ -261,7 +262,7 @@ class Translator:
         arguments = self._all(node.args)
         if node in self._decided_by_one:
             values = arguments[0] if len(arguments) == 1 else tuple_of(arguments)
-            arguments = [do(reductions.readable, values)]
+            arguments = [scope("on_time", do(reductions.readable, values))]
         is_clock = name in _CLOCKS
         callee = [nodes.member(_CLOCKS[name])] if is_clock else [nodes.name(f"__{name}"), SCOPE]
         return self._known(name, scope("call", *callee, *arguments, keywords=self._keywords(node)))

@@ -1,139 +1,147 @@
-"""Asks every source once a cycle, and stores the answers. A frozen source blocks only itself."""
+"""Asks a group's sources once a cycle, and hands their answers to the group."""
 
 import math
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
+from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
 from pyalarm.formula.readings import Input, Reading
-from pyalarm.inputs.crew import Crew
-from pyalarm.inputs.source import Answer, Request, Source
-from pyalarm.wire import NO_ANSWER, to_wire
+from pyalarm.inputs.ordering import Ordering
+from pyalarm.inputs.source import Answer, Request, Source, Sources
 
 _CHECK_PERIOD = 0.05
+
+
+@dataclass(slots=True, eq=False)
+class _Poll:
+    """The group's inputs on one source."""
+
+    name: str
+    request: Request
+    inputs: Sequence[Input]
+    unanswered: Sequence[Input] = ()
+    late_at: float | None = None  # set while the cycle waits for it
+    is_up: bool = False
+    by_attribute: dict[str, Input] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.by_attribute = dict(zip(self.request.names, self.inputs, strict=True))
 
 
 class Poller:
     """Used by one thread. `wake` tells it that `collect` has something."""
 
-    def __init__(self, wake: Callable[[], None]) -> None:
-        self.awaited: set[str] = set()  # asked, healthy so far, and yet to answer
-        self.event_times: dict[Input, float] = {}
+    def __init__(self, sources: Sources, wake: Callable[[], None]) -> None:
+        self.ordering: Ordering | None = None  # set while change events come in too
+        self.on_up: Callable[[Source], None] | None = None
+        self._sources = sources
         self._wake = wake
-        self._on_up: Callable[[str], None] = lambda source: None
-        self._sources: dict[str, Source] = {}
-        self._crews: dict[str, Crew] = {}
-        self._crews_lock = threading.Lock()
+        self._polls: dict[Request, _Poll] = {}
+        self._open: set[_Poll] = set()  # with unanswered inputs
         self._answers: deque[Answer] = deque()
-        self._has_answered: set[str] = set()
-        self._timeout = self._period = self._next_check = 0.0
+        self._expected = 0  # answers that need wake nobody, since more are on their way
+        self._next_check = -math.inf
 
-    def watch(self, plan: Plan) -> None:
-        inputs = plan.sources
-        self._sources = {
-            name: self._sources.get(name) or Source(name, self._crew_of, self._deliver)
-            for name in inputs
-        }
-        self.awaited &= inputs.keys()
-        self._has_answered &= inputs.keys()
-        for name, wanted in inputs.items():
-            units = [each for each in wanted if each.name in plan.with_units]
-            names = [to_wire(each.attribute) for each in wanted]
-            request = Request(wanted, names, units, name in plan.detailed)
-            if request != self._sources[name].request:
-                self._sources[name].request = request
-
-    def close(self) -> None:
-        with self._crews_lock:
-            for crew in self._crews.values():
-                crew.close()
-
-    def report_up_to(self, listener: Callable[[str], None]) -> None:
-        """It hears of each source that answers for the first time, or again after a failure."""
-        self._on_up = listener
-        self._has_answered.clear()
-
-    def failure(self, source: str) -> str | None:
-        return self._sources[source].failure if source in self._sources else None
-
-    def ask_all(self, timeout: float, period: float) -> None:
-        """Start a cycle's reads. A source that is down is tried again, but not waited for."""
-        self._timeout, self._period = timeout, period
-        for name, source in self._sources.items():
-            if source.failure:
-                self._record_failure(source)
-            else:
-                self.awaited.add(name)
-            if not source.is_busy:
-                source.ask(timeout)
-
-    def collect(self) -> list[str]:
-        """Store what has arrived. Returns the awaited sources that have answered or timed out."""
-        done = []
-        while self._answers:
-            answer = self._answers.popleft()
-            if self._sources.get(answer.source.name) is answer.source and self._accept(answer):
-                done.append(answer.source.name)
-        now = time.monotonic()
-        if now >= self._next_check:
-            self._next_check = now + _CHECK_PERIOD
-            for crew in list(self._crews.values()):
-                crew.supervise(longest_wait=0.8 * self._period)
-            for name in [n for n in self.awaited if self._sources[n].deadline < now]:
-                self._fail(self._sources[name], NO_ANSWER)
-                self.awaited.remove(name)
-                done.append(name)
-        return done
+    @property
+    def is_complete(self) -> bool:
+        return not self._open
 
     @property
     def next_check(self) -> float:
-        return self._next_check if self.awaited else math.inf
+        return self._next_check if self._open else math.inf
 
-    def _crew_of(self, server: str) -> Crew:
-        with self._crews_lock:
-            if server not in self._crews:
-                self._crews[server] = Crew(server, self._wake)
-            return self._crews[server]
+    def watch(self, plan: Plan, timeout: float, needs_times: bool) -> None:
+        earlier = {poll.name: poll for poll in self._polls.values()}
+        self._polls = {}
+        for name, inputs in plan.sources.items():
+            units = {each.attribute for each in inputs if each.name in plan.with_units}
+            wanted = (timeout, self._deliver, needs_times or name in plan.detailed, units)
+            poll = earlier.get(name)
+            if poll is None or (poll.inputs, _terms(poll.request)) != (inputs, wanted):
+                request = Request(self._sources[name], [i.attribute for i in inputs], *wanted)
+                poll = _Poll(name, request, inputs, is_up=poll is not None and poll.is_up)
+            self._polls[poll.request] = poll
+        self._open.intersection_update(self._polls.values())
+        if self.ordering:
+            self.ordering.keep_only(plan.dependents)
+
+    def begin_cycle(self, group: Group, now: float) -> None:
+        """Inputs that are late already, or have failed, are asked for but not waited for."""
+        still_late = []
+        for poll in self._polls.values():
+            if poll.late_at is None:
+                is_late = len(poll.unanswered) == len(poll.inputs)
+                poll.unanswered, poll.late_at = poll.inputs, now + poll.request.timeout
+                if is_late:
+                    still_late.append(poll)
+        self._open.update(self._polls.values())
+        self._expected, self._next_check = len(self._polls) - len(still_late), now + _CHECK_PERIOD
+        self._sources.ask(self._polls)
+        group.begin_cycle({poll.name for poll in self._open})
+        for poll in still_late:
+            self._stop_waiting(poll, group)
+
+    def collect(self, group: Group, now: float) -> None:
+        while self._answers:
+            answer = self._answers.popleft()
+            if poll := self._polls.get(answer.request):
+                self._accept(poll, answer, group)
+        if self._open and now >= self._next_check:
+            self._next_check = now + _CHECK_PERIOD
+            self._sources.check([poll.request for poll in self._open])
+            for poll in self._open:
+                if poll.late_at is not None and now >= poll.late_at:
+                    self._stop_waiting(poll, group)
 
     def _deliver(self, answer: Answer) -> None:
         self._answers.append(answer)
-        if answer.source.crew is None:  # a crew wakes us once, when it is through
+        self._expected -= 1
+        if self._expected <= 0 or not self._open:
             self._wake()
 
-    def _accept(self, answer: Answer) -> bool:
-        source, request, asked_at, readings = answer
-        source.is_busy = False
-        if isinstance(readings, str):
-            if not source.failure:
-                self._fail(source, readings)
-        elif request is not source.request:
-            source.ask(self._timeout)  # the alarms were edited meanwhile
-            return False
-        else:
-            source.failure = None
-            self._record(request.inputs, readings, asked_at)
-            if source.name not in self._has_answered:
-                self._has_answered.add(source.name)
-                self._on_up(source.name)
-        was_awaited = source.name in self.awaited
-        self.awaited.discard(source.name)
-        return was_awaited
+    def _accept(self, poll: _Poll, answer: Answer, group: Group) -> None:
+        is_whole = len(answer.names) == len(poll.inputs)
+        inputs = poll.inputs if is_whole else [poll.by_attribute[name] for name in answer.names]
+        self._record(poll, inputs, answer)
+        done = () if is_whole else set(inputs)
+        poll.unanswered = [] if is_whole else [i for i in poll.unanswered if i not in done]
+        if not poll.unanswered:
+            self._open.discard(poll)
+        if poll.late_at is None:
+            group.late_answer(inputs)
+        elif not (answer.is_repeat and poll.unanswered):
+            self._stop_waiting(poll, group)
 
-    def _record(self, inputs: Sequence[Input], readings: list[Reading], asked_at: float) -> None:
-        event_times = self.event_times
-        for source, reading in zip(inputs, readings, strict=True):
-            if event_times and event_times.get(source, 0.0) > asked_at:
-                reading = source.latest  # an event has overtaken this read
-            source.record(reading)
+    def _stop_waiting(self, poll: _Poll, group: Group) -> None:
+        poll.late_at = None
+        group.source_answered(poll.name, late=poll.unanswered)
 
-    def _fail(self, source: Source, cause: str) -> None:
-        source.failure = cause
-        self._has_answered.discard(source.name)
-        self._record_failure(source)
-
-    def _record_failure(self, source: Source) -> None:
-        reading = Reading.unreadable(source.failure or "", time.time())
-        for each in source.request.inputs:
+    def _record(self, poll: _Poll, inputs: Sequence[Input], answer: Answer) -> None:
+        request, readings = poll.request, answer.readings
+        for name in request.with_units:
+            poll.by_attribute[name].unit = request.source.reader.units.get(name, "")
+        if self.ordering:
+            readings = self._newest(inputs, answer, self.ordering)
+        for each, reading in zip(inputs, readings, strict=True):
             each.record(reading)
+        if self.on_up:
+            was_up, poll.is_up = poll.is_up, request.source.answers
+            if poll.is_up and not was_up:
+                self.on_up(request.source)
+        else:
+            poll.is_up = False
+
+    @staticmethod
+    def _newest(inputs: Sequence[Input], answer: Answer, ordering: Ordering) -> list[Reading]:
+        now = time.monotonic()
+        return [
+            reading if ordering.admits_poll(each, reading, answer.asked_at, now) else each.latest
+            for each, reading in zip(inputs, answer.readings, strict=True)
+        ]
+
+
+def _terms(request: Request) -> tuple[object, ...]:
+    return request.timeout, request.deliver, request.is_detailed, request.with_units

@@ -1,5 +1,7 @@
 """Evaluates a formula once, on fresh readings, apart from any running alarm."""
 
+import contextlib
+import queue
 import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -11,11 +13,13 @@ from pyalarm.formula.readings import NOT_READ, Input, Instant, Reading
 from pyalarm.formula.scope import Surroundings, describe_error
 from pyalarm.formula.templates import expand
 from pyalarm.inputs.database import Database
-from pyalarm.inputs.reader import DeviceReader
 from pyalarm.inputs.search import search
+from pyalarm.inputs.source import FAIL_AFTER, Answer, Request, Sources
 from pyalarm.levels import Priority
-from pyalarm.threads import in_parallel
-from pyalarm.wire import cause_of
+
+_LONGEST_WAIT = 30.0
+_LATE_AFTER = 0.5
+_CHECK_PERIOD = 0.01
 
 
 class Outcome(NamedTuple):
@@ -24,36 +28,47 @@ class Outcome(NamedTuple):
     inputs: tuple[Input, ...]
 
 
-def read_once(inputs: Iterable[Input], database: Database, timeout: float) -> None:
-    by_source: dict[str, list[Input]] = {}
+def read_once(inputs: Iterable[Input], database: Database, limit: float = _LONGEST_WAIT) -> None:
+    """By the same rules as a running device, but for `limit` seconds at most."""
+    lacking: dict[str, dict[str, Input]] = {}
     for each in inputs:
-        by_source.setdefault(each.source, []).append(each)
-
-    def read(source: str) -> list[Reading]:
-        names = [each.attribute for each in by_source[source]]
-        return DeviceReader(database.full_name(source)).read(names, timeout)
-
-    for source, answer in in_parallel(read, by_source, timeout).items():
-        if isinstance(answer, Exception):
-            answer = [Reading.unreadable(cause_of(answer), time.time())] * len(by_source[source])
-        for each, reading in zip(by_source[source], answer, strict=True):
-            each.record(reading)
+        lacking.setdefault(database.full_name(each.source), {})[each.attribute] = each
+    answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
+    with contextlib.closing(Sources()) as sources:
+        requests = [
+            Request(sources[n], list(lacking[n]), _LATE_AFTER, answers.put) for n in lacking
+        ]
+        sources.ask(requests)
+        deadline = time.monotonic() + limit
+        while any(lacking.values()) and time.monotonic() < deadline:
+            time.sleep(_CHECK_PERIOD)
+            sources.check(requests)
+            while not answers.empty():
+                request, names, readings, *_ = answers.get()
+                for name, reading in zip(names, readings, strict=True):
+                    if answered := lacking[request.source.name].pop(name, None):
+                        answered.record(reading)
+    overdue = Reading.unreadable(f"no answer within {limit:.2g} s", time.time())
+    for each in (each for unanswered in lacking.values() for each in unanswered.values()):
+        each.record(overdue)
 
 
 def probe(
     text: str,
     config: GroupConfig,
     database: Database,
-    timeout: float,
     *,
+    limit: float = _LONGEST_WAIT,
     known: Matches | None = None,
     uptime: float = 0.0,
     prime: Callable[[list[Input]], None] = lambda inputs: None,
 ) -> Outcome:
-    """`text` is a formula, or a tag of `config`. Raises `FormulaError`.
+    """`text` is a formula, or a tag of `config`. Takes `limit` seconds at most.
 
-    `prime` may fill the inputs' caches. Those that it gives a latest reading are not read.
+    Raises `FormulaError`. `prime` may fill the inputs' caches. Those that it gives a latest reading
+    are not read.
     """
+    deadline = time.monotonic() + limit
     options, priority, tag = config.options, Priority.WARNING, ""
     if alarm := config.alarms.get(text.strip().lower()):
         text, options, priority, tag = alarm.text, alarm.options, alarm.priority, alarm.tag
@@ -71,12 +86,13 @@ def probe(
     binder = Binder(config, world, directory, {})
     condition = binder.bind(formula, rules, tag)
     if binder.patterns:
-        matches, _ = search(binder.patterns, database, known or {}, timeout)
+        matches, _ = search(binder.patterns, database, known or {}, min(limit / 3, FAIL_AFTER))
         condition = Binder(config, world, directory, matches).bind(formula, rules, tag)
     for each in condition.inputs:
         each.depth = rules.depth
     prime(list(condition.inputs))
-    read_once([each for each in condition.inputs if each.latest is NOT_READ], database, timeout)
+    unread = [each for each in condition.inputs if each.latest is NOT_READ]
+    read_once(unread, database, deadline - time.monotonic())
     found = condition.assess()
     try:
         result, error = condition.result(), found.error

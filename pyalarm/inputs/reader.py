@@ -1,112 +1,104 @@
-"""Reads the attributes of one device. Every call here may block."""
+"""Reads the attributes of one device. Every call here may block, unless it says otherwise."""
 
+import contextlib
 import json
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from typing import Any
 
-import numpy
 import tango
 
+from pyalarm.decoding import bytes_of, text_of, texts_of
 from pyalarm.formula.condition import failed_alarm
 from pyalarm.formula.readings import ALARM_MARK, Reading
-from pyalarm.formula.values import STATE_LABELS, Quality, as_value
+from pyalarm.formula.values import Quality
+from pyalarm.inputs.conversion import to_reading, to_readings
 from pyalarm.levels import Level
-from pyalarm.wire import cause_of, from_wire, has_reason
+from pyalarm.wire import cause_of, has_reason
 
-_QUALITIES = tuple(Quality)
-_PLAIN_TYPES = frozenset((float, int, bool))
-_new_reading = tuple.__new__  # a third of the cost of calling Reading
-
-
-def to_reading(attribute: Any) -> Reading:
-    value = attribute.value
-    if type(value) not in _PLAIN_TYPES:
-        if attribute.has_failed:
-            error = tango.DevFailed(*attribute.get_err_stack())
-            return Reading.unreadable(cause_of(error), time.time())
-        if value is None and attribute.quality == Quality.ATTR_INVALID:
-            return Reading.invalid(attribute.time.totime())
-        value = _to_value(value)
-    stamp = attribute.time
-    seconds = stamp.tv_sec + stamp.tv_usec / 1e6
-    return _new_reading(Reading, (value, _QUALITIES[attribute.quality], seconds, None, None, None))
-
-
-def _to_value(value: Any) -> Any:
-    if isinstance(value, tango.DevState):
-        return as_value(int(value), STATE_LABELS)
-    if isinstance(value, str):
-        return from_wire(value)
-    if isinstance(value, list | tuple):
-        return as_value(numpy.array(_decoded(value), dtype=object))
-    return as_value(numpy.empty(0) if value is None else value)
-
-
-def _decoded(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_decoded(item) for item in value]
-    return from_wire(value) if isinstance(value, str) else value
+# A device can get other labels and units without a sign, as by an Init.
+_DESCRIPTION_LIFE = 10.0
 
 
 class DeviceReader:
-    """`on_call` is told before each call that should end within the timeout."""
-
-    def __init__(self, device: str, on_call: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, device: str) -> None:
+        self.units: dict[str, str] = {}
         self._device = device
-        self._on_call = on_call
-        self._connected: Any = None
+        self._proxy: Any = None
         self._timeout = 0.0
+        self._labels: dict[str, tuple[str, ...]] = {}  # of enumerations
+        self._described_at: dict[str, float] = {}
+        self._spellings: dict[str, bytes] = {}
 
-    @property
-    def _proxy(self) -> Any:
-        # Not cached_property: in Python 3.11 all instances share its lock, and this may block.
-        if self._connected is None:
-            self._connected = tango.DeviceProxy(self._device)
-        return self._connected
+    def connect(self) -> str:
+        """Returns the name of the device's server."""
+        if self._proxy is None:
+            self._proxy = tango.DeviceProxy(self._device)
+        self._described_at.clear()
+        return text_of(self._proxy.adm_name)
 
-    def server(self) -> str:
-        return str(self._proxy.adm_name())
+    def ping(self) -> None:
+        """A device answers this even while it is busy with a read."""
+        self._proxy.ping()
 
-    def read(self, names: Sequence[str], timeout: float, is_detailed: bool = True) -> list[Reading]:
-        """Raises if the device as a whole cannot be read."""
+    def read(
+        self,
+        names: Sequence[str],
+        timeout: float,
+        is_detailed: bool = True,
+        with_units: Collection[str] = (),
+    ) -> list[Reading]:
+        """Raises if the call fails as a whole. Quality and time come only if `is_detailed`."""
         if timeout != self._timeout:
-            self._proxy.set_timeout_millis(max(round(timeout * 1000), 1))
+            self._proxy.set_timeout_millis(round(timeout * 1000))
             self._timeout = timeout
         if ALARM_MARK not in "".join(names):
-            return self._read_attributes(names) if is_detailed else self._read_values(names)
-        attributes = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
-        readings = dict(zip(attributes, self._read_attributes(attributes), strict=True))
-        return [
-            self._as_alarm(name[1:], readings[name[1:]])
-            if name[0] == ALARM_MARK
-            else readings[name]
-            for name in names
-        ]
+            readings = self._read_attributes(names, is_detailed)
+        else:
+            attributes = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
+            by_name = dict(zip(attributes, self._read_attributes(attributes, True), strict=True))
+            readings = [
+                self._as_alarm(name[1:], by_name[name[1:]])
+                if name[0] == ALARM_MARK
+                else by_name[name]
+                for name in names
+            ]
+        for name in with_units:
+            with contextlib.suppress(tango.DevFailed):  # the reading is good without its unit
+                self._describe(name)
+        return readings
 
-    def unit(self, name: str) -> str:
-        self._on_call()
-        try:
-            unit = from_wire(self._proxy.get_attribute_config(name).unit)
-        except tango.DevFailed:
-            return ""
-        return "" if unit == "No unit" else unit
+    def reading_of_event(self, name: str, attribute: Any) -> Reading:
+        """It does not block. Raises LookupError for an enumeration that has not been read yet."""
+        return to_reading(name, attribute, self._labels.__getitem__)
 
-    def _read_attributes(self, names: Sequence[str]) -> list[Reading]:
-        self._on_call()
-        return list(map(to_reading, self._proxy.read_attributes(names)))
+    def _read_attributes(self, names: Sequence[str], is_detailed: bool) -> list[Reading]:
+        spelt = names if "".join(names).isascii() else [self._spell(name) for name in names]
+        return to_readings(names, self._proxy.read_attributes(spelt), self._labels_of, is_detailed)
 
-    def _read_values(self, names: Sequence[str]) -> list[Reading]:
-        """Asking PyTango for quality and time costs more than evaluating a formula does."""
-        self._on_call()
-        attributes = self._proxy.read_attributes(names)
-        valid, now = Quality.ATTR_VALID, time.time()
-        return [
-            _new_reading(Reading, (value, valid, now, None, None, None))
-            if type(value := attribute.value) in _PLAIN_TYPES
-            else to_reading(attribute)
-            for attribute in attributes
-        ]
+    def _spell(self, name: str) -> str | bytes:
+        """A name that FIND brought may be in Latin-1 or in UTF-8."""
+        if not (name.isascii() or name in self._spellings):
+            listed = self._proxy.get_attribute_list()
+            for index, text in enumerate(texts_of(listed)):
+                self._spellings[text.lower()] = bytes_of(partial(listed.__getitem__, index))
+        return self._spellings.get(name, name)
+
+    def _labels_of(self, name: str) -> tuple[str, ...]:
+        self._describe(name)
+        return self._labels[name]
+
+    def _describe(self, name: str) -> None:
+        now = time.monotonic()
+        if now - self._described_at.get(name, -math.inf) > _DESCRIPTION_LIFE:
+            wanted = tango.StdStringVector()
+            wanted.append(self._spell(name))
+            [info] = self._proxy.get_attribute_config_ex(wanted)
+            unit = text_of(lambda: info.unit)
+            self.units[name] = "" if unit == "No unit" else unit
+            self._labels[name], self._described_at[name] = texts_of(info.enum_labels), now
 
     def _as_alarm(self, tag: str, reading: Reading) -> Reading:
         """An alarm's attribute does not tell failed from disabled, nor held from live."""
@@ -114,7 +106,6 @@ class DeviceReader:
             return reading
         if reading.error is None and not reading.value:
             return reading._replace(level=Level.NO_ALARM)
-        self._on_call()
         try:
             [alarm] = json.loads(self._proxy.command_inout("Describe", tag))
         except tango.DevFailed as error:

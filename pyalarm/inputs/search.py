@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import tango
 
+from pyalarm.decoding import texts_of
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.formula.references import MAX_MATCHES, split_host
 from pyalarm.inputs.database import Database
@@ -12,7 +13,7 @@ from pyalarm.patterns import is_literal, matches
 from pyalarm.threads import in_parallel
 from pyalarm.wire import cause_of
 
-_Attributes = dict[str, list[str] | Exception]  # by device
+_Attributes = dict[str, tuple[str, ...] | Exception]  # by device
 
 
 def search(
@@ -32,7 +33,7 @@ def search(
         if devices[device]
     }
     attributes: _Attributes = in_parallel(
-        lambda device: list(tango.DeviceProxy(database.full_name(device)).get_attribute_list()),
+        lambda device: texts_of(tango.DeviceProxy(database.full_name(device)).get_attribute_list()),
         sorted(exported),
         timeout,
     )
@@ -69,7 +70,7 @@ def _collect(pattern: str, devices: Iterable[str], lists: _Attributes, before: F
     names, silent = [], []
     for device in devices:
         attributes = lists.get(device)
-        if isinstance(attributes, list):
+        if isinstance(attributes, tuple):
             names += [f"{device}/{a.lower()}" for a in attributes if matches(wanted, a)]
         elif device in earlier:
             names += earlier[device]

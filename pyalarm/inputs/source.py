@@ -1,111 +1,289 @@
-"""One source device: its connection, and the read that is under way."""
+"""One source device: who waits for which attributes, the call under way, and what has failed.
 
-import math
+A device serves one call at a time, so it gets one at a time.
+"""
+
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
-from pyalarm.formula.readings import Input, Reading
-from pyalarm.inputs.crew import Crew
+import tango
+
+from pyalarm.formula.readings import Reading
+from pyalarm.inputs.batching import Batching
+from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader
-from pyalarm.threads import spawn
-from pyalarm.wire import cause_of
+from pyalarm.wire import NO_ANSWER, cause_of, has_reason
+from pyalarm.workers import SLOW_JOB, Workers
 
-# Tango's own timeout can take seconds to fire, so a read is given up this long after it is due.
-_GRACE = 0.25
-_LONGEST_READ = 10.0
-_CONNECT_TIMEOUT = 3.0
+FAIL_AFTER = 3.0  # as long as PANIC waits
+LONGEST_CALL = 10.0  # for several attributes of a device that shows that it is alive
+_QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
 _CONNECT_SPACING = 0.004  # spares the database a thousand look-ups at once
 
 
-class Request(NamedTuple):
-    inputs: Sequence[Input]
+@dataclass(slots=True, eq=False)
+class Request:
+    """What one reader wants of one source, each time that it asks. `deliver` must not block."""
+
+    source: "Source"
     names: Sequence[str]
-    with_units: Sequence[Input]
+    timeout: float
+    deliver: Callable[["Answer"], None]
     is_detailed: bool = True
+    with_units: Collection[str] = ()
 
 
 class Answer(NamedTuple):
-    source: "Source"
     request: Request
+    names: Sequence[str]  # all of the request's, or some
+    readings: Sequence[Reading]
     asked_at: float
-    readings: list[Reading] | str  # or why there are none
+    is_repeat: bool = False  # of failures that are known; they are being tried again
 
 
-class _Spacing:
+@dataclass(slots=True)
+class _Call:
+    names: Sequence[str]  # none, while connecting
+    started_at: float
+    is_detailed: bool = False
+    with_units: Collection[str] = ()
+    pinged_at: float | None = None
+    is_alive: bool = False
+
+
+class Sources:
+    """A source lives as long as a request names it."""
+
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._free_at = 0.0
+        self.lock = threading.Lock()
+        self.readers = Workers("read")
+        # Apart, so that healthy sources never queue behind dead ones.
+        self.connectors = Workers("connect")
+        self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
+        self._next_connection = 0.0
 
-    def wait(self) -> None:
-        with self._lock:
+    def __getitem__(self, name: str) -> "Source":
+        with self.lock:
+            return self._sources.get(name) or self._sources.setdefault(name, Source(name, self))
+
+    def ask(self, requests: Iterable[Request]) -> None:
+        """Each name of each request gets an answer. Those asked together share their calls."""
+        with self.lock:
+            for request in requests:
+                request.source.ask(request)
+
+    def check(self, requests: Iterable[Request]) -> None:
+        """Call it a few times a second for unanswered requests: it fails those that are overdue."""
+        with self.lock:
             now = time.monotonic()
-            turn = self._free_at = max(now, self._free_at + _CONNECT_SPACING)
+            for request in requests:
+                request.source.check(now)
+
+    def wait_to_connect(self) -> None:
+        with self.lock:
+            now = time.monotonic()
+            turn = self._next_connection = max(now, self._next_connection + _CONNECT_SPACING)
         time.sleep(turn - now)
 
-
-_CONNECTIONS = _Spacing()
+    def close(self) -> None:
+        self.readers.close()
+        self.connectors.close()
 
 
 class Source:
-    """Connecting has a thread of its own. Only a device that answers joins its server's crew."""
+    """All but `_serve` and `_ping` run with the lock of `Sources` held."""
 
-    def __init__(
-        self, name: str, crew_of: Callable[[str], Crew], deliver: Callable[[Answer], None]
-    ) -> None:
+    def __init__(self, name: str, sources: Sources) -> None:
         self.name = name
-        self.request = Request((), (), ())
-        self.is_busy = False
-        self.failure: str | None = None
-        self.deadline = math.inf  # of the call under way
-        self.crew: Crew | None = None
-        self._crew_of = crew_of
-        self._deliver = deliver
-        self._reader = DeviceReader(name, self._calling)
+        self.reader = DeviceReader(name)
+        self.failures: dict[str, str] = {}  # causes, by attribute; nobody waits for these
+        self.answers = False  # whether the device as a whole does
+        self._sources = sources
+        self._batching = Batching()
+        self._waiting: dict[Request, Sequence[str]] = {}  # the names that each one still lacks
+        self._refused: dict[str, tuple[float, str]] = {}  # since when and why, as one of several
+        self._server: str | None = None  # None: not connected
+        self._call: _Call | None = None
         self._timeout = 0.0
-        self._needs = 0.0  # how long its last read took
-        self._has_units: Request | None = None
+        self._is_busy = self._is_slow = False
 
-    def ask(self, timeout: float) -> None:
-        # The timeout is for one attribute, so a device that needs longer for all of them gets it.
-        longest = max(min(timeout * len(self.request.names), _LONGEST_READ), timeout)
-        self.is_busy, self._timeout = True, min(max(timeout, 2 * self._needs), longest)
-        if self.crew:
-            self.crew.submit(partial(self._read, self.request))
-        else:
-            spawn(f"connect {self.name}", partial(self._connect, self.request))
+    def ask(self, request: Request) -> None:
+        self._waiting[request] = request.names
+        if self.failures and (failed := [n for n in request.names if n in self.failures]):
+            request.deliver(self._failure(request, failed)._replace(is_repeat=True))
+        if not self._is_busy:
+            self._is_busy = True
+            workers = self._sources.connectors if self._server is None else self._sources.readers
+            workers.submit(self._serve, self._server or self.name, self._is_slow)
 
-    def _calling(self) -> None:
-        self.deadline = time.monotonic() + self._timeout + _GRACE
+    def check(self, now: float) -> None:
+        """Tango's own timeout can take seconds to fire, and cannot tell busy from frozen."""
+        limit, call = self._batching.fail_after, self._call
+        for name, (since, cause) in list(self._refused.items()):
+            if now - since > limit:
+                self._fail([name], cause)
+        if call is None or now - call.started_at < limit / 2:
+            return
+        if call.pinged_at is None:
+            call.pinged_at = now
+            if call.names:
+                self._sources.connectors.submit(partial(self._ping, call), is_slow=True)
+        elif now - call.pinged_at >= limit / 2:
+            if not call.is_alive or now - call.started_at > max(limit, LONGEST_CALL):
+                self._fail_all(NO_ANSWER)
+            elif self._batching.cannot_be_quicker(call.names):
+                self._fail(call.names, NO_ANSWER)
 
-    def _connect(self, request: Request) -> None:
-        _CONNECTIONS.wait()
-        self.deadline = time.monotonic() + _CONNECT_TIMEOUT
+    def _ping(self, call: _Call) -> None:
         try:
-            self.crew = self._crew_of(self._reader.server())
-        except Exception as error:
-            self._fail(request, error)
-        else:
-            self.deadline = math.inf
-            self.crew.submit(partial(self._read, request))
+            self.reader.ping()
+        except tango.DevFailed:
+            return
+        call.is_alive = True
 
-    def _read(self, request: Request) -> None:
-        asked_at = time.monotonic()
+    def _serve(self) -> None:
+        lock = self._sources.lock
+        if self._server is None:
+            self._sources.wait_to_connect()
+        with lock:
+            call = self._next_call()
+            started_at = time.monotonic()
+        while call:
+            outcome = self._make(call)
+            with lock:
+                now = time.monotonic()
+                self._is_slow = now - started_at > SLOW_JOB
+                self._settle(call, outcome, now)
+                call = self._next_call()
+
+    def _next_call(self) -> _Call | None:
+        waiting, now = self._waiting, time.monotonic()
+        self._call = None
+        if waiting:
+            if len(waiting) == 1:
+                [(first, wanted)] = waiting.items()
+                timeout, is_detailed, units = first.timeout, first.is_detailed, first.with_units
+            else:
+                wanted = list(dict.fromkeys(name for names in waiting.values() for name in names))
+                timeout = max(request.timeout for request in waiting)
+                is_detailed = any(request.is_detailed for request in waiting)
+                units = {name for request in waiting for name in request.with_units}
+            if timeout != self._timeout:
+                self._timeout = timeout
+                self._batching.late_after = max(timeout, _QUICK_CALL)
+                self._batching.fail_after = max(timeout, FAIL_AFTER)
+            if self._server is None:
+                self._call = _Call((), now)
+            elif names := self._batching.next_call(wanted, now):
+                self._call = _Call(names, now, is_detailed, units)
+        if self._call is None:
+            self._is_busy = False
+            self._batching.start_over()
+        return self._call
+
+    def _make(self, call: _Call) -> list[Reading] | Exception:
         try:
-            readings = self._reader.read(request.names, self._timeout, request.is_detailed)
-            if self._has_units is not request:
-                for each in request.with_units:
-                    each.unit = self._reader.unit(each.attribute)
-                self._has_units = request
+            if not call.names:
+                self._server = self.reader.connect()
+                return []
+            timeout = max(self._timeout, LONGEST_CALL)
+            return self.reader.read(call.names, timeout, call.is_detailed, call.with_units)
         except Exception as error:
-            self._needs = self._timeout
-            self._fail(request, error)
-        else:
-            self._needs, self.deadline = time.monotonic() - asked_at, math.inf
-            self._deliver(Answer(self, request, asked_at, readings))
+            return error
 
-    def _fail(self, request: Request, error: Exception) -> None:
-        self.crew, self._has_units, self.deadline = None, None, math.inf
-        self._deliver(Answer(self, request, 0.0, cause_of(error)))
+    def _settle(self, call: _Call, outcome: list[Reading] | Exception, now: float) -> None:
+        names, took, batching = call.names, now - call.started_at, self._batching
+        if not isinstance(outcome, Exception):
+            if not names:
+                return
+            is_overdue = took > batching.fail_after and names[0] in self.failures
+            if is_overdue and batching.cannot_be_quicker(names):
+                self._give_up(names, NO_ANSWER, took, now)
+            else:
+                batching.answered(names, took)
+                self._deliver(call, outcome)
+        elif not names or _is_unreachable(outcome):
+            if names and took >= LONGEST_CALL:
+                batching.timed_out(names)
+                if len(names) == 1:
+                    self._give_up(names, NO_ANSWER, took, now)
+            self._fail_all(NO_ANSWER if _is_busy(outcome) else cause_of(outcome))
+            self._waiting.clear()
+            self._server = None
+        elif len(names) == 1:
+            self._give_up(names, _cause(outcome), took, now)
+        else:
+            batching.refused(names)
+            for name in names:
+                self._refused.setdefault(name, (call.started_at, _cause(outcome)))
+
+    def _deliver(self, call: _Call, readings: list[Reading]) -> None:
+        names, waiting = call.names, self._waiting
+        self.answers = True
+        for name in names if self.failures or self._refused else ():
+            self.failures.pop(name, None)
+            self._refused.pop(name, None)
+        by_name = None
+        for request, lacking in list(waiting.items()):
+            if request.is_detailed > call.is_detailed:
+                continue  # it asked after the call had begun
+            if lacking is names:
+                del waiting[request]
+                request.deliver(Answer(request, names, readings, call.started_at))
+                continue
+            by_name = by_name or dict(zip(names, readings, strict=True))
+            if found := self._take(request, by_name):
+                request.deliver(
+                    Answer(request, found, [by_name[n] for n in found], call.started_at)
+                )
+
+    def _take(self, request: Request, names: Collection[str]) -> Sequence[str]:
+        """Those of the names that the request lacked, and now lacks no more."""
+        lacking = self._waiting[request]
+        if rest := [name for name in lacking if name not in names]:
+            self._waiting[request] = rest
+            return [name for name in lacking if name in names]
+        return self._waiting.pop(request)
+
+    def _give_up(self, names: Sequence[str], cause: str, took: float, now: float) -> None:
+        """Until they are asked for again."""
+        self._batching.failed(names, took, now, needs_rest=self.answers)
+        self._fail(names, cause)
+        for request in list(self._waiting):
+            self._take(request, set(names))
+
+    def _fail_all(self, cause: str) -> None:
+        self.answers = False
+        self._fail([name for names in self._waiting.values() for name in names], cause)
+
+    def _fail(self, names: Sequence[str], cause: str) -> None:
+        new = set(names) - self.failures.keys()
+        for name in names:
+            self.failures[name] = cause
+            self._refused.pop(name, None)
+        for request, lacking in self._waiting.items() if new else ():
+            if failed := [name for name in lacking if name in new]:
+                request.deliver(self._failure(request, failed))
+
+    def _failure(self, request: Request, names: Sequence[str]) -> Answer:
+        now = time.time()
+        readings = [Reading.unreadable(self.failures[name], now) for name in names]
+        return Answer(request, names, readings, time.monotonic())
+
+
+def _is_busy(error: Exception) -> bool:
+    """Another call has kept the device's monitor for longer than Tango waits."""
+    return len(error.args) <= 2 and has_reason(error, "API_CommandTimedOut")
+
+
+def _is_unreachable(error: Exception) -> bool:
+    return isinstance(error, tango.ConnectionFailed | tango.CommunicationFailed) or _is_busy(error)
+
+
+def _cause(error: Exception) -> str:
+    return said_by_device(error.args) if isinstance(error, tango.DevFailed) else cause_of(error)

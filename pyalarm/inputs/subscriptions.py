@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import tango
 
 from pyalarm.formula.readings import ALARM_MARK, Input, Reading
-from pyalarm.inputs.reader import to_reading
+from pyalarm.inputs.source import Source
 from pyalarm.threads import spawn
 
 _RETRY_PERIOD = 30.0
@@ -60,7 +60,7 @@ class Subscriptions:
         self.changes = ChangeQueue()
         self._wake = wake
         self._wanted: Mapping[str, Sequence[Input]] = {}
-        self._come_up: dict[str, None] = {}
+        self._come_up: dict[str, Source] = {}
         self._proxies: dict[str, Any] = {}
         self._ids: dict[Input, int] = {}
         self._has_work = threading.Event()
@@ -75,9 +75,9 @@ class Subscriptions:
         self._wanted = inputs
         self._has_work.set()
 
-    def source_is_up(self, source: str) -> None:
+    def source_is_up(self, source: Source) -> None:
         """It may have restarted, and Tango would take up to 20 s to subscribe again."""
-        self._come_up[source] = None
+        self._come_up[source.name] = source
         self._has_work.set()
 
     def close(self) -> None:
@@ -85,7 +85,7 @@ class Subscriptions:
         self._has_work.set()
 
     def _run(self) -> None:
-        up: set[str] = set()
+        up: dict[str, Source] = {}
         refused: set[Input] = set()
         retry_at = time.monotonic() + _RETRY_PERIOD
         while not self._is_closed:
@@ -95,24 +95,24 @@ class Subscriptions:
                 refused.clear()
                 retry_at = time.monotonic() + _RETRY_PERIOD
             renewed = list(self._come_up)
-            for name in renewed:
-                del self._come_up[name]
-            up.update(renewed)
             wanted = self._wanted
+            up = {name: source for name, source in up.items() if name in wanted}
+            up |= {name: self._come_up.pop(name) for name in renewed}
             keep = {s for name in wanted.keys() - set(renewed) for s in wanted[name]}
             refused &= keep
             self._unsubscribe([source for source in self._ids if source not in keep])
             self._proxies = {n: p for n, p in self._proxies.items() if n in wanted}
-            for name in up & wanted.keys():
+            for name in up.keys() & wanted.keys():
                 missing = [s for s in wanted[name] if s not in self._ids and s not in refused]
-                refused.update(self._subscribe(name, missing))
+                refused.update(self._subscribe(up[name], missing))
         self._unsubscribe(list(self._ids))
 
-    def _subscribe(self, name: str, inputs: list[Input]) -> list[Input]:
+    def _subscribe(self, device: Source, inputs: list[Input]) -> list[Input]:
         """Returns those that will be polled only."""
+        name = device.name
         for source in inputs:
             attribute = source.attribute
-            if attribute.startswith(ALARM_MARK) or self._is_closed:
+            if attribute.startswith(ALARM_MARK) or attribute in device.failures or self._is_closed:
                 continue
             try:
                 if name not in self._proxies:
@@ -120,7 +120,7 @@ class Subscriptions:
                 self._ids[source] = self._proxies[name].subscribe_event(
                     attribute,
                     tango.EventType.CHANGE_EVENT,
-                    partial(self._on_event, source),
+                    partial(self._on_event, device, source),
                     tango.EventSubMode.Sync,
                 )
             except (tango.ConnectionFailed, tango.CommunicationFailed):
@@ -134,9 +134,10 @@ class Subscriptions:
             with contextlib.suppress(tango.DevFailed, KeyError):
                 self._proxies[source.source].unsubscribe_event(self._ids.pop(source))
 
-    def _on_event(self, source: Input, event: Any) -> None:
+    def _on_event(self, device: Source, source: Input, event: Any) -> None:
         # An error event may be about the event channel alone, so polling decides on failures.
         if not event.err and event.attr_value is not None:
-            change = Change(source, to_reading(event.attr_value), time.monotonic())
-            if self.changes.put(change):
-                self._wake()
+            with contextlib.suppress(LookupError):
+                reading = device.reader.reading_of_event(source.attribute, event.attr_value)
+                if self.changes.put(Change(source, reading, time.monotonic())):
+                    self._wake()

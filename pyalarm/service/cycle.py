@@ -9,9 +9,12 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+from pyalarm.config.settings import Settings
 from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
+from pyalarm.inputs.ordering import LONGEST_EVENT_DELAY, Ordering
 from pyalarm.inputs.poller import Poller
+from pyalarm.inputs.source import Sources
 from pyalarm.inputs.subscriptions import Change, Subscriptions
 from pyalarm.threads import spawn
 
@@ -26,7 +29,8 @@ class Cycle:
     """Each turn runs inside `transaction`, which locks the group and commits what changed."""
 
     def __init__(self, transaction: Callable[[], AbstractContextManager[Group]]) -> None:
-        self.poller = Poller(self.wake)
+        self.sources = Sources()
+        self.poller = Poller(self.sources, self.wake)
         self.subscriptions: Subscriptions | None = None
         self.duration = 0.0  # of the last complete cycle
         self.completed_at = 0.0  # on the wall clock
@@ -78,7 +82,7 @@ class Cycle:
                 self._wakeups.get(timeout=max(wake_at - time.monotonic(), 0))
             while not self._wakeups.empty():
                 self._wakeups.get()
-        self.poller.close()
+        self.sources.close()
         if self.subscriptions:
             self.subscriptions.close()
 
@@ -88,13 +92,12 @@ class Cycle:
             self._jobs.popleft()()
         if self.subscriptions:
             self._apply(self.subscriptions.changes.take(), group)
-        for source in self.poller.collect():
-            group.source_answered(source)
-        group.run_timers()
         now = group.world.now.steady
+        self.poller.collect(group, now)
+        group.run_timers()
         if now >= self._next_start(group):
             self._begin(group, now)
-        if not self.poller.awaited:
+        if self.poller.is_complete:
             self._complete()
         return min(self._next_start(group), self.poller.next_check, group.next_timer)
 
@@ -112,37 +115,35 @@ class Cycle:
         self._started_at = now
         plan = group.plan_cycle()
         if plan is not self._watched:
-            self._watch(plan, settings.use_events)
-        self.poller.ask_all(settings.read_timeout, settings.period)
-        group.begin_cycle(self.poller.awaited)
+            self._watch(plan, settings)
+        self.poller.begin_cycle(group, now)
 
     def _complete(self) -> None:
         if self._started_at is not None:
             self.duration, self._started_at = time.monotonic() - self._started_at, None
             self.completed_at = time.time()
 
-    def _watch(self, plan: Plan, use_events: bool) -> None:
+    def _watch(self, plan: Plan, settings: Settings) -> None:
         self._watched = plan
-        self.poller.watch(plan)
-        times = self.poller.event_times
-        self.poller.event_times = {s: times[s] for s in times if s in plan.dependents}
-        if use_events and not self.subscriptions:
+        if settings.use_events and not self.subscriptions:
             self.subscriptions = Subscriptions(self.wake)
-            self.poller.report_up_to(self.subscriptions.source_is_up)
-        elif self.subscriptions and not use_events:
+            self.poller.ordering, self.poller.on_up = Ordering(), self.subscriptions.source_is_up
+        elif self.subscriptions and not settings.use_events:
             self.subscriptions.close()
-            self.subscriptions = None
-            self.poller.report_up_to(lambda source: None)
+            self.subscriptions = self.poller.ordering = self.poller.on_up = None
+        self.poller.watch(plan, settings.read_timeout, needs_times=settings.use_events)
         if self.subscriptions:
             self.subscriptions.watch(plan.sources)
 
     def _apply(self, changes: list[Change], group: Group) -> None:
         """One by one, so that pulses count. If that takes too long, the rest go as one."""
-        deadline = time.monotonic() + _EVENT_TIME_SLICE
+        ordering, deadline = self.poller.ordering, time.monotonic() + _EVENT_TIME_SLICE
+        assert ordering is not None
         rest = {}
         for source, reading, arrived in changes:
-            self.poller.event_times[source] = arrived
-            if time.monotonic() < deadline:
+            if not ordering.admits_event(source, reading, arrived):
+                group.overtaken_event(source, reading, LONGEST_EVENT_DELAY)
+            elif time.monotonic() < deadline:
                 group.inputs_changed({source: reading})
             else:
                 rest[source] = reading

@@ -20,7 +20,7 @@ from pyalarm.service.service import Service
 from pyalarm.text import did_you_mean, shorten
 from pyalarm.times import format_time, parse_time
 
-_PROBE_TIMEOUT = 0.8  # for each of its three steps; other commands wait meanwhile
+_PROBE_LIMIT = 2.5  # under a client's 3 s; other commands wait meanwhile
 _MAX_HISTORY = 50_000
 _FILTERS = ("tag", "since", "until", "limit", "before")
 _HEADINGS = {"DETAILS", *EventKind}
@@ -83,7 +83,7 @@ def evaluate(service: Service, text: str) -> str:
             text,
             config,
             service.database,
-            _PROBE_TIMEOUT,
+            limit=_PROBE_LIMIT,
             known=matches,
             uptime=uptime,
             prime=lambda inputs: _prime(service, inputs),
@@ -106,9 +106,8 @@ def _prime(service: Service, inputs: list[Input]) -> None:
                 each.record(views.as_reading(group.alarms[each.name.partition(ALARM_MARK)[2]]))
             if cached := group.world.inputs.get(each.name):
                 each.history, each.unit = list(cached.history), cached.unit
-                if ALARM_MARK not in each.name and (
-                    is_own or service.cycle.poller.failure(each.source)
-                ):
+                has_failed = each.attribute in service.cycle.sources[each.source].failures
+                if ALARM_MARK not in each.name and (is_own or has_failed):
                     each.latest = cached.latest
 
 

@@ -46,7 +46,7 @@ def condition(pick, depth):
 def compare(site, formulas, names):
     """Fandango's verdicts on the formulas that work there, and ours on the same."""
     inputs = [Input(f"t/m/1/{name}") for name in (*names, "state")]
-    read_once(inputs, site.database, timeout=10)
+    read_once(inputs, site.database)
     readings = {source.name: source.latest for source in inputs}
     script = [sys.executable, Path(__file__).with_name("fandango_truths.py")]
     done = subprocess.run(

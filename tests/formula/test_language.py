@@ -219,3 +219,9 @@ def test_errors_give_cause_and_position(formula, cause, position):
     with pytest.raises(FormulaError, match=cause) as raised:
         compile_formula(formula)
     assert raised.value.position == position
+
+
+def test_old_arrays_are_kept_only_for_formulas_that_look_back():
+    rig = Rig(AlarmList=["A:t/m/1/a > 5", "B:t/m/1/b.delta > 5"], AlarmThreshold=3)
+    inputs = rig.cycle(a=[1, 2], b=[1, 2], times=5).group.world.inputs
+    assert [len(inputs[f"t/m/1/{name}"].history) for name in "ab"] == [1, 4]

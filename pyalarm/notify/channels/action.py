@@ -8,6 +8,7 @@ from typing import Any
 import tango
 
 from pyalarm.config.actions import Argument
+from pyalarm.decoding import texts_of
 from pyalarm.formula.references import split_attribute
 from pyalarm.notify.channels.conversion import convert, flatten
 from pyalarm.notify.channels.errand import Errand
@@ -48,7 +49,7 @@ def _prepare(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tup
         info = proxy.get_attribute_config(name)
         type_name = tango.CmdArgType(info.data_type).name
         is_array = info.data_format != tango.AttrDataFormat.SCALAR
-        value = convert(arguments, type_name, is_array, list(info.enum_labels))
+        value = convert(arguments, type_name, is_array, texts_of(info.enum_labels))
         return proxy.write_attribute, [value]
     type_name = proxy.get_command_config(name).in_type.name
     values = [] if type_name == "DevVoid" else [convert(arguments, type_name, "Array" in type_name)]

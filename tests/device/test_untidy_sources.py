@@ -1,0 +1,117 @@
+"""Sources that are slow, throw, speak Latin-1 or are polled by Tango, with the default timeouts."""
+
+import json
+
+from pyalarm.demo.sandbox import wait_for
+from support.cli import alarmctl
+from support.untidy import ERROR, TYPES
+
+DEFAULT_TIMEOUT = {"EvalTimeout": []}
+
+
+def test_an_alarm_added_on_a_slow_source_is_raised_and_mailed_and_no_other(site, smtp):
+    source = site.untidy(Delays=json.dumps({"request": 0.8}))
+    alarms = site.alarms(
+        AlarmList=["BROKEN:t/u/1 == FAULT", "QUIET:t/u/1/w > 5"],
+        MailMethod=smtp.method,
+        **DEFAULT_TIMEOUT,
+    )
+    source.set(v=9.0)
+    alarmctl("add", "HIGH", alarms.name, "t/u/1/v > 5", "-r", "ops@example.org", site=site)
+    wait_for(lambda: [mail.subject for mail in smtp.mails] == ["HIGH ALARM"])
+    assert alarms.EvaluateFormula("t/u/1/v + t/u/1/x").startswith("9.0 (Ignore")
+    assert [event["tag"] for event in alarms.history()] == ["HIGH"]
+
+
+def test_only_the_alarms_on_a_bad_attribute_fail_and_batching_resumes(site):
+    source = site.untidy()
+    alarms = site.alarms(
+        AlarmList=[*(f"{name}:t/u/1/{name} > 5" for name in "VWX"), "MOVING:t/u/1 == MOVING"],
+        Latch="none",
+        **DEFAULT_TIMEOUT,
+    )
+
+    def heals():
+        wait_for(lambda: not alarms.FailedAlarms)
+        wait_for(lambda: source.report("sizes")[-5:] == [3] * 5, what="one request a cycle")
+
+    heals()
+    source.proxy.SetThrowing(["hardware"])
+    wait_for(lambda: alarms.rows("FailedAlarms") == ["V", "W", "X"])
+    assert alarms["V"]["error"] == f"t/u/1/v cannot be read: {ERROR}"
+    assert alarms.EvaluateFormula("t/u/1 == ON or t/u/1/v").startswith("True ")
+    source.proxy.SetThrowing([])
+    heals()
+    source.delay(x=3.5)
+    assert "does not answer" in alarms.reaches("X", "ERROR")["error"]
+    wait_for(lambda: source.set(v=9.0) or alarms["V"]["state"] == "UNACK")
+    source.delay()
+    heals()
+    assert alarms.story("MOVING") == []
+    assert alarms.story("W") == ["FAILED", "RESTORED"]
+
+
+def test_a_late_input_holds_up_no_alarm_that_is_true_without_it(site):
+    fast, slow = site.plant(), site.untidy()
+    alarms = site.alarms(
+        AlarmList=[
+            "EITHER:t/u/1/v > 5 or t/m/1/v > 5",
+            "ANY:any(x > 5 for x in FIND(t/*/1/v))",
+        ],
+        EvalTimeout=100,
+    )
+    wait_for(lambda: alarms["ANY"]["values"] == {"t/m/1/v": 0, "t/u/1/v": 0})
+    slow.process.freeze()
+    fast.set(v=9.0)
+    wait_for(lambda: len(alarms.rows("ActiveAlarms")) == 2)
+    # Had they waited for the frozen source, its value would be missing.
+    assert [event["values"] for event in alarms.history()] == [{"t/m/1/v": 9, "t/u/1/v": 0}] * 2
+
+
+def test_every_type_and_text_is_read(site):
+    source = site.untidy()
+    wanted = {name: repr(value) for name, (_, value) in TYPES.items()}
+    wanted |= {"state": "FAULT", "enum": "'Trip'"}
+    formulas = {
+        f"{name}_{shape}": f"t/u/1/{name}_{shape}{index} == {value}"
+        for name, value in wanted.items()
+        for shape, index in (("scalar", ""), ("spectrum", "[2]"), ("image", "[1][2]"))
+    }
+    formulas |= {
+        "EMPTY": "len(t/u/1/empty) == len(t/u/1/no_words) == 0",
+        "ENCODED": "t/u/1/encoded[0] == 'brut é'",
+        "TEXT": "t/u/1/Status == 'Prêt à démarrer'",
+        "FOUND": "len(FIND(t/u/1/*_scalar)) == 13 and FIND(t/u/1/temp*) == [0]",
+        "LABEL": "t/u/1/enum_scalar == 'Préchauffage'",
+        "UNIT": "LINK(t/u/1/v, text='%VAL% %EGU%')",
+        "SET": "t/u/1/w.all.w_value == 7 != t/u/1/w",
+    }
+    alarms = site.alarms(
+        AlarmList=[f"{tag}:{formula}" for tag, formula in formulas.items()],
+        AlarmReceivers="TEXT:ACTION(alarm:attribute,t/u/1/enum_scalar,Préchauffage)",
+        AlarmConfigurations="TEXT:SuppressWhen=not enum_scalar",
+        UseEvents=True,
+        AutoReset=0,
+    )
+    source.proxy.write_attribute("w", 7.0)
+    source.set(w=1.0)
+    source.proxy.SetQuality(["v", "ATTR_ALARM"])
+    wait_for(lambda: len(alarms.rows("ActiveAlarms")) == len(formulas))
+    assert (alarms["UNIT"]["text"], alarms.rows("FailedAlarms")) == ("0.0 °C", [])
+    assert alarms["LABEL"]["values"] == {"t/u/1/enum_scalar": "Préchauffage"}
+
+
+def test_tangos_polling_cache_never_undoes_an_event(site):
+    source = site.untidy(polled_attr=["v", 1500])
+    alarms = site.alarms(AlarmList="A:t/u/1/v > 5", UseEvents=True, Latch="none")
+    alarms.says("received for 1 inputs")
+    assert source.proxy.is_attribute_polled("v")
+    wait_for(lambda: source.set(v=1.0) or alarms["A"]["values"] == {"t/u/1/v": 1})
+    for value in (9.0, 0.0):
+        source.set(v=value)
+        wait_for(lambda value=value: source.proxy.read_attribute("v").value == value)
+        alarms.cycles()
+    assert [e for e in alarms.story("A") if e not in ("FAILED", "RESTORED")] == [
+        "ALARM",
+        "RECOVERED",
+    ]

@@ -1,0 +1,58 @@
+from pyalarm.formula.readings import Input, Reading
+from pyalarm.formula.values import Quality
+from pyalarm.inputs.ordering import Ordering
+
+
+class Timeline:
+    """Each method returns the input's value afterwards."""
+
+    def __init__(self):
+        self.ordering, self.input, self.now = Ordering(), Input("t/m/1/v"), 0.0
+
+    def poll(self, value, stamp, after=1.0, took=0.0):
+        self.now += after
+        reading = Reading(value, None if value is None else Quality.ATTR_VALID, stamp)
+        if self.ordering.admits_poll(self.input, reading, self.now - took, self.now):
+            self.input.latest = reading
+        return self.input.latest.value
+
+    def event(self, value, stamp, after=0.1):
+        self.now += after
+        reading = Reading(value, Quality.ATTR_VALID, stamp)
+        if self.ordering.admits_event(self.input, reading, self.now):
+            self.input.latest = reading
+        return self.input.latest.value
+
+
+def test_tangos_cache_does_not_undo_an_event_and_counts_again_once_it_is_refilled():
+    t = Timeline()
+    assert [t.poll(0, 100), t.event(9, 101), t.poll(0, 100), t.poll(0, 100)] == [0, 9, 9, 9]
+    assert t.poll(3, 103) == 3
+
+
+def test_a_read_that_an_event_has_overtaken_is_passed_over_whatever_its_stamp():
+    t = Timeline()
+    assert [t.event(9, 100), t.poll(0, 105, after=0.1, took=0.8)] == [9, 9]
+
+
+def test_an_event_that_a_read_has_overtaken_is_passed_over():
+    t = Timeline()
+    assert [t.poll(9, 100), t.event(0, 99.9), t.event(8, 100.1)] == [9, 9, 8]
+
+
+def test_a_clock_that_is_set_back_at_the_source_hides_no_change():
+    t = Timeline()
+    assert [t.event(0, 5000), t.event(9, 1400, after=2)] == [0, 9]
+    t = Timeline()
+    assert [t.event(0, 5000), t.poll(9, 1400), t.poll(9, 1401)] == [0, 0, 9]
+
+
+def test_reads_with_a_constant_stamp_still_count_when_events_are_lost():
+    t = Timeline()
+    assert [t.event(1, 100), t.poll(1, 0), t.poll(9, 0)] == [1, 1, 9]
+    assert [t.event(1, 200), t.poll(9, 0), t.poll(9, 0, after=600)] == [1, 1, 9]
+
+
+def test_a_failed_read_is_not_judged_by_the_sources_clock():
+    t = Timeline()
+    assert [t.event(1, 5000), t.poll(None, 100), t.event(2, 50)] == [1, None, 2]
