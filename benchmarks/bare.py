@@ -13,6 +13,7 @@ class PyAlarm(Device):
     AlarmList = device_property(dtype=(str,))
     PollingPeriod = device_property(dtype=float)
     UseEvents = device_property(dtype=bool, default_value=False)
+    ImageLimit = device_property(dtype=int, default_value=0)
 
     def init_device(self) -> None:
         super().init_device()
@@ -32,7 +33,9 @@ class PyAlarm(Device):
             while True:
                 started = time.monotonic()
                 for proxy, names in proxies:
-                    proxy.read_attributes(names)
+                    attributes = proxy.read_attributes(names)
+                    if self.ImageLimit:
+                        self._first = bool((attributes[0].value > self.ImageLimit).any())
                 time.sleep(max(started + self.PollingPeriod - time.monotonic(), 0))
 
     def _relay(self, event: tango.EventData) -> None:

@@ -16,7 +16,8 @@ from pyalarm.demo.sandbox import ALARM_SERVER, Process, Sandbox, wait_for
 
 PER_SOURCE = 60
 OURS, PANIC, ACHTUNG, BARE = "ours", "PANIC", "Achtung", "bare loop"
-_PEERS = Path(__file__).parents[1] / ".venv-peers" / "bin"
+_ROOT = Path(__file__).parents[1]
+_PEERS = _ROOT / ".venv-peers" / "bin"
 _COMMANDS = {
     OURS: ALARM_SERVER,
     PANIC: (str(_PEERS / "PyAlarm"),),
@@ -137,6 +138,22 @@ class Stage:
             self.site.database.tango.delete_device(device)
 
 
+class CameraStage(Stage):
+    """One device with an image of 2,048 by 2,048 pixels, of 16 bits each."""
+
+    IMAGE = "b/camera/1/ushort_image"
+
+    def __init__(self, site: Sandbox) -> None:
+        self.site = site
+        site.define("Untidy/camera", {"b/camera/1": {}})
+        site.serve("Untidy/camera", sys.executable, str(_ROOT / "tests/support/untidy.py"))
+        self._camera = site.proxy("b/camera/1")
+        self._camera.SetImageSide(2048)
+
+    def reads(self) -> int:
+        return json.loads(self._camera.Report())["requests"]
+
+
 def _has(process: Process, proxy: Any, attribute: str) -> bool:
     if process.popen.poll() is not None:
         raise RuntimeError(f"the server has ended: {process.output[-1000:]}")
@@ -145,6 +162,12 @@ def _has(process: Process, proxy: Any, attribute: str) -> bool:
 
 
 @contextlib.contextmanager
-def stage_for(inputs: int) -> Iterator[Stage]:
+def empty_site() -> Iterator[Sandbox]:
     with tempfile.TemporaryDirectory() as folder, Sandbox(Path(folder)) as site:
+        yield site
+
+
+@contextlib.contextmanager
+def stage_for(inputs: int) -> Iterator[Stage]:
+    with empty_site() as site:
         yield Stage(site, inputs)

@@ -16,9 +16,11 @@ from benchmarks.stage import (
     OURS,
     PANIC,
     PER_SOURCE,
+    CameraStage,
     Contender,
     Load,
     Stage,
+    empty_site,
     simple_alarms,
     source_of,
     stage_for,
@@ -136,6 +138,21 @@ def large() -> Iterator[Row]:
     yield from _load_rows("12,000 alarms", loads)
     for what, figure in answers.items():
         yield f"12,000 alarms: {what}, ms", {OURS: figure}
+
+
+def image() -> Iterator[Row]:
+    with empty_site() as site:
+        stage = CameraStage(site)
+
+        def milliseconds(name: str, formula: str) -> Figure:
+            alarms = [f"A0:{formula.format(stage.IMAGE)}"]
+            with stage.running(name, alarms, PollingPeriod=0.2, ImageLimit=4000) as contender:
+                return (contender.load(_WINDOW / 2).microseconds or 0) / 1000
+
+        bare = milliseconds(BARE, "{} > 4000")
+        for formula in ("{} > 4000", "max({}) > 4000"):
+            measure = f"`{formula.format('img')}` on 4 megapixels: CPU per evaluation, ms"
+            yield measure, {OURS: milliseconds(OURS, formula), BARE: bare}
 
 
 def _mixed_alarms(count: int) -> list[str]:
@@ -267,5 +284,5 @@ def huge() -> Iterator[Row]:
 
 
 WORKLOADS = {
-    w.__name__: w for w in (steady, latency, frozen, large, mixed, flood, storm, soak, huge)
+    w.__name__: w for w in (steady, latency, frozen, large, image, mixed, flood, storm, soak, huge)
 }
