@@ -8,6 +8,8 @@ from typing import Any
 import tango
 from tango.server import Device, attribute, command, device_property, run
 
+from .event_socket import open_event_socket
+
 _SERVER = {"reads": 0}
 
 
@@ -132,4 +134,4 @@ class Plant(Device):
 
 
 if __name__ == "__main__":
-    run((Plant,), args=["Plant", *sys.argv[1:]])
+    run((Plant,), args=["Plant", *sys.argv[1:]], post_init_callback=open_event_socket)

@@ -50,3 +50,11 @@ def test_so_they_are_by_a_server_that_runs_from_a_file(site):
     alarms = serve_file(site, lines.encode(), HURRIED_SERVER)
     wait_for(lambda: "A" in alarms.get_attribute_list())
     assert outlives_its_interface_event(alarms)
+
+
+def test_the_simulated_plant_gains_an_attribute(site):
+    plant = site.plant()
+    assert plant.proxy
+    site.put(plant.name, Values='{"w": 1.0}')
+    site.proxy("dserver/Plant/t_m_1").DevRestart(plant.name)
+    assert site.proxy(plant.name).read_attribute("w").value == 1.0
