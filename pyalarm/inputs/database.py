@@ -9,6 +9,7 @@ import tango
 from pyalarm.config.definitions import Directory, SiteAlarm
 from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
+from pyalarm.inputs import hosts
 from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, strings, to_wire
 
 CLASS = "PyAlarm"
@@ -27,7 +28,7 @@ class Database:
 
     def __init__(self, host: str = "", connection: Any = None) -> None:
         self.host = host
-        self._hosts = [each.strip() for each in host.split(",")]  # the one in use is first
+        self._hosts = hosts.split(host)  # the one in use is first
         self._connection = connection
 
     @property
@@ -38,25 +39,17 @@ class Database:
 
     def _connect(self) -> Any:
         if not self.host:
-            return tango.Database()  # Tango itself chooses among the hosts in TANGO_HOST
-        hosts = self._hosts
-        for at, address in enumerate(hosts):
-            host, _, port = address.rpartition(":")
-            try:
-                connection = tango.Database(host, port)
-            except tango.DevFailed as error:
-                if at + 1 == len(hosts) or not is_unreachable(error):
-                    raise
-            else:
-                self._hosts = hosts[at:] + hosts[:at]
-                return connection
+            return hosts.connect_to_tango_host()
+        connection, self._hosts = hosts.connect(self._hosts)
+        return connection
 
     @property
     def address(self) -> str:
         """Of several hosts in TANGO_HOST it is the first, whichever of them answers."""
         if self._is_file:
             return f"file {self.tango.get_file_name()}"
-        return f"{self.tango.get_db_host()}:{self.tango.get_db_port()}"
+        in_front = f"{self.tango.get_db_host()}:{self.tango.get_db_port()}"
+        return in_front if self.host else hosts.first_as_given() or in_front
 
     @cached_property
     def _is_file(self) -> bool:

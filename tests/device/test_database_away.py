@@ -70,3 +70,12 @@ def test_everything_works_through_the_second_of_two_hosts(site):
     plant.set(v=11.0)
     alarms.reaches("C", "UNACK")
     assert "A:a@x.org" in alarms.rows("AlarmReceivers")
+
+
+def test_a_first_host_that_is_silent_is_passed_over_too_and_still_names_the_journal(site):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        first = f"127.0.0.1:{silent.getsockname()[1]}"
+        alarms = site.alarms(env={"TANGO_HOST": f"{first},{site.host}"}, AlarmList="A:True")
+        assert "A:a@x.org" in alarms.AddReceiver(["A", "a@x.org"])
+    journals = (site.folder / "state" / "pyalarm").iterdir()
+    assert [folder.name for folder in journals] == [first.replace(":", "_")]
