@@ -30,6 +30,7 @@ If the database does not answer, it waits.
   --standby  wait until the running server dies or freezes, then take over (needs PostgreSQL)
   -?         list the instances in the database
   -v[level]  Tango's own logging"""
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _log = logging.getLogger("pyalarm")
 
 
@@ -39,7 +40,8 @@ def main() -> None:
         print(_USAGE)
         sys.exit(0 if arguments else 2)
     logs.start(also_to=TANGO_LOG.put)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # ends a wait as Ctrl-C does
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.default_int_handler)
     # Each cycle replaces every reading. At Python's default that sets off full collections.
     gc.set_threshold(50_000)
     status = 1
@@ -100,7 +102,7 @@ def _run(arguments: list[str], has_started: threading.Event) -> None:
         has_started.set()
 
     # Python would not see a signal while Tango connects. Tango then installs its own handlers.
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)
     try:
         tango.server.run(
