@@ -57,7 +57,8 @@ def apply(budget: Budget, name: str, left: Any, right: Any) -> Any:
 def sign(budget: Budget, name: str, operand: Any) -> Any:
     """`-x`, `+x` and `~x`."""
     if not isinstance(operand, Array):
-        return _SIGNS[name](operand)
+        is_logical = name == "Invert" and type(bare(operand)) is bool
+        return not operand if is_logical else _SIGNS[name](operand)
     if name != "Invert":
         return apply(budget, "Mult", operand, -1 if name == "USub" else 1)
     return apply(budget, "BitXor", operand, True if operand.data.dtype.kind == "b" else -1)

@@ -31,6 +31,11 @@ class Budget:
     def __init__(self) -> None:
         self.left = ALLOWANCE
 
+    @property
+    def has_used_invalid(self) -> bool:
+        """Whether a 0 may stand in for an input of invalid quality."""
+        return False
+
     def spend(self, cost: int) -> None:
         self.left -= cost
         if self.left < 0:

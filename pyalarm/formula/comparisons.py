@@ -1,8 +1,10 @@
-"""Comparisons, `in`, `not` and indexing."""
+"""Comparisons, `in` and indexing."""
 
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
+from types import GeneratorType
 from typing import Any
 
 import numpy
@@ -14,6 +16,7 @@ from pyalarm.formula.elementwise import is_numeric, one_by_one, paired
 from pyalarm.formula.errors import MeaningError
 from pyalarm.formula.items import bare
 from pyalarm.formula.labels import DeviceState, Named, Quality, aligned, number_of
+from pyalarm.formula.pairwise import Pairwise, as_whole, both_ways, facing
 from pyalarm.formula.singles import Single, as_single, fits_single
 
 _TESTS: dict[str, Callable[[Any, Any], Any]] = {
@@ -28,6 +31,7 @@ _MIRRORED = {"Lt": "Gt", "LtE": "GtE", "Gt": "Lt", "GtE": "LtE"}
 _EQUALITY = ("Eq", "NotEq")
 # Python's own operators are right for these.
 _SIMPLE = frozenset((float, int, bool, str, type(None), DeviceState, Quality))
+_COLLECTIONS = (list, tuple, set, dict, GeneratorType)
 
 
 def compare(budget: Budget, sign: str, left: Any, right: Any) -> Any:
@@ -36,12 +40,16 @@ def compare(budget: Budget, sign: str, left: Any, right: Any) -> Any:
         return _TESTS[sign](left, right)
     budget.spend(3)
     left, right = bare(left), bare(right)
+    if type(left) is Pairwise or type(right) is Pairwise:
+        left, right = facing(left, right), facing(right, left)
     if sign not in _TESTS:
         found = _is_in(budget, left, right)
         if sign == "In":
             return found
         return apply(budget, "BitXor", found, True) if isinstance(found, Array) else not found
     if not (isinstance(left, Array) or isinstance(right, Array)):
+        if isinstance(left, _COLLECTIONS) or isinstance(right, _COLLECTIONS):
+            left, right = _comparable(budget, left, right), _comparable(budget, right, left)
         return _compare_scalars(sign, left, right)
     if sign in _EQUALITY and (left is None or right is None):
         return sign == "NotEq"
@@ -57,33 +65,42 @@ def compare_each(budget: Budget, sign: str, left: Any, right: Any) -> Any:
     return compare(budget, sign, left, right)
 
 
+def compare_both(budget: Budget, sign: str, left: Any, right: Any) -> Any:
+    """As an operand, which does not know yet whether wholes or elements are meant."""
+    left, right = facing(left, right), facing(right, left)
+    whole = compare(budget, sign, left, right)
+    if sign not in _EQUALITY or not (isinstance(left, Array) or isinstance(right, Array)):
+        return whole
+    are_paired = isinstance(left, SEQUENCES) and isinstance(right, SEQUENCES)
+    if are_paired and shape_of(left) == shape_of(right):
+        return Pairwise(_compare_elements(budget, sign, left, right), whole)
+    return whole
+
+
 def chain(budget: Budget, signs: tuple[str, ...], left: Any, *others: Callable[[], Any]) -> Any:
     """In `2 < a < 5`, one element has to pass both tests."""
     result: Any = True
     for sign, other in zip(signs, others, strict=True):
         right = other()
-        found = compare(budget, sign, left, right)
+        found = compare_both(budget, sign, left, right)
         if isinstance(found, Array):
-            result = apply(budget, "BitAnd", result, found)
+            result = both_ways(partial(apply, budget, "BitAnd"), result, found)
         elif not found:
             return False
         left = right
-    return result
-
-
-def unanimous(value: Any) -> Any:
-    """What stands under `not`, which could mean "none is" or "one is not"."""
-    if isinstance(value, Array) and value.any() and not value.data.all():
-        raise MeaningError(
-            "not is ambiguous on an array that is true in part; write not any(...) or not all(...)"
-        )
-    return value
+    return as_whole(result)
 
 
 def index(budget: Budget, target: Any, key: Any) -> Any:
     """`target[key]`, at a price that does not depend on the target's size."""
     if isinstance(target, dict):
-        return target[key_in(budget, target, key)]
+        return target[key_in(budget, target, as_whole(key))]
+    parts = key if isinstance(key, tuple) else (key,)
+    if isinstance(target, Array) and any(type(bare(part)) is bool for part in parts):
+        raise MeaningError(
+            "one True or False cannot index an array; "
+            "write a comparison of each element, as in a[a > 5], or a[int(...)] for 0 or 1"
+        )
     found = target[key]
     if isinstance(key, slice) and not isinstance(found, Array):
         budget.spend(len(found) // 8)
@@ -99,6 +116,24 @@ def key_in(budget: Budget, keys: dict[Any, Any], wanted: Any) -> Any:
     if wanted in keys:
         return wanted
     return next(iter(_first_equal(budget, wanted, budget.weigh(list(keys)))), wanted)
+
+
+def _comparable(budget: Budget, value: Any, other: Any) -> Any:
+    """Python would call a list unequal to a single value, a set or a tuple, whatever it holds."""
+    if isinstance(value, int | float | str):
+        is_nan = isinstance(value, float) and math.isnan(value)
+        if not (is_nan or (type(value) is int and value == 0 and budget.has_used_invalid)):
+            raise MeaningError(
+                "a list cannot be compared with a single value; to test its items, write "
+                "any(x == 5 for x in ...), all(...), or x in (...) for one of several"
+            )
+    elif isinstance(value, GeneratorType):
+        return budget.weigh(list(value))
+    elif isinstance(value, set) and isinstance(other, list | tuple):
+        raise MeaningError("a set cannot be compared with a list; write both as sets: {1, 2}")
+    elif isinstance(value, tuple) and isinstance(other, list):
+        return list(value)
+    return value
 
 
 def _compare_scalars(sign: str, left: Any, right: Any) -> Any:
@@ -204,6 +239,12 @@ def _first_equal(budget: Budget, wanted: Any, candidates: list[Any]) -> list[Any
     kinds = {type(wanted), *map(type, candidates)}
     if kinds <= _SIMPLE and (len(kinds) == 1 or kinds.isdisjoint((DeviceState, Quality))):
         return [wanted] if wanted in candidates else []
+    if isinstance(wanted, GeneratorType):
+        wanted = budget.weigh(list(wanted))
+    if isinstance(wanted, _COLLECTIONS):
+        # In `x in ([], '')`, the text is there for another kind of x.
+        kind = set if isinstance(wanted, set) else SEQUENCES
+        candidates = [c for c in candidates if isinstance(c, (kind, dict))] or candidates
     failure = None
     for candidate in candidates:
         try:

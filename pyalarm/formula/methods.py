@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy
 
-from pyalarm.formula.arrays import Array
+from pyalarm.formula.arrays import SEQUENCES, Array
 from pyalarm.formula.budget import CHARACTERS_PER_STEP, Budget
 from pyalarm.formula.comparisons import compare, key_in
 from pyalarm.formula.functions import REDUCTIONS
@@ -39,6 +39,10 @@ def call_method(budget: Budget, target: Any, name: str, *arguments: Any) -> Any:
             pair = aligned(set(map(bare, target)), set(map(bare, budget.iterable(other))))
             target = operator.methodcaller(name, pair[1])(pair[0])
         return target
+    if isinstance(target, list | tuple) and name == "count" and len(arguments) == 1:
+        is_nested = any(isinstance(item, SEQUENCES) for item in target)
+        if is_nested and isinstance(arguments[0], int | float | str):
+            return REDUCTIONS["sum"](budget, [compare(budget, "Eq", x, *arguments) for x in target])
     if isinstance(target, dict) and name == "get" and arguments:
         arguments = (key_in(budget, target, arguments[0]), *arguments[1:])
     result = getattr(target, name)(*arguments)

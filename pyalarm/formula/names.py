@@ -71,18 +71,18 @@ class Names:
 
     def refuse_list_against_scalar(self, left: ast.expr, right: ast.expr) -> None:
         for found, other in ((left, right), (right, left)):
-            if self._is_find(found) and self._is_scalar(other):
+            if self.is_find(found) and self._is_scalar(other):
                 cause = "FIND gives a list; to test its items, write any(x > 5 for x in FIND(...))"
                 raise FormulaError(cause, self.position(found))
 
-    def _is_find(self, node: ast.expr) -> bool:
+    def is_find(self, node: ast.expr) -> bool:
         slot = _placeholder(node)
         return slot is not None and self.references[slot].kind is Kind.FIND
 
     def _is_scalar(self, node: ast.expr) -> bool:
         is_simple = isinstance(node, ast.Constant | ast.UnaryOp | ast.Name | ast.BinOp)
         return is_simple and not any(
-            isinstance(part, ast.List) or (isinstance(part, ast.Name) and self._is_find(part))
+            isinstance(part, ast.List) or (isinstance(part, ast.Name) and self.is_find(part))
             for part in ast.walk(node)
         )
 

@@ -4,14 +4,16 @@ import ast
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pyalarm.formula import arithmetic, comparisons, reductions
+from pyalarm.formula import arithmetic, comparisons, logic, pairwise, reductions
 from pyalarm.formula.fields import field
 from pyalarm.formula.functions import CONSTANTS, FUNCTIONS, MATH
 from pyalarm.formula.methods import call_method
 
 _OPERATIONS: tuple[Callable[..., Any], ...] = (
     *(arithmetic.calculate, arithmetic.sign, comparisons.compare, comparisons.compare_each),
-    *(comparisons.chain, comparisons.index, comparisons.unanimous),
+    *(comparisons.chain, comparisons.index, comparisons.compare_both),
+    *(logic.unanimous, logic.join_truths, logic.join_elements, logic.choose),
+    *(pairwise.calculate_both, pairwise.sign_both, pairwise.settled),
     *(reductions.holds, reductions.readable, call_method, field),
 )
 # A formula cannot spell a name that starts with two underscores.

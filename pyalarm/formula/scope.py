@@ -111,6 +111,11 @@ class Scope(Budget):
             raise kept[2].with_traceback(None)
         return kept[1]
 
+    @property
+    def has_used_invalid(self) -> bool:
+        self.spend(len(self.doubts or ()))
+        return any(isinstance(d, Input) and d.latest.quality is not None for d in self.doubts or ())
+
     def doubt(self, reason: Input | str) -> None:
         if self.doubts is None:
             self.doubts = []

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from types import CodeType
 from typing import Any, NoReturn
 
-from pyalarm.formula import arithmetic, comparisons, nodes, reductions
+from pyalarm.formula import arithmetic, comparisons, logic, nodes, pairwise, reductions
 from pyalarm.formula.budget import CHARACTERS_PER_STEP
 from pyalarm.formula.chains import CHAIN
 from pyalarm.formula.errors import FormulaError
@@ -20,6 +20,7 @@ from pyalarm.formula.names import BLOCKS, SUBSTITUTES, Names
 from pyalarm.formula.nodes import AT, SCOPE, constant, do, function, scope, tuple_of, unweighed
 from pyalarm.formula.references import Kind
 from pyalarm.formula.scope import Scope
+from pyalarm.formula.uses import Role, Uses
 from pyalarm.text import did_you_mean
 
 Code = Callable[[Scope], Any]
@@ -29,6 +30,8 @@ _TIME_MODULE = {"time": "now", "localtime": "local_time", "strftime": "format_ti
 _VARIABLES = {"now": "now", "t": "uptime", "CACHE": "whole_cache"}
 _EQUALITY = {"Is": "Eq", "IsNot": "NotEq"}
 _NEVER_KEPT = (ast.Constant, ast.Slice, ast.Lambda, ast.GeneratorExp)
+_WRITTEN_OUT = (ast.List, ast.Tuple, ast.Dict)
+_NO_AXIS = "takes no axis: it goes over all elements. For each row, write [{}(row) for row in img]"
 
 
 class Translator:
@@ -36,12 +39,13 @@ class Translator:
         self.names = names
         self._loops = Loops()
         # What a node's parent has found out about it.
-        self._negated: set[ast.expr] = set()
-        self._reduced: set[ast.expr] = set()
+        self._uses = Uses()
         self._consumed: set[ast.expr] = set()  # generators that are used up where they stand
         self._decided_by_one: set[ast.expr] = set()  # the max in max(...) > limit
+        self._pairwise: set[ast.expr] = set()  # their code may yield a `Pairwise`
 
     def compile(self, node: ast.expr) -> Code:
+        self._uses.note(Role.TRUTH, node)
         tree = ast.Expression(function(self._translate(node), "__scope"))
         code: CodeType = compile(tree, "<formula>", "eval")
         compiled: Code = eval(code, nodes.GLOBALS)
@@ -65,38 +69,33 @@ class Translator:
         mark = loops.mark() if loops.depth and not (is_cheap or type(node) in _NEVER_KEPT) else None
         slot = self.names.slot_of(node, loops)
         code = self._construct(node) if slot is None else self._reference(slot)
-        if mark:
-            code = loops.kept_if_invariant(code, mark)
-        is_leaf = node in self._negated and not isinstance(node, ast.BoolOp)
-        return do(comparisons.unanimous, code) if is_leaf else code
+        if node in self._pairwise and self._uses[node].role not in (Role.OPERAND, Role.ARRAY):
+            code = do(pairwise.settled, code)
+        return loops.kept_if_invariant(code, mark) if mark else code
 
     def _construct(self, node: ast.expr) -> ast.expr:
         match node:
             case ast.Name():
                 return self._variable(node)
-            case ast.BoolOp(joint, terms):
-                if node in self._negated:
-                    self._negated.update(terms)
-                if isinstance(joint, ast.Or):
-                    return scope("either", tuple_of([function(t) for t in self._all(terms)]))
-                return ast.BoolOp(joint, self._all(terms), **AT)
+            case ast.BoolOp():
+                return self._joined(node)
             case ast.UnaryOp(ast.Not() as sign, operand):
-                self._negated.add(operand)
-                return ast.UnaryOp(sign, self._translate(operand), **AT)
+                self._uses.note(Role.UNANIMOUS, operand)
+                return ast.UnaryOp(sign, do(logic.unanimous, self._translate(operand)), **AT)
             case ast.UnaryOp(sign, ast.Constant() as operand):
                 return ast.UnaryOp(sign, self._translate(operand), **AT)
             case ast.UnaryOp(sign, operand):
-                name = constant(type(sign).__name__)
-                return do(arithmetic.sign, SCOPE, name, self._translate(operand))
+                code = self._operands(node, [operand])
+                signed = pairwise.sign_both if node in self._pairwise else arithmetic.sign
+                return do(signed, SCOPE, constant(type(sign).__name__), *code)
             case ast.BinOp():
-                return self._arithmetic([node])
+                return self._arithmetic(node, [node])
             case ast.Call(ast.Name(called), parts) if called == CHAIN:
-                return self._arithmetic(parts)
+                return self._arithmetic(node, parts)
             case ast.Compare():
                 return self._comparison(node)
-            case ast.IfExp(test, then, otherwise):
-                test, then = self._translate(test), self._translate(then)
-                return ast.IfExp(test, then, self._translate(otherwise), **AT)
+            case ast.IfExp():
+                return self._choice(node)
             case ast.List(elements) | ast.Tuple(elements):
                 return type(node)(self._all(elements), ast.Load(), **AT)
             case ast.Set(elements):
@@ -104,6 +103,8 @@ class Translator:
             case ast.Dict(keys, values) if None not in keys:
                 return ast.Dict([self._optional(k) for k in keys], self._all(values), **AT)
             case ast.Subscript(target, key):
+                if not isinstance(target, _WRITTEN_OUT):
+                    self._uses.note(Role.ARRAY, key, user="index")
                 target, key = self._translate(target), self._translate(key)
                 return scope("weigh", do(comparisons.index, SCOPE, unweighed(target), key))
             case ast.Slice(start, stop, step):
@@ -163,7 +164,47 @@ class Translator:
             return scope("metered", nodes.name(f"__{name}"))
         self._refuse(node, SUBSTITUTES.get(name, f"{name} must be called: {name}(...)"))
 
-    def _arithmetic(self, parts: Sequence[ast.expr]) -> ast.expr:
+    def _operands(self, node: ast.expr, operands: list[ast.expr], user: str = "") -> list[ast.expr]:
+        self._uses.note(Role.OPERAND, *operands, user=user)
+        code = self._all(operands)
+        if not self._pairwise.isdisjoint(operands):
+            self._pairwise.add(node)
+        return code
+
+    def _joined(self, node: ast.BoolOp) -> ast.expr:
+        role, user = self._uses[node]
+        is_or = isinstance(node.op, ast.Or)
+        if role in (Role.TRUTH, Role.UNANIMOUS):
+            self._uses.note(role, *node.values)
+            terms = self._all(node.values)
+            if role is Role.UNANIMOUS:
+                return do(logic.join_truths, SCOPE, constant(is_or), *map(function, terms))
+            if is_or:
+                return scope("either", tuple_of([function(term) for term in terms]))
+            return ast.BoolOp(node.op, terms, **AT)
+        finds = sum(map(self.names.is_find, node.values)) if user else 0
+        if finds > 1 or sum(map(_is_list_of_truths, node.values)) > 1:
+            self._refuse(
+                node, "and, or would pick one list; write any(...) or any(...), or one loop"
+            )
+        # Within an `and`, it matters which element of an `or` is true.
+        terms = self._operands(node, node.values, "all" if user == "any" else user)
+        how = map(constant, (is_or, user, role is Role.ARRAY))
+        return do(logic.join_elements, SCOPE, *how, *map(function, terms))
+
+    def _choice(self, node: ast.IfExp) -> ast.expr:
+        use = self._uses[node]
+        is_truth = use.role in (Role.TRUTH, Role.UNANIMOUS)
+        self._uses.note(Role.TRUTH if is_truth else Role.UNANIMOUS, node.test)
+        self._uses.note(use.role, node.body, node.orelse, user=use.user)
+        test, then, otherwise = self._all([node.test, node.body, node.orelse])
+        if is_truth:
+            return ast.IfExp(test, then, otherwise, **AT)
+        if not self._pairwise.isdisjoint((node.body, node.orelse)):
+            self._pairwise.add(node)
+        return do(logic.choose, SCOPE, test, function(then), function(otherwise))
+
+    def _arithmetic(self, whole: ast.expr, parts: Sequence[ast.expr]) -> ast.expr:
         """Flattened, since a sum of 750 terms would otherwise nest 750 deep."""
         operators, operands = [], []
         for node in reversed(parts):
@@ -174,8 +215,9 @@ class Translator:
                 operands.append(node.right)
                 node = node.left
         self._loops.size += len(operators)
-        chain = self._all([node, *reversed(operands)])
-        return do(arithmetic.calculate, SCOPE, constant(tuple(reversed(operators))), *chain)
+        chain = self._operands(whole, [node, *reversed(operands)])
+        calculate = pairwise.calculate_both if whole in self._pairwise else arithmetic.calculate
+        return do(calculate, SCOPE, constant(tuple(reversed(operators))), *chain)
 
     def _comparison(self, node: ast.Compare) -> ast.expr:
         sides = [node.left, *node.comparators]
@@ -186,11 +228,21 @@ class Translator:
         if len(signs) == 1 and signs[0] in ("Gt", "GtE", "Lt", "LtE"):
             high, low = sides if signs[0].startswith("Gt") else reversed(sides)
             self._decided_by_one.update(_calls("max", high), _calls("min", low))
+        for side in filter(_is_choice_of_constants, sides):
+            self._refuse(side, "and, or would pick one of these; write x in (ALARM, FAULT)")
+        if signs in (["Eq"], ["NotEq"]):
+            self._uses.note(Role.OPERAND, *sides)
         first, *others = self._all(sides)
         if len(signs) > 1:
             later = [function(other) for other in others]
             return do(comparisons.chain, SCOPE, constant(tuple(signs)), first, *later)
-        compare = comparisons.compare_each if node in self._reduced else comparisons.compare
+        role, user = self._uses[node]
+        compare = comparisons.compare
+        if role is Role.ARRAY and user != "index":
+            compare = comparisons.compare_each
+        elif role in (Role.OPERAND, Role.ARRAY) and signs[0] in ("Eq", "NotEq"):
+            compare = comparisons.compare_both
+            self._pairwise.add(node)
         result = do(compare, SCOPE, constant(signs[0]), first, *others)
         return result if self._decided_by_one.isdisjoint(sides) else scope("decided", result)
 
@@ -210,6 +262,16 @@ class Translator:
     def _call(self, node: ast.Call) -> ast.expr:
         if any(keyword.arg is None for keyword in node.keywords):
             self._refuse(node, "** is not allowed in a call")
+        match node:
+            case ast.Call(ast.Name(name) | ast.Attribute(_, name)) if name in (*REDUCTIONS, "std"):
+                if any(keyword.arg == "axis" for keyword in node.keywords):
+                    self._refuse(node, f"{name}() {_NO_AXIS.format(name)}")
+                if isinstance(node.func, ast.Attribute):
+                    self._uses.note_reduced(name, node.func.value)
+                elif len(node.args) == 1 or (node.args and name == "sum"):
+                    self._uses.note_reduced(name, node.args[0])
+            case ast.Call(ast.Name("bool"), [tested]):
+                self._uses.note(Role.TRUTH, tested)
         match node:
             case ast.Call(ast.Name("any"), [ast.List(items) | ast.Tuple(items)], []):
                 branches = [function(do(reductions.holds, item)) for item in self._all(items)]
@@ -238,11 +300,11 @@ class Translator:
         return [ast.keyword(k.arg, self._translate(k.value), **AT) for k in node.keywords]
 
     def _method(self, node: ast.Call, target: ast.expr, name: str) -> ast.expr:
-        if name in REDUCTIONS:
-            self._reduced.add(target)
         target = self._translate(target)
-        if name not in METHODS or node.keywords:
+        if name not in METHODS:
             self._refuse(node, f".{name}() is not allowed{did_you_mean(name, METHODS)}")
+        if node.keywords:
+            self._refuse(node, f".{name}() takes no named argument such as {node.keywords[0].arg}=")
         if name == "join":
             self._consumed.update(node.args)
         arguments = (SCOPE, target, constant(name), *self._all(node.args))
@@ -257,8 +319,6 @@ class Translator:
             self._refuse(node, SUBSTITUTES.get(name, cause))
         if len(node.args) == 1:
             self._consumed.update(node.args)
-            if name in REDUCTIONS:
-                self._reduced.update(node.args)
         arguments = self._all(node.args)
         if node in self._decided_by_one:
             values = arguments[0] if len(arguments) == 1 else tuple_of(arguments)
@@ -297,6 +357,7 @@ class Translator:
                 self._refuse(loop.target, "a loop variable must be a plain name")
             self._loops.size += len(targets)
             self._bind(node, [part.id for part in targets if isinstance(part, ast.Name)])
+            self._uses.note(Role.TRUTH, *loop.ifs)
             tests = [scope("passes", function(test)) for test in self._all(loop.ifs)]
             loops.append(ast.comprehension(loop.target, items, tests, 0))
         element = self._translate(element)
@@ -308,6 +369,18 @@ class Translator:
         if any(name.startswith("__") for name in variables):
             self._refuse(node, "a Tango name cannot be a variable")
         self._loops.enter(variables)
+
+
+def _is_list_of_truths(node: ast.expr) -> bool:
+    return isinstance(node, ast.ListComp | ast.GeneratorExp) and isinstance(node.elt, ast.Compare)
+
+
+def _is_choice_of_constants(node: ast.expr) -> bool:
+    """As in `state == (ALARM or FAULT)`."""
+    return isinstance(node, ast.BoolOp) and all(
+        isinstance(term, ast.Constant) or (isinstance(term, ast.Name) and term.id in CONSTANTS)
+        for term in node.values
+    )
 
 
 def _calls(name: str, node: ast.expr) -> list[ast.expr]:
