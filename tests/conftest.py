@@ -7,7 +7,9 @@ from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 from pyalarm.demo.sandbox import Sandbox
 from support.site import Site
 
-pytest.register_assert_rewrite("support.journal_contract", "support.cli", "support.jive")
+pytest.register_assert_rewrite(
+    "support.journal_contract", "support.released_journal", "support.cli", "support.jive"
+)
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -1,9 +1,11 @@
+import psycopg
 import pytest
 import tango
 
 from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, wait_for
 from support.cli import alarmctl
 from support.journal_contract import JournalContract
+from support.released_journal import FOLDER, assert_it_opens_whole
 from support.site import DEVICE
 
 FAULT = tango.DevState.FAULT
@@ -11,6 +13,12 @@ FAULT = tango.DevState.FAULT
 
 class TestPostgreSQL(JournalContract):
     pass
+
+
+def test_a_journal_of_format_1_opens_whole(site, smtp, url):
+    with psycopg.connect(url) as database:
+        database.execute((FOLDER / "postgresql.sql").read_text())
+    assert_it_opens_whole(site, smtp, url)
 
 
 def watching(site, smtp, **properties):
