@@ -128,18 +128,10 @@ class AlarmAPI(Mapping[str, Alarm]):
         """Events, newest first; and why, for each device whose events are missing."""
         wanted = {"tag": tag, "since": since, "until": until}
         client = self._client
-        answers = client.ask_running(lambda d: client.history(d, wanted, limit), self.devices)
-        events: list[Json] = []
-        missing = {}
-        for device, answer in answers.items():
-            if not isinstance(answer, Exception):
-                events += answer
-            elif has_reason(answer.__cause__ or answer, "API_CommandNotFound"):
-                missing[device] = "PANIC's server keeps no history"
-            elif not re.search("has no (alarm|area)", str(answer)):
-                missing[device] = cause_of(answer)
+        answers = client.ask_running(lambda d: list(client.history(d, wanted, limit)), self.devices)
+        events = [event for each in answers.values() if isinstance(each, list) for event in each]
         events.sort(key=lambda event: (event["time"], event["seq"]), reverse=True)
-        return events[:limit], missing
+        return events[:limit], missing_history(answers)
 
     def evaluate(self, formula: str, device: str | None = None) -> Json:
         """`result`, `error` and each input's value, on fresh readings. `formula` may be a tag."""
@@ -261,6 +253,16 @@ class AlarmAPI(Mapping[str, Alarm]):
         if name.strip().lower() not in devices:
             raise AlarmError(f"there is no PyAlarm device {name}{did_you_mean(name, devices)}")
         return name.strip().lower()
+
+
+def missing_history(answers: Mapping[str, object]) -> dict[str, str]:
+    """Why, for each device whose answer to `History` is an error that matters."""
+    missing = {}
+    for device, error in answers.items():
+        if isinstance(error, Exception) and not re.search("has no (alarm|area)", str(error)):
+            is_panics = has_reason(error.__cause__ or error, "API_CommandNotFound")
+            missing[device] = "PANIC's server keeps no history" if is_panics else cause_of(error)
+    return missing
 
 
 def _matcher(pattern: str) -> Any:

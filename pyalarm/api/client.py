@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -22,7 +23,7 @@ _ACTIVE_STATES = ("UNACK", "ACKED", "RTNUN")
 _LONG_TIMEOUT = 120.0
 _PING_TIMEOUT = 3.0
 _CALL_TIMEOUT_MS = 10_000  # 20,000 alarms take seconds to describe
-_PAGE = 10_000
+_PAGE = 5000
 
 
 class AlarmError(Exception):
@@ -74,12 +75,12 @@ class Client:
         return {device for device, answer in pings.items() if not isinstance(answer, Exception)}
 
     def ask_running(
-        self, ask: Callable[[str], Result], devices: Iterable[str]
+        self, ask: Callable[[str], Result], devices: Iterable[str], timeout: float = _LONG_TIMEOUT
     ) -> dict[str, Result | Exception]:
         """Each device's answer or error. A frozen one costs only the time of a ping."""
         pings = self._ping(devices)
         silent = {device: error for device, error in pings.items() if isinstance(error, Exception)}
-        answers = in_parallel(ask, pings.keys() - silent.keys(), _LONG_TIMEOUT) | silent
+        answers = in_parallel(ask, pings.keys() - silent.keys(), timeout) | silent
         return {device: answers[device] for device in pings}
 
     def reload(self, devices: Iterable[str]) -> None:
@@ -110,16 +111,17 @@ class Client:
         wanted = (record for record in records if tag.lower() in ("", record.tag.lower()))
         return [stand_in(record, states.get(record.tag.lower(), "ERROR")) for record in wanted]
 
-    def history(self, device: str, wanted: Json, limit: int | None) -> list[Json]:
-        events: list[Json] = []
-        while limit is None or len(events) < limit:
-            size = _PAGE if limit is None else min(_PAGE, limit - len(events))
-            page = {**wanted, "limit": size, "before": events[-1]["seq"] if events else None}
-            found = json.loads(self.call(device, "History", json.dumps(page)))
-            events += found
-            if len(found) < size:
+    def history(self, device: str, wanted: Json, limit: int | None) -> Iterator[Json]:
+        """Newest first, a page at a time."""
+        left, before = math.inf if limit is None else limit, None
+        while left > 0:
+            size = int(min(_PAGE, left))
+            page = json.dumps({**wanted, "limit": size, "before": before})
+            events = json.loads(self.call(device, "History", page))
+            yield from events
+            if len(events) < size:
                 break
-        return events
+            left, before = left - size, events[-1]["seq"]
 
 
 def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:

@@ -91,7 +91,9 @@ def areas(as_json: AsJson = False) -> None:
 
 def event_row(event: Json) -> tuple[str, ...]:
     inputs = ", ".join(f"{name}={event['values'].get(name)}" for name in event["tripped"][:3])
-    details = "; ".join(filter(None, (event["user"], event["comment"], event["text"], inputs)))
+    skipped = ", ".join(f"{count} {kind}" for kind, count in event.get("skipped", {}).items())
+    parts = (event["user"], event["comment"], event["text"], inputs, skipped and f"after {skipped}")
+    details = "; ".join(filter(None, parts))
     return when(event["time"]) or "0", event["tag"], event["event"], event["state"], details
 
 
@@ -166,7 +168,10 @@ def kpi(since: Since = "24h", until: Since = "", as_json: AsJson = False) -> Non
 
 def _print_kpis(figures: Json) -> None:
     say(f"{when(figures['since'])} to {when(figures['until'])}")
-    say(f"{figures['activations']} alarms, at most {figures['peak']} in 10 minutes")
+    if figures["missing"]:
+        say(f"{figures['activations']} alarms were counted, but history is missing: no verdict")
+    else:
+        say(f"{figures['activations']} alarms, at most {figures['peak']} in 10 minutes")
     say()
     verdicts = {True: "yes", False: "no", None: ""}
     rows = ((s["name"], s["value"], s["target"], verdicts[s["met"]]) for s in figures["scores"])

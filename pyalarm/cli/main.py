@@ -1,5 +1,6 @@
 """Assembles `alarmctl`."""
 
+import gc
 import io
 import os
 import sys
@@ -31,6 +32,7 @@ for panel, module in {
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a letter
+    gc.set_threshold(50_000)  # pages of history would otherwise set off full collections
     status = 0
     try:
         try:

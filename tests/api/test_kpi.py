@@ -2,7 +2,7 @@
 
 import pytest
 
-from pyalarm.api.kpi import kpis
+from pyalarm.api.kpi import Tally
 
 DAY = 86_400
 
@@ -17,6 +17,12 @@ def event(second, tag, kind="ALARM", priority="WARNING", **more):
         "priority": priority,
         **fields,
     }
+
+
+def kpis(history, alarms, since, until, missing=()):
+    tally = Tally(since, until)
+    tally.add(sorted(history, key=lambda event: -event["time"]))
+    return tally.figures(alarms, dict(missing))
 
 
 def test_the_figures_of_a_known_history():
@@ -73,3 +79,14 @@ def test_the_figures_of_a_known_history():
 def test_an_empty_history():
     figures = kpis([], [], 0, 600)
     assert (figures["per_10_minutes"], figures["seconds_to_acknowledge"]) == (0, None)
+
+
+def test_events_that_chatter_has_skipped_are_counted():
+    skipped = {"ALARM": 2, "REACTIVATED": 290, "RECOVERED": 291}
+    figures = kpis([event(5, "A", "RECOVERED", skipped=skipped)], [], DAY, DAY + 600)
+    assert (figures["activations"], figures["chattering"]) == (292, ["A"])
+
+
+def test_missing_history_gives_no_verdict():
+    figures = kpis([], [], 0, 600, missing={"a/b/c": "it does not answer"})
+    assert {(score["value"], score["met"]) for score in figures["scores"]} == {("unknown", None)}

@@ -7,7 +7,8 @@ let loaded = { events: [], missing: {} };
 export function particulars(event) {
   const inputs = event.tripped.slice(0, 2).map((name) => `${name} = ${event.values[name]}`);
   const cause = event.event === "ALARM" ? [event.text, ...inputs] : [];
-  return [event.user, event.comment, ...cause].filter(Boolean).join(" · ");
+  const skipped = Object.entries(event.skipped ?? {}).map(([kind, count]) => `${count} ${kind}`).join(", ");
+  return [event.user, event.comment, ...cause, skipped && `after ${skipped}`].filter(Boolean).join(" · ");
 }
 
 export const gaps = (missing) =>
