@@ -31,7 +31,11 @@ def read_settings(
                 values[field] = setting.parse(text)
                 shown[setting.name] = setting.mask(text)
             except ValueError as error:
-                cause = f"{error} (the default, {setting.default or 'none'}, is used)"
+                result = f"the default, {setting.default or 'none'}, is used"
+                if setting.if_bad:
+                    values[field], result = setting.if_bad
+                    shown[setting.name] = str(values[field])
+                cause = f"{error} ({result})"
                 problems.append(Problem(setting.name, 0, cause, "correct or delete the property"))
     return values
 

@@ -1,5 +1,6 @@
 """The table of settings: each one's property name, default, parser and help."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -22,6 +23,7 @@ class Setting:
     site_wide: bool = False  # the free property object PANIC is asked first
     mask: Callable[[str], str] = str
     old_name: str = ""
+    if_bad: tuple[Any, str] | None = None  # a value, and what it means, where the default harms
 
     @property
     def is_list(self) -> bool:
@@ -114,12 +116,14 @@ class Settings:
     html_folder: str = _setting("HtmlFolder", "htmlreports", str,
         "The folder for the reports of the HTML receiver.")
     log_level: str = _setting("LogLevel", "INFO", p.log_level,
-        "How much the server prints: DEBUG, INFO, WARNING or ERROR.")
+        "How much goes to standard error: DEBUG, INFO, WARNING or ERROR. Tango's logging_level "
+        "governs its own targets.")
     state_url: str = _setting("StateURL", "", p.state_url,
         "Where state, history and outbox are kept: a sqlite:/// or postgresql:// URL. By default "
         "a SQLite file under $XDG_STATE_HOME/pyalarm.", mask=mask_login)
     history: float = _setting("HistoryDays", "400", p.days,
-        "Days for which history is kept.")
+        "Days for which history is kept. If this is mistyped, nothing is pruned.",
+        if_bad=(math.inf, "nothing is pruned"))
     phone_book: tuple[str, ...] = _site("PhoneBook", "", p.lines,
         "Lines of %NAME:receivers. An alias may name others.", mask=mask_urls)
     global_receivers: tuple[str, ...] = _site("GlobalReceivers", "", p.lines,
