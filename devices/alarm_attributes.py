@@ -56,6 +56,10 @@ class AlarmAttributes:
                 self._left_over.clear()
         return bool(self._to_add or self._to_remove or self._needed_at_once)
 
+    @property
+    def has_more_to_do(self) -> bool:
+        return bool(self._left_over or self._to_poll or self._to_unpoll)
+
     def catch_up(self, seconds: float) -> None:
         """Each attribute takes Tango about a millisecond, so thousands are done in slices.
 

@@ -17,7 +17,7 @@ from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import PANIC_VERSION
 from pyalarm.journal.connection import JournalError
 from pyalarm.service import operations, queries, sending, status
-from pyalarm.service.board import Board
+from pyalarm.service.attributes import Attributes
 from pyalarm.service.service import BusyError, Service
 from pyalarm.wire import cause_of, from_wire, to_wire
 
@@ -33,17 +33,17 @@ _START_TIME = 5.0
 _MAX_ROWS = 10 * MAX_ALARMS  # areas can outnumber alarms
 
 
-def _rows(name: str, doc: str, read: Callable[[Board], list[str]]) -> Any:
+def _rows(name: str, doc: str, read: Callable[[Attributes], list[str]]) -> Any:
     def fget(device: "PyAlarm") -> list[str]:
         with device.service.locked():
-            return read(device.service.board)
+            return read(device.service.attributes)
 
     return attribute(name=name, label=name, dtype=(str,), max_dim_x=_MAX_ROWS, doc=doc, fget=fget)
 
 
 def _sent(name: str, doc: str, channel: Channel) -> Any:
     def fget(device: "PyAlarm") -> list[list[str]]:
-        counts = device.service.books.courier.sent.copy()
+        counts = device.service.sender.sent.copy()
         return [[address, str(n)] for (kind, address), n in counts.items() if kind is channel]
 
     shape = {"dtype": ((str,),), "max_dim_x": 2, "max_dim_y": _MAX_ROWS}
@@ -117,39 +117,42 @@ class PyAlarm(Device):
 
     def read_alarm(self, attr: Any) -> tuple[bool, float, Any]:
         with self.service.locked():
-            active, quality = self.service.board.signals[attr.get_name().lower()]
+            active, quality = self.service.attributes.values[attr.get_name().lower()]
         return active, time.time(), tango.AttrQuality(int(quality))
 
     # fmt: off
     AlarmSummary = _rows("AlarmSummary", "tag=;state=;priority=;time=;formula=;message=",
-                         Board.summary)
-    ActiveAlarms = _rows("ActiveAlarms", "TAG:time raised:formula", Board.active_rows)
-    AcknowledgedAlarms = _rows("AcknowledgedAlarms", "Active and acknowledged", Board.acknowledged)
-    FailedAlarms = _rows("FailedAlarms", "Alarms that cannot be evaluated", Board.failed)
-    DisabledAlarms = _rows("DisabledAlarms", "TAG:end of the disabling", Board.disabled)
+                         Attributes.summary)
+    ActiveAlarms = _rows("ActiveAlarms", "TAG:time raised:formula", Attributes.active_rows)
+    AcknowledgedAlarms = _rows("AcknowledgedAlarms", "Active and acknowledged",
+                               Attributes.acknowledged)
+    FailedAlarms = _rows("FailedAlarms", "Alarms that cannot be evaluated", Attributes.failed)
+    DisabledAlarms = _rows("DisabledAlarms", "TAG:end of the disabling", Attributes.disabled)
     AreaSummary = _rows("AreaSummary", "area=;status=;active=;unacked=;failed=;disabled=",
-                        Board.areas)
-    AlarmList = _rows("AlarmList", "TAG:formula", Board.formulas)
-    AlarmReceivers = _rows("AlarmReceivers", "TAG:receivers", Board.receivers)
-    PhoneBook = _rows("PhoneBook", "%NAME:receivers", Board.phone_book)
-    AlarmConfiguration = _rows("AlarmConfiguration", "Setting:value in use", Board.configuration)
+                        Attributes.areas)
+    AlarmList = _rows("AlarmList", "TAG:formula", Attributes.formulas)
+    AlarmReceivers = _rows("AlarmReceivers", "TAG:receivers", Attributes.receivers)
+    PhoneBook = _rows("PhoneBook", "%NAME:receivers", Attributes.phone_book)
+    AlarmConfiguration = _rows("AlarmConfiguration", "Setting:value in use",
+                               Attributes.configuration)
     SentEmails = _sent("SentEmails", "Mails sent to each address since the start", Channel.MAIL)
     SentSMS = _sent("SentSMS", "SMS sent to each number since the start", Channel.SMS)
     # fmt: on
 
     @attribute(dtype=(str,), max_dim_x=512, doc="TAG:time raised:formula of cleared alarms")
     def PastAlarms(self) -> list[str]:
+        cleared = self.service.journal.cleared()
         with self.service.locked():
-            return self.service.board.past_rows(self.service.books.cleared.copy())
+            return self.service.attributes.past_rows(cleared)
 
     @attribute(dtype=str, doc="The latest transition as JSON, with its sequence number")
     def AlarmEvent(self) -> str:
-        return json.dumps(self.service.feed.latest_event)
+        return json.dumps(self.service.pushes.latest_event)
 
     @attribute(dtype=str, doc="Time and tag of a raised alarm. Each is given once, for archiving")
     def LastAlarm(self) -> str:
         with contextlib.suppress(IndexError):
-            event = self.service.feed.last_alarms.popleft()
+            event = self.service.pushes.last_alarms.popleft()
             return to_wire(f"{time.ctime(event['time'])}: {event['tag']}")
         return ""
 
@@ -163,7 +166,7 @@ class PyAlarm(Device):
 
     @attribute(dtype="int32", doc="Messages and actions that are not yet delivered")
     def PendingMessages(self) -> int:
-        return self.service.books.courier.pending_count()
+        return len(self.service.sender.pending())
 
     @attribute(dtype=float, unit="kB", format="%.0f", doc="The server's resident memory")
     def MemUsage(self) -> float:
@@ -214,7 +217,7 @@ class PyAlarm(Device):
 
     @_command(str, "JSON with any of tag, since, until, limit, before", str, "JSON, newest first")
     def History(self, wanted: str) -> str:
-        return json.dumps(queries.history(self.service, wanted))
+        return queries.history(self.service, wanted)
 
     @_command(str, "formula or tag", str, "the result, then the settings or the failure")
     def EvaluateFormula(self, text: str) -> str:
@@ -231,7 +234,7 @@ class PyAlarm(Device):
     @_command(None, "", (str,), "the rows of AlarmSummary")
     def GenerateSummary(self) -> list[str]:
         with self.service.locked():
-            return self.service.board.summary()
+            return self.service.attributes.summary()
 
     @_command(None, "", str, "the version of PANIC whose interface is served")
     def GetRelease(self) -> str:
@@ -243,7 +246,7 @@ class PyAlarm(Device):
             sending.add_receiver(self.service, arguments)
         except tango.DevFailed as error:
             raise ValueError(cause_of(error)) from None
-        return self.service.board.receivers()
+        return self.service.attributes.receivers()
 
     @_command((str,), "tag or formula[, receivers...]", str, "DONE, once it is queued")
     def SendAlarm(self, arguments: list[str]) -> str:

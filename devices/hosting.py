@@ -1,4 +1,4 @@
-"""The services of this process. They outlive their Tango devices, which restarts replace."""
+"""Joins the Tango devices to their services, which outlive them: restarts replace the devices."""
 
 import threading
 import time
@@ -6,61 +6,94 @@ from collections.abc import Callable
 
 import tango
 
+from pyalarm.formula.values import DeviceState
 from pyalarm.inputs.database import Database
+from pyalarm.journal.lease import Tenant
+from pyalarm.service import status
 from pyalarm.service.loading import load
+from pyalarm.service.runtime import Runtime
 from pyalarm.service.service import Service
-from pyalarm.threads import in_parallel
 from pyalarm.wire import cause_of
 
 # A service whose device has not come back by then has been taken out of this server.
 _ORPHAN_LIFE = 30.0
-_STOP_TIMEOUT = 10.0
+_CHECK_PERIOD = 0.5
+_START_TIME = 30.0  # for which a server that is starting counts as watching
 
 
 class Host:
+    runtime: Runtime
+    _on_first_device: Callable[[], None]
+
     def __init__(self) -> None:
-        self.permit: Callable[[], None] = lambda: None
         self.started_at = 0.0
         self._lock = threading.Lock()
-        self._services: dict[str, Service] = {}
-        self._orphans: dict[str, threading.Timer] = {}
+        self._attached: set[str] = set()
+        self._orphans: dict[str, float] = {}  # since when
+        self._states: dict[str, DeviceState] = {}
+        self._starts_until = 0.0
 
     def __contains__(self, device: str) -> bool:
-        return device.lower() in self._services
+        return device.lower() in self._attached
+
+    def open(self, tenant: Tenant | None, on_first_device: Callable[[], None]) -> Runtime:
+        self._on_first_device = on_first_device
+        self.runtime = Runtime(Database(), tenant)
+        self.runtime.scheduler.task("publish", self._check).wake()
+        return self.runtime
+
+    def is_watching(self) -> bool:
+        services = list(self.runtime.services.values())
+        if not services:  # it is asked from the moment when the lease is taken
+            self._starts_until = self._starts_until or time.monotonic() + _START_TIME
+            return time.monotonic() < self._starts_until
+        return all(service.cycle.stalled_for is None for service in services)
 
     def attach(self, device: str) -> Service:
         """Start the device's service, or make the running one reload."""
-        key = device.lower()
+        key, runtime = device.lower(), self.runtime
         with self._lock:
-            if timer := self._orphans.pop(key, None):
-                timer.cancel()
-            service = self._services.get(key)
-        if service is None:
-            self.started_at = self.started_at or time.monotonic()
-            database = Database(connection=tango.Util.instance().get_database())
-            service = self._services[key] = Service(load(device, database), database, self.permit)
-            return service
-        try:
-            service.reload(load(device, service.database, service.group.config))
-        except tango.DevFailed as error:
-            service.reload_error = cause_of(error)
-            service.log.error("cannot reload: %s", service.reload_error)
-        return service
+            self._orphans.pop(key, None)
+        if key not in runtime.services:
+            self._start(device)
+        elif key in self._attached:
+            service = runtime.services[key]
+            try:
+                service.reload()
+            except tango.DevFailed as error:
+                service.reload_error = cause_of(error)
+                service.log.error("cannot reload: %s", service.reload_error)
+        self._attached.add(key)
+        return runtime.services[key]
 
     def detach(self, device: str) -> None:
-        key = device.lower()
-        timer = self._orphans[key] = threading.Timer(_ORPHAN_LIFE, self._stop_orphan, [key])
-        timer.daemon = True
-        timer.start()
-
-    def _stop_orphan(self, key: str) -> None:
         with self._lock:
-            service = self._services.pop(key) if self._orphans.pop(key, None) else None
-        if service:
-            service.stop()
+            self._orphans[device.lower()] = time.monotonic()
 
-    def stop(self) -> None:
-        in_parallel(Service.stop, list(self._services.values()), _STOP_TIMEOUT)
+    def _start(self, device: str) -> None:
+        """The first starts them all: by then, Tango has made sure that no such server runs."""
+        database, devices = self.runtime.database, [device]
+        if not self.started_at:
+            util = tango.Util.instance()
+            self.started_at = time.monotonic()
+            self._on_first_device()
+            database.use(util.get_database())
+            devices = database.spelt_devices(util.get_ds_name()) or devices
+        self.runtime.start(load(devices, database))
+
+    def _check(self) -> float:
+        """A fault changes State with no event of an alarm, so one task looks for all devices."""
+        now = time.monotonic()
+        for key, service in list(self.runtime.services.items()):
+            if (state := status.state(service)) is not self._states.get(key):
+                self._states[key] = state
+                service.pushes.wake()
+        with self._lock:
+            for key in [key for key, since in self._orphans.items() if now - since > _ORPHAN_LIFE]:
+                del self._orphans[key]
+                self._attached.discard(key)
+                self.runtime.remove(key)
+        return now + _CHECK_PERIOD
 
 
 HOST = Host()

@@ -1,30 +1,30 @@
-"""Pushes a device's events from its own thread, since each push waits for the device's monitor."""
+"""Pushes a device's events from a task of its own, since each push waits for its monitor."""
 
 import json
-import threading
+import math
 import time
 from typing import Any
 
 import tango
 
 from pyalarm.service import status
-from pyalarm.service.board import Board
+from pyalarm.service.attributes import Attributes
 from pyalarm.service.service import BusyError, Service
-from pyalarm.threads import spawn
+from pyalarm.tasks import Task
 from pyalarm.wire import cause_of
 
 from . import class_lock
 from .alarm_attributes import AlarmAttributes
 
 _LISTS = {
-    "AlarmSummary": Board.summary,
-    "ActiveAlarms": Board.active_rows,
-    "AreaSummary": Board.areas,
+    "AlarmSummary": Attributes.summary,
+    "ActiveAlarms": Attributes.active_rows,
+    "AreaSummary": Attributes.areas,
 }
 PUSHED = ("State", "AlarmEvent", *_LISTS)
 
 _SLICE = 0.05
-_STATE_CHECK_PERIOD = 0.5
+_RETRY_PAUSE = 0.5
 _LIST_REST = 5  # lists rest for this many times as long as they took, which coalesces a flood
 
 
@@ -35,68 +35,65 @@ class Publisher:
         self._attributes = AlarmAttributes(device, service.database, service.log)
         self._pushed: dict[str, object] = {}
         self._lists_due = 0.0
-        self._stop = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._task: Task | None = None
 
     def resume(self, seconds: float) -> None:
-        """Spends up to `seconds` on the alarms' attributes, and leaves the rest to the thread."""
+        """Spends up to `seconds` on the alarms' attributes, and leaves the rest to the task."""
         self.pause()
         try:
             self._catch_up(seconds)
         except tango.DevFailed as error:
             self._service.log.warning("attributes will be added later: %s", cause_of(error))
         class_lock.join(self._device)
-        self._stop = stop = threading.Event()
-        self._thread = spawn("publish", lambda: self._run(stop))
+        scheduler = self._service.runtime.scheduler
+        self._task = scheduler.task("publish", self._step)
+        self._service.pushes.wake = self._task.wake
+        self._task.wake()
 
     def pause(self) -> None:
         """Once this returns the device is left alone, and may be destroyed."""
-        self._stop.set()
-        self._service.feed.has_news.set()
-        if self._thread:
-            # The thread may be waiting for the monitor that the caller holds.
+        if self._task:
+            self._task.stop()
+            # The task may be waiting for the monitor that the caller holds.
             with tango.AutoTangoAllowThreads(self._device):
-                self._thread.join()
+                self._task.wait()
                 class_lock.leave(self._device)
             self._attributes.note_subscribers()
-        self._thread = None
+        self._task = None
 
-    def _run(self, stop: threading.Event) -> None:
-        feed = self._service.feed
-        while not stop.is_set():
-            feed.has_news.clear()
-            try:
-                pause = self._publish()
-            except (tango.DevFailed, BusyError) as error:
-                self._service.log.debug("events are delayed: %s", cause_of(error))
-                pause = _STATE_CHECK_PERIOD
-            if not stop.is_set():
-                feed.has_news.wait(pause)
+    def _step(self) -> float:
+        try:
+            rest = self._publish()
+        except (tango.DevFailed, BusyError) as error:
+            self._service.log.debug("events are delayed: %s", cause_of(error))
+            rest = _RETRY_PAUSE
+        return time.monotonic() + rest
 
     def _publish(self) -> float:
         """Does a slice of work, and returns how long to rest."""
-        service, feed = self._service, self._service.feed
+        service, pushes = self._service, self._service.pushes
         deadline = time.monotonic() + _SLICE
-        while (feed.signals or feed.events) and time.monotonic() < deadline:
-            if feed.signals:
-                name, (active, quality) = feed.signals[0]
+        while (pushes.values or pushes.events) and time.monotonic() < deadline:
+            if pushes.values:
+                name, (active, quality) = pushes.values[0]
                 if name.lower() in self._attributes.present:
                     self._push(name, active, time.time(), tango.AttrQuality(int(quality)))
-                feed.signals.popleft()
-            if feed.events:
-                self._push("AlarmEvent", json.dumps(feed.events[0]))
-                feed.events.popleft()
+                pushes.values.popleft()
+            if pushes.events:
+                self._push("AlarmEvent", json.dumps(pushes.events[0]))
+                pushes.events.popleft()
         self._push_state()
-        if feed.lists_changed and time.monotonic() >= self._lists_due:
+        if pushes.lists_changed and time.monotonic() >= self._lists_due:
             self._push_lists()
         self._attributes.adjust_polling()
         if self._attributes.plan(service.group.config):
             self._catch_up(_SLICE)
             return _SLICE / 10
-        if feed.signals or feed.events:
+        if pushes.values or pushes.events:
             return 0.0
-        is_resting = feed.lists_changed
-        return max(self._lists_due - time.monotonic(), 0) if is_resting else _STATE_CHECK_PERIOD
+        if pushes.lists_changed:
+            return self._lists_due - time.monotonic()
+        return _RETRY_PAUSE if self._attributes.has_more_to_do else math.inf
 
     def _catch_up(self, seconds: float) -> None:
         if self._attributes.plan(self._service.group.config):
@@ -113,19 +110,19 @@ class Publisher:
 
     def _push_lists(self) -> None:
         started = time.monotonic()
-        self._service.feed.lists_changed = False
+        self._service.pushes.lists_changed = False
         try:
             for name, read in _LISTS.items():
                 if not self._has_subscriber(name):
                     self._pushed.pop(name, None)
                     continue
                 with self._service.locked():
-                    rows = read(self._service.board)
+                    rows = read(self._service.attributes)
                 if self._pushed.get(name) != rows:
                     self._push(name, rows)
                     self._pushed[name] = rows
         except Exception:
-            self._service.feed.lists_changed = True
+            self._service.pushes.lists_changed = True
             raise
         self._lists_due = time.monotonic() + min(_LIST_REST * (time.monotonic() - started), 1.0)
 

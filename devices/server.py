@@ -2,15 +2,15 @@
 
 import gc
 import logging
-import os
+import resource
 import signal
 import sys
-import threading
 from pathlib import Path
 
 import tango
 
 from pyalarm import logs
+from pyalarm.journal.lease import Tenant
 from pyalarm.threads import call_within
 from pyalarm.wire import cause_of
 
@@ -18,9 +18,10 @@ from .alarm_device import PyAlarm
 from .database_file import protect_accents
 from .event_socket import open_event_socket
 from .hosting import HOST
-from .standby import StartError, take_lease
+from .standby import StartError, is_exported_by_us, take_leases
+from .stopping import STOP_SIGNALS, Stopper, exit_at_once
 from .tango_log import TANGO_LOG
-from .waiting import is_outage, make_tango_wait_too, start_again, wait_for_database
+from .waiting import is_outage, make_tango_wait_too, outage_cause, start_again, wait_for_database
 
 _USAGE = """usage: PyAlarm <instance> [--standby] [Tango options]
 
@@ -30,7 +31,8 @@ If the database does not answer, it waits.
   --standby  wait until the running server dies or freezes, then take over (needs PostgreSQL)
   -?         list the instances in the database
   -v[level]  Tango's own logging"""
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_SUPERSEDED = 3  # the exit status
+_UNEXPORT_TIME = 1.5
 _log = logging.getLogger("pyalarm")
 
 
@@ -40,13 +42,14 @@ def main() -> None:
         print(_USAGE)
         sys.exit(0 if arguments else 2)
     logs.start(also_to=TANGO_LOG.put)
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
+    _raise_file_limit()
     # Each cycle replaces every reading. At Python's default that sets off full collections.
     gc.set_threshold(50_000)
     status = 1
     try:
-        _serve(arguments, is_standby="--standby" in sys.argv)
+        _Server(arguments).run(is_standby="--standby" in sys.argv)
         status = 0
     except KeyboardInterrupt:
         status = 0
@@ -55,36 +58,77 @@ def main() -> None:
     except Exception:
         _log.critical("PyAlarm cannot go on", exc_info=True)
     finally:
-        TANGO_LOG.stop()
-        logs.flush()
-        call_within(sys.stdout.flush, 1.0)
-        # Threads that are stuck in calls to frozen devices could hang or crash Python's own exit.
-        os._exit(status)
+        exit_at_once(status)
 
 
-def _serve(arguments: list[str], is_standby: bool) -> None:
-    has_started = threading.Event()
-    if any(argument.startswith(("-?", "-file", "-nodb")) for argument in arguments):
-        _prepare_file(arguments)
-        _run(arguments, has_started)
-        return
-    server = f"PyAlarm/{arguments[0]}"
-    wait_for_database(server)
-    make_tango_wait_too()
-    lease = None
-    try:
+class _Server:
+    def __init__(self, arguments: list[str]) -> None:
+        self._arguments = arguments
+        self._name = f"PyAlarm/{arguments[0]}"
+        self._has_database = not any(a.startswith(("-?", "-file", "-nodb")) for a in arguments)
+        self._has_started = False
+        self._stop = Stopper(self._stop_in_order)
+        tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._on_lease_lost)
+        self._runtime = HOST.open(tenant if self._has_database else None, self._stop.watch)
+
+    def run(self, is_standby: bool) -> None:
+        if self._has_database:
+            wait_for_database(self._name)
         try:
-            if lease := take_lease(server, is_standby):
-                HOST.permit = lease.permit
-            _run(arguments, has_started)
-        finally:
-            if lease:
-                lease.release()
-    except Exception as error:
-        if not has_started.is_set() and is_outage(error, server):
-            TANGO_LOG.stop()
-            start_again(error)
-        raise
+            try:
+                self._start_in_order(is_standby)
+            finally:
+                self._stop()
+        except Exception as error:
+            if self._has_database and not self._has_started and is_outage(error, self._name):
+                start_again(f"for want of the Tango database: {outage_cause(error)}")
+            raise
+
+    def _start_in_order(self, is_standby: bool) -> None:
+        """The first device that Tango builds then starts the runtime."""
+        if self._has_database:
+            make_tango_wait_too()
+            take_leases(self._name, self._runtime.journals, is_standby)
+        else:
+            _prepare_file(self._arguments)
+        # Python would not see a signal while Tango connects. Tango then installs its own handlers.
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        arguments = ["PyAlarm", *self._arguments]
+        tango.server.run((PyAlarm,), arguments, post_init_callback=self._on_start, raises=True)
+
+    def _on_start(self) -> None:
+        self._stop.take_signals()
+        self._has_started = True
+        open_event_socket()
+        TANGO_LOG.start()
+
+    def _stop_in_order(self) -> None:
+        TANGO_LOG.stop()
+        self._runtime.stop()
+        if self._has_database and self._has_started:  # before a successor can export them
+            call_within(self._unexport, _UNEXPORT_TIME)
+        self._runtime.journals.release_leases()
+
+    def _unexport(self) -> None:
+        if not self._is_superseded():
+            tango.Util.instance().unregister_server()
+
+    def _is_superseded(self) -> bool:
+        return self._has_started and not is_exported_by_us(self._name, self._runtime.database)
+
+    def _on_lease_lost(self, cause: str, is_taken: bool) -> None:
+        """What waits in memory is out of date, so nothing is written, sent or unexported."""
+        if not is_taken:
+            start_again(f"since {cause}, which has gone too")
+        _log.critical("stopping: %s", cause)
+        exit_at_once(_SUPERSEDED)
+
+
+def _raise_file_limit() -> None:
+    """Each SQLite journal takes three files, and each source server a socket."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def _prepare_file(arguments: list[str]) -> None:
@@ -93,23 +137,6 @@ def _prepare_file(arguments: list[str]) -> None:
             protect_accents(Path(path))
         except (OSError, ValueError) as error:
             raise StartError(f"{path}: {error}") from None
-
-
-def _run(arguments: list[str], has_started: threading.Event) -> None:
-    def on_start() -> None:
-        open_event_socket()
-        TANGO_LOG.start()
-        has_started.set()
-
-    # Python would not see a signal while Tango connects. Tango then installs its own handlers.
-    for number in _STOP_SIGNALS:
-        signal.signal(number, signal.SIG_DFL)
-    try:
-        tango.server.run(
-            (PyAlarm,), ["PyAlarm", *arguments], post_init_callback=on_start, raises=True
-        )
-    finally:
-        HOST.stop()
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ from pyalarm.inputs.database import Database
 from pyalarm.threads import call_within
 from pyalarm.wire import cause_of, has_reason, is_unreachable
 
+from .tango_log import TANGO_LOG
+
 _PAUSE = 0.5
 _QUIET_TIME = 2.0  # Tango takes 9 s to give up on a database that accepts and never answers
 _ATTEMPT_TIMEOUT = 60.0
@@ -38,15 +40,16 @@ def wait_for_database(server: str) -> None:
         slow.cancel()
         if has_reason(error, "API_TangoHostNotSet", "API_InvalidArgs"):
             raise error
-        say(_cause(error))
+        say(outage_cause(error))
         time.sleep(_PAUSE)
     slow.cancel()
     if say.cache_info().currsize:
         _log.info("the Tango database answers")
 
 
-def _cause(error: Exception) -> str:
-    return "it does not answer" if is_unreachable(error) else cause_of(error)
+def outage_cause(error: Exception) -> str:
+    is_silent = isinstance(error, TimeoutError) or is_unreachable(error)
+    return "it does not answer" if is_silent else cause_of(error)
 
 
 def _failure(server: str) -> Exception | None:
@@ -74,9 +77,10 @@ def is_outage(error: Exception, server: str) -> bool:
     return isinstance(error, RuntimeError | tango.DevFailed) and _failure(server) is not None
 
 
-def start_again(error: Exception) -> NoReturn:
+def start_again(reason: str) -> NoReturn:
     """Tango can start only once in a process, so this runs the program anew under the same pid."""
-    _log.warning("starting again, for want of the Tango database: %s", _cause(error))
+    _log.warning("starting again, %s", reason)
+    TANGO_LOG.stop()
     time.sleep(_PAUSE)
     logs.flush()
     signal.pthread_sigmask(signal.SIG_SETMASK, ())

@@ -12,8 +12,8 @@ from pyalarm.threads import spawn
 SLOW_JOB = 0.04  # seconds; nothing waits for a job that has run this long
 _CHECK_PERIOD = SLOW_JOB / 2
 _LONG_WAIT = 0.25
-_MAX_FOR_SPEED = 16
-_IDLE_LIFE = 60.0
+_IDLE_LIFE = 2.0
+_KEPT_IDLE = 2  # one for the jobs and one to supervise, so that a quiet cycle starts no thread
 _log = logging.getLogger("pyalarm")
 
 
@@ -36,13 +36,15 @@ class Workers:
     Python runs one thread at a time, so jobs that all start at once only cost more.
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, most_for_speed: int = 16) -> None:
         self._name = name
+        self._most_for_speed = most_for_speed
         self._lock = threading.Lock()
         self._queue: deque[_Job] = deque()
         self._moving: set[_Worker] = set()
         self._stuck: set[_Worker] = set()
         self._idle: list[_Worker] = []
+        self._taken = 0  # from the queue, since the last check
         self._is_supervised = self._is_closed = False
 
     def submit(self, run: Callable[[], None], server: str = "", is_slow: bool = False) -> None:
@@ -90,9 +92,12 @@ class Workers:
                     break
 
     def _wait_for_job(self, worker: _Worker) -> bool:
-        while not worker.has_job.acquire(timeout=_IDLE_LIFE):
+        timeout = _IDLE_LIFE
+        while not worker.has_job.acquire(timeout=timeout):
             with self._lock:
-                if worker in self._idle:
+                if len(self._idle) <= _KEPT_IDLE:
+                    timeout = -1
+                elif worker in self._idle:
                     self._idle.remove(worker)
                     return False
         return worker.job is not None
@@ -101,6 +106,7 @@ class Workers:
         with self._lock:
             if self._queue and (worker in self._moving or not self._moving):
                 worker.job, worker.started_at = self._queue.popleft(), time.monotonic()
+                self._taken += 1
                 self._stuck.discard(worker)
                 self._moving.add(worker)
                 return True
@@ -115,6 +121,7 @@ class Workers:
 
     def _supervise(self) -> None:
         while True:
+            self._taken = 0
             time.sleep(_CHECK_PERIOD)
             with self._lock:
                 if not self._queue:
@@ -133,5 +140,6 @@ class Workers:
             self._queue = deque(sorted(self._queue, key=lambda job: job.server in suspects))
         if not self._moving:
             return max(2 * len(self._stuck) - 1, 1)
-        is_behind = now - self._queue[0].queued_at > _LONG_WAIT
-        return is_behind and len(self._moving) < _MAX_FOR_SPEED
+        time_to_go = len(self._queue) * _CHECK_PERIOD / (self._taken + 1)
+        is_behind = min(now - self._queue[0].queued_at, time_to_go) > _LONG_WAIT
+        return is_behind and len(self._moving) < self._most_for_speed

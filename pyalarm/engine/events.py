@@ -70,6 +70,25 @@ class Event:
         }
 
 
+def undelivered(
+    time: float, device: str, tag: str, priority: Priority, comment: str
+) -> dict[str, Any]:
+    """An event as JSON, about a message whose alarm may no longer exist."""
+    return {
+        "time": time,
+        "device": device,
+        "tag": tag,
+        "event": EventKind.UNDELIVERED.value,
+        **dict.fromkeys(("state", "level", "area", "text", "user"), ""),
+        "priority": priority.name,
+        "comment": comment,
+        "since": None,
+        "cleared": False,
+        "values": {},
+        "tripped": [],
+    }
+
+
 class ContactWrite(NamedTuple):
     tag: str
     attribute: str

@@ -124,6 +124,14 @@ class Group:
         self._plan = None
 
     @property
+    def lacks_alarms(self) -> bool:
+        """Whether an alarm that a formula names may have been added or moved."""
+        return any(c.problems for a in self.alarms.values() for c in a.conditions) or any(
+            ALARM_MARK in name and source.latest.quality is None
+            for name, source in self.world.inputs.items()
+        )
+
+    @property
     def plan(self) -> Plan:
         if self._plan is None:
             alarms = self.alarms.values()

@@ -1,12 +1,13 @@
 """An alarm as others see it."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.areas import Member, Status
 from pyalarm.engine.transitions import SILENCED, Phase
 from pyalarm.formula.condition import failed_alarm
-from pyalarm.formula.readings import Reading
+from pyalarm.formula.readings import ALARM_MARK, Reading
 from pyalarm.formula.values import Quality
 from pyalarm.levels import Level, Priority
 
@@ -53,6 +54,24 @@ def as_reading(alarm: Alarm) -> Reading:
     if alarm.live.error and state.phase not in SILENCED:
         level = Level.INVALID
     return Reading(alarm.is_active, quality_of(alarm), now, None, level)
+
+
+def readings_for_other_devices(
+    alarms: Mapping[str, Alarm], names: Iterable[str]
+) -> dict[str, Reading]:
+    """Of those names that are alarms, or their attributes: what Tango would tell of them."""
+    found = {name: alarms.get(name.removeprefix(ALARM_MARK)) for name in names}
+    return {n: _as_seen_elsewhere(a, n[0] != ALARM_MARK) for n, a in found.items() if a}
+
+
+def _as_seen_elsewhere(alarm: Alarm, is_attribute: bool) -> Reading:
+    reading = as_reading(alarm)
+    if not is_attribute:
+        return (
+            reading if alarm.is_active or reading.error else reading._replace(level=Level.NO_ALARM)
+        )
+    is_invalid = quality_of(alarm) is Quality.ATTR_INVALID
+    return Reading.invalid(reading.time) if is_invalid else reading._replace(level=None)
 
 
 def describe(alarm: Alarm, device: str) -> dict[str, Any]:

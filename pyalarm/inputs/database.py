@@ -37,6 +37,11 @@ class Database:
             self._connection = self._connect()
         return self._connection
 
+    def use(self, connection: Any) -> None:
+        """A server's own connection, which may be to a file."""
+        self._connection = connection
+        vars(self).pop("_is_file", None)
+
     def _connect(self) -> Any:
         if not self.host:
             return hosts.connect_to_tango_host()
@@ -66,9 +71,11 @@ class Database:
         return f"tango://{self._hosts[0]}/{name}"
 
     def alarm_devices(self, server: str = "*") -> list[str]:
-        if self._is_file:
-            return []
-        return sorted(name.lower() for name in self._ask("DbGetDeviceList", [server, CLASS]))
+        return sorted(name.lower() for name in self.spelt_devices(server))
+
+    def spelt_devices(self, server: str) -> list[str]:
+        """The alarm devices, in the case in which they were defined."""
+        return [] if self._is_file else self._ask("DbGetDeviceList", [server, CLASS])
 
     def devices(self, wildcard: str) -> dict[str, bool]:
         """The devices that match, and whether each is exported."""

@@ -1,16 +1,18 @@
-"""Keeps the results of searches, and the site's directory of alarms, up to date."""
+"""Keeps the results of searches, and the site's directory of alarms, up to date for all groups."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
 from collections.abc import Set as AbstractSet
+from dataclasses import dataclass
 
 from pyalarm.config.definitions import Directory
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.search import search
-from pyalarm.threads import spawn
+from pyalarm.tasks import Scheduler
 from pyalarm.wire import cause_of
 
 _PERIOD = 60.0
@@ -19,52 +21,66 @@ _TIMEOUT = 2.0
 _log = logging.getLogger("pyalarm")
 
 
+@dataclass(slots=True, eq=False)
+class Search:
+    """What one group wants found.
+
+    `report` gets the directory (None if it was not read), the matches, and when the search began.
+    """
+
+    patterns: AbstractSet[str]
+    known: Matches  # members that are kept, should their devices not answer
+    lacks_alarms: Callable[[], bool] | None  # None: it needs no directory
+    report: Callable[[Directory | None, Matches, float], None]
+    is_complete: bool = False
+
+
 class Finder:
-    """`report` gets the directory (None if it was not read), the matches, and the search's age."""
-
-    def __init__(
-        self,
-        database: Database,
-        report: Callable[[Directory | None, Matches, float], None],
-        lacks_alarms: Callable[[], bool],
-    ) -> None:
-        self.known: Matches = {}
+    def __init__(self, database: Database, scheduler: Scheduler) -> None:
         self._database = database
-        self._report = report
-        self._lacks_alarms = lacks_alarms
-        self._wanted: tuple[AbstractSet[str], bool] = (frozenset(), False)
-        self._has_work = threading.Event()
-        self._is_closed = False
-        spawn("find", self._run)
+        self._lock = threading.Lock()
+        self._searches: dict[str, Search] = {}  # by device
+        self._new: set[Search] = set()
+        self._all_due = self._incomplete_due = -math.inf
+        self.task = scheduler.task("find", self._step)
 
-    def want(self, patterns: AbstractSet[str], directory: bool) -> None:
-        self._wanted = (patterns, directory)
-        self._has_work.set()
+    def want(self, device: str, wanted: Search | None) -> None:
+        with self._lock:
+            self._searches.pop(device, None)
+            if wanted and (wanted.patterns or wanted.lacks_alarms):
+                self._searches[device] = wanted
+                self._new.add(wanted)
+                self.task.wake()
 
-    def close(self) -> None:
-        self._is_closed = True
-        self._has_work.set()
+    def _step(self) -> float:
+        now = time.monotonic()
+        with self._lock:
+            searches, due, self._new = set(self._searches.values()), self._new, set()
+        if now >= self._all_due:
+            due, self._all_due = searches, now + _PERIOD
+        elif now >= self._incomplete_due:
+            due |= {s for s in searches if not s.is_complete or (s.lacks_alarms or bool)()}
+        self._run(due & searches, now)
+        if now >= self._incomplete_due:
+            self._incomplete_due = time.monotonic() + _PERIOD_WHILE_INCOMPLETE
+        return min(self._all_due, self._incomplete_due) if searches else math.inf
 
-    def _run(self) -> None:
-        self._has_work.wait()
-        while not self._is_closed:
-            self._has_work.clear()
-            started = time.monotonic()
-            patterns, wants_directory = self._wanted
-            self.known, is_complete = self._search(patterns)
-            self._report(self._directory() if wants_directory else None, self.known, started)
-            is_complete &= all(found.names for found in self.known.values())
-            while not self._has_work.wait(_PERIOD_WHILE_INCOMPLETE):
-                is_due = time.monotonic() - started >= _PERIOD
-                if is_due or not is_complete or (wants_directory and self._lacks_alarms()):
-                    break
+    def _run(self, searches: set[Search], now: float) -> None:
+        known = {p: found for s in searches for p, found in s.known.items() if found.names}
+        matches, is_complete = self._search({p for s in searches for p in s.patterns}, known)
+        directory = self._directory() if any(s.lacks_alarms for s in searches) else None
+        for each in searches:
+            each.known = {pattern: matches[pattern] for pattern in each.patterns}
+            has_all = is_complete and all(found.names for found in each.known.values())
+            each.is_complete = has_all or not each.patterns
+            each.report(directory if each.lacks_alarms else None, each.known, now)
 
-    def _search(self, patterns: AbstractSet[str]) -> tuple[Matches, bool]:
+    def _search(self, patterns: AbstractSet[str], known: Matches) -> tuple[Matches, bool]:
         try:
-            return search(patterns, self._database, self.known, _TIMEOUT)
+            return search(patterns, self._database, known, _TIMEOUT)
         except Exception as error:  # alarms wait for their search, so it must always report
             failed = Found((), f"the search has failed: {cause_of(error)}")
-            return {pattern: self.known.get(pattern, failed) for pattern in patterns}, False
+            return {pattern: known.get(pattern, failed) for pattern in patterns}, False
 
     def _directory(self) -> Directory | None:
         try:

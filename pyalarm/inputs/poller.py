@@ -1,18 +1,22 @@
-"""Asks a group's sources once a cycle, and hands their answers to the group."""
+"""Asks a group's sources once a cycle, and hands their answers and change events to the group."""
 
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
 from pyalarm.formula.readings import Input, Reading
-from pyalarm.inputs.ordering import Ordering
-from pyalarm.inputs.source import Answer, Request, Source, Sources
+from pyalarm.inputs.ordering import LONGEST_EVENT_DELAY, Ordering
+from pyalarm.inputs.source import Answer, Request, Sources
+from pyalarm.inputs.subscriptions import ChangeQueue, Subscriptions
+from pyalarm.tasks import Task
 
 _CHECK_PERIOD = 0.05
+_EVENT_TIME_SLICE = 0.05
 
 
 @dataclass(slots=True, eq=False)
@@ -24,25 +28,35 @@ class _Poll:
     inputs: Sequence[Input]
     unanswered: Sequence[Input] = ()
     late_at: float | None = None  # set while the cycle waits for it
-    is_up: bool = False
     by_attribute: dict[str, Input] = field(init=False)
 
     def __post_init__(self) -> None:
         self.by_attribute = dict(zip(self.request.names, self.inputs, strict=True))
 
 
-class Poller:
-    """Used by one thread. `wake` tells it that `collect` has something."""
+class Tick(NamedTuple):
+    """The start of a cycle, and what has been asked for it."""
 
-    def __init__(self, sources: Sources, wake: Callable[[], None]) -> None:
-        self.ordering: Ordering | None = None  # set while change events come in too
-        self.on_up: Callable[[Source], None] | None = None
+    at: float
+    asked: Sequence[Request]
+
+
+class Poller:
+    """Used by the group's task, but for `tick`. It wakes that task when there is work for it."""
+
+    def __init__(self, sources: Sources, subscriptions: Subscriptions, task: Task) -> None:
+        self._ordering: Ordering | None = None  # set while change events come in too
         self._sources = sources
-        self._wake = wake
+        self._subscriptions = subscriptions
+        self._task = task
+        self._changes = ChangeQueue(task.wake)
+        self._watched: Plan | None = None
         self._polls: dict[Request, _Poll] = {}
+        self._requests: Sequence[Request] = ()
         self._open: set[_Poll] = set()  # with unanswered inputs
-        self._answers: deque[Answer] = deque()
-        self._expected = 0  # answers that need wake nobody, since more are on their way
+        self._inbox: deque[Answer | Tick] = deque()
+        self._has_tick = False
+        self._expected = 0  # the task is woken for the last of these answers, not for each
         self._next_check = -math.inf
 
     @property
@@ -53,54 +67,105 @@ class Poller:
     def next_check(self) -> float:
         return self._next_check if self._open else math.inf
 
-    def watch(self, plan: Plan, timeout: float, needs_times: bool) -> None:
+    @property
+    def subscription_count(self) -> int | None:
+        return self._subscriptions.count(self._changes) if self._ordering else None
+
+    def failures(self, source: str) -> Container[str]:
+        """Its attributes that are known to be unreadable."""
+        return self._sources[source].failures
+
+    def close(self) -> None:
+        self._subscriptions.watch(self._changes, {})
+
+    def _watch(self, plan: Plan, timeout: float, use_events: bool) -> None:
+        self._watched = plan
         earlier = {poll.name: poll for poll in self._polls.values()}
         self._polls = {}
         for name, inputs in plan.sources.items():
             units = {each.attribute for each in inputs if each.name in plan.with_units}
-            wanted = (timeout, self._deliver, needs_times or name in plan.detailed, units)
+            wanted = (timeout, self._deliver, use_events or name in plan.detailed, units)
             poll = earlier.get(name)
             if poll is None or (poll.inputs, _terms(poll.request)) != (inputs, wanted):
                 request = Request(self._sources[name], [i.attribute for i in inputs], *wanted)
-                poll = _Poll(name, request, inputs, is_up=poll is not None and poll.is_up)
+                poll = _Poll(name, request, inputs)
             self._polls[poll.request] = poll
+        self._requests = tuple(self._polls)
         self._open.intersection_update(self._polls.values())
-        if self.ordering:
-            self.ordering.keep_only(plan.dependents)
+        self._ordering = (self._ordering or Ordering()) if use_events else None
+        if self._ordering:
+            self._ordering.keep_only(plan.dependents)
+        polls = self._polls.values() if use_events else ()
+        self._subscriptions.watch(self._changes, {p.request.source: p.inputs for p in polls})
 
-    def begin_cycle(self, group: Group, now: float) -> None:
-        """Inputs that are late already, or have failed, are asked for but not waited for."""
-        still_late = []
-        for poll in self._polls.values():
-            if poll.late_at is None:
-                is_late = len(poll.unanswered) == len(poll.inputs)
-                poll.unanswered, poll.late_at = poll.inputs, now + poll.request.timeout
-                if is_late:
-                    still_late.append(poll)
-        self._open.update(self._polls.values())
-        self._expected, self._next_check = len(self._polls) - len(still_late), now + _CHECK_PERIOD
-        self._sources.ask(self._polls)
-        group.begin_cycle({poll.name for poll in self._open})
-        for poll in still_late:
-            self._stop_waiting(poll, group)
+    def tick(self, now: float, period: float) -> Sequence[Request]:
+        """Returns what to ask for. A group that has not begun its last cycle misses this one."""
+        if self._has_tick:
+            return ()
+        requests = self._requests
+        self._has_tick, self._expected = True, len(requests)
+        self._inbox.append(Tick(now, requests))
+        self._task.wake_at(now + min(period / 2, requests[0].timeout, 0.5) if requests else now)
+        return requests
 
-    def collect(self, group: Group, now: float) -> None:
-        while self._answers:
-            answer = self._answers.popleft()
-            if poll := self._polls.get(answer.request):
-                self._accept(poll, answer, group)
+    def collect(self, group: Group, now: float) -> Tick | None:
+        """Hand over the answers, up to the next tick if there is one."""
+        if self._ordering:
+            self._apply_changes(group, self._ordering)
+        while self._inbox:
+            if isinstance(item := self._inbox.popleft(), Tick):
+                self._has_tick = False
+                return item
+            if poll := self._polls.get(item.request):
+                self._accept(poll, item, group)
         if self._open and now >= self._next_check:
             self._next_check = now + _CHECK_PERIOD
             self._sources.check([poll.request for poll in self._open])
             for poll in self._open:
                 if poll.late_at is not None and now >= poll.late_at:
                     self._stop_waiting(poll, group)
+        return None
+
+    def begin_cycle(self, group: Group, tick: Tick) -> None:
+        """Inputs that are late already, or have failed, are asked for but not waited for."""
+        if (plan := group.plan_cycle()) is not self._watched:
+            self._watch(plan, group.config.settings.read_timeout, group.config.settings.use_events)
+        still_late = []
+        for poll in self._polls.values():
+            if poll.late_at is None:
+                if len(poll.unanswered) == len(poll.inputs):
+                    still_late.append(poll)
+                poll.unanswered, poll.late_at = poll.inputs, tick.at + poll.request.timeout
+        self._open.update(self._polls.values())
+        self._next_check = tick.at + _CHECK_PERIOD
+        if tick.asked is not self._requests:  # the alarms have been edited since
+            asked = set(tick.asked)
+            self._sources.ask(request for request in self._requests if request not in asked)
+        group.begin_cycle({poll.name for poll in self._open})
+        for poll in still_late:
+            self._stop_waiting(poll, group)
+
+    def _apply_changes(self, group: Group, ordering: Ordering) -> None:
+        """One by one, so that pulses count. If that takes too long, the rest go as one."""
+        deadline = time.monotonic() + _EVENT_TIME_SLICE
+        rest = {}
+        for source, reading, arrived in self._changes.take():
+            if not ordering.admits_event(source, reading, arrived):
+                group.overtaken_event(source, reading, LONGEST_EVENT_DELAY)
+            elif time.monotonic() < deadline:
+                group.inputs_changed({source: reading})
+            else:
+                rest[source] = reading
+        if rest:
+            group.inputs_changed(rest)
 
     def _deliver(self, answer: Answer) -> None:
-        self._answers.append(answer)
+        self._inbox.append(answer)
         self._expected -= 1
-        if self._expected <= 0 or not self._open:
-            self._wake()
+        if self._expected > 0:
+            self._task.wake_at(time.monotonic() + _CHECK_PERIOD)
+        else:
+            self._task.wake()
 
     def _accept(self, poll: _Poll, answer: Answer, group: Group) -> None:
         is_whole = len(answer.names) == len(poll.inputs)
@@ -123,16 +188,10 @@ class Poller:
         request, readings = poll.request, answer.readings
         for name in request.with_units:
             poll.by_attribute[name].unit = request.source.reader.units.get(name, "")
-        if self.ordering:
-            readings = self._newest(inputs, answer, self.ordering)
+        if self._ordering:
+            readings = self._newest(inputs, answer, self._ordering)
         for each, reading in zip(inputs, readings, strict=True):
             each.record(reading)
-        if self.on_up:
-            was_up, poll.is_up = poll.is_up, request.source.answers
-            if poll.is_up and not was_up:
-                self.on_up(request.source)
-        else:
-            poll.is_up = False
 
     @staticmethod
     def _newest(inputs: Sequence[Input], answer: Answer, ordering: Ordering) -> list[Reading]:

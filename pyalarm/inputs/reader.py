@@ -4,9 +4,9 @@ import contextlib
 import json
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import tango
 
@@ -22,26 +22,40 @@ from pyalarm.wire import cause_of, has_reason
 _DESCRIPTION_LIFE = 10.0
 
 
+class AlarmDevice(Protocol):
+    def read_alarms(self, names: Sequence[str]) -> dict[str, Reading]:
+        """The readings of those names that are alarms."""
+
+
+Hosted = Mapping[str, AlarmDevice]  # the devices of this server, by lower-case name
+
+
 class DeviceReader:
-    def __init__(self, device: str) -> None:
+    def __init__(self, device: str, hosted: Hosted) -> None:
+        self._hosted = hosted
         self.units: dict[str, str] = {}
         self._device = device
-        self._proxy: Any = None
+        self._connected: Any = None
         self._timeout = 0.0
         self._labels: dict[str, tuple[str, ...]] = {}  # of enumerations
         self._described_at: dict[str, float] = {}
         self._spellings: dict[str, bytes] = {}
 
+    @property
+    def proxy(self) -> Any:
+        # Not cached_property: in Python 3.11 all instances share its lock, and this may block.
+        if self._connected is None:
+            self._connected = tango.DeviceProxy(self._device)
+        return self._connected
+
     def connect(self) -> str:
         """Returns the name of the device's server."""
-        if self._proxy is None:
-            self._proxy = tango.DeviceProxy(self._device)
         self._described_at.clear()
-        return text_of(self._proxy.adm_name)
+        return "" if self._device in self._hosted else text_of(self.proxy.adm_name)
 
     def ping(self) -> None:
         """A device answers this even while it is busy with a read."""
-        self._proxy.ping()
+        self.proxy.ping()
 
     def read(
         self,
@@ -51,8 +65,21 @@ class DeviceReader:
         with_units: Collection[str] = (),
     ) -> list[Reading]:
         """Raises if the call fails as a whole. Quality and time come only if `is_detailed`."""
+        if (hosted := self._hosted.get(self._device)) is None:
+            return self._call(names, timeout, is_detailed, with_units)
+        readings = hosted.read_alarms(names)
+        if others := [name for name in names if name not in readings]:
+            try:
+                readings.update(zip(others, self._call(others, timeout, True, ()), strict=True))
+            except tango.DevFailed as error:  # as before Tango has exported the device
+                readings |= dict.fromkeys(others, Reading.unreadable(cause_of(error), time.time()))
+        return [readings[name] for name in names]
+
+    def _call(
+        self, names: Sequence[str], timeout: float, is_detailed: bool, with_units: Collection[str]
+    ) -> list[Reading]:
         if timeout != self._timeout:
-            self._proxy.set_timeout_millis(round(timeout * 1000))
+            self.proxy.set_timeout_millis(round(timeout * 1000))
             self._timeout = timeout
         if ALARM_MARK not in "".join(names):
             readings = self._read_attributes(names, is_detailed)
@@ -76,12 +103,12 @@ class DeviceReader:
 
     def _read_attributes(self, names: Sequence[str], is_detailed: bool) -> list[Reading]:
         spelt = names if "".join(names).isascii() else [self._spell(name) for name in names]
-        return to_readings(names, self._proxy.read_attributes(spelt), self._labels_of, is_detailed)
+        return to_readings(names, self.proxy.read_attributes(spelt), self._labels_of, is_detailed)
 
     def _spell(self, name: str) -> str | bytes:
         """A name that FIND brought may be in Latin-1 or in UTF-8."""
         if not (name.isascii() or name in self._spellings):
-            listed = self._proxy.get_attribute_list()
+            listed = self.proxy.get_attribute_list()
             for index, text in enumerate(texts_of(listed)):
                 self._spellings[text.lower()] = bytes_of(partial(listed.__getitem__, index))
         return self._spellings.get(name, name)
@@ -95,7 +122,7 @@ class DeviceReader:
         if now - self._described_at.get(name, -math.inf) > _DESCRIPTION_LIFE:
             wanted = tango.StdStringVector()
             wanted.append(self._spell(name))
-            [info] = self._proxy.get_attribute_config_ex(wanted)
+            [info] = self.proxy.get_attribute_config_ex(wanted)
             unit = text_of(lambda: info.unit)
             self.units[name] = "" if unit == "No unit" else unit
             self._labels[name], self._described_at[name] = texts_of(info.enum_labels), now
@@ -107,7 +134,7 @@ class DeviceReader:
         if reading.error is None and not reading.value:
             return reading._replace(level=Level.NO_ALARM)
         try:
-            [alarm] = json.loads(self._proxy.command_inout("Describe", tag))
+            [alarm] = json.loads(self.proxy.command_inout("Describe", tag))
         except tango.DevFailed as error:
             if not has_reason(error, "API_CommandNotFound"):
                 return Reading.unreadable(cause_of(error), reading.time)
@@ -120,7 +147,7 @@ class DeviceReader:
         return Reading(alarm["active"], reading.quality, reading.time, None, level)
 
     def _describe_panic_alarm(self, tag: str, reading: Reading) -> dict[str, Any]:
-        has_failed = reading.error and not self._proxy.command_inout("CheckDisabled", tag)
+        has_failed = reading.error and not self.proxy.command_inout("CheckDisabled", tag)
         return {
             "tag": tag,
             "active": bool(reading.value),

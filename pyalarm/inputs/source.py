@@ -16,7 +16,7 @@ import tango
 from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
-from pyalarm.inputs.reader import DeviceReader
+from pyalarm.inputs.reader import DeviceReader, Hosted
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
 from pyalarm.workers import SLOW_JOB, Workers
 
@@ -57,13 +57,20 @@ class _Call:
 
 
 class Sources:
-    """A source lives as long as a request names it."""
+    """A source lives as long as a request names it.
 
-    def __init__(self) -> None:
+    `on_up` hears of each that answers for the first time, or again after a failure.
+    """
+
+    def __init__(
+        self, on_up: Callable[["Source"], None] = lambda source: None, hosted: Hosted | None = None
+    ) -> None:
+        self.on_up = on_up
+        self.hosted = {} if hosted is None else hosted
         self.lock = threading.Lock()
         self.readers = Workers("read")
         # Apart, so that healthy sources never queue behind dead ones.
-        self.connectors = Workers("connect")
+        self.connectors = Workers("connect", most_for_speed=4)
         self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
         self._next_connection = 0.0
 
@@ -100,7 +107,7 @@ class Source:
 
     def __init__(self, name: str, sources: Sources) -> None:
         self.name = name
-        self.reader = DeviceReader(name)
+        self.reader = DeviceReader(name, sources.hosted)
         self.failures: dict[str, str] = {}  # causes, by attribute; nobody waits for these
         self.answers = False  # whether the device as a whole does
         self._sources = sources
@@ -224,7 +231,9 @@ class Source:
 
     def _deliver(self, call: _Call, readings: list[Reading]) -> None:
         names, waiting = call.names, self._waiting
-        self.answers = True
+        if not self.answers:
+            self.answers = True
+            self._sources.on_up(self)
         for name in names if self.failures or self._refused else ():
             self.failures.pop(name, None)
             self._refused.pop(name, None)

@@ -1,6 +1,7 @@
 """Change events of the inputs. Polling goes on beside them, so a lost event loses no alarm."""
 
 import contextlib
+import math
 import threading
 import time
 from collections import Counter
@@ -12,10 +13,11 @@ import tango
 
 from pyalarm.formula.readings import ALARM_MARK, Input, Reading
 from pyalarm.inputs.source import Source
-from pyalarm.threads import spawn
+from pyalarm.tasks import Scheduler
 
 _RETRY_PERIOD = 30.0
 _MAX_QUEUED_PER_INPUT = 64
+_Key = tuple[Source, str]  # with an attribute
 
 
 class Change(NamedTuple):
@@ -27,14 +29,14 @@ class Change(NamedTuple):
 class ChangeQueue:
     """Keeps the order of changes. An input in a storm loses its middle ones, and only its own."""
 
-    def __init__(self) -> None:
+    def __init__(self, wake: Callable[[], None] = lambda: None) -> None:
+        self._wake = wake
         self._lock = threading.Lock()
         self._changes: list[Change] = []
         self._counts: Counter[Input] = Counter()
         self._overflow: dict[Input, Change] = {}
 
-    def put(self, change: Change) -> bool:
-        """Returns whether the queue was empty."""
+    def put(self, change: Change) -> None:
         with self._lock:
             was_empty = not self._changes
             if self._counts[change.source] < _MAX_QUEUED_PER_INPUT:
@@ -42,7 +44,8 @@ class ChangeQueue:
                 self._changes.append(change)
             else:
                 self._overflow[change.source] = change
-            return was_empty
+        if was_empty:
+            self._wake()
 
     def take(self) -> list[Change]:
         if not self._changes:
@@ -54,90 +57,75 @@ class ChangeQueue:
 
 
 class Subscriptions:
-    """Subscribes in the background, to the sources that answer."""
+    """One for each attribute, however many groups listen. Only sources that answer are asked."""
 
-    def __init__(self, wake: Callable[[], None]) -> None:
-        self.changes = ChangeQueue()
-        self._wake = wake
-        self._wanted: Mapping[str, Sequence[Input]] = {}
-        self._come_up: dict[str, Source] = {}
-        self._proxies: dict[str, Any] = {}
-        self._ids: dict[Input, int] = {}
-        self._has_work = threading.Event()
-        self._is_closed = False
-        spawn("subscribe", self._run)
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._lock = threading.Lock()
+        self._wanted: dict[ChangeQueue, Mapping[Source, Sequence[Input]]] = {}
+        self._listeners: dict[_Key, list[tuple[ChangeQueue, Input]]] = {}
+        self._ids: dict[_Key, int] = {}
+        self._refused: set[_Key] = set()  # and so polled only, until the next retry
+        self._come_up: set[Source] = set()
+        self._retry_at = -math.inf
+        self.task = scheduler.task("subscribe", self._step)
 
-    @property
-    def count(self) -> int:
-        return len(self._ids)
+    def watch(self, queue: ChangeQueue, inputs: Mapping[Source, Sequence[Input]]) -> None:
+        with self._lock:
+            if self._wanted.pop(queue, None) or inputs:
+                self._wanted[queue] = inputs
+                self.task.wake()
 
-    def watch(self, inputs: Mapping[str, Sequence[Input]]) -> None:
-        self._wanted = inputs
-        self._has_work.set()
+    def count(self, queue: ChangeQueue) -> int:
+        wanted = self._wanted.get(queue, {})
+        return sum((source, i.attribute) in self._ids for source in wanted for i in wanted[source])
 
     def source_is_up(self, source: Source) -> None:
         """It may have restarted, and Tango would take up to 20 s to subscribe again."""
-        self._come_up[source.name] = source
-        self._has_work.set()
+        with self._lock:
+            if self._wanted:
+                self._come_up.add(source)
+                self.task.wake()
 
-    def close(self) -> None:
-        self._is_closed = True
-        self._has_work.set()
-
-    def _run(self) -> None:
-        up: dict[str, Source] = {}
-        refused: set[Input] = set()
-        retry_at = time.monotonic() + _RETRY_PERIOD
-        while not self._is_closed:
-            self._has_work.wait(_RETRY_PERIOD)
-            self._has_work.clear()
-            if time.monotonic() >= retry_at:
-                refused.clear()
-                retry_at = time.monotonic() + _RETRY_PERIOD
-            renewed = list(self._come_up)
-            wanted = self._wanted
-            up = {name: source for name, source in up.items() if name in wanted}
-            up |= {name: self._come_up.pop(name) for name in renewed}
-            keep = {s for name in wanted.keys() - set(renewed) for s in wanted[name]}
-            refused &= keep
-            self._unsubscribe([source for source in self._ids if source not in keep])
-            self._proxies = {n: p for n, p in self._proxies.items() if n in wanted}
-            for name in up.keys() & wanted.keys():
-                missing = [s for s in wanted[name] if s not in self._ids and s not in refused]
-                refused.update(self._subscribe(up[name], missing))
-        self._unsubscribe(list(self._ids))
-
-    def _subscribe(self, device: Source, inputs: list[Input]) -> list[Input]:
-        """Returns those that will be polled only."""
-        name = device.name
-        for source in inputs:
-            attribute = source.attribute
-            if attribute.startswith(ALARM_MARK) or attribute in device.failures or self._is_closed:
-                continue
-            try:
-                if name not in self._proxies:
-                    self._proxies[name] = tango.DeviceProxy(name)
-                self._ids[source] = self._proxies[name].subscribe_event(
-                    attribute,
-                    tango.EventType.CHANGE_EVENT,
-                    partial(self._on_event, device, source),
-                    tango.EventSubMode.Sync,
-                )
-            except (tango.ConnectionFailed, tango.CommunicationFailed):
-                break
-            except tango.DevFailed:
-                continue
-        return [source for source in inputs if source not in self._ids]
-
-    def _unsubscribe(self, inputs: list[Input]) -> None:
-        for source in inputs:
+    def _step(self) -> float:
+        with self._lock:
+            renewed, self._come_up = self._come_up, set()
+            self._wanted = {queue: inputs for queue, inputs in self._wanted.items() if inputs}
+            wanted = dict(self._wanted)
+        listeners: dict[_Key, list[tuple[ChangeQueue, Input]]] = {}
+        for queue, by_source in wanted.items():
+            for source, inputs in by_source.items():
+                for each in (each for each in inputs if not each.attribute.startswith(ALARM_MARK)):
+                    listeners.setdefault((source, each.attribute), []).append((queue, each))
+        self._listeners = listeners
+        if time.monotonic() >= self._retry_at:
+            self._refused, self._retry_at = set(), time.monotonic() + _RETRY_PERIOD
+        self._refused = {key for key in self._refused if key[0] not in renewed}
+        for key in [key for key in self._ids if key not in listeners or key[0] in renewed]:
             with contextlib.suppress(tango.DevFailed, KeyError):
-                self._proxies[source.source].unsubscribe_event(self._ids.pop(source))
+                key[0].reader.proxy.unsubscribe_event(self._ids.pop(key))
+        for key in listeners:
+            source, attribute = key
+            is_new = key not in self._ids and key not in self._refused
+            if is_new and source.answers and attribute not in source.failures:
+                self._subscribe(key)
+        return self._retry_at if len(self._ids) < len(listeners) else math.inf
 
-    def _on_event(self, device: Source, source: Input, event: Any) -> None:
+    def _subscribe(self, key: _Key) -> None:
+        source, attribute = key
+        kind, mode = tango.EventType.CHANGE_EVENT, tango.EventSubMode.Sync
+        try:
+            callback = partial(self._on_event, key)
+            self._ids[key] = source.reader.proxy.subscribe_event(attribute, kind, callback, mode)
+        except (tango.ConnectionFailed, tango.CommunicationFailed):
+            self._refused.update(other for other in self._listeners if other[0] is source)
+        except tango.DevFailed:
+            self._refused.add(key)
+
+    def _on_event(self, key: _Key, event: Any) -> None:
         # An error event may be about the event channel alone, so polling decides on failures.
         if not event.err and event.attr_value is not None:
+            source, attribute = key
             with contextlib.suppress(LookupError):
-                reading = device.reader.reading_of_event(source.attribute, event.attr_value)
-                if self.changes.put(Change(source, reading, time.monotonic())):
-                    self._wake()
+                reading = source.reader.reading_of_event(attribute, event.attr_value)
+                for queue, each in self._listeners[key]:
+                    queue.put(Change(each, reading, time.monotonic()))

@@ -1,17 +1,22 @@
 """Opens a journal's database, SQLite or PostgreSQL."""
 
+import contextlib
 import os
 import re
+import sqlite3
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, inspect, select
-from sqlalchemy.engine import make_url
+from sqlalchemy.engine import Dialect, make_url
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from sqlalchemy.pool import QueuePool
+from sqlalchemy.util import LRUCache
 
 from pyalarm.config.secrets import mask_error, mask_login, reveal
 from pyalarm.extras import require
@@ -19,6 +24,8 @@ from pyalarm.journal.schema import FORMAT_VERSION, format_table, metadata
 from pyalarm.text import one_line, shorten
 
 _SCHEMA_LOCK = 0x5079416C  # any number that other users of the database are unlikely to pick
+_POOL_TIMEOUT = 2.0
+_SQLITE_STATEMENTS: LRUCache[Any, Any] = LRUCache(200)
 _POSTGRESQL_OPTIONS = {
     "connect_timeout": "3",
     "tcp_user_timeout": "5000",
@@ -59,23 +66,67 @@ def sqlite_file(url: URL) -> Path | None:
     return Path(str(url.database)) if is_file and url.database != ":memory:" else None
 
 
-def connect(url: URL) -> Engine:
+def is_shared(url: str) -> bool:
+    return parse_url(url).get_backend_name() == "postgresql"
+
+
+def connect(url: URL, session_name: str = "", connections: int = 1) -> Engine:
+    """PostgreSQL gets no more than that many connections, which it lists under that name."""
     if url.get_backend_name() == "postgresql":
         require("psycopg", "postgresql")
-        engine = create_engine(url, pool_size=1, pool_pre_ping=True, hide_parameters=True)
+        engine = create_engine(
+            url.update_query_dict({"application_name": session_name or "pyalarm"}),
+            pool_size=connections,
+            max_overflow=0,
+            pool_timeout=_POOL_TIMEOUT,
+            pool_pre_ping=True,
+            hide_parameters=True,
+        )
         event.listen(engine, "connect", _set_up_postgresql)
         return engine
     if (path := sqlite_file(url)) and not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch(mode=0o600)  # pending messages hold receivers' URLs
-    engine = create_engine(url, connect_args={"timeout": 2}, hide_parameters=True)
-    event.listen(engine, "connect", lambda raw, _: raw.execute("PRAGMA synchronous=FULL"))
-    return engine
+    dialect = _sqlite_dialect()
+    pool = QueuePool(partial(_open_sqlite, dialect, url), pool_size=1, dialect=dialect)
+    event.listen(pool, "checkin", _free_page_cache)
+    options = {"compiled_cache": _SQLITE_STATEMENTS}
+    return Engine(pool, dialect, url, hide_parameters=True, execution_options=options)
+
+
+@cache
+def _sqlite_dialect() -> Dialect:
+    """Each device may have a file of its own. With one dialect they share compiled statements."""
+    engine = create_engine("sqlite://")
+    engine.connect().close()
+    engine.dispose()
+    return engine.dialect
+
+
+def _open_sqlite(dialect: Dialect, url: URL) -> Any:
+    arguments, options = dialect.create_connect_args(url)
+    raw = sqlite3.connect(arguments[0], **{"timeout": 2, **options, "check_same_thread": False})
+    try:
+        raw.execute("PRAGMA synchronous=FULL")
+    except sqlite3.Error:
+        raw.close()
+        raise
+    return raw
+
+
+def _free_page_cache(raw: Any, _: object) -> None:
+    """Most journals are idle, and the system's own cache serves them as well."""
+    if raw is not None:
+        with contextlib.suppress(sqlite3.Error):
+            raw.execute("PRAGMA shrink_memory")
 
 
 def _set_up_postgresql(raw: Any, _: object) -> None:
     # A server that freezes in a transaction must not keep its successor from those rows.
     raw.execute("SET idle_in_transaction_session_timeout = '4s'")
+    # Each query here has an index for its order. Stale statistics must not lead away from it.
+    raw.execute("SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off")
+    raw.execute("SET jit = off")  # which the cost of a step that is switched off would start
     raw.commit()
 
 
@@ -105,16 +156,23 @@ def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]])
         connection.execute(_upsert_statement(connection.dialect.name, table), rows)
 
 
+def insert(dialect: str, table: Table) -> Any:
+    """Imported on use, since most servers never need PostgreSQL's megabytes."""
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+
+
 @cache
 def _upsert_statement(dialect: str, table: Table) -> Any:
-    insert = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
-    others = {c.name: insert.excluded[c.name] for c in table.columns if not c.primary_key}
+    statement = insert(dialect, table)
+    others = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
     if not others:
-        return insert.on_conflict_do_nothing()
-    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=others)
+        return statement.on_conflict_do_nothing()
+    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=others)
 
 
 def explain(error: BaseException) -> str:
     """The database's own words, without SQLAlchemy's statement dump."""
+    if isinstance(error, PoolTimeoutError):
+        return "it does not answer"
     text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
     return shorten(mask_error(one_line(text)), 300) or type(error).__name__

@@ -1,26 +1,18 @@
 """What goes into the journal and what comes out, as plain JSON data."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 Json = dict[str, Any]
 
 
-class Letter(NamedTuple):
-    """A row of the outbox."""
-
-    position: int
-    message: Json
-    started: bool = False
-
-
 @dataclass(slots=True)
 class Entry:
-    """Stored in one transaction. None deletes."""
+    """One device's changes, stored in one transaction. None deletes."""
 
-    states: dict[str, Json | None] = field(default_factory=dict)
-    events: list[Json] = field(default_factory=list)
-    outbox: dict[str, Letter | None] = field(default_factory=dict)
+    states: dict[str, Json | None] = field(default_factory=dict)  # by lower-case tag
+    events: dict[int, Json | None] = field(default_factory=dict)  # by sequence number
+    outbox: dict[str, Json | None] = field(default_factory=dict)  # messages, by id
     notes: dict[str, Any] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
@@ -28,24 +20,19 @@ class Entry:
 
     def add(self, later: "Entry") -> None:
         self.states |= later.states
-        self.events += later.events
         self.outbox |= later.outbox
         self.notes |= later.notes
+        for seq, event in later.events.items():
+            # Chatter replaces an event that may still be waiting here, and must not pile up.
+            if event or not self.events.pop(seq, None):
+                self.events[seq] = event
 
 
 @dataclass(slots=True)
 class Stored:
+    """What a device starts from. It holds no history, so its size follows the alarms alone."""
+
     states: dict[str, Json] = field(default_factory=dict)
-    letters: list[Letter] = field(default_factory=list)
+    messages: list[Json] = field(default_factory=list)  # oldest first
     notes: dict[str, Any] = field(default_factory=dict)
-    cleared: list[Json] = field(default_factory=list)  # the events that ended occurrences
     unreadable: int = 0  # rows that had to be skipped
-
-
-class HistoryFilter(NamedTuple):
-    tag: str | None = None
-    since: float | None = None
-    until: float | None = None
-    limit: int = 1000
-    before: int | None = None  # a sequence number, for paging
-    among: tuple[str, ...] = ()  # the tags of an area

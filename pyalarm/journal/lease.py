@@ -1,135 +1,140 @@
-"""The right to run a server instance, held in PostgreSQL and renewed while the holder lives."""
+"""The right to run a server instance, held in PostgreSQL and renewed while its cycles run."""
 
-import contextlib
 import logging
-import os
-import socket
+import math
 import threading
 import time
-import uuid
 from collections.abc import Callable
-from pathlib import Path
+from typing import NamedTuple
 
-import psutil
-from sqlalchemy import delete, extract, func, or_, select
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Connection
 
-from pyalarm.journal.connection import connect, explain, parse_url, prepare
-from pyalarm.journal.schema import leases
+from pyalarm.journal.connection import JournalError, explain
+from pyalarm.journal.lease_table import TERM, Holder, LeaseTable
+from pyalarm.tasks import Scheduler
 from pyalarm.threads import call_within
 
-TERM = 6.0
-_RENEW_PERIOD = 1.0
-_ATTEMPT_TIMEOUT = 2.0
+_RENEW_PERIOD = 0.5
+_ATTEMPT_TIMEOUT = 1.5
+_FIRST_ATTEMPT_TIMEOUT = 4.0
 # A verdict this old no longer shows that the lease is ours. It leaves a send a second to start.
 _VERDICT_LIFE = TERM - 1.0
 _log = logging.getLogger("pyalarm")
 
 
-def is_shared(url: str) -> bool:
-    return parse_url(url).get_backend_name() == "postgresql"
+class Tenant(NamedTuple):
+    """The server, as its lease sees it."""
 
-
-def _machine() -> str:
-    """Process ids mean the same wherever this is the same."""
-    try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        return f"{boot}/{os.stat('/proc/self/ns/pid').st_ino}"
-    except OSError:
-        return uuid.uuid4().hex
+    name: str
+    is_watching: Callable[[], bool]
+    is_superseded: Callable[[], bool]  # as far as can be told without PostgreSQL
+    # Must end the process. It gets the cause, and whether the new holder is still there.
+    on_lost: Callable[[str, bool], None]
 
 
 class Lease:
-    def __init__(self, url: str, server: str) -> None:
-        self.holder = f"{socket.gethostname()} {os.getpid()} {_machine()}"
-        self._engine = connect(parse_url(url))
-        self._server = server.lower()
-        self._is_prepared = False
+    """While PostgreSQL is out of reach the server carries on: a message sent twice beats none."""
+
+    def __init__(self, url: str, tenant: Tenant, scheduler: Scheduler) -> None:
+        self.table = LeaseTable(url, tenant.name)
+        self.session_name = self.table.session_name
+        self.is_held = False
+        self.failure: str | None = None  # why the last attempt gave no answer
+        self._standby: Holder | None = None
+        self._tenant = tenant
         self._verdict = threading.Condition()
-        self._verdict_at = time.monotonic()
-        self._is_released = threading.Event()
-        self._renewer: threading.Thread | None = None
+        self._verdict_at = -math.inf
+        self._refused_since: float | None = None
+        self._is_kept = False
+        self._task = scheduler.task("lease", self._step)
 
-    def claim(self) -> str:
-        """Take or renew the lease if it is free or ours, and return its holder. May raise."""
-        self.look()
-        now = extract("epoch", func.clock_timestamp())
-        row = {"holder": self.holder, "expires": now + TERM}
-        is_free = or_(leases.c.holder == self.holder, leases.c.expires < now)
-        statement = insert(leases).values(server=self._server, **row)
-        with self._engine.execution_options(isolation_level="AUTOCOMMIT").connect() as connection:
-            connection.execute(
-                statement.on_conflict_do_update(index_elements=["server"], set_=row, where=is_free)
-            )
-        holder = self.look()
-        if holder and holder != self.holder and self._has_ended(holder):
-            self._delete(holder)
-            return self.claim()
-        return str(holder)
+    def claim(self) -> Holder | None:
+        """Take it if it is free. Returns its holder, or None if PostgreSQL does not answer."""
+        return self._attempt(self.table.claim, _FIRST_ATTEMPT_TIMEOUT)
 
-    def look(self) -> str | None:
-        """The last holder, unless it gave the lease back. Raises if PostgreSQL does not answer."""
-        if not self._is_prepared:
-            prepare(self._engine)
-            self._is_prepared = True
-        with self._engine.connect() as connection:
-            query = select(leases.c.holder).where(leases.c.server == self._server)
-            holder: str | None = connection.scalar(query)
-        return holder
+    def keep(self) -> None:
+        """Renew it, or go on trying to take it, in the background."""
+        if not self._is_kept:
+            self._is_kept = True
+            self._set_verdict(time.monotonic() if self.is_held or self.failure else -math.inf)
+            self._task.wake()
 
-    def _has_ended(self, holder: str) -> bool:
-        _, pid, machine = holder.split()
-        return machine == self.holder.split()[2] and not psutil.pid_exists(int(pid))
+    def require(self) -> None:
+        """Raises unless it has been taken: a journal is read only after its last writer's end."""
+        if not self._is_kept:
+            self.claim()
+            self.keep()
+        if not self.is_held:
+            raise JournalError(self.failure or "another server holds its lease")
 
-    def _delete(self, holder: str) -> None:
-        with self._engine.begin() as connection:
-            ours = (leases.c.server == self._server, leases.c.holder == holder)
-            connection.execute(delete(leases).where(*ours))
-
-    def keep(self, on_lost: Callable[[str], None], is_superseded: Callable[[], bool]) -> None:
-        """Renew in the background. `on_lost` must end the process.
-
-        While PostgreSQL is out of reach the server carries on, since a message sent twice is better
-        than none, unless `is_superseded` knows from elsewhere that another has taken over.
-        """
-
-        def lose(cause: str) -> None:
-            self._verdict_at = -_VERDICT_LIFE  # nothing is permitted while the last words go out
-            on_lost(cause)
-
-        def renew() -> None:
-            while not self._is_released.is_set():
-                started = time.monotonic()
-                holder = call_within(self.claim, _ATTEMPT_TIMEOUT)
-                if isinstance(holder, Exception):
-                    _log.debug("the lease cannot be renewed: %s", explain(holder))
-                    if call_within(is_superseded, _RENEW_PERIOD) is True:
-                        lose("another server has exported its devices")
-                elif holder != self.holder:
-                    lose(f"its lease has gone to {describe(holder)}")
-                with self._verdict:
-                    self._verdict_at = started
-                    self._verdict.notify_all()
-                self._is_released.wait(started + _RENEW_PERIOD - time.monotonic())
-
-        self._verdict_at = time.monotonic()
-        self._renewer = threading.Thread(target=renew, name="lease", daemon=True)
-        self._renewer.start()
+    def fence(self, connection: Connection) -> None:
+        """Raises unless it is ours, and keeps it so until the connection's transaction ends."""
+        if not self.table.lock_if_ours(connection):
+            self._task.wake()
+            raise JournalError("this server has lost its lease")
 
     def permit(self) -> None:
         """Returns once a recent renewal has ended. A server that wakes from a freeze waits here."""
         with self._verdict:
             self._verdict.wait_for(lambda: time.monotonic() - self._verdict_at < _VERDICT_LIFE)
 
+    def describe_standby(self) -> str:
+        standby = self._standby
+        if self.failure:
+            return "Standby: not known, since PostgreSQL does not answer"
+        if standby is None:
+            return "Standby: none"
+        if standby.is_alive:
+            return f"Standby: {standby} is ready"
+        return (
+            f"Standby: {standby} has gone; it was last seen {TERM - standby.seconds_left:.0f} s ago"
+        )
+
     def release(self) -> None:
-        self._is_released.set()
-        if self._renewer:
-            self._renewer.join(_ATTEMPT_TIMEOUT)
-        with contextlib.suppress(Exception):  # it then expires by itself
-            call_within(lambda: self._delete(self.holder), _ATTEMPT_TIMEOUT)
-            self._engine.dispose()
+        """If this fails, the lease expires by itself."""
+        self._task.stop()
+        self._task.wait()
+        self.table.release()
 
+    def _attempt(self, call: Callable[[], Holder], timeout: float) -> Holder | None:
+        started = time.monotonic()
+        holder = call_within(call, timeout)
+        if isinstance(holder, Exception):
+            self.failure = explain(holder)
+            return None
+        self.failure = None
+        if holder.is_us:
+            self.is_held = True
+            self._set_verdict(started)
+        return holder
 
-def describe(holder: str) -> str:
-    host, pid, *_ = [*holder.split(), "?"]
-    return f"process {pid} on {host}"
+    def _step(self) -> float:
+        started = time.monotonic()
+        holder = self._attempt(self._renew if self.is_held else self.table.claim, _ATTEMPT_TIMEOUT)
+        if holder is None:
+            asked_at = time.monotonic()
+            if call_within(self._tenant.is_superseded, _RENEW_PERIOD) is True:
+                self._lose("another server has exported its devices", is_taken=True)
+            self._set_verdict(asked_at)
+        elif not holder.is_us:
+            # One that was never held may only be waiting for a dead predecessor's term to end.
+            self._refused_since = self._refused_since or started
+            if self.is_held or started - self._refused_since > TERM + 1:
+                self._lose(f"its lease has gone to {holder}", holder.is_alive)
+        return started + _RENEW_PERIOD
+
+    def _renew(self) -> Holder:
+        is_watching = self._tenant.is_watching()
+        if not is_watching:
+            _log.debug("the lease is not renewed, since no cycles run or one has stalled")
+        holder, self._standby = self.table.renew(is_watching)
+        return holder
+
+    def _lose(self, cause: str, is_taken: bool) -> None:
+        self._set_verdict(-math.inf)  # nothing is sent while the last words go out
+        self._tenant.on_lost(cause, is_taken)
+
+    def _set_verdict(self, at: float) -> None:
+        with self._verdict:
+            self._verdict_at = at
+            self._verdict.notify_all()

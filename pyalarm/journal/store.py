@@ -1,18 +1,21 @@
-"""One device's rows of a journal. Every call here may block or raise."""
+"""A journal's tables, behind a few connections. Every call here may block or raise."""
 
 import json
 import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Table, bindparam, delete, select
 
-from pyalarm.journal import schema
+from pyalarm.journal import history, schema
 from pyalarm.journal.connection import connect, parse_url, prepare, sqlite_file, upsert
-from pyalarm.journal.entries import Entry, HistoryFilter, Json, Letter, Stored
+from pyalarm.journal.entries import Entry, Json, Stored
+from pyalarm.journal.lease import Lease
 
-PAST_ALARMS = 512
-_PRUNED_AT_ONCE = 5000
+Result = TypeVar("Result")
+_READERS = 2
+_KEYS = {schema.states: "tag", schema.history: "seq", schema.outbox: "id", schema.notes: "name"}
 
 
 def is_damage(error: BaseException) -> bool:
@@ -21,15 +24,20 @@ def is_damage(error: BaseException) -> bool:
 
 
 class Store:
-    def __init__(self, url: str, device: str) -> None:
-        parsed = parse_url(url)
-        self._device = device.lower()
-        self._engine = connect(parsed)
+    """Devices are named in lower case. With a lease, each write checks that it is still held."""
+
+    def __init__(self, url: str, lease: Lease | None = None) -> None:
+        parsed, name = parse_url(url), lease.session_name if lease else ""
+        self._lease = lease
         self._path = sqlite_file(parsed)
+        self._writer = self._readers = connect(parsed, name)
+        if self._writer.name == "postgresql":  # so that a write never waits for a connection
+            self._readers = connect(parsed, name, _READERS)
         self._inode = self._current_inode()
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._writer.dispose()
+        self._readers.dispose()
 
     def _current_inode(self) -> int | None:
         return self._path.stat().st_ino if self._path and self._path.exists() else None
@@ -51,99 +59,74 @@ class Store:
                 part.rename(stem + ending)
         return Path(stem)
 
-    def load(self) -> Stored:
-        prepare(self._engine)
+    def prepare(self) -> None:
+        prepare(self._writer)
+
+    def load(self, device: str) -> Stored:
         stored = Stored()
 
-        def rows(table: Table, column: str, *order: Any) -> list[tuple[Any, Any]]:
-            query = select(table).where(table.c.device == self._device).order_by(*order)
-            if table is schema.history:
-                query = query.where(table.c.cleared).limit(PAST_ALARMS)
+        def decoded(table: Table, column: str, *order: Any) -> list[tuple[Any, Any]]:
+            query = select(table).where(table.c.device == device).order_by(*order)
+            with self._writer.connect() as connection:
+                rows = connection.execute(query).all()
             readable = []
-            with self._engine.connect() as connection:
-                found = connection.execute(query).all()
-            for row in found:
+            for row in rows:
                 try:
                     readable.append((row, json.loads(getattr(row, column))))
                 except (ValueError, TypeError):
                     stored.unreadable += 1
             return readable
 
-        stored.states = {row.tag: state for row, state in rows(schema.states, "state")}
-        stored.notes = {row.name: value for row, value in rows(schema.notes, "value")}
-        stored.cleared = [e for _, e in rows(schema.history, "event", schema.history.c.seq.desc())]
-        stored.letters = [
-            Letter(row.position, message, row.started)
-            for row, message in rows(schema.outbox, "message", schema.outbox.c.position)
-        ]
+        stored.states = {row.tag: state for row, state in decoded(schema.states, "state")}
+        stored.notes = {row.name: value for row, value in decoded(schema.notes, "value")}
+        for row, message in decoded(schema.outbox, "message", schema.outbox.c.position):
+            content = message if isinstance(message, dict) else {}
+            stored.messages.append(content | {"position": row.position, "started": row.started})
         return stored
 
-    def write(self, entry: Entry) -> None:
-        rows: dict[Table, list[dict[str, Any]]] = {
-            schema.states: [
-                {"tag": tag, "state": json.dumps(state)}
-                for tag, state in entry.states.items()
-                if state
-            ],
-            schema.history: [_history_row(event) for event in entry.events],
-            schema.outbox: [
-                {"id": key, **letter._asdict(), "message": json.dumps(letter.message)}
-                for key, letter in entry.outbox.items()
-                if letter
-            ],
-            schema.notes: [{"name": n, "value": json.dumps(v)} for n, v in entry.notes.items()],
-        }
-        with self._engine.begin() as connection:
-            for table, values in rows.items():
-                upsert(connection, table, [{"device": self._device, **row} for row in values])
-            self._delete(connection, schema.states, "tag", entry.states)
-            self._delete(connection, schema.outbox, "id", entry.outbox)
+    def read(self, query: Callable[[Connection], Result]) -> Result:
+        with self._readers.connect() as connection:
+            return query(connection)
 
-    def _delete(
-        self, connection: Connection, table: Table, column: str, changes: dict[str, Any]
-    ) -> None:
-        if keys := [{"key": key} for key, value in changes.items() if value is None]:
-            is_named = table.c[column] == bindparam("key")
-            connection.execute(delete(table).where(table.c.device == self._device, is_named), keys)
+    def write(self, entries: Mapping[str, Entry]) -> None:
+        """All in one transaction. With no entries, it only shows that writing is possible."""
+        rows: dict[Table, list[Json]] = {table: [] for table in _KEYS}
+        deleted: dict[Table, list[Json]] = {table: [] for table in _KEYS}
+        for device, entry in entries.items():
+            parts: list[Mapping[Any, Any]]
+            parts = [entry.states, entry.events, entry.outbox, entry.notes]
+            for (table, column), changes in zip(_KEYS.items(), parts, strict=True):
+                for key, value in changes.items():
+                    if value is None:
+                        deleted[table].append({"owner": device, "key": key})
+                    else:
+                        rows[table].append({"device": device, column: key, **_row(table, value)})
+        with self._writer.begin() as connection:
+            if self._lease:
+                self._lease.fence(connection)
+            for table, column in _KEYS.items():
+                upsert(connection, table, rows[table])
+                if deleted[table]:
+                    is_named = table.c[column] == bindparam("key")
+                    statement = delete(table).where(table.c.device == bindparam("owner"), is_named)
+                    connection.execute(statement, deleted[table])
 
-    def history(self, wanted: HistoryFilter) -> list[Json]:
-        columns = schema.history.c
-        query = select(columns.event).where(columns.device == self._device)
-        if wanted.tag:
-            query = query.where(columns.tag == _tag_key(wanted.tag))
-        if wanted.among:
-            query = query.where(columns.tag.in_([_tag_key(tag) for tag in wanted.among]))
-        if wanted.since is not None:
-            query = query.where(columns.time >= wanted.since)
-        if wanted.until is not None:
-            query = query.where(columns.time <= wanted.until)
-        if wanted.before is not None:
-            query = query.where(columns.seq < wanted.before)
-        with self._engine.connect() as connection:
-            found = connection.scalars(query.order_by(columns.seq.desc()).limit(wanted.limit)).all()
-        return [json.loads(event) for event in found]
-
-    def prune(self, before: float) -> bool:
+    def prune(self, device: str, before: float) -> bool:
         """Delete some old history. Returns whether there may be more."""
-        columns = schema.history.c
-        is_ours = columns.device == self._device
-        old = select(columns.seq).where(is_ours, columns.time < before).limit(_PRUNED_AT_ONCE)
-        with self._engine.begin() as connection:
-            if connection.scalar(old) is None:
-                return False
-            connection.execute(delete(schema.history).where(is_ours, columns.seq.in_(old)))
-        return True
+        with self._writer.begin() as connection:
+            if numbers := history.expired(connection, device, before):
+                if self._lease:
+                    self._lease.fence(connection)
+                history.remove(connection, device, numbers)
+        return bool(numbers)
 
 
-def _tag_key(tag: str) -> str:
-    return tag.strip().lower().replace("\0", "")
-
-
-def _history_row(event: Json) -> dict[str, Any]:
-    return {
-        "seq": event["seq"],
-        "time": event["time"],
-        "tag": _tag_key(event["tag"]),
-        "cleared": event["cleared"],
-        "event": json.dumps(event),
-    }
+def _row(table: Table, value: Any) -> Json:
+    if table is schema.history:
+        tag, event = history.tag_key(value["tag"]), json.dumps(value)
+        return {"time": value["time"], "tag": tag, "cleared": value["cleared"], "event": event}
+    if table is schema.outbox:
+        content = dict(value)
+        columns = {name: content.pop(name) for name in ("position", "started")}
+        return columns | {"message": json.dumps(content)}
+    return {"state" if table is schema.states else "value": json.dumps(value)}

@@ -1,5 +1,7 @@
 """One thing to deliver to one receiver."""
 
+import math
+import time
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -8,12 +10,16 @@ from typing import Any
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.levels import Priority
 
+MESSAGE_LIFE = 24 * 3600.0
+ACTION_LIFE = 60.0
+SEND_TIMEOUT = 20.0
+
 
 class RefusedError(Exception):
     """Trying again would not help. Any other error of a channel is retried."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, eq=False)
 class Message:
     channel: Channel
     address: str
@@ -26,19 +32,29 @@ class Message:
     body: str = ""
     data: Mapping[str, Any] = field(default_factory=dict)  # for machines
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    position: int = 0  # in the outbox
+    started: bool = False  # an action that may have run
+    # The rest is not stored.
+    device: str = ""
+    expires: float = math.inf  # on the steady clock
+    ticket: int = 0  # of the journal's entry that holds it
 
     @property
     def receiver(self) -> Receiver:
         return Receiver(self.channel, self.address)
 
+    def start_its_life(self) -> None:
+        life = ACTION_LIFE if self.channel is Channel.ACTION else MESSAGE_LIFE
+        self.expires = time.monotonic() + life - max(time.time() - self.created, 0)
+
     def dump(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _FIELDS}
+        return {name: getattr(self, name) for name in _STORED}
 
     @classmethod
     def load(cls, stored: Mapping[str, Any]) -> "Message":
-        given = {name: stored[name] for name in _FIELDS if name in stored}
+        given = {name: stored[name] for name in _STORED if name in stored}
         given.update(channel=Channel(stored["channel"]), priority=Priority(stored["priority"]))
         return cls(**given)
 
 
-_FIELDS = tuple(f.name for f in fields(Message))
+_STORED = [f.name for f in fields(Message) if f.name not in ("device", "expires", "ticket")]

@@ -5,6 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 
@@ -100,23 +101,26 @@ def file_name(text: str) -> str:
     return re.sub(r"[^\w.\-]|^\.|(?<=\.)\.", "_", text, flags=re.ASCII)[:200] or "_"
 
 
-def digest(messages: Sequence[Message], device: str) -> Message:
+def digest(messages: Sequence[Message]) -> Message:
     """Many messages to one person as one, most urgent first."""
     ordered = most_urgent_first(messages)
     counts = Counter(message.event for message in ordered)
     tally = ", ".join(f"{count} {event}" for event, count in counts.most_common())
-    rows = [f"{format_time(m.created)}  {m.priority.name:7}  {m.summary}" for m in ordered]
+    devices = {message.device for message in messages}
+    origin = ordered[0].device if len(devices) == 1 else f"{len(devices)} devices"
+    rows = [
+        f"{format_time(m.created)}  {m.priority.name:7}  {m.summary}"
+        + (f"  ({m.device})\n" if len(devices) > 1 else "\n")
+        for m in ordered
+    ]
     tags = " ".join(dict.fromkeys(message.tag for message in ordered[:100]))
-    return Message(
-        channel=ordered[0].channel,
-        address=ordered[0].address,
-        created=ordered[0].created,
+    return replace(
+        ordered[0],
+        tag="",
         event="DIGEST",
-        priority=ordered[0].priority,
-        subject=f"DIGEST of {device}: {tally}",
+        subject=f"DIGEST of {origin}: {tally}",
         summary=one_line(f"DIGEST {tally}: {tags}"),
-        body=f"{len(ordered)} messages from {device}, most urgent first.\n\n"
-        + "".join(f"{row}\n" for row in rows),
+        body=f"{len(ordered)} messages from {origin}, most urgent first.\n\n" + "".join(rows),
         id=hashlib.sha256("".join(message.id for message in messages).encode()).hexdigest()[:32],
     )
 

@@ -35,19 +35,19 @@ class Request(NamedTuple):
 @contextlib.contextmanager
 def _stored(service: Service) -> Iterator[Group]:
     with service.locked():
-        unstored = service.books.unstored
+        unstored = service.sender.unstored
         with service.transaction() as group:
             yield group
-        if service.books.unstored != unstored:
+        if service.sender.unstored != unstored:
             raise JournalError(
                 "the command has taken effect, but would not survive a restart: the journal "
-                f"cannot be written ({service.books.recorder.problem})"
+                f"cannot be written ({service.journal.problem})"
             )
 
 
 def _active_tags(service: Service) -> list[str]:
     with service.locked():
-        return [alarm.definition.tag for alarm in service.board.active_alarms()]
+        return [alarm.definition.tag for alarm in service.attributes.active_alarms()]
 
 
 def acknowledge(service: Service, arguments: Sequence[str]) -> list[str]:
@@ -88,7 +88,7 @@ def reset_all(service: Service, arguments: Sequence[str]) -> list[str]:
     """Returns the tags that were reset."""
     request = Request.parse(arguments)
     with _stored(service):
-        active = service.board.active_alarms()
+        active = service.attributes.active_alarms()
         for alarm in active:
             alarm.reset(request.operator(request.words))
     return [alarm.definition.tag for alarm in active]

@@ -1,10 +1,10 @@
 """The commands that only tell."""
 
 import json
-import time
 from collections.abc import Sequence
 from typing import Any
 
+from pyalarm.config.handover import write_handover
 from pyalarm.config.receivers import Channel
 from pyalarm.config.secrets import mask_urls
 from pyalarm.engine import views
@@ -14,7 +14,8 @@ from pyalarm.engine.transitions import EventKind, Phase
 from pyalarm.formula.errors import FormulaError
 from pyalarm.formula.readings import ALARM_MARK, Input
 from pyalarm.inputs.probe import probe
-from pyalarm.journal.entries import HistoryFilter, Json
+from pyalarm.journal.entries import Json
+from pyalarm.journal.history import HistoryFilter
 from pyalarm.notify.wording import Wording
 from pyalarm.service.service import Service
 from pyalarm.text import did_you_mean, shorten
@@ -47,7 +48,8 @@ def is_disabled(service: Service, name: str) -> bool:
         return all(alarm.state.phase is Phase.SHLVD for alarm in group.select(name))
 
 
-def history(service: Service, text: str) -> list[Json]:
+def history(service: Service, text: str) -> str:
+    """A JSON list. Its events pass through as they are stored."""
     try:
         given = json.loads(text.strip() or "{}")
         fields = {name: value for name, value in given.items() if value is not None}
@@ -65,13 +67,15 @@ def history(service: Service, text: str) -> list[Json]:
         with service.locked() as group:
             fields["among"] = tuple(alarm.key for alarm in group.select(fields.pop("tag")))
     wanted = HistoryFilter(**fields)
-    events = service.books.recorder.history(
-        wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY)))
-    )
-    if wanted.tag and not events and not service.books.recorder.history(HistoryFilter(wanted.tag)):
+    events = service.journal.history(wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY))))
+    if (
+        wanted.tag
+        and not events
+        and not service.journal.history(HistoryFilter(wanted.tag, limit=1))
+    ):
         with service.locked() as group:
             group.select(wanted.tag)
-    return events
+    return f"[{', '.join(events)}]"
 
 
 def evaluate(service: Service, text: str) -> str:
@@ -106,7 +110,7 @@ def _prime(service: Service, inputs: list[Input]) -> None:
                 each.record(views.as_reading(group.alarms[each.name.partition(ALARM_MARK)[2]]))
             if cached := group.world.inputs.get(each.name):
                 each.history, each.unit = list(cached.history), cached.unit
-                has_failed = each.attribute in service.cycle.sources[each.source].failures
+                has_failed = each.attribute in service.poller.failures(each.source)
                 if ALARM_MARK not in each.name and (is_own or has_failed):
                     each.latest = cached.latest
 
@@ -156,7 +160,7 @@ def _answer(request: str, alarm: Alarm, facts: dict[str, Any]) -> list[str]:
             values = alarm.values() if request.upper() == "VALUES" else alarm.state.values
             return [f"{name}={json.dumps(value)}" for name, value in values.items()]
         case "HANDOVER":
-            return [json.dumps({"time": time.time(), "state": dump_state(alarm.state, alarm.now)})]
+            return [write_handover(dump_state(alarm.state, alarm.now), alarm.now.wall)]
     raise ValueError(f"{request!r} is not one of SETTINGS, STATE, STATUS, VALUES and SNAP")
 
 

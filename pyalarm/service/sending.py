@@ -7,13 +7,11 @@ from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.editing import read_value, set_value
 from pyalarm.config.receivers import Channel, PhoneBook, Receiver
 from pyalarm.engine.transitions import EventKind
-from pyalarm.notify.channels import Errand, deliver
-from pyalarm.notify.channels.files import html_page
+from pyalarm.notify.channels.files import html_page, send_html
 from pyalarm.notify.message import Message
 from pyalarm.notify.routing import compose
 from pyalarm.notify.wording import Wording, file_name
 from pyalarm.service import queries
-from pyalarm.service.loading import load
 from pyalarm.service.operations import Request
 from pyalarm.service.service import Service
 from pyalarm.text import one_line, split_outside
@@ -67,10 +65,8 @@ def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> 
         config, alarm = group.config, group.alarms.get(text.strip().lower())
         if alarm:
             text = Wording(alarm.event(EventKind.ALARM), config, "TEST").summary
-    if not (
-        config.settings.sms_config if channel is Channel.SMS else config.settings.telegram_token
-    ):
-        raise ValueError(f"{'SMSConfig' if channel is Channel.SMS else 'TGConfig'} is not set")
+    if not config.shown[setting := "SMSConfig" if channel is Channel.SMS else "TGConfig"]:
+        raise ValueError(f"{setting} is not set")
     service.send([_note(receiver, "", text) for receiver in _addresses(config, items, channel)])
 
 
@@ -99,7 +95,7 @@ def save_html(service: Service, arguments: Sequence[str]) -> str:
         Channel.HTML, "", time.time(), subject=subject, body=text, data={"name": name}
     )
     try:
-        deliver(Errand(message, service.group.config.settings))
+        send_html(message, service.group.config.settings)
     except OSError as error:
         raise ValueError(f"the report cannot be written: {error}") from None
     return html_page(subject, text)
@@ -117,4 +113,4 @@ def add_receiver(service: Service, arguments: Sequence[str]) -> None:
         items = split_outside(read_value(properties, "AlarmReceivers", tag), ",")
         set_value(properties, "AlarmReceivers", tag, ",".join(dict.fromkeys([*items, words[1]])))
     service.database.write(service.device, properties)
-    service.reload(load(service.device, service.database, config))
+    service.reload()

@@ -1,5 +1,6 @@
 """The device's State and Status. They must answer even when the cycle is stuck."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from pyalarm.config.secrets import mask_login
@@ -10,21 +11,21 @@ from pyalarm.service.service import BusyError, Service
 from pyalarm.text import one_line, shorten
 from pyalarm.times import format_time
 
-_LISTED_ALARMS = 100
+_LISTED = 100
 
 
 def faults(service: Service) -> list[str]:
-    recorder, found = service.books.recorder, []
+    journal, found = service.journal, []
     if (seconds := service.cycle.stalled_for) is not None:
         cause = f": {service.cycle.failure}" if service.cycle.failure else ""
         found.append(f"The cycle has stalled: no alarm was evaluated for {seconds:.0f} s{cause}")
-    if recorder.problem:
+    if journal.problem:
         found.append(
-            f"The journal {mask_login(recorder.url)} cannot be written: {recorder.problem}. "
+            f"The journal {mask_login(journal.url)} cannot be written: {journal.problem}. "
             "Alarms are still evaluated and sent, but a restart now would lose their state."
         )
-    if recorder.loss:
-        found.append(f"The journal has lost data: {recorder.loss}. Init clears this notice.")
+    if journal.loss:
+        found.append(f"The journal has lost data: {journal.loss}. Init clears this notice.")
     return found
 
 
@@ -33,7 +34,7 @@ def state(service: Service) -> DeviceState:
         return DeviceState.FAULT
     if service.group.context.muted:
         return DeviceState.DISABLE
-    return DeviceState.ALARM if service.board.active else DeviceState.ON
+    return DeviceState.ALARM if service.attributes.active else DeviceState.ON
 
 
 def status(service: Service) -> str:
@@ -43,6 +44,8 @@ def status(service: Service) -> str:
         lines.append(f"Init failed, so the earlier configuration runs: {service.reload_error}")
     if service.group.context.muted:
         lines.append(f"Nothing is sent: the device is disabled (Enabled={config.shown['Enabled']})")
+    if standby := service.journal.standby:
+        lines.append(standby)
     if not service.cycle.completed_at:
         lines.append("The first cycle has not ended yet, so states may be out of date")
     try:
@@ -51,13 +54,17 @@ def status(service: Service) -> str:
     except BusyError:
         lines.append("The alarms cannot be listed at the moment")
     lines += _section("Configuration problems", [str(problem) for problem in config.problems])
-    lines += _section("Deliveries being retried", service.books.courier.failures())
-    lines += _section("Not delivered", list(service.books.undelivered))
+    retried = Counter((m.receiver, why) for m, why in service.sender.pending().items() if why)
+    rows = [f"{receiver} ({count} waiting): {why}" for (receiver, why), count in retried.items()]
+    lines += _section("Deliveries being retried", rows)
+    rows = [f"{tag}: {count} events" for tag, count in service.journal.chattering.items()]
+    lines += _section("Chattering, so history keeps one event a minute", rows[:_LISTED], len(rows))
+    lines += _section("Not delivered", list(service.sender.undelivered))
     return "\n".join(lines)
 
 
 def _alarm_lines(service: Service, group: Group) -> list[str]:
-    active = sorted(service.board.active_alarms(), key=priority_of, reverse=True)
+    active = sorted(service.attributes.active_alarms(), key=priority_of, reverse=True)
     alarms = group.alarms.values()
     failed = [a for a in alarms if a.state.error and a.state.error != a.definition.error]
     unsure = [
@@ -68,24 +75,23 @@ def _alarm_lines(service: Service, group: Group) -> list[str]:
     if group.gate and group.gate.certainly() is None:
         unsure.append("Enabled cannot be evaluated, so the device stays enabled")
     lines = [f"There are {len(active)}/{len(alarms)} active alarms"]
-    if subscriptions := service.cycle.subscriptions:
-        lines.append(f"Change events are received for {subscriptions.count} inputs")
+    if (subscribed := service.poller.subscription_count) is not None:
+        lines.append(f"Change events are received for {subscribed} inputs")
     rows = [
         f"{a.definition.tag} ({a.shown_state}, {priority_of(a).name}) since "
         f"{format_time(a.state.since or 0)}: {a.state.text or a.definition.description}"
-        for a in active[:_LISTED_ALARMS]
+        for a in active[:_LISTED]
     ]
-    causes = [f"{a.definition.tag}: {a.state.error}" for a in failed[:_LISTED_ALARMS]]
+    causes = [f"{a.definition.tag}: {a.state.error}" for a in failed[:_LISTED]]
     return [
         *lines,
         *_section("Active", rows, len(active)),
         *_section("Failed", causes, len(failed)),
-        *_section("In doubt", unsure[:_LISTED_ALARMS], len(unsure)),
+        *_section("In doubt", unsure[:_LISTED], len(unsure)),
     ]
 
 
 def _section(title: str, rows: Sequence[str], total: int = 0) -> list[str]:
-    if not rows:
-        return []
     more = [f"and {total - len(rows)} more"] if total > len(rows) else []
-    return ["", f"{title}:", *(f"  {shorten(one_line(row), 600)}" for row in (*rows, *more))]
+    lines = [f"  {shorten(one_line(row), 600)}" for row in (*rows, *more)]
+    return ["", f"{title}:", *lines] if rows else []

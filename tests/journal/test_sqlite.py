@@ -1,12 +1,9 @@
-import contextlib
-
 import pytest
 
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.journal.connection import default_url
 from pyalarm.journal.entries import Entry
-from pyalarm.journal.recorder import Recorder
-from support.journal_contract import ENTRY, JournalContract
+from support.journal_contract import ENTRY, JournalContract, running
 
 
 @pytest.fixture
@@ -25,11 +22,10 @@ def test_the_default_is_one_file_per_database_and_device(monkeypatch):
 
 def test_a_journal_whose_file_is_deleted_begins_anew_and_says_so(url, tmp_path):
     reopened = []
-    with contextlib.closing(Recorder(url, "a/b/c", reopened.append)) as recorder:
-        recorder.start()
-        assert recorder.wait(recorder.submit(ENTRY))
+    with running(url, on_open=reopened.append) as [journal]:
+        assert journal.wait(journal.submit(ENTRY))
         for path in tmp_path.iterdir():
             path.unlink()
-        recorder.submit(Entry(notes={"seq": 4}))
+        journal.submit(Entry(notes={"seq": 4}))
         wait_for(lambda: reopened)
-        assert "removed" in recorder.loss
+        assert "removed" in journal.loss

@@ -9,14 +9,18 @@ from aiosmtpd.smtp import AuthResult
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.demo.catchers import MailCatcher
-from pyalarm.notify.channels import Errand, deliver
+from pyalarm.notify import channels
+from pyalarm.notify.channels import action
 from pyalarm.notify.channels.conversion import convert
 from pyalarm.notify.message import Message, RefusedError
 
 
 def send(channel, address, settings=None, **fields):
     message = Message(channel, address, 0, **{"subject": "A ALARM", "body": "text\n", **fields})
-    deliver(Errand(message, Settings(**settings or {})))
+    if channel is Channel.ACTION:
+        action.prepare(message, Settings(**settings or {}), print)()
+    else:
+        channels.send(message, Settings(**settings or {}))
 
 
 @pytest.mark.filterwarnings("ignore:Session.login_data", "ignore:Requiring AUTH")

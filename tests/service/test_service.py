@@ -1,6 +1,7 @@
 """Faults that only the inside of a server can bring about."""
 
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -10,7 +11,7 @@ from pyalarm.inputs.database import Database
 from pyalarm.inputs.subscriptions import Change, ChangeQueue
 from pyalarm.service import cycle, status
 from pyalarm.service.loading import Loaded
-from pyalarm.service.service import Service
+from pyalarm.service.runtime import Runtime
 from support.rig import config
 
 
@@ -18,20 +19,34 @@ from support.rig import config
 def service(tmp_path):
     before = set(threading.enumerate())
     group = config(AlarmList="A:True", AlarmThreshold=1, PollingPeriod=0.05)
-    service = Service(Loaded(group, f"sqlite:///{tmp_path}/journal"), Database("127.0.0.1:1"))
-    yield service
-    service.stop()
+    runtime = Runtime(Database("127.0.0.1:1"))
+    other = replace(group, device="lab/ct/other")
+    runtime.start([Loaded(each, f"sqlite:///{tmp_path}/journal") for each in (group, other)])
+    yield runtime.services[group.device]
+    runtime.stop()
+    runtime.scheduler.close()
     wait_for(lambda: set(threading.enumerate()) <= before, what="every thread to end")
 
 
-def test_a_stalled_cycle_shows_fault_until_it_runs_again(service, monkeypatch):
+def test_a_stalled_cycle_shows_fault_until_it_runs_again_and_stalls_no_other(service, monkeypatch):
     monkeypatch.setattr(cycle, "STALL_TIME", 0.3)
     wait_for(lambda: status.state(service) == "ALARM")
     released = threading.Event()
     service.cycle.soon(released.wait)
     wait_for(lambda: status.state(service) == "FAULT")
     assert "The cycle has stalled" in status.status(service)
+    other = service.runtime.services["lab/ct/other"]
+    wait_for(lambda last=other.cycle.completed_at: other.cycle.completed_at > last)
+    assert service.read_alarms(["@a"])["@a"].error == "its cycle has stalled"
     released.set()
+    wait_for(lambda: status.state(service) == "ALARM")
+
+
+def test_a_cycle_that_keeps_failing_shows_fault(service, monkeypatch):
+    monkeypatch.setattr(cycle, "STALL_TIME", 0.3)
+    with monkeypatch.context() as broken:
+        broken.setattr(service.group, "begin_cycle", lambda awaited: 1 / 0)
+        wait_for(lambda: "ZeroDivisionError" in status.status(service))
     wait_for(lambda: status.state(service) == "ALARM")
 
 

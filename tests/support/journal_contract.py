@@ -1,31 +1,63 @@
 """What a journal must do, on whichever database the `url` fixture names."""
 
 import contextlib
+import itertools
+import json
+import random
 import time
+from functools import partial
 
 import pytest
 from sqlalchemy import text
 
 from pyalarm.demo.sandbox import wait_for
+from pyalarm.journal import history
 from pyalarm.journal.connection import JournalError, connect, parse_url
 from pyalarm.journal.copying import copy_journal
-from pyalarm.journal.entries import Entry, HistoryFilter, Letter
-from pyalarm.journal.recorder import Recorder
+from pyalarm.journal.entries import Entry
+from pyalarm.journal.history import HistoryFilter
+from pyalarm.journal.journal import Journals
 from pyalarm.journal.store import Store
+from pyalarm.tasks import Scheduler
+
+DEVICE = "a/b/c"
 
 
-def event(seq, tag="A", at=None):
-    return {"seq": seq, "time": at or seq, "tag": tag, "cleared": seq % 2 == 0, "comment": "Ω\0"}
+def event(seq=0, tag="A", at=None, kind="ALARM"):
+    fields = {"seq": seq, "time": at or seq, "tag": tag, "event": kind}
+    return fields | {"cleared": seq % 2 == 0, "comment": "Ω\0"}
 
 
-def opened(url, device="a/b/c"):
-    store = Store(url, device)
+def opened(url):
+    store = Store(url)
     try:
-        store.load()
+        store.prepare()
     except Exception:
         store.close()
         raise
     return contextlib.closing(store)
+
+
+@contextlib.contextmanager
+def running(url, *devices, on_open=print):
+    """Each device's journal, with its writer at work."""
+    with contextlib.closing(Scheduler()) as scheduler:
+        journals = Journals(scheduler)
+        parts = [journals.open(url, device, on_open) for device in devices or [DEVICE]]
+        journals.wait_until_loaded()
+        for part in parts:
+            part.resume(part.take_content())
+        yield parts
+        journals.close()
+
+
+def page(store, device=DEVICE, **wanted):
+    texts = store.read(partial(history.page, device=device, wanted=HistoryFilter(**wanted)))
+    return list(map(json.loads, texts))
+
+
+def numbers(journal, **wanted):
+    return [json.loads(found)["seq"] for found in journal.history(HistoryFilter(**wanted))]
 
 
 def execute(url, statement):
@@ -37,8 +69,11 @@ def execute(url, statement):
 
 ENTRY = Entry(
     states={"a": {"phase": "UNACK"}, "b": {"phase": "SHLVD"}},
-    events=[event(1), event(2), event(3, "B")],
-    outbox={"y": Letter(2, {"id": "y"}, started=True), "x": Letter(1, {"id": "x"})},
+    events={1: event(1), 2: event(2), 3: event(3, "B")},
+    outbox={
+        "y": {"id": "y", "position": 2, "started": True},
+        "x": {"id": "x", "position": 1, "started": False},
+    },
     notes={"seq": 3},
 )
 
@@ -46,49 +81,95 @@ ENTRY = Entry(
 class JournalContract:
     def test_what_is_written_comes_back_to_its_own_device_and_writing_twice_is_harmless(self, url):
         with opened(url) as store:
-            store.write(ENTRY)
-            store.write(ENTRY)
-        with opened(url, "A/B/C") as store, opened(url, "a/b/d") as other:
-            stored = store.load()
-            assert (stored.states, stored.notes, stored.cleared) == (
-                ENTRY.states,
-                {"seq": 3},
-                [event(2)],
-            )
-            assert stored.letters == [ENTRY.outbox["x"], ENTRY.outbox["y"]]
-            assert (other.load().states, other.history(HistoryFilter())) == ({}, [])
-            store.write(Entry(states={"a": None}, outbox={"x": None}))
-            assert (list(store.load().states), len(store.load().letters)) == (["b"], 1)
+            store.write({DEVICE: ENTRY})
+            store.write({DEVICE: ENTRY})
+        with opened(url) as store:
+            stored = store.load(DEVICE)
+            assert (stored.states, stored.notes) == (ENTRY.states, {"seq": 3})
+            assert stored.messages == [ENTRY.outbox["x"], ENTRY.outbox["y"]]
+            assert (store.load("a/b/d").states, page(store, "a/b/d")) == ({}, [])
+            store.write({DEVICE: Entry(states={"a": None}, events={3: None}, outbox={"x": None})})
+            stored = store.load(DEVICE)
+            assert (list(stored.states), len(stored.messages), len(page(store))) == (["b"], 1, 2)
+        with running(url, "A/B/C") as [journal]:
+            assert journal.cleared() == [event(2)]
 
     def test_an_entry_is_stored_whole_or_not_at_all(self, url):
         with opened(url) as store:
             execute(url, "drop table pyalarm_outbox")
             with pytest.raises(Exception, match="pyalarm_outbox"):
-                store.write(ENTRY)
-            assert store.history(HistoryFilter()) == []
+                store.write({DEVICE: ENTRY})
+            assert page(store) == []
 
-    @pytest.mark.parametrize(
-        ("wanted", "numbers"),
-        [
-            ({}, [3, 2, 1]),
-            ({"tag": "a"}, [2, 1]),
-            ({"since": 2, "until": 2}, [2]),
-            ({"limit": 1, "before": 3}, [2]),
-        ],
-    )
-    def test_history_is_filtered_and_newest_first(self, url, wanted, numbers):
+    def test_a_start_reads_no_history(self, url):
         with opened(url) as store:
-            store.write(ENTRY)
-            assert [found["seq"] for found in store.history(HistoryFilter(**wanted))] == numbers
+            store.write({DEVICE: ENTRY})
+            execute(url, "drop table pyalarm_history")
+            assert store.load(DEVICE).states == ENTRY.states
+
+    @pytest.mark.parametrize("few", [5, 1000])
+    def test_paging_gives_each_event_once_also_where_the_clock_was_set_back(
+        self, url, few, monkeypatch
+    ):
+        monkeypatch.setattr(history, "_FEW", few)
+        pick = random.Random(3).choice
+        events = [event(n, pick("AABC"), at=100 + n // 3 - 9 * (n > 60)) for n in range(1, 100)]
+        tags = [{}, {"tag": "a"}, {"among": ("b", "c")}]
+        times = [{}, {"since": 114}, {"until": 117}, {"since": 105, "until": 122}]
+        with opened(url) as store:
+            store.write({DEVICE: Entry(events={e["seq"]: e for e in events})})
+            for tag, span in itertools.product(tags, times):
+                found = []
+                while more := page(
+                    store, **tag, **span, limit=7, before=found[-1]["seq"] if found else None
+                ):
+                    found += more
+                expected = [
+                    e
+                    for e in events
+                    if e["tag"].lower() in tag.get("among", tag.get("tag", "abc"))
+                    and span.get("since", 0) <= e["time"] <= span.get("until", 999)
+                ]
+                expected.sort(key=lambda e, span=span: (e["time"] * bool(span), e["seq"]))
+                assert found == expected[::-1]
 
     def test_old_history_is_pruned(self, url):
-        with contextlib.closing(Recorder(url, "a/b/c", print)) as recorder:
-            recorder.start()
-            assert recorder.wait(
-                recorder.submit(Entry(events=[event(1), event(2, at=time.time())]))
-            )
-            recorder.keep_history_for(86_400)
-            wait_for(lambda: [found["seq"] for found in recorder.history(HistoryFilter())] == [2])
+        with running(url) as [journal]:
+            assert journal.wait(journal.submit(Entry(), [event(1), event(at=time.time())]))
+            journal.keep_history_for(86_400)
+            wait_for(lambda: numbers(journal) == [2])
+
+    def test_chatter_is_bounded_and_still_counted(self, url):
+        with running(url) as [journal]:
+            for number in range(1000):
+                kind = ("ALARM", "RECOVERED")[number % 2]
+                ticket = journal.submit(Entry(), [event(at=1, kind=kind)])
+                assert number % 50 or journal.wait(ticket)
+            assert journal.wait(journal.submit(Entry(), [event(tag="CALM")]))
+            calm, last, *earlier = map(json.loads, journal.history(HistoryFilter()))
+            assert (calm["seq"], last["seq"], last["event"]) == (1001, 1000, "RECOVERED")
+            assert len(earlier) + sum(last["skipped"].values()) + 1 == 1000
+            assert len(earlier) < 110
+            assert journal.chattering == {"A": 1000 - len(earlier)}
+
+    def test_rows_that_the_database_refuses_harm_no_other_device(self, url):
+        with running(url, "a/b/bad", "a/b/good") as [bad, good]:
+            bad.submit(Entry(outbox={"x": {"position": None, "started": False}}))
+            assert good.wait(good.submit(Entry(), [event()]))
+            wait_for(lambda: "position" in (bad.problem or ""))
+            assert good.wait(good.submit(Entry(), [event()]))
+            bad.submit(Entry(outbox={"x": None}), [event()])
+            wait_for(lambda: bad.problem is None)
+            assert (numbers(good), numbers(bad), good.problem) == ([2, 1], [1], None)
+
+    def test_a_long_backlog_is_written_in_order_once_the_journal_works(self, url):
+        with running(url) as [journal]:
+            execute(url, "alter table pyalarm_notes rename to away")
+            events = [event(tag=f"A{n}") for n in range(12_000)]
+            assert not journal.wait(journal.submit(Entry(states={"a": {"n": 1}}), events))
+            execute(url, "alter table away rename to pyalarm_notes")
+            wait_for(lambda: journal.problem is None and journal.wait(journal.submit(Entry())))
+            assert numbers(journal, limit=20_000) == list(range(12_000, 0, -1))
 
     def test_a_newer_format_is_refused(self, url):
         with opened(url):
@@ -98,18 +179,19 @@ class JournalContract:
 
     def test_a_damaged_row_costs_only_itself(self, url):
         with opened(url) as store:
-            store.write(ENTRY)
+            store.write({DEVICE: ENTRY})
             execute(url, "update pyalarm_states set state = '{' where tag = 'a'")
-            assert (list(store.load().states), store.load().unreadable) == (["b"], 1)
+            stored = store.load(DEVICE)
+            assert (list(stored.states), stored.unreadable) == (["b"], 1)
 
     def test_a_sqlite_journal_is_copied_whole_and_overwrites_only_on_request(self, url, tmp_path):
         source = f"sqlite:///{tmp_path}/source"
         with opened(source) as store:
-            store.write(ENTRY)
-            expected = store.load()
-        assert copy_journal(source, url) == {"a/b/c": 8}
+            store.write({DEVICE: ENTRY})
+            expected = store.load(DEVICE), page(store)
+        assert copy_journal(source, url) == {DEVICE: 8}
         with pytest.raises(JournalError, match="already holds a/b/c"):
             copy_journal(source, url)
         copy_journal(source, url, replace=True)
         with opened(url) as store:
-            assert store.load() == expected
+            assert (store.load(DEVICE), page(store)) == expected

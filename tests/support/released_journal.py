@@ -1,4 +1,4 @@
-"""A journal of format 1, as release 1.0.0 wrote it, and what that server showed before a kill -9."""
+"""A journal of format 1, as release 1.0.0 wrote it, and what that server showed last."""
 
 import json
 from pathlib import Path

@@ -5,6 +5,7 @@ import select
 import socket
 import sys
 import threading
+from urllib.parse import urlsplit
 
 from pyalarm.demo.sandbox import ALARM_SERVER, free_port
 from support.site import DEVICE, Alarms
@@ -28,13 +29,13 @@ def serve_file(site, lines, program=ALARM_SERVER):
 
 
 class Relay:
-    """Stands for a Tango database at another port, and can fail like one."""
+    """Stands for a database at another port, and can fail like one, or like the link to it."""
 
     def __init__(self, host):
         self._upstream = ("127.0.0.1", int(host.rpartition(":")[2]))
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
-        self.is_up = True
+        self.is_up, self.is_silent = True, False
         self.fails_at = lambda request: False
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -56,10 +57,19 @@ class Relay:
         with contextlib.suppress(OSError), client, socket.socket() as server:
             server.connect(self._upstream)
             while self.is_up:
-                for sender in select.select([client, server], [], [], 0.05)[0]:
+                ends = [] if self.is_silent else [client, server]
+                for sender in select.select(ends, [], [], 0.05)[0]:
                     data = sender.recv(65536)
                     if data and sender is client and self.fails_at(data):
                         self.is_up = False
                     if not (data and self.is_up):
                         return
                     (server if sender is client else client).sendall(data)
+
+
+@contextlib.contextmanager
+def relay_to(url):
+    """A relay in front of a PostgreSQL database, and the URL that leads through it."""
+    address = urlsplit(url).netloc.rpartition("@")[2]
+    with Relay(address) as relay:
+        yield relay, url.replace(address, relay.host)

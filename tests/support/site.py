@@ -136,6 +136,14 @@ class Site(Sandbox):
             process.thaw()
         return Alarms(self, name, process)
 
+    def many(self, count, properties_of):
+        """The devices `lab/ct/<n>` in the one server `PyAlarm/many`."""
+        names = [f"lab/ct/{n}" for n in range(count)]
+        self.define("PyAlarm/many", {name: FAST | properties_of(n) for n, name in enumerate(names)})
+        assert all(plant.proxy for plant in self.plants)
+        process = self.serve("PyAlarm/many")
+        return [Alarms(self, name, process) for name in names]
+
     def watch(self, alarms, attribute, kind=tango.EventType.CHANGE_EVENT):
         """A list that gains each event's value."""
         seen = []

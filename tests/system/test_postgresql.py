@@ -1,12 +1,15 @@
+import psutil
 import psycopg
 import pytest
 import tango
 
-from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, wait_for
+from pyalarm.demo.sandbox import wait_for
 from support.cli import alarmctl
 from support.journal_contract import JournalContract
 from support.released_journal import FOLDER, assert_it_opens_whole
+from support.servers import relay_to
 from support.site import DEVICE
+from support.standby import second, subjects, watching
 
 FAULT = tango.DevState.FAULT
 
@@ -19,28 +22,6 @@ def test_a_journal_of_format_1_opens_whole(site, smtp, url):
     with psycopg.connect(url) as database:
         database.execute((FOLDER / "postgresql.sql").read_text())
     assert_it_opens_whole(site, smtp, url)
-
-
-def watching(site, smtp, **properties):
-    plant = site.plant(a=9.0, b=0.0)
-    alarms = site.alarms(
-        AlarmList=["A:t/m/1/a > 5", "B:t/m/1/b > 5"],
-        AlarmReceivers=["A:ops@example.org", "B:ops@example.org,ACTION(alarm:command,t/m/1/Stop)"],
-        MailMethod=smtp.method,
-        **properties,
-    )
-    alarms.reaches("A", "UNACK")
-    alarms.Acknowledge(["A", "seen"])
-    return plant, alarms
-
-
-def subjects(smtp):
-    return [mail.subject for mail in smtp.mails]
-
-
-def second(site, *flags):
-    command = [*ALARM_SERVER, "lab_ct_alarms", *flags, *LOOPBACK]
-    return site.run("second", command, {"XDG_STATE_HOME": str(site.folder / "other-host")})
 
 
 def test_a_journal_is_copied_and_the_device_moves_to_another_host(site, smtp, url):
@@ -93,37 +74,46 @@ def test_a_server_that_starts_without_postgresql_takes_its_state_back_later(
     assert (subjects(smtp), plant.report("calls")) == (["A ALARM", "B ALARM"], [["Stop"]])
 
 
-@pytest.mark.parametrize("fate", ["kill", "freeze", "stop"])
-def test_the_standby_takes_over_and_a_woken_server_does_nothing(site, smtp, url, fate):
-    plant, alarms = watching(site, smtp, StateURL=url)
-    standby = second(site, "--standby")
-    wait_for(lambda: "standing by for" in standby.output)
-    alarms.settle()
-    getattr(alarms.process, fate)()
-    plant.set(b=9.0)
-    wait_for(lambda: plant.report("calls"), what="the standby's action")
-    if fate == "freeze":
-        alarms.process.thaw()
-        assert alarms.process.popen.wait(30) == 3
-        assert "its lease has gone to process" in alarms.process.output
-    alarms.reaches("A", "ACKED")  # through the client's old proxy
-    alarms.settle()
-    assert (subjects(smtp), plant.report("calls")) == (["A ALARM", "B ALARM"], [["Stop"]])
-    assert alarms.story("B") == ["ALARM"]
+def test_150_devices_share_a_few_connections_and_threads_and_a_restart_repeats_nothing(site, url):
+    plant = site.plant(v=9.0)
+    common = {"StateURL": url, "GlobalReceivers": "ACTION(alarm:command,t/m/1/Say,$TAG)"}
+    devices = site.many(
+        150, lambda n: common | {"AlarmList": f"A{n}:t/m/1/v > 5", "PollingPeriod": 1}
+    )
+    wait_for(lambda: len(plant.report("calls")) == 150)
+    assert len(alarmctl("history", "--limit", 200, "--json", site=site)) == 150
+    wait_for(lambda: not any(device.PendingMessages for device in devices))
+    devices[0].cycles()
+    with psycopg.connect(url) as database:
+        query = "select count(*) - 1 from pg_stat_activity where datname = current_database()"
+        assert database.execute(query + " and backend_type = 'client backend'").fetchone()[0] <= 4
+    devices[0].crash_and_restart()
+    for device in devices:
+        device.connect()
+    devices[0].cycles()
+    assert {device.State().name for device in devices} == {"ALARM"}
+    assert len(plant.report("calls")) == 150
+    assert psutil.Process(devices[0].process.pid).num_threads() < 100
 
 
-def test_a_second_server_without_the_flag_is_refused(site, smtp, url):
-    _, alarms = watching(site, smtp, StateURL=url)
-    refused = second(site)
-    assert (refused.popen.wait(60), "is already run by process" in refused.output) == (1, True)
-    assert alarms["A"]["state"] == "ACKED"
-
-
-def test_a_standby_leaves_a_running_server_alone_that_has_no_lease_yet(site, smtp, url):
-    _, alarms = watching(site, smtp)
-    alarms.edit(StateURL=url)
-    standby = second(site, "--standby")
-    wait_for(lambda: "standing by for a server without a lease" in standby.output)
-    alarms.process.kill()
-    wait_for(lambda: "taking over" in standby.output)
-    alarms.reaches("A", "ACKED")
+def test_a_silent_postgresql_is_waited_for_once_and_stored_disablings_come_back(site, url):
+    plant = site.plant(v=9.0)
+    with relay_to(url) as (relay, relayed):
+        devices = site.many(40, lambda n: {"StateURL": relayed, "AlarmList": f"A{n}:t/m/1/v > 5"})
+        first, last = devices[0], devices[-1]
+        first.Disable(["A0", "for now", "1h"])
+        last.Disable(["A39", "for good"])
+        until = first["A0"]["disabled_until"]
+        relay.is_silent = True
+        first.crash_and_restart()  # a wait for each device would outlast the test's patience
+        last.connect()
+        last.reaches("A39", "UNACK")
+        assert last.State() == FAULT
+        relay.is_silent = False
+        assert first.reaches("A0", "SHLVD")["disabled_until"] == pytest.approx(until, abs=1)
+        assert last.reaches("A39", "SHLVD")["disabled_until"] is None
+        wait_for(lambda: last.State() != FAULT)
+        first.crash_and_restart()
+        last.connect()
+        last.cycles()
+        assert (last["A39"]["state"], plant.report("calls")) == ("SHLVD", [])

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 from pyalarm.config.receivers import Channel
+from pyalarm.config.settings import Settings
 from pyalarm.notify.channels import action, chat, files, mail, sms, web
-from pyalarm.notify.channels.errand import Errand
+from pyalarm.notify.message import Message
 
-__all__ = ["Errand", "deliver"]
-
-_SENDERS: dict[Channel, Callable[[Errand], object]] = {
+_SENDERS: dict[Channel, Callable[[Message, Settings], object]] = {
     Channel.MAIL: mail.send,
     Channel.SMS: sms.send,
     Channel.TELEGRAM: web.send_telegram,
@@ -17,10 +16,10 @@ _SENDERS: dict[Channel, Callable[[Errand], object]] = {
     Channel.HTML: files.send_html,
     Channel.FILE: files.append_report,
     Channel.FLAG: files.write_flag,
-    Channel.ACTION: action.run,
     Channel.CONTACT: action.write_contact,
 }
 
 
-def deliver(errand: Errand) -> None:
-    _SENDERS[errand.message.channel](errand)
+def send(message: Message, settings: Settings) -> None:
+    """Any message but an action, which must not be repeated: see `action.prepare`."""
+    _SENDERS[message.channel](message, settings)

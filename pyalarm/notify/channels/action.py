@@ -3,16 +3,18 @@
 import shlex
 import shutil
 import subprocess
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import tango
 
 from pyalarm.config.actions import Argument
+from pyalarm.config.settings import Settings
 from pyalarm.decoding import texts_of
 from pyalarm.formula.references import split_attribute
 from pyalarm.notify.channels.conversion import convert, flatten
-from pyalarm.notify.channels.errand import Errand
-from pyalarm.notify.message import RefusedError
+from pyalarm.notify.message import Message, RefusedError
 from pyalarm.patterns import compile_pattern
 from pyalarm.threads import spawn
 from pyalarm.wire import cause_of, has_reason, is_timeout
@@ -20,15 +22,18 @@ from pyalarm.wire import cause_of, has_reason, is_timeout
 _PROGRAM_WAIT = 1.0  # keeps quick programs in order; a slow one goes on by itself
 
 
-def run(errand: Errand) -> None:
-    data = errand.message.data
+def prepare(
+    message: Message, settings: Settings, on_failure: Callable[[str], None]
+) -> Callable[[], None]:
+    """Does all that can be retried, and returns the rest. A program may fail after that returns."""
+    data = message.data
     if data["kind"] == "system":
-        _run_program(errand, data["target"], flatten(data["arguments"]))
-        return
+        command = _command_line(data["target"], flatten(data["arguments"]), settings)
+        return partial(_run_program, command, on_failure)
     device, name = split_attribute(data["target"])
     proxy = tango.DeviceProxy(device)
     try:
-        call, values = _prepare(proxy, data["kind"], name, data["arguments"])
+        call, values = _call_for(proxy, data["kind"], name, data["arguments"])
     except ValueError as error:
         raise RefusedError(str(error)) from None
     except tango.DevFailed as error:
@@ -36,15 +41,18 @@ def run(errand: Errand) -> None:
             raise RefusedError(cause_of(error)) from None
         raise
     proxy.set_transparency_reconnection(False)  # Tango would otherwise repeat a failed call
-    errand.commit()
-    try:
-        call(name, *values)
-    except tango.DevFailed as error:
-        doubt = "it may have run, and is not repeated: " if is_timeout(error) else ""
-        raise RefusedError(doubt + cause_of(error)) from None
+
+    def run() -> None:
+        try:
+            call(name, *values)
+        except tango.DevFailed as error:
+            doubt = "it may have run, and is not repeated: " if is_timeout(error) else ""
+            raise RefusedError(doubt + cause_of(error)) from None
+
+    return run
 
 
-def _prepare(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tuple[Any, list[Any]]:
+def _call_for(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tuple[Any, list[Any]]:
     if kind == "attribute":
         info = proxy.get_attribute_config(name)
         type_name = tango.CmdArgType(info.data_type).name
@@ -56,25 +64,28 @@ def _prepare(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tup
     return proxy.command_inout, values
 
 
-def write_contact(errand: Errand) -> None:
-    device, name = split_attribute(errand.message.address)
-    tango.DeviceProxy(device).write_attribute(name, errand.message.data["closed"])
+def write_contact(message: Message, settings: Settings) -> None:
+    device, name = split_attribute(message.address)
+    tango.DeviceProxy(device).write_attribute(name, message.data["closed"])
 
 
-def _run_program(errand: Errand, program: str, arguments: list[str]) -> None:
-    if program not in (line.strip() for line in errand.settings.allowed_actions):
+def _command_line(program: str, arguments: list[str], settings: Settings) -> list[str]:
+    if program not in (line.strip() for line in settings.allowed_actions):
         raise RefusedError(f"{program} is not in AllowedActions")
     words = [program] if shutil.which(program) else shlex.split(program.removesuffix("&"))
     command = [*words, *(argument.replace("\0", "") for argument in arguments)]
-    for pattern in filter(None, map(str.strip, errand.settings.forbidden_actions)):
+    for pattern in filter(None, map(str.strip, settings.forbidden_actions)):
         if _contains(" ".join(command), pattern):
             raise RefusedError(f"its command line holds {pattern!r}, of ForbiddenActions")
-    errand.commit()
+    return command
+
+
+def _run_program(command: list[str], on_failure: Callable[[str], None]) -> None:
     process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
 
     def watch() -> None:
         if status := process.wait():
-            errand.report(errand.message, f"the program ended with status {status}")
+            on_failure(f"the program ended with status {status}")
 
     spawn("program", watch).join(_PROGRAM_WAIT)
 

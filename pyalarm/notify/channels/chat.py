@@ -4,17 +4,16 @@ import logging
 import re
 
 from pyalarm.config.secrets import mask_error, reveal
+from pyalarm.config.settings import Settings
 from pyalarm.extras import MissingExtraError, require
 from pyalarm.notify.channels import web
-from pyalarm.notify.channels.errand import Errand
-from pyalarm.notify.message import RefusedError
+from pyalarm.notify.message import Message, RefusedError
 from pyalarm.text import shorten
 
 _SHORTEST_TOKEN = 8
 
 
-def send(errand: Errand) -> None:
-    message = errand.message
+def send(message: Message, settings: Settings) -> None:
     url = reveal(message.address, in_url=True)
     if url.startswith(("http://", "https://")):  # a secret that holds a whole webhook URL
         web.post(url, {**message.data, "id": message.id, "text": message.body}, {})

@@ -4,23 +4,22 @@ import html
 import uuid
 from pathlib import Path
 
-from pyalarm.notify.channels.errand import Errand
-from pyalarm.notify.message import RefusedError
+from pyalarm.config.settings import Settings
+from pyalarm.notify.message import Message, RefusedError
 
 
-def append_report(errand: Errand) -> None:
-    name = errand.message.data["path"]
+def append_report(message: Message, settings: Settings) -> None:
+    name = message.data["path"]
     if name.lower().startswith(("tango:", "folderds:")):
         raise RefusedError("a FolderDS device cannot take the log; name a file")
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a", encoding="utf-8", errors="replace") as file:
-        file.write(errand.message.body + "\n")
+        file.write(message.body + "\n")
 
 
-def send_html(errand: Errand) -> None:
-    message = errand.message
-    path = Path(errand.settings.html_folder, f"{message.data['name']}.html")
+def send_html(message: Message, settings: Settings) -> None:
+    path = Path(settings.html_folder, f"{message.data['name']}.html")
     _replace(path, html_page(message.subject, message.body))
 
 
@@ -30,12 +29,12 @@ def html_page(title: str, text: str) -> str:
     return f"{head}<h1>{title}</h1>\n<pre>{text}</pre>\n"
 
 
-def write_flag(errand: Errand) -> None:
-    path = Path(errand.message.address)
+def write_flag(message: Message, settings: Settings) -> None:
+    path = Path(message.address)
     path.parent.mkdir(parents=True, exist_ok=True)
     # Overwritten in place, since a reader must never find it empty and it may be a link.
     with path.open("r+" if path.is_file() else "w") as file:
-        file.write(errand.message.body)
+        file.write(message.body)
         if path.is_file():
             file.truncate()
 

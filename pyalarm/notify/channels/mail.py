@@ -12,16 +12,15 @@ from email.utils import formatdate, parseaddr
 from urllib.parse import unquote, urlsplit
 
 from pyalarm.config.secrets import mask_error, reveal
-from pyalarm.notify.channels.errand import TIMEOUT, Errand
-from pyalarm.notify.message import Message, RefusedError
+from pyalarm.config.settings import Settings
+from pyalarm.notify.message import SEND_TIMEOUT, Message, RefusedError
 from pyalarm.text import one_line
 
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 _LOGIN_REQUIRED = 530
 
 
-def send(errand: Errand) -> None:
-    message, settings = errand.message, errand.settings
+def send(message: Message, settings: Settings) -> None:
     sender = one_line(settings.from_address) or f"pyalarm@{socket.gethostname()}"
     if settings.mail_method == "mail":
         uses_dash_r = settings.mail_dash_r.lower() not in ("false", "no", "0")
@@ -42,7 +41,7 @@ def _run_mail_command(message: Message, sender_options: list[str]) -> None:
         ["mail", "-s", _subject(message), *sender_options, "--", message.address],
         input=body.encode(errors="replace"),
         capture_output=True,
-        timeout=TIMEOUT,
+        timeout=SEND_TIMEOUT,
         check=False,
     )
     if done.returncode:
@@ -71,9 +70,9 @@ def _send_by_smtp(message: Message, sender: str, server: str) -> None:
     password = unquote(url.password or "")
     try:
         client = (
-            smtplib.SMTP_SSL(*address, timeout=TIMEOUT, context=ssl.create_default_context())
+            smtplib.SMTP_SSL(*address, timeout=SEND_TIMEOUT, context=ssl.create_default_context())
             if url.scheme == "smtps"
-            else smtplib.SMTP(*address, timeout=TIMEOUT)
+            else smtplib.SMTP(*address, timeout=SEND_TIMEOUT)
         )
         with contextlib.closing(client):
             if url.scheme == "smtp+starttls":

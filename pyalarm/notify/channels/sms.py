@@ -5,16 +5,16 @@ import re
 import threading
 
 from pyalarm.config.secrets import mask_error, reveal
+from pyalarm.config.settings import Settings
 from pyalarm.notify.channels import chat
-from pyalarm.notify.channels.errand import Errand
-from pyalarm.notify.message import RefusedError
+from pyalarm.notify.message import Message, RefusedError
 from pyalarm.text import shorten
 
 
-def send(errand: Errand) -> None:
-    settings, number = errand.settings, errand.message.address
+def send(message: Message, settings: Settings) -> None:
+    number = message.address
     config = reveal(settings.sms_config, in_url=True)
-    text = shorten(errand.message.summary, settings.sms_max_length or 1000)
+    text = shorten(message.summary, settings.sms_max_length or 1000)
     if "://" in config:
         if "{number}" not in config:
             raise RefusedError("the URL in SMSConfig does not hold {number}")

@@ -10,8 +10,8 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from pyalarm.config.secrets import reveal
-from pyalarm.notify.channels.errand import Errand
-from pyalarm.notify.message import RefusedError
+from pyalarm.config.settings import Settings
+from pyalarm.notify.message import Message, RefusedError
 from pyalarm.text import shorten
 
 _TIMEOUT = 10.0
@@ -26,20 +26,19 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def send_webhook(errand: Errand) -> None:
-    message = errand.message
+def send_webhook(message: Message, settings: Settings) -> None:
     body = {**message.data, "id": message.id}
     post(reveal(message.address, in_url=True), body, {"Idempotency-Key": message.id})
 
 
-def send_telegram(errand: Errand) -> None:
+def send_telegram(message: Message, settings: Settings) -> None:
     """`TGConfig` is the bot's token, or the bot's URL on a Bot API server of the site's own."""
-    token = reveal(errand.settings.telegram_token)
+    token = reveal(settings.telegram_token)
     if not token:
         raise RefusedError("TGConfig is not set")
     bot = token.rstrip("/") if "://" in token else f"https://api.telegram.org/bot{token}"
-    text = shorten(errand.message.body, _TELEGRAM_LENGTH)
-    post(f"{bot}/sendMessage", {"chat_id": errand.message.address, "text": text}, {})
+    text = shorten(message.body, _TELEGRAM_LENGTH)
+    post(f"{bot}/sendMessage", {"chat_id": message.address, "text": text}, {})
 
 
 def post(address: str, body: Mapping[str, Any], headers: dict[str, str]) -> None:

@@ -1,7 +1,8 @@
-"""The rows of the list attributes, in PANIC's layouts. Call it with the group locked."""
+"""The values of a device's attributes, in PANIC's layouts. Use it with the group locked."""
 
 import time
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from pyalarm.config.properties import parse_rows
 from pyalarm.config.secrets import mask_urls
@@ -11,13 +12,18 @@ from pyalarm.engine.events import Event
 from pyalarm.engine.group import Group
 from pyalarm.engine.transitions import EventKind, Phase
 from pyalarm.engine.views import as_member, is_acknowledged, priority_of, quality_for, quality_of
+from pyalarm.formula.values import Quality
 from pyalarm.journal.entries import Json
-from pyalarm.service.feed import Signal
 from pyalarm.text import one_line
 from pyalarm.times import format_time
 from pyalarm.wire import to_wire
 
 _END_OF_TIME = 2**31 - 1  # what PANIC shows for "no end"
+
+
+class AlarmValue(NamedTuple):
+    active: bool
+    quality: Quality
 
 
 def _field(text: str) -> str:
@@ -39,15 +45,15 @@ def _summary_row(alarm: Alarm) -> str:
     return ";".join(f"{name}={_field(value)}" for name, value in fields.items())
 
 
-class Board:
+class Attributes:
     def __init__(self, group: Group) -> None:
         self.active: set[str] = set()
-        self.signals: dict[str, Signal] = {}  # by lower-case attribute name
+        self.values: dict[str, AlarmValue] = {}  # by lower-case attribute name
         self._group = group
         self._rows: dict[str, str] = {}
         self._summary: list[str] | None = None
 
-    def update(self, keys: Iterable[str]) -> list[tuple[str, Signal]]:
+    def update(self, keys: Iterable[str]) -> list[tuple[str, AlarmValue]]:
         """Take note of changed alarms. Returns the attributes whose value or quality changed."""
         changed = []
         for key in keys:
@@ -56,20 +62,20 @@ class Board:
             alarm = self._group.alarms.get(key)
             (self.active.add if alarm and alarm.is_active else self.active.discard)(key)
             if alarm and (name := alarm.definition.attribute):
-                signal = Signal(alarm.is_active, quality_of(alarm))
-                if self.signals.get(name.lower()) != signal:
-                    self.signals[name.lower()] = signal
-                    changed.append((name, signal))
+                value = AlarmValue(alarm.is_active, quality_of(alarm))
+                if self.values.get(name.lower()) != value:
+                    self.values[name.lower()] = value
+                    changed.append((name, value))
         return changed
 
-    def pulses(self, events: Iterable[Event]) -> list[tuple[str, Signal]]:
+    def pulses(self, events: Iterable[Event]) -> list[tuple[str, AlarmValue]]:
         """An alarm that was raised and cleared at one go must still show on its attribute."""
         shown = []
         for event in events:
             name, alarm = event.definition.attribute, self._group.alarms.get(event.key)
             if event.kind is EventKind.ALARM and name and alarm and not alarm.is_active:
-                self.signals[name.lower()] = signal = Signal(True, quality_for(event.priority))
-                shown.append((name, signal))
+                self.values[name.lower()] = value = AlarmValue(True, quality_for(event.priority))
+                shown.append((name, value))
         return shown
 
     def _tags(self, wanted: Callable[[Alarm], object]) -> list[str]:

@@ -1,28 +1,20 @@
-"""What is waiting to be pushed to Tango clients."""
+"""What is waiting to be pushed to a device's Tango clients."""
 
-import threading
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
 
-from pyalarm.formula.values import Quality
 from pyalarm.journal.entries import Json
+from pyalarm.service.attributes import AlarmValue
 
 _MAX_WAITING = 50_000
 
 
-class Signal(NamedTuple):
-    """The value of one alarm's attribute."""
-
-    active: bool
-    quality: Quality
-
-
-class Feed:
+class Pushes:
     def __init__(self) -> None:
         self.events: deque[Json] = deque(maxlen=_MAX_WAITING)
-        self.signals: deque[tuple[str, Signal]] = deque(maxlen=_MAX_WAITING)
+        self.values: deque[tuple[str, AlarmValue]] = deque(maxlen=_MAX_WAITING)
         self.lists_changed = False
-        self.has_news = threading.Event()
+        self.wake: Callable[[], None] = lambda: None  # whoever pushes them
         self.latest_event: Json = {}
         self.last_alarms: deque[Json] = deque(maxlen=512)  # for the attribute LastAlarm
 
@@ -31,9 +23,9 @@ class Feed:
         self.events.append(event)
         if event["event"] == "ALARM":
             self.last_alarms.append(event)
-        self.has_news.set()
+        self.wake()
 
-    def add_signals(self, signals: list[tuple[str, Signal]]) -> None:
-        self.signals += signals
+    def add_values(self, values: list[tuple[str, AlarmValue]]) -> None:
+        self.values += values
         self.lists_changed = True
-        self.has_news.set()
+        self.wake()

@@ -1,0 +1,77 @@
+"""Ends the server in order, and within a deadline.
+
+Tango's own shutdown waits for every call under way, so one frozen source would hold it for ever.
+"""
+
+import logging
+import os
+import select
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import NoReturn
+
+import tango
+
+from pyalarm import logs
+from pyalarm.threads import call_within, spawn
+
+from .tango_log import TANGO_LOG
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_DEADLINE = 8.0
+_LOG_TIME = 1.0
+_RESTART_TIME = 4.0
+_CHECK_PERIOD = 0.2
+_log = logging.getLogger("pyalarm")
+
+
+def exit_at_once(status: int) -> NoReturn:
+    """Threads that are stuck in calls to frozen devices could hang or crash Python's own exit."""
+    TANGO_LOG.stop()
+    logs.flush(_LOG_TIME)
+    call_within(sys.stdout.flush, _LOG_TIME / 2)
+    os._exit(status)
+
+
+class Stopper:
+    """Runs `stop` once: on a signal, on Tango's `Kill`, or when it is called."""
+
+    def __init__(self, stop: Callable[[], None]) -> None:
+        self._stop = stop
+        self._lock = threading.Lock()
+        self._has_stopped = self._has_signals = False
+        self._watcher: threading.Thread | None = None
+        self._signals, self._signal_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+
+    def __call__(self) -> None:
+        with self._lock:
+            if not self._has_stopped:
+                self._has_stopped = True
+                if isinstance(error := call_within(self._stop, _DEADLINE), Exception):
+                    _log.error("the stop was cut short: %r", error)
+
+    def watch(self) -> None:
+        """Call it once Tango's `Util` exists."""
+        self._watcher = self._watcher or spawn("stop", self._wait)
+
+    def take_signals(self) -> None:
+        """From Tango. Call it in the main thread, which need never come back to Python for this."""
+        self._has_signals = True
+        self.watch()
+        signal.set_wakeup_fd(self._signal_writer)
+        for number in STOP_SIGNALS:
+            signal.signal(number, lambda *_: None)
+
+    def _wait(self) -> None:
+        util = tango.Util.instance()
+        while not select.select([self._signals], [], [], _CHECK_PERIOD)[0]:
+            if util.is_svr_shutting_down():
+                time.sleep(_CHECK_PERIOD)  # lets the answer to Kill go out
+                break
+        self()
+        if not self._has_signals:  # a start that has failed may yet be made again
+            time.sleep(_RESTART_TIME)
+        exit_at_once(0)

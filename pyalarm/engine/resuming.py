@@ -1,0 +1,55 @@
+"""Gives a group its stored states back, also if it has been running without them."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from collections.abc import Set as AbstractSet
+from typing import Any
+
+from pyalarm.engine.events import Operator
+from pyalarm.engine.group import Group
+from pyalarm.engine.state import load_state
+from pyalarm.engine.transitions import Phase
+
+States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
+
+
+def restore(group: Group, states: States, on_damage: Callable[[str], None]) -> set[str]:
+    """Returns the alarms that it was for."""
+    keys = states.keys() & group.alarms.keys()
+    for key in keys:
+        try:
+            group.restore(key, states[key])
+        except ValueError as error:
+            on_damage(f"the state of {key} was damaged: {error}")
+    return keys
+
+
+def resume(
+    group: Group,
+    stored: States,
+    arriving: States,
+    enabled: AbstractSet[str],
+    on_damage: Callable[[str], None],
+) -> set[str]:
+    """What has happened meanwhile stands, but disablings come back, unless since `enabled`.
+
+    `arriving` are the states of alarms that move here. Returns the alarms that were restored.
+    """
+    moved_on = {key for key, alarm in group.alarms.items() if alarm.state.phase is not Phase.NORM}
+    for key in (moved_on - enabled) & stored.keys():
+        with contextlib.suppress(ValueError):
+            _restore_disabling(group, key, stored[key])
+    moved_on |= enabled
+    gone = stored.keys() - group.alarms.keys()
+    group.context.changes.touched |= moved_on | gone | arriving.keys()
+    states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
+    return restore(group, states, on_damage)
+
+
+def _restore_disabling(group: Group, key: str, stored: Mapping[str, Any]) -> None:
+    alarm, now = group.alarms[key], group.world.now
+    state = load_state(stored, now)
+    left = None if state.enable_at is None else state.enable_at - now.steady
+    is_over = left is not None and left <= 0
+    if state.phase is Phase.SHLVD and not is_over and alarm.state.phase is not Phase.SHLVD:
+        group.disable(alarm, Operator(comment="it was disabled before the restart"), left)

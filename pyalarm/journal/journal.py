@@ -1,0 +1,254 @@
+"""The journals of a server: one writer for each `StateURL`, however many devices share it."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection
+
+from pyalarm.journal.connection import JournalError, explain, is_shared
+from pyalarm.journal.device_journal import NO_ANSWER, TIMEOUT, DeviceJournal
+from pyalarm.journal.entries import Stored
+from pyalarm.journal.lease import Lease, Tenant
+from pyalarm.journal.store import Result, Store, is_damage
+from pyalarm.tasks import Scheduler
+from pyalarm.threads import call_within, in_parallel
+
+_OPEN_TIMEOUT = 5.0
+_RETRY_PERIOD = 1.0
+_RETRY_REST = 20  # times as long as the failed attempt kept the processor busy
+_PRUNE_PERIOD = 3600.0
+_PRUNE_PAUSE = 0.05
+
+
+class Journals:
+    """Without a `tenant`, no lease is taken."""
+
+    def __init__(self, scheduler: Scheduler, tenant: Tenant | None = None) -> None:
+        self._scheduler = scheduler
+        self._tenant = tenant
+        self._lock = threading.RLock()
+        self._journals: dict[str, Journal] = {}
+        self._leases: dict[str, Lease] = {}
+
+    def open(self, url: str, device: str, on_open: Callable[[Stored], None]) -> DeviceJournal:
+        """It is loaded in the background."""
+        with self._lock:
+            if url not in self._journals:
+                self._journals[url] = Journal(url, self._scheduler, self.lease)
+            return self._journals[url].open_device(device, on_open)
+
+    def wait_until_loaded(self) -> None:
+        """One wait for all that do not answer, however many they are."""
+        deadline = time.monotonic() + _OPEN_TIMEOUT
+        for journal in list(self._journals.values()):
+            for device in journal.devices:
+                if journal.wait_until_loaded(device, deadline):
+                    deadline = time.monotonic() + _OPEN_TIMEOUT
+
+    def lease(self, url: str) -> Lease | None:
+        """The server's lease in that database, if it is PostgreSQL. Raises if it is unusable."""
+        if self._tenant is None or not is_shared(url):
+            return None
+        with self._lock:
+            if url not in self._leases:
+                self._leases[url] = Lease(url, self._tenant, self._scheduler)
+            return self._leases[url]
+
+    @property
+    def leases(self) -> list[Lease]:
+        return list(self._leases.values())
+
+    def permit(self) -> None:
+        """Returns only while this server has the right to send."""
+        for lease in self.leases:
+            lease.permit()
+
+    def close(self) -> None:
+        """Write what is waiting, if that can be done in a moment."""
+        deadline = time.monotonic() + TIMEOUT
+        for journal in list(self._journals.values()):
+            journal.close(deadline)
+
+    def release_leases(self) -> None:
+        in_parallel(Lease.release, self.leases, TIMEOUT / 2)
+
+
+class Journal:
+    """Writes the waiting entries of all its devices in one transaction."""
+
+    def __init__(
+        self, url: str, scheduler: Scheduler, lease_of: Callable[[str], Lease | None]
+    ) -> None:
+        self.url = url
+        self.changed = threading.Condition()
+        self.lease: Lease | None = None
+        self._lease_of = lease_of
+        self.devices: list[DeviceJournal] = []
+        self._store: Store | None = None
+        self._failure: str | None = None  # of the journal as a whole
+        self._retry_at, self._is_retry_wanted = -math.inf, False
+        self._task = scheduler.task("journal", self._step)
+        self.wake = self._task.wake
+
+    def open_device(self, device: str, on_open: Callable[[Stored], None]) -> DeviceJournal:
+        with self.changed:
+            opened = DeviceJournal(self, device, on_open)
+            self.devices = [*self.devices, opened]
+        self.retry_now()
+        return opened
+
+    def retry_now(self) -> None:
+        self._is_retry_wanted = True
+        self.wake()
+
+    def wait_until_loaded(self, device: DeviceJournal, deadline: float) -> bool:
+        with self.changed:
+            timeout = deadline - time.monotonic()
+            self.changed.wait_for(lambda: device.is_loaded or device.problem, timeout)
+            return device.is_loaded
+
+    def close_device(self, device: DeviceJournal) -> None:
+        with self.changed:
+            self.changed.wait_for(lambda: device.problem or not device.has_waiting, TIMEOUT)
+            self.devices = [other for other in self.devices if other is not device]
+        self.wake()
+
+    def close(self, deadline: float) -> None:
+        def is_done() -> bool:
+            return all(device.problem or not device.has_waiting for device in self.devices)
+
+        with self.changed:
+            self.changed.wait_for(is_done, deadline - time.monotonic())
+            for device in self.devices:
+                device.problem = "the server is stopping"
+            self.devices = []
+        self._task.stop()
+        self._task.wait(deadline)
+        if self._task.busy_since is None:
+            self._drop_store()
+
+    def does_not_answer(self) -> None:
+        """Once one device has waited in vain, the others need not."""
+        with self.changed:
+            for device in self.devices:
+                device.set_problem(device.problem or NO_ANSWER)
+        self.wake()
+
+    def read(self, query: Callable[[Connection], Result], timeout: float = 3600.0) -> Result:
+        if (store := self._store) is None:
+            raise JournalError(f"the journal cannot be read: {self._failure or NO_ANSWER}")
+        found = call_within(lambda: store.read(query), timeout)
+        if isinstance(found, Exception):
+            raise JournalError(f"the journal cannot be read: {explain(found)}")
+        return found
+
+    def _step(self) -> float:
+        devices, started = self.devices, time.thread_time()
+        is_retry = self._is_retry_wanted or time.monotonic() >= self._retry_at
+        if is_retry:
+            self._is_retry_wanted = False
+        if not devices:
+            self._drop_store()
+            return math.inf
+        if self._failure and not is_retry:
+            return self._retry_at
+        try:
+            store = self._connect(devices)
+            self._write(store, [d for d in devices if d.is_resumed and not d.problem])
+            for device in [d for d in devices if d.is_resumed and d.problem and is_retry]:
+                self._write(store, [device])
+            due = self._prune(store, devices)
+        except Exception as error:
+            self._fail(error, devices)
+            due = math.inf
+        if any(device.has_waiting and not device.problem for device in devices):
+            return 0.0
+        if not any(device.problem for device in devices):
+            self._retry_at = -math.inf
+            return due
+        if is_retry:
+            pause = max(_RETRY_PERIOD, _RETRY_REST * (time.thread_time() - started))
+            self._retry_at = time.monotonic() + pause
+        return min(due, self._retry_at)
+
+    def _connect(self, devices: Sequence[DeviceJournal]) -> Store:
+        """Returns a store that can be written, with each device's content loaded."""
+        if self._store and self._store.was_replaced:
+            self._begin_anew(devices, "its file was removed or replaced, so a new one was begun")
+        lease = self.lease = self._lease_of(self.url)
+        if lease:
+            lease.require()
+        if self._store is None:
+            self._store = Store(self.url, lease)
+            self._failure = self._failure or NO_ANSWER
+        if self._failure:  # before any waiting entry is made ready, which costs much more
+            self._store.prepare()
+            self._store.write({})
+            self._failure = None
+        for device in devices:
+            if not device.is_loaded:
+                stored = self._store.load(device.device)
+                with self.changed:
+                    device.opened(stored)
+        return self._store
+
+    def _write(self, store: Store, devices: Sequence[DeviceJournal]) -> None:
+        with self.changed:
+            taken = {d: d.take() for d in devices if d.has_waiting or d.problem}
+        if not taken:
+            return
+        try:
+            store.write({device.device: entry for device, (entry, _) in taken.items()})
+        except Exception as error:
+            with self.changed:
+                for device, (entry, _) in taken.items():
+                    device.put_back(entry)
+            if is_damage(error):
+                raise
+            store.write({})
+            # The journal works, so one device's rows may be to blame, and must harm no other.
+            for device in taken:
+                if len(taken) > 1:
+                    self._write(store, [device])
+                else:
+                    with self.changed:
+                        device.set_problem(explain(error))
+        else:
+            with self.changed:
+                for device, (_, ticket) in taken.items():
+                    device.written(ticket)
+
+    def _prune(self, store: Store, devices: Sequence[DeviceJournal]) -> float:
+        """A little of one device at a time, so that no write waits long. Returns when to go on."""
+        device = min(devices, key=lambda device: device.prune_at)
+        if device.prune_at <= time.monotonic():
+            keep_for = device.keep_for
+            device.prune_at = time.monotonic() + min(_PRUNE_PERIOD, max(keep_for / 10, 1))
+            if keep_for < math.inf and store.prune(device.device, time.time() - keep_for):
+                device.prune_at = time.monotonic() + _PRUNE_PAUSE
+        return min(device.prune_at for device in devices)
+
+    def _fail(self, error: Exception, devices: Sequence[DeviceJournal]) -> None:
+        if self._store and is_damage(error):
+            try:
+                if path := self._store.set_aside():
+                    loss = f"it was corrupt ({explain(error)}) and is set aside as {path}"
+                    self._begin_anew(devices, loss)
+            except OSError as refusal:
+                error = refusal
+        with self.changed:
+            self._failure = explain(error)
+            for device in devices:
+                device.set_problem(self._failure)
+
+    def _begin_anew(self, devices: Sequence[DeviceJournal], loss: str) -> None:
+        self._drop_store()
+        for device in devices:
+            device.loss, device.is_loaded = loss, False
+
+    def _drop_store(self) -> None:
+        store, self._store = self._store, None
+        if store:
+            store.close()

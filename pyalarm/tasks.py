@@ -1,0 +1,116 @@
+"""Recurring work without a thread of its own, so that threads follow the work, not the devices."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from pyalarm.threads import spawn
+from pyalarm.workers import SLOW_JOB, Workers
+
+_PAUSE_AFTER_CRASH = 1.0
+_log = logging.getLogger("pyalarm")
+
+
+class Scheduler:
+    """One timer for all tasks, and one pool of threads for each kind of task."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._changed = threading.Condition(self.lock)
+        self._pools: dict[str, Workers] = {}
+        self._due: dict[Task, float] = {}
+        self._sleeps_until = math.inf
+        self._is_closed = False
+        spawn("timer", self._run)
+
+    def task(self, kind: str, step: Callable[[], float]) -> "Task":
+        """`step` returns when it is due again, on the steady clock, unless it is woken sooner."""
+        with self.lock:
+            if kind not in self._pools:
+                self._pools[kind] = Workers(kind)
+            return Task(self, self._pools[kind], step)
+
+    def close(self) -> None:
+        with self.lock:
+            self._is_closed = True
+            self._changed.notify()
+            for pool in self._pools.values():
+                pool.close()
+
+    def set_timer(self, task: "Task", due: float) -> None:
+        """Call it with the lock held."""
+        task.due = due
+        if due == math.inf:
+            self._due.pop(task, None)
+            return
+        self._due[task] = due
+        if due < self._sleeps_until:
+            self._sleeps_until = due
+            self._changed.notify()
+
+    def _run(self) -> None:
+        with self.lock:
+            while not self._is_closed:
+                now = time.monotonic()
+                for task in [task for task, due in self._due.items() if due <= now]:
+                    task.wake()
+                self._sleeps_until = min(self._due.values(), default=now + 3600)
+                self._changed.wait(self._sleeps_until - now)
+
+
+class Task:
+    """Its steps run one at a time. A step that is stuck holds up no other task."""
+
+    def __init__(self, scheduler: Scheduler, workers: Workers, step: Callable[[], float]) -> None:
+        self.due = math.inf
+        self.busy_since: float | None = None  # when the step under way was asked for
+        self._scheduler = scheduler
+        self._workers = workers
+        self._step = step
+        self._is_idle = threading.Condition(scheduler.lock)
+        self._is_woken = self._is_slow = self._is_stopped = False
+
+    def wake(self) -> None:
+        with self._scheduler.lock:
+            self._scheduler.set_timer(self, math.inf)
+            self._is_woken = True
+            if self.busy_since is None and not self._is_stopped:
+                self.busy_since = time.monotonic()
+                self._workers.submit(self._run, is_slow=self._is_slow)
+
+    def wake_at(self, due: float) -> None:
+        if due < self.due:
+            with self._scheduler.lock:
+                self._scheduler.set_timer(self, min(due, self.due))
+
+    def stop(self) -> None:
+        """No further step begins."""
+        with self._scheduler.lock:
+            self._is_stopped = True
+            self._scheduler.set_timer(self, math.inf)
+
+    def wait(self, deadline: float | None = None) -> None:
+        """Until no step is under way."""
+        with self._is_idle:
+            timeout = None if deadline is None else deadline - time.monotonic()
+            self._is_idle.wait_for(lambda: self.busy_since is None, timeout)
+
+    def _run(self) -> None:
+        self._is_woken, started = False, time.monotonic()
+        try:
+            due = math.inf if self._is_stopped else self._step()
+        except Exception:
+            _log.exception("a task has crashed")
+            due = time.monotonic() + _PAUSE_AFTER_CRASH
+        with self._is_idle:
+            now = time.monotonic()
+            self.busy_since, self._is_slow = None, now - started > SLOW_JOB
+            if self._is_stopped:
+                self._is_idle.notify_all()
+            elif self._is_woken or due <= now:
+                self.wake()
+            else:
+                self.wake_at(due)
+                self._is_idle.notify_all()

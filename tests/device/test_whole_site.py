@@ -1,0 +1,94 @@
+"""Many devices in one server, which share its sources, outbox and threads."""
+
+import re
+
+import pytest
+
+from pyalarm.demo.sandbox import wait_for
+from support.cli import alarmctl
+from support.site import DEVICE
+
+
+def test_twenty_devices_share_one_read_and_one_flood_count(site, smtp):
+    plant = site.plant()
+    shared = {
+        "GlobalReceivers": "ops@example.org",
+        "MailMethod": smtp.method,
+        "PollingPeriod": 0.25,
+    }
+    devices = site.many(
+        20, lambda n: shared | {"AlarmList": [f"A{n}_{i}:t/m/1/v > 5" for i in range(15)]}
+    )
+    first = devices[0]
+    first.cycles()
+    started, before = first.LastUpdate, plant.report("reads")
+    first.cycles(6)
+    reads, periods = plant.report("reads") - before, (first.LastUpdate - started) / 0.25
+    assert 5 <= reads <= periods + 3
+    plant.set(v=9.0)
+    wait_for(lambda: len(set(re.findall(r"A\d+_\d+", "".join(m.body for m in smtp.mails)))) == 300)
+    assert len(smtp.mails) == 11
+    assert re.fullmatch(r"DIGEST of \d+ devices: 290 ALARM", smtp.mails[-1].subject)
+    wait_for(lambda: not any(device.PendingMessages for device in devices))
+
+
+def test_an_alarm_of_the_same_server_is_read_without_tango(site):
+    plant = site.plant()
+    formulas = (
+        ["HIGH:t/m/1/v > 5", "LOST:t/m/1/none > 5"],
+        ["CALM:not HIGH", "PATH:lab/ct/0/HIGH", "LEVEL:LINK(HIGH)", "BLIND:LOST"],
+    )
+    plant.set(v=9.0)
+    first, second = site.many(2, lambda n: {"AlarmList": formulas[n], "Latch": "none"})
+    second.reaches("PATH", "UNACK")
+    second.reaches("LEVEL", "UNACK")
+    assert "t/m/1/none cannot be read" in second.reaches("BLIND", "ERROR")["error"]
+    assert not [call for call in first.black_box(50) if "read_attributes" in call]
+    second.settle()
+    before = second.history(tag="PATH")
+    first.crash_and_restart()
+    second.connect()
+    second.settle()
+    assert (second.history(tag="PATH"), second.story("CALM")[2:]) == (before, [])
+    first.Disable(["HIGH", "why"])
+    second.reaches("CALM", "UNACK")
+    second.reaches("LEVEL", "NORM")
+
+
+@pytest.mark.parametrize("how", ["signal", "restart and signal", "Kill"])
+def test_a_frozen_source_does_not_hold_up_the_stop(site, how):
+    plant = site.plant()
+    first, *_ = site.many(4, lambda n: {"AlarmList": f"A{n}:t/m/1/v > 5", "EvalTimeout": 600_000})
+    first.cycles()
+    plant.process.freeze()
+    first.cycles()
+    admin = site.proxy("dserver/PyAlarm/many")
+    if how == "Kill":
+        admin.Kill()
+    else:
+        if how != "signal":
+            admin.RestartServer()
+        first.process.popen.terminate()
+    assert first.process.popen.wait(30) == 0  # the read would take ten minutes to time out
+    assert not site.database.tango.get_device_info(first.name).exported
+
+
+def test_chatter_is_reported_and_counted_and_a_mistyped_history_days_prunes_nothing(site):
+    alarms = site.alarms(AlarmList="A:not A", Latch="none", PollingPeriod=0.01, HistoryDays=3650)
+    alarms.says("Chattering")
+    wait_for(lambda: alarms.history(limit=1)[0]["seq"] > 300)
+    alarms.Disable(["A", "it chatters"])
+    events = alarms.history()
+    assert len(events) < 110
+    figures = alarmctl("kpi", "--json", site=site)
+    assert (figures["activations"], figures["chattering"]) == (events[0]["seq"] // 2, ["A"])
+    assert re.search(r"after \d+ \w+, \d+ \w+", alarmctl("history", "A", site=site))
+    site.database.write("PyAlarm", {"HistoryDays": ["0.001s"]}, "Class")
+    alarms.edit(HistoryDays="10 yeras")
+    assert "(nothing is pruned)" in alarms.Status()
+    assert "HistoryDays:inf" in alarms.rows("AlarmConfiguration")
+    alarms.cycles(20)
+    assert alarms.history() == events
+    alarms.process.kill()
+    assert "no verdict" in alarmctl("kpi", site=site, status=1)
+    assert DEVICE in alarmctl("kpi", "--json", site=site, status=1)["missing"]

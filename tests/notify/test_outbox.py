@@ -1,0 +1,91 @@
+import contextlib
+import math
+import time
+
+import pytest
+
+from pyalarm.config.receivers import Channel
+from pyalarm.config.settings import Settings
+from pyalarm.demo.sandbox import wait_for
+from pyalarm.notify.message import Message
+from pyalarm.notify.outbox import Outbox
+from pyalarm.notify.sms_limit import SmsLimit
+from pyalarm.tasks import Scheduler
+
+
+class Sender:
+    def __init__(self, **settings):
+        self.settings, self.sms_limit = Settings(**settings), SmsLimit()
+        self.sms_limit.per_day = self.settings.sms_max_per_day
+        self.lost, self.done = [], []
+
+    def starting(self, message):
+        raise OSError("the journal is full")
+
+    def finished(self, messages, was_sent):
+        self.done += messages
+
+    def given_up(self, message, cause):
+        self.lost.append(cause)
+
+
+@pytest.fixture
+def outbox():
+    with contextlib.closing(Scheduler()) as scheduler:
+        outbox = Outbox(scheduler)
+        yield outbox
+        outbox.stop(time.monotonic() + 5)
+
+
+def outcome(outbox, messages, **settings):
+    outbox.configure("", sender := Sender(**settings))
+    outbox.post(messages)
+    wait_for(lambda: len(sender.done) == len(messages))
+    return sender.lost
+
+
+@pytest.mark.parametrize(
+    ("life", "started", "cause"),
+    [
+        (-1, False, "could not start within 60 s"),
+        (60, True, "may have run"),
+        (0.5, False, "dropped"),
+    ],
+)
+def test_an_action_that_is_late_or_may_have_run_or_cannot_be_recorded_is_not_run(
+    outbox, tmp_path, life, started, cause
+):
+    data = {"kind": "system", "target": "touch", "arguments": [str(tmp_path / "ran")]}
+    expires = time.monotonic() + life
+    message = Message(Channel.ACTION, "", 0, data=data, started=started, expires=expires)
+    assert cause in outcome(outbox, [message], allowed_actions=("touch",))[0]
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_message_is_given_up_when_its_day_is_over(outbox, http):
+    http.answer = lambda post: 500
+    message = Message(Channel.WEBHOOK, f"http://{http.address}/", 0, expires=-math.inf)
+    assert outcome(outbox, [message]) == ["gave up: HTTP 500 Internal Server Error"]
+
+
+def test_sms_beyond_the_daily_limit_are_reported(outbox, http):
+    messages = [Message(Channel.SMS, f"+{n}", 0, summary="x") for n in range(3)]
+    gateway = f"json://{http.address}/{{number}}"
+    lost = outcome(outbox, messages, sms_config=gateway, sms_max_per_day=2)
+    assert (lost, len(http.posts)) == (["SMSMaxPerDay (2) has been reached"], 2)
+
+
+def test_one_devices_dead_mail_server_keeps_no_other_from_the_same_person(outbox, smtp):
+    outbox.configure("broken", Sender(mail_method="smtp://127.0.0.1:1"))
+    outbox.configure("good", Sender(mail_method=f"smtp://127.0.0.1:{smtp.port}"))
+    devices = ("broken", "good", "broken")
+    outbox.post(
+        Message(Channel.MAIL, "a@x.org", 0, subject=f"{device} {n}", device=device)
+        for n, device in enumerate(devices)
+    )
+    wait_for(lambda: smtp.mails)
+    with outbox.pending("broken") as pending:
+        assert ["127.0.0.1:1" in cause for cause in pending.values()] == [True, True]
+    outbox.configure("broken", Sender(mail_method=f"smtp://127.0.0.1:{smtp.port}"))
+    wait_for(lambda: len(smtp.mails) == 3)
+    assert [mail.subject for mail in smtp.mails] == ["good 1", "broken 0", "broken 2"]
