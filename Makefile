@@ -31,7 +31,8 @@ lint: .venv/ready
 	$(BIN)/lint-imports
 
 bench: .venv/ready .venv-peers/ready
-	$(BIN)/python -m benchmarks $(WORKLOADS)
+	tests/system/install-debian-packages
+	PYTHONPATH=tests $(BIN)/python -m benchmarks $(WORKLOADS)
 
 .venv/ready: setup.cfg pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -3,8 +3,8 @@
 import os
 import sys
 
-from benchmarks.stage import ACHTUNG, BARE, OURS, PANIC
-from benchmarks.workloads import WORKLOADS, Figure
+from benchmarks.stage import ACHTUNG, BARE, OURS, PANIC, Figure
+from benchmarks.workloads import WORKLOADS
 
 _CONTENDERS = (OURS, PANIC, ACHTUNG, BARE)
 

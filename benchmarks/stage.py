@@ -5,7 +5,7 @@ import json
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,10 @@ import psutil
 
 from pyalarm.demo.sandbox import ALARM_SERVER, Process, Sandbox, wait_for
 
+Figure = float | str | None
+Row = tuple[str, dict[str, Figure]]
 PER_SOURCE = 60
+_SAMPLE_PERIOD = 0.13
 OURS, PANIC, ACHTUNG, BARE = "ours", "PANIC", "Achtung", "bare loop"
 _ROOT = Path(__file__).parents[1]
 _PEERS = _ROOT / ".venv-peers" / "bin"
@@ -30,19 +33,27 @@ _SETTINGS: dict[str, dict[str, object]] = {
 }
 
 
-def source_of(number: int) -> tuple[str, str]:
+def timed(action: Callable[[], object]) -> float:
+    """In milliseconds."""
+    started = time.perf_counter()
+    action()
+    return 1000 * (time.perf_counter() - started)
+
+
+def source_of(number: int, per_source: int = PER_SOURCE) -> tuple[str, str]:
     """The device and attribute that alarm `number` watches."""
-    return f"b/m/{number // PER_SOURCE}", f"v{number % PER_SOURCE}"
+    return f"b/m/{number // per_source}", f"v{number % per_source}"
 
 
-def simple_alarms(numbers: range) -> list[str]:
-    return [f"A{n}:{'/'.join(source_of(n))} > 5" for n in numbers]
+def simple_alarms(numbers: range, per_source: int = PER_SOURCE) -> list[str]:
+    return [f"A{n}:{'/'.join(source_of(n, per_source))} > 5" for n in numbers]
 
 
 class Load(NamedTuple):
     reads_per_second: float
     cpu_share: float
     megabytes: float
+    threads: int
 
     @property
     def microseconds(self) -> float | None:
@@ -68,10 +79,10 @@ class Contender:
 class Stage:
     """The plant runs in two servers, so that half of it can be frozen."""
 
-    def __init__(self, site: Sandbox, inputs: int) -> None:
+    def __init__(self, site: Sandbox, inputs: int, per_source: int = PER_SOURCE) -> None:
         self.site = site
-        values = {"Values": json.dumps({f"v{n}": 0.0 for n in range(PER_SOURCE)})}
-        names = [f"b/m/{n}" for n in range(-(-inputs // PER_SOURCE))]
+        values = {"Values": json.dumps({f"v{n}": 0.0 for n in range(per_source)})}
+        names = [f"b/m/{n}" for n in range(-(-inputs // per_source))]
         halves = (names[: len(names) // 2], names[len(names) // 2 :])
         for number, half in enumerate(halves):
             site.define(f"Plant/half{number}", dict.fromkeys(half, values))
@@ -92,9 +103,13 @@ class Stage:
             return self.reads(), sum(sum(p.cpu_times()[:2]) for p in processes), time.monotonic()
 
         before = sample()
-        time.sleep(seconds)
+        threads = 0
+        for _ in range(round(seconds / _SAMPLE_PERIOD)):
+            time.sleep(_SAMPLE_PERIOD)
+            threads = max(threads, *(process.num_threads() for process in processes))
         reads, cpu, elapsed = (now - then for now, then in zip(sample(), before, strict=True))
-        return Load(reads / elapsed, cpu / elapsed, sum(c.megabytes for c in contenders))
+        megabytes = sum(contender.megabytes for contender in contenders)
+        return Load(reads / elapsed, cpu / elapsed, megabytes, threads)
 
     def write(self, number: int, value: float) -> None:
         device, name = source_of(number)
@@ -114,13 +129,20 @@ class Stage:
         alarms: list[str],
         number: int = 0,
         patience: float = 200,
+        devices: int = 1,
         **settings: object,
     ) -> Iterator[Contender]:
-        """A server with one device. Raises TimeoutError if it does not get going."""
-        base = {"PollingPeriod": 1, "AlarmThreshold": 1, "AutoReset": 0, "AlarmList": alarms}
-        device = f"b/alarms/{number}"
+        """A server whose devices share the alarms. Raises TimeoutError if it does not get going."""
+        base = {"PollingPeriod": 1, "AlarmThreshold": 1, "AutoReset": 0}
+        base |= _SETTINGS.get(name, {}) | settings
+        each = len(alarms) // devices
+        defined = {
+            f"b/alarms/{number + n}": base | {"AlarmList": alarms[n * each : (n + 1) * each]}
+            for n in range(devices)
+        }
+        *_, device = defined
         server = f"{'Achtung' if name == ACHTUNG else 'PyAlarm'}/bench{number}"
-        self.site.define(server, {device: base | _SETTINGS.get(name, {}) | settings}, "PyAlarm")
+        self.site.define(server, defined, "PyAlarm")
         before, deadline = self.reads(), time.monotonic() + patience
         fresh = {"XDG_STATE_HOME": tempfile.mkdtemp(dir=self.site.folder)}
         process = self.site.serve(server, *_COMMANDS[name], env=fresh)
@@ -135,7 +157,8 @@ class Stage:
             yield contender
         finally:
             process.kill()
-            self.site.database.tango.delete_device(device)
+            for device in defined:
+                self.site.database.tango.delete_device(device)
 
 
 class CameraStage(Stage):
@@ -168,6 +191,6 @@ def empty_site() -> Iterator[Sandbox]:
 
 
 @contextlib.contextmanager
-def stage_for(inputs: int) -> Iterator[Stage]:
+def stage_for(inputs: int, per_source: int = PER_SOURCE) -> Iterator[Stage]:
     with empty_site() as site:
-        yield Stage(site, inputs)
+        yield Stage(site, inputs, per_source)

@@ -5,11 +5,12 @@ import random
 import statistics
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import tango
 
+from benchmarks.journals import history, standby
 from benchmarks.stage import (
     ACHTUNG,
     BARE,
@@ -18,26 +19,22 @@ from benchmarks.stage import (
     PER_SOURCE,
     CameraStage,
     Contender,
+    Figure,
     Load,
+    Row,
     Stage,
     empty_site,
     simple_alarms,
     source_of,
     stage_for,
+    timed,
 )
 from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
 
-Figure = float | str | None
-Row = tuple[str, dict[str, Figure]]
 _WINDOW = 30
 _PATIENCE = 40.0
-
-
-def _timed(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return 1000 * (time.perf_counter() - started)
+_START_PATIENCE = 100
 
 
 def _load_rows(title: str, loads: dict[str, Load | str]) -> Iterator[Row]:
@@ -45,23 +42,37 @@ def _load_rows(title: str, loads: dict[str, Load | str]) -> Iterator[Row]:
         "microseconds": "CPU per evaluation, µs",
         "reads_per_second": "evaluations a second",
     }
-    for field, measure in (measures | {"megabytes": "memory, MB"}).items():
+    for field, measure in (
+        measures | {"megabytes": "memory, MB", "threads": "most threads"}
+    ).items():
         figures = {n: v if isinstance(v, str) else getattr(v, field) for n, v in loads.items()}
         yield f"{title}: {measure}", figures
 
 
-def _steady(stage: Stage, name: str, count: int) -> Load | str:
+def _steady(
+    stage: Stage, name: str, count: int, per_source: int = PER_SOURCE, devices: int = 1
+) -> Load | str:
+    alarms = simple_alarms(range(count), per_source)
     try:
-        with stage.running(name, simple_alarms(range(count))) as contender:
+        with stage.running(name, alarms, patience=_START_PATIENCE, devices=devices) as contender:
             return contender.load(_WINDOW)
     except TimeoutError:
-        return "no start in 200 s"
+        return f"no start in {_START_PATIENCE} s"
 
 
 def steady() -> Iterator[Row]:
     with stage_for(1200) as stage:
         loads = {name: _steady(stage, name, 1200) for name in (OURS, PANIC, ACHTUNG, BARE)}
     yield from _load_rows("1,200 alarms", loads)
+
+
+def site() -> Iterator[Row]:
+    """As real sites are: many small devices, over sources with two inputs each."""
+    with stage_for(1200, per_source=2) as stage:
+        for devices in (12, 60):
+            contenders = (OURS, BARE, ACHTUNG)
+            loads = {name: _steady(stage, name, 20 * devices, 2, devices) for name in contenders}
+            yield from _load_rows(f"{devices} devices of 20 alarms, {10 * devices} sources", loads)
 
 
 def _delays(contender: Contender, numbers: Sequence[int]) -> list[float]:
@@ -128,12 +139,12 @@ def large() -> Iterator[Row]:
             device = ours.device
             _delays(ours, [7])
             answers = {
-                "Acknowledge": _timed(lambda: device.Acknowledge(["A7", "seen"])),
-                "read of AlarmSummary": _timed(lambda: device.read_attribute("AlarmSummary")),
-                "Describe of all": _timed(lambda: device.Describe("")),
+                "Acknowledge": timed(lambda: device.Acknowledge(["A7", "seen"])),
+                "read of AlarmSummary": timed(lambda: device.read_attribute("AlarmSummary")),
+                "Describe of all": timed(lambda: device.Describe("")),
             }
             stage.site.put("b/alarms/0", AlarmList=[*alarms, "NEW:b/m/0/v0 > 6"])
-            answers["Init after a one-line edit"] = _timed(device.Init)
+            answers["Init after a one-line edit"] = timed(device.Init)
         loads |= {name: _steady(stage, name, 12_000) for name in (PANIC, ACHTUNG, BARE)}
     yield from _load_rows("12,000 alarms", loads)
     for what, figure in answers.items():
@@ -218,7 +229,7 @@ def flood() -> Iterator[Row]:
                 tags = [f"A{n}" for n in range(59, 1000, 20)]
                 while active < len(tags) and time.perf_counter() - started < _PATIENCE:
                     slowest = max(
-                        slowest, _timed(lambda c=contender: c.device.read_attribute("ActiveAlarms"))
+                        slowest, timed(lambda c=contender: c.device.read_attribute("ActiveAlarms"))
                     )
                     active = sum(bool(a.value) for a in contender.device.read_attributes(tags))
                     time.sleep(0.02)
@@ -283,6 +294,5 @@ def huge() -> Iterator[Row]:
         yield f"{title}: failed", {OURS: sum(len(c.device.FailedAlarms or ()) for c in running)}
 
 
-WORKLOADS = {
-    w.__name__: w for w in (steady, latency, frozen, large, image, mixed, flood, storm, soak, huge)
-}
+_ALL = (steady, site, latency, frozen, large, image, mixed, flood, storm, soak, history, standby)
+WORKLOADS = {workload.__name__: workload for workload in (*_ALL, huge)}
