@@ -13,11 +13,14 @@ from pyalarm.service import status
 from pyalarm.service.loading import load
 from pyalarm.service.runtime import Runtime
 from pyalarm.service.service import Service
-from pyalarm.wire import cause_of
+from pyalarm.threads import call_within
+from pyalarm.wire import cause_of, is_unreachable
 
 # A service whose device has not come back by then has been taken out of this server.
 _ORPHAN_LIFE = 30.0
 _CHECK_PERIOD = 0.5
+_PING_TIME = 2.5
+_NO_DATABASE = "the Tango database does not answer"
 _START_TIME = 30.0  # for which a server that is starting counts as watching
 
 
@@ -59,9 +62,13 @@ class Host:
         elif key in self._attached:
             service = runtime.services[key]
             try:
+                # Tango would take 15 s to give up on a frozen database, and keep clients waiting.
+                if isinstance(answer := call_within(runtime.database.ping, _PING_TIME), Exception):
+                    raise answer
                 service.reload()
-            except tango.DevFailed as error:
-                service.reload_error = cause_of(error)
+            except Exception as error:  # Tango would show it as an "UNKNOWN CORBA exception"
+                is_away = isinstance(error, TimeoutError) or is_unreachable(error)
+                service.reload_error = _NO_DATABASE if is_away else cause_of(error)
                 service.log.error("cannot reload: %s", service.reload_error)
         self._attached.add(key)
         return runtime.services[key]

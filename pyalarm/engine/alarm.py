@@ -31,7 +31,7 @@ from pyalarm.engine.transitions import (
 )
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
-from pyalarm.formula.readings import Input, Instant
+from pyalarm.formula.readings import NOT_READ, Input, Instant
 from pyalarm.formula.scope import NO_MEMORY, Surroundings
 from pyalarm.formula.values import to_json
 from pyalarm.levels import Level, Priority
@@ -82,6 +82,11 @@ class Alarm:
     @property
     def inputs(self) -> list[Input]:
         return [source for condition in self.conditions for source in condition.inputs]
+
+    @property
+    def has_unread_input(self) -> bool:
+        """That is no failure: its first answer is still to come."""
+        return any(s.latest is NOT_READ for condition in self.conditions for s in condition.inputs)
 
     @property
     def shown_state(self) -> str:

@@ -234,11 +234,7 @@ class Group:
 
     def _evaluate_between_cycles(self, alarms: Iterable[Alarm]) -> None:
         planned = self.plan.batch_of
-        ready = [
-            alarm
-            for alarm in alarms
-            if alarm in planned and all(s.latest is not NOT_READ for s in alarm.inputs)
-        ]
+        ready = [alarm for alarm in alarms if alarm in planned and not alarm.has_unread_input]
         self._evaluate(ready, is_cycle=False)
 
     def _evaluate_batches(self, batches: list[Batch]) -> None:
@@ -274,6 +270,8 @@ class Group:
             try:
                 found = given or (alarm.condition.assess() if alarm.condition else alarm.refusal())
                 if found is CLEAR and alarm.idle:
+                    continue
+                if not given and alarm.has_unread_input:  # as after an edit, or a new match
                     continue
                 alarm.update(found, is_cycle)
             except Exception as error:  # a fault of ours must not stop the other alarms

@@ -48,7 +48,7 @@ class Lateness:
         own = alarm.condition.inputs if alarm.condition else ()
         unread = [each for each in (*alarm.inputs, *shared) if each.latest is NOT_READ]
         # Not all that are late now, or two slow sources might never be on time together.
-        lacking = self.among(self._lacking.pop(alarm, {*own, *unread}))
+        lacking = self.among([*self._lacking.pop(alarm, own), *unread])
         self._counted.discard(alarm)
         if lacking:
             self._lacking[alarm] = lacking

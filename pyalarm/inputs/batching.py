@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 _WITHOUT_HARDWARE = ("state", "status")  # Tango reads these without read_attr_hardware
 _NO_GAIN = 0.7  # if each half takes this share of the whole, the call is slow, not an attribute
-_PIECES_AFTER_TIMEOUT = 8
+_PIECES_IF_TOO_SLOW = 8
 _REST = 3  # times as long as the failed call kept the device busy
 
 
@@ -34,6 +34,7 @@ class Batching:
         self._apart: dict[str, _Batch] = {}  # all other names are the main batch
         self._main_took = 0.0
         self._is_main_due = True
+        self._has_others = False  # that have answered since the last failure
         self._rest_until = -math.inf
 
     def next_call(self, wanted: Sequence[str], now: float) -> Sequence[str]:
@@ -47,7 +48,7 @@ class Batching:
             self._is_main_due = False
             return main
         self._is_main_due = True
-        batch = min(due, key=lambda batch: batch.read_at)
+        batch = min(due, key=lambda batch: (batch.read_at, batch.names[0] not in _WITHOUT_HARDWARE))
         batch.read_at = now
         return [name for name in wanted if self._apart.get(name) is batch]
 
@@ -55,13 +56,11 @@ class Batching:
         """The source has nothing to do, so the main batch is next."""
         self._is_main_due = True
 
-    def cannot_be_quicker(self, names: Sequence[str]) -> bool:
-        """Whether fewer attributes would not make this call answer in time."""
-        batch = self._apart.get(names[0])
-        return len(names) == 1 or (batch is not None and batch.overhead > self.fail_after)
-
     def answered(self, names: Sequence[str], took: float) -> None:
-        batch = self._apart.get(names[0])
+        batch, self._has_others = self._apart.get(names[0]), True
+        if took > self.fail_after and len(names) > 1:
+            self.was_too_slow(names)
+            return
         if batch is None:
             self._main_took = took
             if took > self.late_after:
@@ -83,16 +82,23 @@ class Batching:
         """The device has answered a call for several attributes with one error."""
         self._split(_halves(names))
 
-    def timed_out(self, names: Sequence[str]) -> None:
-        size = math.ceil(len(names) / _PIECES_AFTER_TIMEOUT)
-        self._split([names[start : start + size] for start in range(0, len(names), size)])
+    def was_too_slow(self, names: Sequence[str]) -> None:
+        """Halving would take too many such calls."""
+        free = [name for name in names if name in _WITHOUT_HARDWARE]
+        rest = [name for name in names if name not in _WITHOUT_HARDWARE]
+        size = math.ceil(len(rest) / _PIECES_IF_TOO_SLOW) or 1
+        pieces = [rest[start : start + size] for start in range(0, len(rest), size)]
+        self._split([*([name] for name in free), *pieces])
 
-    def failed(self, names: Sequence[str], took: float, now: float, needs_rest: bool) -> None:
-        """A device serves one call at a time, so slow failures get rests for the others' sake."""
-        batch = self._apart.get(names[0]) or self._split([names])[0]
-        batch.has_failed = True
-        if needs_rest and took > self.late_after:
+    def failed(self, name: str, took: float, now: float) -> None:
+        """A device serves one call at a time, so a slow failure rests for the others' sake.
+
+        Not the first time, when the whole device may have been to blame.
+        """
+        batch = self._apart.get(name) or self._split([[name]])[0]
+        if batch.has_failed and self._has_others and took > self.late_after:
             self._rest_until = now + _REST * took
+        batch.has_failed, self._has_others = True, False
 
     def _judge(self, batch: _Batch) -> None:
         """Take it back into the main batch, halve it, or leave it as it is."""
@@ -102,7 +108,7 @@ class Batching:
             self._main_took += took
             for name in names:
                 del self._apart[name]
-        elif took > self.late_after + batch.overhead or batch.overhead <= self.fail_after < took:
+        elif took > self.late_after + batch.overhead:
             self._halve(names, took)
         batch.overhead = min(batch.overhead, took)
 

@@ -63,6 +63,10 @@ class Database:
         except tango.DevFailed:
             return False
 
+    def ping(self) -> None:
+        if not self._is_file:
+            self._call("State")
+
     def full_name(self, name: str) -> str:
         if not self.host or "://" in name:
             return name

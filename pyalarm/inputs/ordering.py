@@ -5,6 +5,8 @@ their reads by different clocks. So a reading is passed over only for as long as
 that was overtaken.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
 
@@ -12,47 +14,60 @@ from pyalarm.formula.readings import Input, Reading
 from pyalarm.formula.values import to_json
 
 _LONGEST_TANGO_POLLING = 600.0
-LONGEST_EVENT_DELAY = 1.0
+LONGEST_EVENT_DELAY = 0.5
 
 
 @dataclass(slots=True)
-class _Latest:
-    received_at: float
-    is_event: bool
-    cached: object = None  # the older reading that Tango's polling cache held after the event
+class _Order:
+    """Times are on our steady clock."""
+
+    taken_at: float = -math.inf  # when the input's latest reading was taken
+    is_event: bool = False
+    cached: object = None  # the older reading that Tango's polling cache held after that event
+    stamp: float = -math.inf  # of the last poll
+    is_cached: bool = False  # two polls have had one stamp, so none is known to be fresh
+    offset: float = -math.inf  # of the stamps of polls from our clock, by the freshest so far
 
 
 class Ordering:
     def __init__(self) -> None:
-        self._latest: dict[Input, _Latest] = {}
+        self._orders: defaultdict[Input, _Order] = defaultdict(_Order)
 
     def keep_only(self, inputs: Container[Input]) -> None:
-        self._latest = {each: self._latest[each] for each in self._latest if each in inputs}
+        for each in [each for each in self._orders if each not in inputs]:
+            del self._orders[each]
 
     def admits_poll(self, source: Input, reading: Reading, asked_at: float, now: float) -> bool:
-        latest = self._latest.get(source)
-        if latest and latest.is_event:
-            if latest.received_at > asked_at:
+        order, taken_at = self._orders[source], now
+        if reading.quality is not None:  # a failed read is stamped by us
+            was_set_back = reading.time < order.stamp
+            order.is_cached |= reading.time == order.stamp
+            order.offset = max(reading.time - now, -math.inf if was_set_back else order.offset)
+            order.stamp, taken_at = reading.time, reading.time - order.offset
+        if order.is_event:
+            if order.taken_at > asked_at:
                 return False
-            if _is_older(reading, source) and now - latest.received_at < _LONGEST_TANGO_POLLING:
+            may_be_older = order.is_cached or taken_at < order.taken_at or _lag(reading, source) > 0
+            is_recent = now - order.taken_at < _LONGEST_TANGO_POLLING
+            if may_be_older and is_recent and reading.quality is not None:
                 # Once the cache changes, it was filled after the event, whatever its stamp says.
                 cached = (reading.time, to_json(reading.value))
-                if latest.cached in (None, cached):
-                    latest.cached = cached
+                if order.cached in (None, cached):
+                    order.cached = cached
                     return False
-        self._latest[source] = _Latest(now, is_event=False)
+        order.taken_at, order.is_event = taken_at, False
         return True
 
     def admits_event(self, source: Input, reading: Reading, arrived_at: float) -> bool:
-        latest = self._latest.get(source)
-        is_close = latest is not None and arrived_at - latest.received_at < LONGEST_EVENT_DELAY
-        if is_close and _is_older(reading, source):
+        order = self._orders[source]
+        is_close = arrived_at - order.taken_at < LONGEST_EVENT_DELAY
+        if is_close and 0 < _lag(reading, source) < LONGEST_EVENT_DELAY:
             return False
-        self._latest[source] = _Latest(arrived_at, is_event=True)
+        order.taken_at, order.is_event, order.cached = arrived_at, True, None
         return True
 
 
-def _is_older(reading: Reading, source: Input) -> bool:
-    """A failed read is stamped by our clock, not by the source's."""
+def _lag(reading: Reading, source: Input) -> float:
+    """By how much it is stamped before the input's latest reading, if both have a stamp."""
     latest = source.latest
-    return None not in (reading.quality, latest.quality) and reading.time < latest.time
+    return 0.0 if None in (reading.quality, latest.quality) else latest.time - reading.time

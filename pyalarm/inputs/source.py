@@ -21,7 +21,8 @@ from pyalarm.wire import NO_ANSWER, cause_of, has_reason
 from pyalarm.workers import SLOW_JOB, Workers
 
 FAIL_AFTER = 3.0  # as long as PANIC waits
-LONGEST_CALL = 10.0  # for several attributes of a device that shows that it is alive
+# A device that shows that it is alive gets that for each attribute of a call, within these bounds.
+_SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
 _QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
 _CONNECT_SPACING = 0.004  # spares the database a thousand look-ups at once
 
@@ -141,9 +142,9 @@ class Source:
             if call.names:
                 self._sources.connectors.submit(partial(self._ping, call), is_slow=True)
         elif now - call.pinged_at >= limit / 2:
-            if not call.is_alive or now - call.started_at > max(limit, LONGEST_CALL):
+            if not call.is_alive or now - call.started_at > self._timeout_of(call):
                 self._fail_all(NO_ANSWER)
-            elif self._batching.cannot_be_quicker(call.names):
+            elif len(call.names) == 1:
                 self._fail(call.names, NO_ANSWER)
 
     def _ping(self, call: _Call) -> None:
@@ -193,12 +194,16 @@ class Source:
             self._batching.start_over()
         return self._call
 
+    def _timeout_of(self, call: _Call) -> float:
+        for_all = min(FAIL_AFTER * len(call.names), _LONGEST_TIMEOUT)
+        return max(self._timeout, for_all, _SHORTEST_TIMEOUT)
+
     def _make(self, call: _Call) -> list[Reading] | Exception:
         try:
             if not call.names:
                 self._server = self.reader.connect()
                 return []
-            timeout = max(self._timeout, LONGEST_CALL)
+            timeout = self._timeout_of(call)
             return self.reader.read(call.names, timeout, call.is_detailed, call.with_units)
         except Exception as error:
             return error
@@ -208,17 +213,16 @@ class Source:
         if not isinstance(outcome, Exception):
             if not names:
                 return
-            is_overdue = took > batching.fail_after and names[0] in self.failures
-            if is_overdue and batching.cannot_be_quicker(names):
+            if took > batching.fail_after and len(names) == 1 and names[0] in self.failures:
                 self._give_up(names, NO_ANSWER, took, now)
             else:
                 batching.answered(names, took)
                 self._deliver(call, outcome)
         elif not names or _is_unreachable(outcome):
-            if names and took >= LONGEST_CALL:
-                batching.timed_out(names)
-                if len(names) == 1:
-                    self._give_up(names, NO_ANSWER, took, now)
+            if len(names) == 1 and took >= _SHORTEST_TIMEOUT:
+                self._give_up(names, NO_ANSWER, took, now)
+            elif names and took >= _SHORTEST_TIMEOUT:
+                batching.was_too_slow(names)
             self._fail_all(NO_ANSWER if _is_busy(outcome) else cause_of(outcome))
             self._waiting.clear()
             self._server = None
@@ -261,7 +265,7 @@ class Source:
 
     def _give_up(self, names: Sequence[str], cause: str, took: float, now: float) -> None:
         """Until they are asked for again."""
-        self._batching.failed(names, took, now, needs_rest=self.answers)
+        self._batching.failed(names[0], took, now)
         self._fail(names, cause)
         for request in list(self._waiting):
             self._take(request, set(names))

@@ -141,6 +141,8 @@ def test_evaluation_goes_on_while_the_tango_database_is_down(tmp_path, smtp):
             AlarmList="A:any(FIND(t/m/*/v))", GlobalReceivers="o@x.org", MailMethod=smtp.method
         )
         wait_for(lambda: alarms["A"]["values"] == {"t/m/1/v": 0})
+        site.database_process.freeze()
+        alarms.Init()  # within the client's timeout, which Tango's own would outlast
         site.database_process.kill()
         alarms.Init()
         plant.set(v=1.0)

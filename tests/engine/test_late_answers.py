@@ -121,3 +121,14 @@ def test_an_overtaken_event_can_raise_an_alarm_but_not_end_or_repeat_one():
 
     assert overtaken(9) == overtaken(0) == ["ALARM"]
     assert rig.cycle().history == overtaken(9) == ["ALARM", "RECOVERED"]
+
+
+@pytest.mark.parametrize("cycle_first", [True, False])
+def test_an_input_that_is_gained_during_a_late_read_is_awaited_too(cycle_first):
+    rig = (
+        LateRig(f"{SLOW} != 0").late_cycle(SLOW).init(AlarmList=[f"A:{SLOW} != 0 or {OTHER} != 0"])
+    )
+    if cycle_first:
+        rig.late_cycle(SLOW, OTHER)
+    assert rig.answer(SLOW, 0).history == []
+    assert rig.late_cycle(SLOW, OTHER).answer(OTHER, 9).answer(SLOW, 0).history == ["ALARM"]

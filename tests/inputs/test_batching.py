@@ -25,8 +25,8 @@ class Device:
                 if refuses(names) and len(names) > 1:
                     self.batching.refused(names)
                     continue
-                if refuses(names) or (took > 3 and self.batching.cannot_be_quicker(names)):
-                    self.batching.failed(names, took, self.now, needs_rest=True)
+                if refuses(names) or (took > 3 and len(names) == 1):
+                    self.batching.failed(names[0], took, self.now)
                 else:
                     self.batching.answered(names, took)
                 wanted = [name for name in wanted if name not in names]
@@ -57,12 +57,16 @@ def test_a_device_that_is_slow_whatever_it_is_asked_gets_one_call(seconds):
     assert device.cycle(lambda names: seconds) == [NAMES]
 
 
-def test_a_device_that_is_too_slow_whatever_it_is_asked_fails_as_a_whole():
+def test_attributes_that_are_too_slow_are_alone_by_the_third_cycle():
+    calls = Device().cycle(costing(a5=5, a40=4), times=3)
+    assert [call for call in calls if {"a5", "a40"} & set(call)] == [["a5"], ["a40"]]
+
+
+def test_a_lone_failure_gets_no_rest_since_the_device_may_have_been_frozen():
     device = Device()
-    device.cycle(lambda names: 4, times=5)
-    calls = device.cycle(lambda names: 4)
-    assert 0 < len(calls) <= 2
-    assert all(map(device.batching.cannot_be_quicker, calls))
+    device.batching.answered(NAMES, 0.001)
+    device.batching.failed("a0", 9, device.now)
+    assert ["a0"] in device.cycle()
 
 
 def test_state_does_not_wait_for_slow_hardware():

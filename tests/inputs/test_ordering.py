@@ -1,3 +1,5 @@
+import pytest
+
 from pyalarm.formula.readings import Input, Reading
 from pyalarm.formula.values import Quality
 from pyalarm.inputs.ordering import Ordering
@@ -56,3 +58,15 @@ def test_reads_with_a_constant_stamp_still_count_when_events_are_lost():
 def test_a_failed_read_is_not_judged_by_the_sources_clock():
     t = Timeline()
     assert [t.event(1, 5000), t.poll(None, 100), t.event(2, 50)] == [1, None, 2]
+
+
+@pytest.mark.parametrize("stamp", [lambda now: now - 2, lambda now: now - 5, lambda now: 1])
+@pytest.mark.parametrize("step_at", [6.1, 6.7, 7.5, 8.9])
+def test_tangos_cache_does_not_undo_an_event_that_has_a_stamp_of_its_own(stamp, step_at):
+    t, seen = Timeline(), []
+    for second in range(15):
+        if second - 1 < step_at < second:
+            seen.append(t.event(9, stamp(1000 + step_at), after=step_at - t.now))
+        filled_at = second - (second - 0.3) % 3
+        seen.append(t.poll(9 * (filled_at > step_at), 1000 + filled_at, after=second - t.now))
+    assert seen == [0] * (int(step_at) + 1) + [9] * (15 - int(step_at))
