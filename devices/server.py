@@ -18,7 +18,7 @@ from .alarm_device import PyAlarm
 from .database_file import protect_accents
 from .event_socket import open_event_socket
 from .hosting import HOST
-from .standby import StartError, is_exported_by_us, take_leases
+from .standby import StartError, take_leases
 from .stopping import STOP_SIGNALS, Stopper, exit_at_once
 from .tango_log import TANGO_LOG
 from .waiting import is_outage, make_tango_wait_too, outage_cause, start_again, wait_for_database
@@ -66,7 +66,7 @@ class _Server:
         self._arguments = arguments
         self._name = f"PyAlarm/{arguments[0]}"
         self._has_database = not any(a.startswith(("-?", "-file", "-nodb")) for a in arguments)
-        self._has_started = False
+        self._address: str | None = None  # the admin device's CORBA reference, once it is exported
         self._stop = Stopper(self._stop_in_order)
         tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._on_lease_lost)
         self._runtime = HOST.open(tenant if self._has_database else None, self._stop.watch)
@@ -80,7 +80,7 @@ class _Server:
             finally:
                 self._stop()
         except Exception as error:
-            if self._has_database and not self._has_started and is_outage(error, self._name):
+            if self._has_database and not self._address and is_outage(error, self._name):
                 start_again(f"for want of the Tango database: {outage_cause(error)}")
             raise
 
@@ -99,23 +99,28 @@ class _Server:
 
     def _on_start(self) -> None:
         self._stop.take_signals()
-        self._has_started = True
+        util = tango.Util.instance()
+        self._address = util.get_dserver_ior(util.get_dserver_device())
         open_event_socket()
         TANGO_LOG.start()
 
     def _stop_in_order(self) -> None:
         TANGO_LOG.stop()
         self._runtime.stop()
-        if self._has_database and self._has_started:  # before a successor can export them
+        if self._has_database and self._address:  # before a successor can export them
             call_within(self._unexport, _UNEXPORT_TIME)
         self._runtime.journals.release_leases()
 
     def _unexport(self) -> None:
         if not self._is_superseded():
-            tango.Util.instance().unregister_server()
+            self._runtime.database.tango.unexport_server(self._name)
 
     def _is_superseded(self) -> bool:
-        return self._has_started and not is_exported_by_us(self._name, self._runtime.database)
+        """The Tango database names the process that has exported this server last."""
+        if self._address is None:
+            return False
+        exported = self._runtime.database.tango.get_device_info(f"dserver/{self._name}")
+        return bool(exported.ior != self._address)
 
     def _on_lease_lost(self, cause: str, is_taken: bool) -> None:
         """What waits in memory is out of date, so nothing is written, sent or unexported."""

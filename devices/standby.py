@@ -112,11 +112,3 @@ def _wait_for_predecessor(server: str, lease: Lease) -> None:
                 raise StartError(f"{server} is already run by {holder}; use --standby")
             time.sleep(_PAUSE)
     lease.keep()
-
-
-def is_exported_by_us(server: str, database: Database) -> bool:
-    """The Tango database names the process that has exported a server last."""
-    util = tango.Util.instance()
-    info = database.tango.get_device_info(f"dserver/{server}")
-    # In containers, two servers may well have the same process id.
-    return bool(info.ior == util.get_dserver_ior(util.get_dserver_device()))
