@@ -32,9 +32,10 @@ from benchmarks.stage import (
 from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
 
-_WINDOW = 30
+_WINDOW = 16
+_SETTLING = 4
 _PATIENCE = 40.0
-_START_PATIENCE = 100
+_START_PATIENCE = 60
 
 
 def _load_rows(title: str, loads: dict[str, Load | str]) -> Iterator[Row]:
@@ -55,6 +56,7 @@ def _steady(
     alarms = simple_alarms(range(count), per_source)
     try:
         with stage.running(name, alarms, patience=_START_PATIENCE, devices=devices) as contender:
+            time.sleep(_SETTLING)
             return contender.load(_WINDOW)
     except TimeoutError:
         return f"no start in {_START_PATIENCE} s"
@@ -158,7 +160,7 @@ def image() -> Iterator[Row]:
         def milliseconds(name: str, formula: str) -> Figure:
             alarms = [f"A0:{formula.format(stage.IMAGE)}"]
             with stage.running(name, alarms, PollingPeriod=0.2, ImageLimit=4000) as contender:
-                return (contender.load(_WINDOW / 2).microseconds or 0) / 1000
+                return (contender.load(_WINDOW).microseconds or 0) / 1000
 
         bare = milliseconds(BARE, "{} > 4000")
         for formula in ("{} > 4000", "max({}) > 4000"):
