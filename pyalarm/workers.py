@@ -5,19 +5,20 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from pyalarm.threads import spawn
 
 SLOW_JOB = 0.04  # seconds; nothing waits for a job that has run this long
-_CHECK_PERIOD = SLOW_JOB / 2
+_CHECK_PERIOD = 0.75 * SLOW_JOB
 _LONG_WAIT = 0.25
 _IDLE_LIFE = 2.0
 _KEPT_IDLE = 2  # one for the jobs and one to supervise, so that a quiet cycle starts no thread
 _log = logging.getLogger("pyalarm")
 
 
-class _Job(NamedTuple):
+@dataclass(slots=True)
+class _Job:
     run: Callable[[], None]
     server: str
     queued_at: float
@@ -61,7 +62,11 @@ class Workers:
                 self._queue.append(job)
                 if not self._is_supervised:
                     self._is_supervised = True
-                    self._start(job._replace(run=self._supervise))
+                    self._start(_Job(self._supervise, "", job.queued_at))
+
+    @property
+    def has_queue(self) -> bool:
+        return bool(self._queue)
 
     def close(self) -> None:
         """Jobs that have not started are dropped."""

@@ -16,6 +16,7 @@ LabelsOf = Callable[[str], tuple[str, ...]]
 _FLOAT, _ENUM = tango.CmdArgType.DevFloat, tango.CmdArgType.DevEnum
 _STATE, _ENCODED = tango.CmdArgType.DevState, tango.CmdArgType.DevEncoded
 _QUALITIES = tuple(Quality)
+_VALID = Quality.ATTR_VALID
 _NUMBERS = frozenset((float, int, bool))
 _new_reading = tuple.__new__  # a third of the cost of calling Reading
 
@@ -26,9 +27,9 @@ def to_readings(
     """Asking PyTango for quality and time costs more than evaluating a formula does."""
     if is_detailed:
         return [to_reading(n, a, labels_of) for n, a in zip(names, attributes, strict=True)]
-    rest = (Quality.ATTR_VALID, time.time(), None, None, None)
+    now = time.time()
     return [
-        _new_reading(Reading, (value, *rest))
+        _new_reading(Reading, (value, _VALID, now, None, None, None))
         if type(value := attribute.value) in _NUMBERS
         and (kind := attribute.type) is not _FLOAT
         and kind is not _ENUM

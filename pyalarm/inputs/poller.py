@@ -162,10 +162,10 @@ class Poller:
     def _deliver(self, answer: Answer) -> None:
         self._inbox.append(answer)
         self._expected -= 1
-        if self._expected > 0:
-            self._task.wake_at(time.monotonic() + _CHECK_PERIOD)
-        else:
-            self._task.wake()
+        if self._task.due > answer.asked_at + _CHECK_PERIOD:
+            self._task.wake_at(answer.asked_at + _CHECK_PERIOD)
+        if self._expected <= 0:
+            self._sources.wake_after_reads(self._task.wake)
 
     def _accept(self, poll: _Poll, answer: Answer, group: Group) -> None:
         is_whole = len(answer.names) == len(poll.inputs)

@@ -44,9 +44,9 @@ def read_once(inputs: Iterable[Input], database: Database, limit: float = _LONGE
             time.sleep(_CHECK_PERIOD)
             sources.check(requests)
             while not answers.empty():
-                request, names, readings, *_ = answers.get()
-                for name, reading in zip(names, readings, strict=True):
-                    if answered := lacking[request.source.name].pop(name, None):
+                answer = answers.get()
+                for name, reading in zip(answer.names, answer.readings, strict=True):
+                    if answered := lacking[answer.request.source.name].pop(name, None):
                         answered.record(reading)
     overdue = Reading.unreadable(f"no answer within {limit:.2g} s", time.time())
     for each in (each for unanswered in lacking.values() for each in unanswered.values()):

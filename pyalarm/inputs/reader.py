@@ -20,6 +20,9 @@ from pyalarm.wire import cause_of, has_reason
 
 # A device can get other labels and units without a sign, as by an Init.
 _DESCRIPTION_LIFE = 10.0
+# Without the wrappers for green modes and tracing, which cost a tenth of a small read.
+_read = getattr(tango.DeviceProxy, "_read_attributes", tango.DeviceProxy.read_attributes)
+_AS_NUMPY = tango.ExtractAs.Numpy
 
 
 class AlarmDevice(Protocol):
@@ -37,6 +40,7 @@ class DeviceReader:
         self._device = device
         self._connected: Any = None
         self._timeout = 0.0
+        self._plain: Sequence[str] | None = None
         self._labels: dict[str, tuple[str, ...]] = {}  # of enumerations
         self._described_at: dict[str, float] = {}
         self._spellings: dict[str, bytes] = {}
@@ -65,33 +69,20 @@ class DeviceReader:
         with_units: Collection[str] = (),
     ) -> list[Reading]:
         """Raises if the call fails as a whole. Quality and time come only if `is_detailed`."""
-        if (hosted := self._hosted.get(self._device)) is None:
-            return self._call(names, timeout, is_detailed, with_units)
-        readings = hosted.read_alarms(names)
-        if others := [name for name in names if name not in readings]:
-            try:
-                readings.update(zip(others, self._call(others, timeout, True, ()), strict=True))
-            except tango.DevFailed as error:  # as before Tango has exported the device
-                readings |= dict.fromkeys(others, Reading.unreadable(cause_of(error), time.time()))
-        return [readings[name] for name in names]
-
-    def _call(
-        self, names: Sequence[str], timeout: float, is_detailed: bool, with_units: Collection[str]
-    ) -> list[Reading]:
-        if timeout != self._timeout:
-            self.proxy.set_timeout_millis(round(timeout * 1000))
-            self._timeout = timeout
-        if ALARM_MARK not in "".join(names):
-            readings = self._read_attributes(names, is_detailed)
+        if self._device in self._hosted:
+            readings = self._read_hosted(names)
         else:
-            attributes = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
-            by_name = dict(zip(attributes, self._read_attributes(attributes, True), strict=True))
-            readings = [
-                self._as_alarm(name[1:], by_name[name[1:]])
-                if name[0] == ALARM_MARK
-                else by_name[name]
-                for name in names
-            ]
+            if timeout != self._timeout:
+                self.proxy.set_timeout_millis(round(timeout * 1000))
+                self._timeout = timeout
+            if names is not self._plain:  # most calls repeat the one before
+                spelling = "".join(names)
+                self._plain = names if spelling.isascii() and ALARM_MARK not in spelling else None
+            if self._plain:
+                attributes = _read(self._connected, names, _AS_NUMPY)
+                readings = to_readings(names, attributes, self._labels_of, is_detailed)
+            else:
+                readings = self._read_any(names)
         for name in with_units:
             with contextlib.suppress(tango.DevFailed):  # the reading is good without its unit
                 self._describe(name)
@@ -101,9 +92,24 @@ class DeviceReader:
         """It does not block. Raises LookupError for an enumeration that has not been read yet."""
         return to_reading(name, attribute, self._labels.__getitem__)
 
-    def _read_attributes(self, names: Sequence[str], is_detailed: bool) -> list[Reading]:
-        spelt = names if "".join(names).isascii() else [self._spell(name) for name in names]
-        return to_readings(names, self.proxy.read_attributes(spelt), self._labels_of, is_detailed)
+    def _read_hosted(self, names: Sequence[str]) -> list[Reading]:
+        readings = self._hosted[self._device].read_alarms(names)
+        if others := [name for name in names if name not in readings]:
+            try:
+                readings.update(zip(others, self._read_any(others), strict=True))
+            except tango.DevFailed as error:  # as before Tango has exported the device
+                readings |= dict.fromkeys(others, Reading.unreadable(cause_of(error), time.time()))
+        return [readings[name] for name in names]
+
+    def _read_any(self, names: Sequence[str]) -> list[Reading]:
+        """Among them may be alarms, and names with accents."""
+        bare = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
+        attributes = self.proxy.read_attributes([self._spell(name) for name in bare])
+        by_name = dict(zip(bare, to_readings(bare, attributes, self._labels_of, True), strict=True))
+        return [
+            self._as_alarm(name[1:], by_name[name[1:]]) if name[0] == ALARM_MARK else by_name[name]
+            for name in names
+        ]
 
     def _spell(self, name: str) -> str | bytes:
         """A name that FIND brought may be in Latin-1 or in UTF-8."""

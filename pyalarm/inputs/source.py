@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import tango
@@ -39,7 +38,8 @@ class Request:
     with_units: Collection[str] = ()
 
 
-class Answer(NamedTuple):
+@dataclass(slots=True)
+class Answer:
     request: Request
     names: Sequence[str]  # all of the request's, or some
     readings: Sequence[Reading]
@@ -53,6 +53,7 @@ class _Call:
     started_at: float
     is_detailed: bool = False
     with_units: Collection[str] = ()
+    timeout: float = _SHORTEST_TIMEOUT
     pinged_at: float | None = None
     is_alive: bool = False
 
@@ -74,6 +75,7 @@ class Sources:
         self.connectors = Workers("connect", most_for_speed=4)
         self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
         self._next_connection = 0.0
+        self.wakes: list[Callable[[], None]] = []
 
     def __getitem__(self, name: str) -> "Source":
         with self.lock:
@@ -91,6 +93,13 @@ class Sources:
             now = time.monotonic()
             for request in requests:
                 request.source.check(now)
+
+    def wake_after_reads(self, wake: Callable[[], None]) -> None:
+        """Reading and evaluating by turns costs more than doing all reads first."""
+        if self.readers.has_queue:
+            self.wakes.append(wake)
+        else:
+            wake()
 
     def wait_to_connect(self) -> None:
         with self.lock:
@@ -123,7 +132,7 @@ class Source:
     def ask(self, request: Request) -> None:
         self._waiting[request] = request.names
         if self.failures and (failed := [n for n in request.names if n in self.failures]):
-            request.deliver(self._failure(request, failed)._replace(is_repeat=True))
+            request.deliver(self._failure(request, failed, is_repeat=True))
         if not self._is_busy:
             self._is_busy = True
             workers = self._sources.connectors if self._server is None else self._sources.readers
@@ -142,7 +151,7 @@ class Source:
             if call.names:
                 self._sources.connectors.submit(partial(self._ping, call), is_slow=True)
         elif now - call.pinged_at >= limit / 2:
-            if not call.is_alive or now - call.started_at > self._timeout_of(call):
+            if not call.is_alive or now - call.started_at > call.timeout:
                 self._fail_all(NO_ANSWER)
             elif len(call.names) == 1:
                 self._fail(call.names, NO_ANSWER)
@@ -155,23 +164,23 @@ class Source:
         call.is_alive = True
 
     def _serve(self) -> None:
-        lock = self._sources.lock
+        sources, lock = self._sources, self._sources.lock
         if self._server is None:
-            self._sources.wait_to_connect()
+            sources.wait_to_connect()
         with lock:
-            call = self._next_call()
-            started_at = time.monotonic()
+            call = self._next_call(started_at := time.monotonic())
         while call:
             outcome = self._make(call)
             with lock:
                 now = time.monotonic()
                 self._is_slow = now - started_at > SLOW_JOB
                 self._settle(call, outcome, now)
-                call = self._next_call()
+                call = self._next_call(now)
+                while sources.wakes and not sources.readers.has_queue:
+                    sources.wakes.pop()()
 
-    def _next_call(self) -> _Call | None:
-        waiting, now = self._waiting, time.monotonic()
-        self._call = None
+    def _next_call(self, now: float) -> _Call | None:
+        waiting, self._call = self._waiting, None
         if waiting:
             if len(waiting) == 1:
                 [(first, wanted)] = waiting.items()
@@ -188,23 +197,20 @@ class Source:
             if self._server is None:
                 self._call = _Call((), now)
             elif names := self._batching.next_call(wanted, now):
-                self._call = _Call(names, now, is_detailed, units)
+                for_all = min(FAIL_AFTER * len(names), _LONGEST_TIMEOUT)
+                longest = max(timeout, for_all, _SHORTEST_TIMEOUT)
+                self._call = _Call(names, now, is_detailed, units, longest)
         if self._call is None:
             self._is_busy = False
             self._batching.start_over()
         return self._call
-
-    def _timeout_of(self, call: _Call) -> float:
-        for_all = min(FAIL_AFTER * len(call.names), _LONGEST_TIMEOUT)
-        return max(self._timeout, for_all, _SHORTEST_TIMEOUT)
 
     def _make(self, call: _Call) -> list[Reading] | Exception:
         try:
             if not call.names:
                 self._server = self.reader.connect()
                 return []
-            timeout = self._timeout_of(call)
-            return self.reader.read(call.names, timeout, call.is_detailed, call.with_units)
+            return self.reader.read(call.names, call.timeout, call.is_detailed, call.with_units)
         except Exception as error:
             return error
 
@@ -283,10 +289,10 @@ class Source:
             if failed := [name for name in lacking if name in new]:
                 request.deliver(self._failure(request, failed))
 
-    def _failure(self, request: Request, names: Sequence[str]) -> Answer:
+    def _failure(self, request: Request, names: Sequence[str], is_repeat: bool = False) -> Answer:
         now = time.time()
         readings = [Reading.unreadable(self.failures[name], now) for name in names]
-        return Answer(request, names, readings, time.monotonic())
+        return Answer(request, names, readings, time.monotonic(), is_repeat)
 
 
 def _is_busy(error: Exception) -> bool:

@@ -64,7 +64,7 @@ def test_every_type(site):
         *("FAULT in U/state_spectrum", "U/enum_scalar == 'Trip'"),
         "any(x > 1 for x in FIND(U/double_sc*))",  # one of its attributes has a name in Latin-1
     ]
-    only_panics = ["U/float_scalar > 0.1"]
+    only_panics = ["U/float_scalar > 0.1", "~U/boolean_scalar", "[U/v] != 0"]
     pair = Pair(site, [*truths, *true, *only_ours, *only_panics])
     pair.settle_on([*true, *filter(truths.get, truths)], only_ours, only_panics)
 
