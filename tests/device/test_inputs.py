@@ -141,6 +141,7 @@ def test_evaluation_goes_on_while_the_tango_database_is_down(tmp_path, smtp):
             AlarmList="A:any(FIND(t/m/*/v))", GlobalReceivers="o@x.org", MailMethod=smtp.method
         )
         wait_for(lambda: alarms["A"]["values"] == {"t/m/1/v": 0})
+        wait_for(lambda: "Ready to accept request" in alarms.process.output)
         site.database_process.freeze()
         alarms.Init()  # within the client's timeout, which Tango's own would outlast
         site.database_process.kill()
