@@ -84,4 +84,6 @@ class Replay:
         for source in other.group.plan.sources.get(device, ()):
             key = source.attribute.lstrip(ALARM_MARK)
             if key in run.group.alarms:
-                other.readings[source.name] = as_reading(run.group.alarms[key])
+                other.readings[source.name] = as_reading(
+                    run.group.alarms[key], ALARM_MARK + source.attribute.removeprefix(ALARM_MARK)
+                )

@@ -67,6 +67,11 @@ class Options:
         "true: an unreadable input is None. NaN: it is NaN. false: it raises the alarm.")
     latch: Latch = _setting("Latch", "reset", p.latch,
         "What clears an alarm: reset, ack (returned and acknowledged) or none (returned).")
+    ack_expiry: float = _setting("AckExpiry", "0", p.duration,
+        "Seconds after which an acknowledged alarm that is still raised is unacknowledged and "
+        "announced again; 0 is never.")
+    each_input: bool = _setting("EachInput", "false", p.boolean,
+        "An alarm over many inputs is announced anew when another input joins.")
     on_delay: float = _setting("OnDelay", "0", p.duration,
         "Seconds that the condition must hold without a break before the alarm is raised.")
     off_delay: float = _setting("OffDelay", "0", p.duration,

@@ -1,14 +1,16 @@
 """One alarm: takes assessments and operators' commands through the table of transitions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from pyalarm.config.definitions import Definition
 from pyalarm.config.parsers import Latch
-from pyalarm.engine import announcing, contacts
+from pyalarm.engine import announcing, causes, contacts
 from pyalarm.engine.debounce import debounce
 from pyalarm.engine.events import (
+    ACK_EXPIRY,
     BELOW_MIN_PRIORITY,
     NOBODY,
     Audience,
@@ -33,6 +35,7 @@ from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
 from pyalarm.formula.readings import NOT_READ, Input, Instant
 from pyalarm.formula.scope import NO_MEMORY, Surroundings
+from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 from pyalarm.levels import Level, Priority
 
@@ -61,7 +64,11 @@ class Alarm:
         self.suppress_when: Condition | None = None
         self.live = CLEAR
         self.idle = False  # a clear assessment would change nothing
-        self._cause = CLEAR  # the latest assessment that was true
+        self.is_unassessed = False  # since it was enabled
+        # A raising waits one cycle for the alarms on other devices that may suppress this one.
+        self.defers = False
+        self._held_back: Assessment | None = None
+        self._cause = CLEAR  # the latest assessment that was known to be true
 
     @property
     def now(self) -> Instant:
@@ -89,6 +96,12 @@ class Alarm:
         return any(s.latest is NOT_READ for condition in self.conditions for s in condition.inputs)
 
     @property
+    def is_pending(self) -> bool:
+        """True, or not yet looked at, and not raised."""
+        is_true = bool(self.state.live_level or self._held_back) and not self.live.error
+        return (is_true or self.is_unassessed) and self.state.phase not in (*RAISED, *SILENCED)
+
+    @property
     def shown_state(self) -> str:
         phase = self.state.phase
         if self.context.muted and phase is not Phase.SHLVD:
@@ -108,15 +121,16 @@ class Alarm:
 
     def refusal(self) -> Assessment:
         """The assessment of an alarm whose formula does not compile."""
-        return Assessment(error=self.definition.error)
+        return Assessment(unknown=Unknown(self.definition.error or "it has no formula"))
 
     def update(self, found: Assessment, is_cycle: bool) -> None:
         state = self.state
         before = fingerprint(state)
         if self.suppress_when or state.phase is Phase.DSUPR:
-            suppressed = self.suppress_when is not None and self.suppress_when.certainly()
-            self._fire(Trigger.SUPPRESS if suppressed else Trigger.RELEASE)
-        self.live = found
+            suppressed = self.suppress_when is not None and self.suppress_when.truth()
+            if suppressed is not NOT_YET:
+                self._fire(Trigger.SUPPRESS if suppressed is True else Trigger.RELEASE)
+        self.live, self.is_unassessed = found, False
         if self.condition:
             state.memory = self.condition.scope.memory
         if state.phase not in SILENCED:
@@ -134,17 +148,26 @@ class Alarm:
 
     def _follow(self, found: Assessment, is_cycle: bool) -> None:
         state, options = self.state, self.definition.options
-        is_true, error = self._truth(found)
-        self.set_error(error or self.definition.error)
-        if error:
-            # Nothing is known, so the counter and the latch hold, and a return starts over.
-            state.false_since = None
+        truth = self._truth(found)
+        failure = truth.cause if isinstance(truth, Unknown) else None
+        self.set_error(failure or self.definition.error)
+        state.unknown = found.unknown if found.unknown and found.unknown.cause else None
+        if found.level or found.unknown is None:
+            state.live_level = found.level
+        if self._held_back and is_cycle:
+            held_back, self._held_back = self._held_back, None
+            self._raise(found if found.level else held_back, is_cycle)
+        if isinstance(truth, Unknown):
+            # The counter and the latch hold. A return starts over, unless it is only too early.
+            state.false_since = None if failure else state.false_since
             return
-        if found.level:
+        if found.level and found.unknown is None:
             self._cause = found
-        settled = debounce(state, options, is_true, self.now.steady, is_cycle)
-        if found.level and (settled is Trigger.RAISE or state.phase in RAISED):
-            self._raise(found)
+        settled = debounce(state, options, truth, self.now.steady, is_cycle)
+        if found.level and settled is Trigger.RAISE and state.phase is Phase.NORM and self.defers:
+            self._held_back = found
+        elif found.level and (settled is Trigger.RAISE or state.phase in RAISED):
+            self._raise(found, is_cycle)
         elif settled is Trigger.RETURN:
             self._fire(Trigger.RETURN)
         if state.phase not in RAISED:
@@ -152,45 +175,106 @@ class Alarm:
         if state.phase in RETURNED and self.now.steady >= self._reset_time():
             self._fire(Trigger.TIME_OUT)
 
-    def _truth(self, found: Assessment) -> tuple[bool, str | None]:
-        """Whether the alarm counts as true, or why that cannot be told."""
+    def _truth(self, found: Assessment) -> bool | Unknown:
+        """Whether the alarm counts as true."""
         state = self.state
         if found.level:
             state.ended = False
-        elif self.end_when and state.phase in RAISED and not (state.ended or found.error):
-            has_ended = self.end_when.certainly()
-            if has_ended is None:
-                return False, f"EndWhen: {self.end_when.assess().error or 'an input has no value'}"
+            return True
+        if found.unknown is not None:
+            return found.unknown
+        if self.end_when and state.phase in RAISED and not state.ended:
+            has_ended = self.end_when.truth()
+            if isinstance(has_ended, Unknown):
+                return Unknown(has_ended.cause and f"EndWhen: {has_ended.cause}")
             state.ended = has_ended
-            return not has_ended, None
-        return bool(found.level), found.error
+            return not has_ended
+        return False
 
-    def _raise(self, found: Assessment) -> None:
-        state = self.state
-        assert self.condition is not None
-        scale = f"{self.condition.formula.root.KIND}:{self.definition.priority.name}"
-        if self.is_active and state.scale != scale:
-            # An edit is no reason to announce the alarm again.
-            state.level, state.priority, state.rank = found.level, found.priority, found.rank
-        state.scale = scale
-        if state.phase is Phase.NORM or found.rank > state.rank:
-            self._hold(found, stamp=True)
+    def _raise(self, found: Assessment, is_cycle: bool) -> None:
+        """What is in doubt can raise the alarm or make it worse, but nothing else."""
+        state, is_known = self.state, found.unknown is None
+        self._rescale(found)
+        joined = self._joined_inputs(found, is_cycle)
+        follows = self._follows_live_level and is_known
+        # Whoever has yet to acknowledge an unlatched alarm will see its present cause.
+        is_seen = follows and state.phase is Phase.UNACK and found.rank == state.rank
+        has_new_cause = is_known and causes.is_new(state, found) and not is_seen
+        is_let_through = state.filtered and found.priority >= self.context.min_priority
+        if (
+            state.phase is Phase.NORM
+            or found.rank > state.rank
+            or joined
+            or has_new_cause
+            or is_let_through
+        ):
+            state.causes = () if has_new_cause and found.rank <= state.rank else state.causes
+            self._hold(found, stamp=True, first=joined)
             self._fire(Trigger.RAISE if state.phase is Phase.NORM else Trigger.WORSEN)
         else:
             self._fire(Trigger.RAISE)
-            latch = self.definition.options.latch
-            follows = latch is Latch.NONE or (latch is Latch.ACK and state.phase is Phase.ACKED)
-            if follows and found.rank < state.rank:
-                self._hold(found, stamp=latch is Latch.NONE)
-                self.emit(EventKind.IMPROVED)
+            if self._follows_live_level and is_known:
+                self._follow_live_level(found)
+        if is_known or not state.causes:
+            causes.cover(state, found)
         if (found.contacts or state.contacts) and not self.context.muted:
-            self._move_contacts(contacts.take_effect(state.contacts, found.contacts))
+            self._move_contacts(contacts.take_effect(state.contacts, found.contacts, is_known))
+        state.filtered = state.priority < self.context.min_priority and not state.announced
         if state.priority < self.context.min_priority:
             self._fire(Trigger.ACKNOWLEDGE, BELOW_MIN_PRIORITY)
 
+    @property
+    def _follows_live_level(self) -> bool:
+        latch = self.definition.options.latch
+        return latch is Latch.NONE or (latch is Latch.ACK and self.state.phase is Phase.ACKED)
+
+    def _follow_live_level(self, found: Assessment) -> None:
+        state, stamp = self.state, self.definition.options.latch is Latch.NONE
+        if found.rank < state.rank:
+            self._hold(found, stamp)
+            self.emit(EventKind.IMPROVED)
+        elif (
+            found.tripped
+            and found.tripped != state.tripped
+            and not self.definition.options.each_input
+        ):
+            self._hold(found, stamp)  # another link has taken over
+        if found.tripped and not stamp:
+            state.tripped = found.tripped
+
+    def _rescale(self, found: Assessment) -> None:
+        """An edit is no reason to announce the alarm again, and must hide nothing worse either."""
+        assert self.condition is not None
+        state, root, severity = self.state, self.condition.formula.root, self.definition.priority
+        scale = f"{root.KIND}:{severity.name}"
+        if self.is_active and state.scale != scale:
+            if state.scale.startswith(root.KIND):
+                found = root.reranked(Assessment(state.level, text=state.text), severity)
+            else:
+                state.causes = ()
+            state.level, state.priority, state.rank = found.level, found.priority, found.rank
+        state.scale = scale
+
+    def _joined_inputs(self, found: Assessment, is_cycle: bool) -> list[str]:
+        options = self.definition.options
+        if not (options.each_input and self.condition):
+            self.state.inputs = ()
+            return []
+        unknown = {source.label for source in self.condition.inputs if source.lacks_value}
+        steps = int(is_cycle or options.threshold == 1)
+        return causes.follow_inputs(
+            self.state, self.blamed(found), unknown, options.threshold, steps
+        )
+
+    def blamed(self, found: Assessment) -> tuple[str, ...]:
+        """All inputs that make the condition true now, the one that gives its text first."""
+        if not (found.level and self.condition):
+            return ()
+        return found.all_tripped or found.tripped or tuple(self.condition.tripped())
+
     def _track(self, found: Assessment, is_cycle: bool) -> None:
         """While silenced, follow the condition as an unlatched alarm would, and tell nobody."""
-        if found.error:
+        if found.unknown is not None and not found.level:
             return
         state = self.state
         options = self.definition.options
@@ -200,15 +284,16 @@ class Alarm:
         elif settled is Trigger.RAISE and found.rank != state.rank:
             self._hold(found, stamp=True)
 
-    def _hold(self, found: Assessment, stamp: bool) -> None:
+    def _hold(self, found: Assessment, stamp: bool, first: Sequence[str] = ()) -> None:
         state = self.state
         state.level, state.priority = found.level, found.priority
         state.rank, state.text = found.rank, found.text
         if stamp and self.condition:
-            state.tripped = (found.tripped or tuple(self.condition.tripped()))[:_MAX_TRIPPED]
+            tripped = dict.fromkeys((*first, *(found.tripped or self.condition.tripped())))
+            state.tripped = tuple(tripped)[:_MAX_TRIPPED]
             state.values = self.values(state.tripped)
-            first = state.values.get(state.tripped[0]) if state.tripped else None
-            state.last_value = to_json(found.value) if found.tripped or first is None else first
+            value = state.values.get(state.tripped[0]) if state.tripped else None
+            state.last_value = to_json(found.value) if found.tripped or value is None else value
             state.last_time = self.now.wall
 
     def set_error(self, error: str | None) -> None:
@@ -219,8 +304,11 @@ class Alarm:
             self.emit(EventKind.FAILED if error else EventKind.RESTORED, Operator("", error or ""))
 
     def _announce(self) -> None:
-        if self.state.phase in UNACKNOWLEDGED and not self.context.muted:
-            options = self.definition.options
+        state, options = self.state, self.definition.options
+        is_wanted = not self.context.muted and state.priority >= self.context.min_priority
+        if is_wanted and self.now.steady >= announcing.expiry_time(state, options):
+            self._fire(Trigger.EXPIRE, ACK_EXPIRY)
+        if state.phase in UNACKNOWLEDGED and not self.context.muted:
             for kind, step in announcing.due(self.state, options, self.now.steady):
                 self.emit(kind, audience=self._audience(kind), escalation=step)
 
@@ -263,6 +351,7 @@ class Alarm:
         return self._fire(Trigger.DISABLE, operator)
 
     def enable(self, operator: Operator) -> bool:
+        self.is_unassessed = not self.is_watched
         return self._fire(Trigger.ENABLE, operator)
 
     # Transitions.
@@ -277,13 +366,13 @@ class Alarm:
             state.since = now.wall if source is Phase.NORM else state.since
             state.announced, state.escalated = False, 0
         elif row.event is EventKind.ACKNOWLEDGED:
-            state.acknowledged_at = now.wall
+            state.acknowledged_at, state.acked_since = now.wall, now.steady
         if state.phase not in RETURNED:
             state.returned_at = None
         elif source in RAISED:
             state.returned_at = now.steady
         if state.phase in SILENCED:
-            state.error = None
+            state.error, state.unknown, state.live_level = None, None, Level.NO_ALARM
         self.emit(row.event, operator, self._audience(row.event, source))
         if state.contacts:
             still = state.contacts if state.phase in RAISED else None
@@ -295,7 +384,9 @@ class Alarm:
 
     def _close_occurrence(self, trigger: Trigger) -> None:
         state, tracks = self.state, self.definition.options.track_disabled
-        state.since, state.announced_at, state.reminded_at = None, None, None
+        state.since = state.announced_at = state.reminded_at = state.acked_since = None
+        state.causes, state.inputs, state.input_counts, state.filtered = (), (), {}, False
+        self._held_back = None
         state.announced, state.messages, state.escalated, state.ended = False, 0, 0, False
         if state.phase is not Phase.SHLVD:
             state.enable_at = state.disabled_until = None

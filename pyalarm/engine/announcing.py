@@ -24,7 +24,10 @@ def audience(
     """Decides who hears of an event that left phase `source`, and counts the message."""
     if kind is EventKind.ALARM:
         state.announced = True
-        state.announced_at = state.reminded_at = now.steady
+        # Escalation counts from the first ALARM that is still unacknowledged.
+        if source not in UNACKNOWLEDGED or state.announced_at is None:
+            state.announced_at = now.steady
+        state.reminded_at = now.steady
         state.messages += 1
         return Audience.EVERYONE
     if not state.announced:
@@ -58,9 +61,16 @@ def due(state: AlarmState, options: Options, now: float) -> Iterator[tuple[Event
         yield EventKind.ESCALATED, state.escalated - 1
 
 
+def expiry_time(state: AlarmState, options: Options) -> float:
+    """Of the acknowledgement."""
+    if state.phase is not Phase.ACKED or not options.ack_expiry or state.acked_since is None:
+        return math.inf
+    return state.acked_since + options.ack_expiry
+
+
 def next_time(state: AlarmState, options: Options) -> float:
     if state.phase not in UNACKNOWLEDGED:
-        return math.inf
+        return expiry_time(state, options)
     return min(_reminder_time(state, options), _escalation_time(state, options))
 
 

@@ -7,7 +7,7 @@ from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.config.settings import Options
 from pyalarm.formula.compiler import Formula
 from pyalarm.formula.condition import Condition
-from pyalarm.formula.readings import Input, alarm_input_name
+from pyalarm.formula.readings import ALARM_MARK, Input, alarm_input_name
 from pyalarm.formula.references import NO_DATABASE, Kind, Reference
 from pyalarm.formula.scope import Members, Rules, Surroundings
 from pyalarm.levels import Priority
@@ -51,8 +51,13 @@ class Binder:
         self._world = world
         self._directory = directory
         self._matches = matches
+        self._mark = ALARM_MARK
 
-    def bind(self, formula: Formula, rules: Rules, tag: str = "") -> Condition:
+    def bind(
+        self, formula: Formula, rules: Rules, tag: str = "", mark: str = ALARM_MARK
+    ) -> Condition:
+        """`mark` says how it reads the alarms that it names."""
+        self._mark = mark
         slots = [self._slot(reference, tag) for reference in formula.references]
         return Condition(formula, slots, rules, self._world, tag)
 
@@ -93,11 +98,11 @@ class Binder:
 
     def _alarm(self, key: str) -> Input | None:
         if own := self._config.alarms.get(key):
-            return self._input(alarm_input_name(self._device, key), own.tag)
+            return self._input(alarm_input_name(self._device, key, self._mark), own.tag)
         other = self._directory.get(key)
         if other is None or other.device == self._device:
             return None
-        return self._input(alarm_input_name(other.device, key), other.tag)
+        return self._input(alarm_input_name(other.device, key, self._mark), other.tag)
 
     def _find(self, pattern: str) -> Members:
         if pattern.endswith(NO_DATABASE):  # written out, since there is nothing to search

@@ -8,10 +8,10 @@ from pyalarm.formula.assessment import Contact
 Contacts = tuple[ContactState, ...]
 
 
-def take_effect(contacts: Contacts, in_effect: Iterable[Contact]) -> Contacts:
-    """Close the contact of each limit that has just taken effect."""
+def take_effect(contacts: Contacts, in_effect: Iterable[Contact], is_all: bool = True) -> Contacts:
+    """Close the contact of each limit that has just taken effect. If in doubt, end no other."""
     current = {contact[:3]: contact for contact in contacts}
-    updated = {key: contact._replace(in_effect=False) for key, contact in current.items()}
+    updated = {key: c._replace(in_effect=c.in_effect and not is_all) for key, c in current.items()}
     for contact in in_effect:
         known = current.get(contact)
         updated[contact] = known if known and known.in_effect else ContactState(*contact)

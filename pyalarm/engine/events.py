@@ -25,6 +25,7 @@ class Operator(NamedTuple):
 
 NOBODY = Operator()
 BELOW_MIN_PRIORITY = Operator(comment="below MinPriority")
+ACK_EXPIRY = Operator(comment="the acknowledgement has expired")
 
 
 @dataclass(slots=True)

@@ -12,13 +12,14 @@ from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
 from pyalarm.engine.events import Changes, Operator
 from pyalarm.engine.lateness import Lateness
 from pyalarm.engine.plan import Batch, Plan
-from pyalarm.engine.state import load_state
+from pyalarm.engine.state import load_state, set_back_by
 from pyalarm.engine.transitions import RAISED, SILENCED, EventKind, Phase
 from pyalarm.engine.views import as_reading
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
-from pyalarm.formula.readings import ALARM_MARK, NOT_READ, Input, Instant, Reading
+from pyalarm.formula.readings import ALARM_MARK, NOT_READ, RAISED_MARK, Input, Instant, Reading
 from pyalarm.formula.scope import Surroundings, describe_error
+from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.text import did_you_mean
 
 _MAX_SUGGESTED = 2000
@@ -101,9 +102,13 @@ class Group:
         alarm.condition = (
             binder.bind(definition.formula, rules, tag) if definition.formula else None
         )
+        switch = switch_rules(definition.options, period)
         alarm.end_when, alarm.suppress_when = (
-            binder.bind(formula, switch_rules(definition.options, period), tag) if formula else None
-            for formula in (definition.end_when, definition.suppress_when)
+            binder.bind(formula, switch, tag, mark) if formula else None
+            for formula, mark in (
+                (definition.end_when, ALARM_MARK),
+                (definition.suppress_when, RAISED_MARK),
+            )
         )
         if alarm.condition:
             alarm.condition.scope.memory = alarm.state.memory
@@ -121,6 +126,8 @@ class Group:
         if alarm.condition:
             alarm.condition.scope.memory = alarm.state.memory
         self._set_timer(alarm, alarm.state.enable_at)
+        if set_back_by(stored, self.world.now):
+            self.context.changes.touched.add(key)
         self._plan = None
 
     @property
@@ -140,6 +147,11 @@ class Group:
                 if source not in self._plan.dependents:
                     source.forget()
             self._lateness.keep_only(self._plan)
+            for alarm in alarms:
+                # Whoever asks for events wants no cycle's delay.
+                alarm.defers = (
+                    alarm in self._plan.with_other_parents and not self.config.settings.use_events
+                )
         return self._plan
 
     def plan_cycle(self) -> Plan:
@@ -158,8 +170,7 @@ class Group:
         """
         plan = self.plan
         for source in plan.own_alarms:
-            other = self.alarms[source.name.partition(ALARM_MARK)[2]]
-            source.record(as_reading(other))
+            source.record(self._reading_of(source))
         ready = []
         for batch in plan.batches:
             batch.missing = (batch.missing or set(batch.sources)) & awaited
@@ -273,13 +284,20 @@ class Group:
                     continue
                 if not given and alarm.has_unread_input:  # as after an edit, or a new match
                     continue
+                # Those that may suppress it were evaluated before it, and count as they are now.
+                for source in self.plan.parents.get(alarm, ()) if alarm.suppress_when else ():
+                    source.latest = self._reading_of(source)
                 alarm.update(found, is_cycle)
             except Exception as error:  # a fault of ours must not stop the other alarms
-                alarm.live = Assessment(error=f"internal error: {describe_error(error)}")
+                alarm.live = Assessment(unknown=Unknown(f"internal error: {describe_error(error)}"))
+                alarm.state.unknown = alarm.live.unknown
                 alarm.set_error(alarm.live.error)
             if wants_timers:
                 enable_at = alarm.state.enable_at
                 self._set_timer(alarm, alarm.next_timer() if enable_at is None else enable_at)
+
+    def _reading_of(self, source: Input) -> Reading:
+        return as_reading(self.alarms[source.alarm_key], source.marked_tag)
 
     def _set_timer(self, alarm: Alarm, time: float | None) -> None:
         if time is None or time == math.inf:
@@ -295,9 +313,13 @@ class Group:
         elif isinstance(enabled, float):
             muted = self.world.now.steady - self.world.started < enabled
         else:
-            if self.gate and any(source.latest is NOT_READ for source in self.gate.inputs):
-                return
-            muted = self.gate is not None and self.gate.certainly() is False
+            gate = self.gate
+            is_early = gate is not None and (
+                any(source.latest is NOT_READ for source in gate.inputs)
+                or (self.is_searching and bool(gate.problems))
+            )
+            truth = NOT_YET if is_early else gate is None or gate.truth()
+            muted = self.context.muted if truth is NOT_YET else truth is False
         self.context.muted = muted
 
     # Commands.

@@ -1,6 +1,6 @@
 """Which inputs to read, and which alarms can be evaluated once a source has answered."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pyalarm.engine.alarm import Alarm
@@ -31,15 +31,22 @@ class Plan:
         self._shows_cache = False
         self.dependents: dict[Input, list[Alarm]] = {}
         self.batches_of: dict[str, list[Batch]] = {}
+        self.parents: dict[Alarm, list[Input]] = {}  # own alarms that its SuppressWhen names
+        self.with_other_parents: set[Alarm] = set()  # it names alarms of other devices
         self._own_prefix = f"{device}/{ALARM_MARK}".lower()
         # Every alarm waits for `Enabled`'s inputs too, or one could be sent just before it is off.
         shared = self._add(gate, None) if gate else []
         self.gate_inputs = frozenset(gate.inputs if gate else ())
         batches: dict[frozenset[str], Batch] = {}
-        for alarm in alarms:
+        needs: dict[Alarm, frozenset[str]] = {}
+        by_key = {alarm.key: alarm for alarm in alarms}
+        for alarm in self._parents_first(by_key):
             conditions = alarm.conditions
             if alarm.is_watched and not (is_searching and any(map(_awaits_search, conditions))):
                 sources = frozenset(shared).union(*[self._add(c, alarm) for c in conditions])
+                for parent in self.parents.get(alarm, ()):
+                    sources |= needs.get(by_key[parent.alarm_key], frozenset())
+                needs[alarm] = sources
                 if sources not in batches:
                     batches[sources] = Batch(sources)
                 batches[sources].alarms.append(alarm)
@@ -47,11 +54,29 @@ class Plan:
             self.detailed.update(self.sources)
             for each in self.dependents:
                 each.is_looked_back_on = True
-        self.batches = list(batches.values())
+        # A parent waits for no more sources than its child, so this keeps it first.
+        self.batches = sorted(batches.values(), key=lambda batch: len(batch.sources))
         self.batch_of = {alarm: batch for batch in self.batches for alarm in batch.alarms}
         for batch in self.batches:
             for source in batch.sources:
                 self.batches_of.setdefault(source, []).append(batch)
+
+    def _parents_first(self, alarms: Mapping[str, Alarm]) -> list[Alarm]:
+        for alarm in alarms.values():
+            for source in alarm.suppress_when.inputs if alarm.suppress_when else ():
+                if source.name.startswith(self._own_prefix):
+                    self.parents.setdefault(alarm, []).append(source)
+                elif source.attribute.startswith(ALARM_MARK):
+                    self.with_other_parents.add(alarm)
+        ordered = dict.fromkeys(alarm for alarm in alarms.values() if alarm not in self.parents)
+        children = list(self.parents)
+        while children:
+            ready = [
+                c for c in children if all(alarms[p.alarm_key] in ordered for p in self.parents[c])
+            ]
+            ordered.update(dict.fromkeys(ready or children))  # in a loop, any order will do
+            children = [child for child in children if child not in ordered]
+        return list(ordered)
 
     def _add(self, condition: Condition, alarm: Alarm | None) -> list[str]:
         depth, looks_back = condition.scope.rules.depth, condition.formula.looks_back

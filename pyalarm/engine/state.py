@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from pyalarm.engine.transitions import Phase
+from pyalarm.engine.transitions import RAISED, Phase
 from pyalarm.formula.assessment import ContactMode
 from pyalarm.formula.readings import Instant
 from pyalarm.formula.scope import NO_MEMORY, Memory
+from pyalarm.formula.unknown import Unknown
 from pyalarm.levels import Level, Priority
 
 _NO_VALUES: Mapping[str, Any] = {}
@@ -30,6 +31,8 @@ class AlarmState:
     phase: Phase = Phase.NORM
     counter: int = 0
     error: str | None = None
+    unknown: Unknown | None = None  # why the condition is in doubt, be it true or failed
+    live_level: Level = Level.NO_ALARM  # when it was last known
     ended: bool = False  # EndWhen has been true since the condition last was
 
     # What is held: the worst of this occurrence, or the live condition if nothing latches.
@@ -44,6 +47,10 @@ class AlarmState:
 
     # What receivers have heard of this occurrence.
     announced: bool = False
+    filtered: bool = False  # nothing, since it was below MinPriority
+    causes: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()  # with EachInput
+    input_counts: Mapping[str, int] = field(default_factory=lambda: _NO_VALUES)
     messages: int = 0
     escalated: int = 0
 
@@ -64,31 +71,53 @@ class AlarmState:
     announced_at: float | None = None
     reminded_at: float | None = None
     enable_at: float | None = None
+    acked_since: float | None = None
 
 
 _FIELDS = tuple(f.name for f in fields(AlarmState))
-_STEADY = ("true_since", "false_since", "returned_at", "announced_at", "reminded_at", "enable_at")
+_PAST = ("true_since", "false_since", "returned_at", "announced_at", "reminded_at", "acked_since")
+_STEADY = (*_PAST, "enable_at")
 fingerprint = attrgetter(*_FIELDS)
 
 
 def dump_state(state: AlarmState, now: Instant) -> dict[str, Any]:
     """As JSON data. A steady clock ends with its process, so timers become wall times."""
-    return _shift(dict(zip(_FIELDS, fingerprint(state), strict=True)), now.wall - now.steady)
+    data = _shift(dict(zip(_FIELDS, fingerprint(state), strict=True)), now.wall - now.steady)
+    return data | {"saved_at": now.wall}
 
 
 def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
     """Raises ValueError for data that is not a stored state."""
     try:
         defaults = dump_state(AlarmState(), now)
+        # What older servers did not store.
+        defaults["acked_since"] = stored.get("acknowledged_at")
+        defaults["unknown"] = stored.get("error") and [stored["error"]]
+        if stored.get("phase") in RAISED:
+            defaults["live_level"] = stored.get("level", Level.NO_ALARM)
         given = {name: stored.get(name, defaults[name]) for name in _FIELDS}
-        state = AlarmState(**_shift(given, now.steady - now.wall))
+        set_back = set_back_by(stored, now)
+        state = AlarmState(**_shift(given, now.steady - now.wall - set_back))
+        if state.disabled_until is not None:
+            state.disabled_until -= set_back
         state.phase = Phase(state.phase)
         state.level, state.priority = Level(state.level), Priority(state.priority)
         state.counter, state.tripped = int(state.counter), tuple(state.tripped)
+        state.live_level, state.input_counts = Level(state.live_level), dict(state.input_counts)
+        state.causes, state.inputs = tuple(state.causes), tuple(state.inputs)
+        if state.unknown is not None:
+            cause, via = Unknown(*state.unknown)
+            state.unknown = Unknown(cause, tuple(via))
         state.contacts = tuple(ContactState(*contact) for contact in state.contacts)
     except (TypeError, AttributeError) as error:
         raise ValueError(f"not an alarm's state: {error}") from None
     return state
+
+
+def set_back_by(stored: Mapping[str, Any], now: Instant) -> float:
+    """How far the wall clock is behind the time when the state was stored. No timer gains that."""
+    saved_at = stored.get("saved_at") or max(stored.get(n) or 0.0 for n in ("changed_at", *_PAST))
+    return float(max(saved_at - now.wall, 0.0))
 
 
 def _shift(data: dict[str, Any], seconds: float) -> dict[str, Any]:

@@ -19,6 +19,7 @@ class Phase(StrEnum):
 class Trigger(StrEnum):
     RAISE = "raise"
     WORSEN = "worsen"
+    EXPIRE = "expire"
     RETURN = "return"
     ACKNOWLEDGE = "acknowledge"
     RENOUNCE = "renounce"
@@ -72,6 +73,7 @@ _T, _E, _L = Trigger, EventKind, Latch
 TRANSITIONS = (
     Transition((NORM,),      _T.RAISE,       UNACK,  _E.ALARM),
     Transition(ACTIVE,       _T.WORSEN,      UNACK,  _E.ALARM),
+    Transition((ACKED,),     _T.EXPIRE,      UNACK,  _E.ALARM),
     Transition((RTNUN,),     _T.RAISE,       UNACK,  _E.REACTIVATED),
     Transition((RTNACK,),    _T.RAISE,       ACKED,  _E.REACTIVATED),
     Transition((UNACK,),     _T.RETURN,      RTNUN,  _E.RECOVERED,    (_L.RESET, _L.ACK)),

@@ -5,11 +5,13 @@ from typing import Any
 
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.areas import Member, Status
-from pyalarm.engine.transitions import SILENCED, Phase
-from pyalarm.formula.condition import failed_alarm
-from pyalarm.formula.readings import ALARM_MARK, Reading
+from pyalarm.engine.transitions import RAISED, SILENCED, Phase
+from pyalarm.formula.readings import ALARM_MARK, RAISED_MARK, Reading, alarm_reading
+from pyalarm.formula.unknown import Unknown
 from pyalarm.formula.values import Quality
 from pyalarm.levels import Level, Priority
+
+_MAX_LISTED = 1000
 
 
 def priority_of(alarm: Alarm) -> Priority:
@@ -45,39 +47,44 @@ def as_member(alarm: Alarm) -> Member:
     return Member(area, status_of(alarm), bool(alarm.state.error), is_silenced)
 
 
-def as_reading(alarm: Alarm) -> Reading:
-    """For a formula that names this alarm."""
-    state, now = alarm.state, alarm.now.wall
-    if state.error and not alarm.is_active:
-        return Reading.invalid(now, failed_alarm(alarm.definition.tag, state.error))
-    level = Level.NO_ALARM if state.phase in SILENCED else alarm.live.level
-    if alarm.live.error and state.phase not in SILENCED:
-        level = Level.INVALID
-    return Reading(alarm.is_active, quality_of(alarm), now, None, level)
+def unknown_of(alarm: Alarm) -> Unknown | None:
+    """Why others cannot rely on what the alarm shows."""
+    state = alarm.state
+    if state.unknown is None and state.live_level >= Level.INVALID:
+        return Unknown(state.text or "a link has no value")
+    if state.unknown is None and state.error and not alarm.is_active:
+        return Unknown(state.error)
+    return state.unknown
+
+
+def as_reading(alarm: Alarm, name: str = ALARM_MARK, is_elsewhere: bool = False) -> Reading:
+    """For a formula that reads this alarm under that name, on its own device or another."""
+    state, now, quality = alarm.state, alarm.now.wall, quality_of(alarm)
+    if not name.startswith(ALARM_MARK):  # its boolean attribute
+        is_invalid = quality is Quality.ATTR_INVALID
+        return Reading.invalid(now) if is_invalid else Reading(alarm.is_active, quality, now)
+    is_true = state.phase in RAISED if name.startswith(RAISED_MARK) else alarm.is_active
+    unknown = unknown_of(alarm)
+    is_level_known = not (state.unknown and state.error) and (alarm.is_active or not is_elsewhere)
+    level = state.live_level if is_level_known else Level.NO_ALARM
+    return alarm_reading(alarm.definition.tag, is_true, level, unknown, quality, now)
 
 
 def readings_for_other_devices(
     alarms: Mapping[str, Alarm], names: Iterable[str]
 ) -> dict[str, Reading]:
     """Of those names that are alarms, or their attributes: what Tango would tell of them."""
-    found = {name: alarms.get(name.removeprefix(ALARM_MARK)) for name in names}
-    return {n: _as_seen_elsewhere(a, n[0] != ALARM_MARK) for n, a in found.items() if a}
-
-
-def _as_seen_elsewhere(alarm: Alarm, is_attribute: bool) -> Reading:
-    reading = as_reading(alarm)
-    if not is_attribute:
-        return (
-            reading if alarm.is_active or reading.error else reading._replace(level=Level.NO_ALARM)
-        )
-    is_invalid = quality_of(alarm) is Quality.ATTR_INVALID
-    return Reading.invalid(reading.time) if is_invalid else reading._replace(level=None)
+    found = {name: alarms.get(name.lstrip(ALARM_MARK)) for name in names}
+    return {n: as_reading(alarm, n, is_elsewhere=True) for n, alarm in found.items() if alarm}
 
 
 def describe(alarm: Alarm, device: str) -> dict[str, Any]:
     definition, state, live = alarm.definition, alarm.state, alarm.live
     tripped = state.tripped if state.level else ()
+    live_tripped, unknown = alarm.blamed(live)[:_MAX_LISTED], unknown_of(alarm)
     is_tracked = alarm.state.phase not in SILENCED or definition.options.track_disabled
+    # After a start, the stored level holds until the first readings tell.
+    level = live.level if live.level or live.error or state.phase in SILENCED else state.live_level
     return {
         "tag": definition.tag,
         "device": device,
@@ -90,8 +97,9 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "state": alarm.shown_state,
         "status": status_of(alarm).name,
         "active": alarm.is_active,
+        "pending": alarm.is_pending,
         "acknowledged": is_acknowledged(alarm),
-        "level": live.level.name if is_tracked else Level.NO_ALARM.name,
+        "level": level.name if is_tracked else Level.NO_ALARM.name,
         "text": state.text if state.level else ("" if live.level else live.text),
         "live_text": live.text,
         "counter": state.counter,
@@ -101,7 +109,9 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "acknowledged_at": state.acknowledged_at,
         "disabled_until": state.disabled_until,
         "error": state.error,
-        "values": alarm.values(tripped),
+        "unknown": unknown and unknown._asdict(),
+        "values": alarm.values((*tripped, *live_tripped)),
         "tripped": tripped,
+        "live_tripped": live_tripped if is_tracked else (),
         "links": [{"name": name, "level": level.name} for name, level in live.links],
     }

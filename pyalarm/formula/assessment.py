@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, NamedTuple
 
+from pyalarm.formula.unknown import Unknown
 from pyalarm.levels import Level, Priority
 
 ContactMode = Literal["acknowledge", "return", "all_clear", "never"]
@@ -21,10 +22,17 @@ class Assessment(NamedTuple):
     text: str = ""
     rank: int = 0  # of two assessments of one alarm, the higher rank is worse
     value: Any = None
-    error: str | None = None  # set when the condition cannot be evaluated
+    unknown: Unknown | None = None  # with a level: it is at least that bad, or counts as that
     tripped: tuple[str, ...] = ()  # the inputs to blame, if known without a search
+    all_tripped: tuple[str, ...] = ()  # with those of the links that it outranks
     contacts: tuple[Contact, ...] = ()  # of the limits in effect
     links: tuple[tuple[str, Level], ...] = ()
+    causes: tuple[str, ...] = ("",)  # such as a link, or a side of LIMITS; the winner's first
+
+    @property
+    def error(self) -> str | None:
+        """Why the condition cannot be evaluated."""
+        return None if self.level or self.unknown is None else self.unknown.cause or None
 
 
 # Healthy plain formulas all return this one object, so a quiet cycle allocates nothing.

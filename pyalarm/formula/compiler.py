@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.guards import Guards, guards_of
 from pyalarm.formula.limits import Limits, parse_limits
 from pyalarm.formula.links import Worst, parse_link, parse_worst
 from pyalarm.formula.names import Names, uses_fields
@@ -23,7 +24,7 @@ class Formula:
     text: str
     references: tuple[Reference, ...]
     root: Plain | Limits | Worst
-    tests_validity: bool  # it mentions ATTR_VALID or ATTR_INVALID
+    guards: Guards
     uses_fields: bool  # such as x.quality, of an item of FIND or CACHE
 
     @property
@@ -52,6 +53,7 @@ def compile_formula(text: str) -> Formula:
     try:
         scanner = Scanner(text)
         root = _root_of(scanner)
+        guards = guards_of(scanner)
     except FormulaError:
         raise
     except SyntaxError as error:
@@ -61,8 +63,7 @@ def compile_formula(text: str) -> Formula:
         raise FormulaError(_TOO_DEEP) from None
     except ValueError as error:
         raise FormulaError(str(error)) from None
-    source = scanner.source
-    return Formula(text, tuple(scanner.references), root, "VALID" in source, uses_fields(source))
+    return Formula(text, tuple(scanner.references), root, guards, uses_fields(scanner.source))
 
 
 def _root_of(scanner: Scanner) -> Plain | Limits | Worst:

@@ -4,33 +4,29 @@ Two principles: never be quieter than PANIC, and never report "all clear" withou
 """
 
 import contextlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from pyalarm.formula.arrays import Array
 from pyalarm.formula.assessment import CLEAR, Assessment
-from pyalarm.formula.budget import ALLOWANCE
+from pyalarm.formula.blame import blame
 from pyalarm.formula.compiler import Formula
 from pyalarm.formula.errors import TooCostlyError
-from pyalarm.formula.late import LATE, LateError
-from pyalarm.formula.plain import Branch, Plain
-from pyalarm.formula.readings import Input, Reading
+from pyalarm.formula.late import LateError
+from pyalarm.formula.plain import Plain
+from pyalarm.formula.readings import Input, as_late
 from pyalarm.formula.references import Kind, is_state
 from pyalarm.formula.scope import Members, Rules, Scope, Surroundings, describe_error
+from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 
 _NAMED_CAUSES = 3
 _NOTHING: frozenset[Input] = frozenset()
-_LATE_READING = Reading(LATE, LATE, LATE, written=LATE)
-
-
-def failed_alarm(tag: str, cause: str) -> str:
-    """The error of an input that is a failed alarm. It records the chain of alarms."""
-    return f"alarm {tag} has failed: {cause}"
+_TOO_EARLY = Assessment(unknown=NOT_YET)
 
 
 class Condition:
-    __slots__ = ("_excused", "_rethrown", "_root", "_unknown", "formula", "inputs", "scope")
+    __slots__ = ("_guarded", "_rethrown", "_root", "formula", "inputs", "problems", "scope")
 
     def __init__(
         self,
@@ -50,92 +46,100 @@ class Condition:
             for source in _inputs_of(slot)
         ]
         self.inputs = tuple(dict.fromkeys(source for source, _ in uses))
-        self._unknown = tuple(s.problem for s in slots if isinstance(s, Members) and s.problem)
+        # Tags and patterns that lead nowhere.
+        self.problems = tuple(s.problem for s in slots if isinstance(s, Members) and s.problem)
 
         def tested_for(*aspects: str) -> frozenset[Input]:
             return frozenset(source for source, aspect in uses if aspect in aspects) or _NOTHING
+
+        def among(numbers: Iterable[int]) -> frozenset[Input]:
+            return frozenset(s for number in numbers for s in _inputs_of(slots[number])) or _NOTHING
 
         handled = tested_for("exception", "link")
         names_state = any(is_state(s.name) and aspect != "link" for s, aspect in uses)
         self._rethrown: tuple[Input, ...] | None = None
         if rules.rethrow_attribute or (rules.rethrow_state and names_state):
             self._rethrown = tuple(source for source in self.inputs if source not in handled)
-        self._excused = (tested_for("exception"), tested_for("quality"))
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """Tags and patterns that lead nowhere."""
-        return self._unknown
+        self._guarded = (tested_for("exception"), *map(among, formula.guards))
 
     def assess(self) -> Assessment:
         scope = self.scope
         scope.begin()
         try:
             found = self._root.assess(scope)
+        except LateError:
+            return self._in_doubt(_TOO_EARLY, None)
         except Exception as error:
-            return self._without_answer(Assessment(), describe_error(error))
+            return self._in_doubt(Assessment(), describe_error(error))
         finally:
             scope.kept = None
-        if scope.doubts is None and self._rethrown is None and not self._unknown:
+        if scope.doubts is None and self._rethrown is None and not self.problems:
             return found
-        return found if found.level else self._without_answer(found, None)
+        return self._in_doubt(found, None)
 
     def assess_without(self, late: Collection[Input]) -> Assessment:
         """Clear, unless it is true whatever those inputs may be. Only then is it remembered."""
         scope, found = self.scope, CLEAR
-        real, memory = [source.latest for source in late], scope.memory
-        for source in late:
-            source.latest = _LATE_READING
+        memory = scope.memory
         scope.begin()
-        with contextlib.suppress(LateError, Exception):
-            trial = self._root.assess(scope)
-            found = trial._replace(value=to_json(trial.value))  # which must hold no late input
-        for source, reading in zip(late, real, strict=True):
-            source.latest = reading
-        scope.kept, scope.has_left_out = None, False
+        with as_late(late), contextlib.suppress(LateError, Exception):
+            found = self._root.assess(scope)
+        scope.kept = None
         if not found.level:
             scope.memory = memory
         return found
 
-    def certainly(self) -> bool | None:
-        """The truth of a switch such as `SuppressWhen`, or None if any of it is in doubt."""
+    def truth(self) -> bool | Unknown:
+        """Of a switch such as `SuppressWhen`, which nothing in doubt may throw either way."""
         found = self.assess()
-        return None if found.error or self._causes() else bool(found.level)
+        return bool(found.level) if found.unknown is None else found.unknown
 
-    def _without_answer(self, found: Assessment, error: str | None) -> Assessment:
-        """The formula is false or has raised: decide whether that can be believed."""
-        if self._rethrown is not None:
+    def _in_doubt(self, found: Assessment, error: str | None) -> Assessment:
+        """Decide what can be believed of a formula that may have lacked a value, or has raised."""
+        doubts = list(dict.fromkeys(self.scope.doubts or ()))
+        inputs = [d for d in doubts if isinstance(d, Input) and not self._is_spared(d)]
+        others = [d.cause for d in doubts if isinstance(d, Unknown) and d.cause]
+        unknown = _unknown(inputs, others or self.problems or ([error] if error else []))
+        if found.level:
+            # A true formula is true, but only what is true without those inputs is known to be.
+            is_plain = isinstance(self._root, Plain)
+            if is_plain and not others and (not inputs or self.assess_without(inputs).level):
+                return found
+        elif self._rethrown is not None:
             dead = [source for source in self._rethrown if source.latest.quality is None]
             if dead or error:
-                priority = self.scope.rules.priority
-                return found._replace(
-                    level=priority.level,
-                    priority=priority,
-                    rank=priority.level,
-                    text=_list([_cause(source) for source in dead] or [str(error)]),
-                    tripped=tuple(source.label for source in dead),
-                )
-        causes = self._causes() or list(self._unknown) or ([error] if error else [])
-        return found._replace(error=_list(causes)) if causes else found
+                return self._rethrow(found, dead, error)
+        if unknown is None and NOT_YET in doubts:
+            unknown = NOT_YET
+        return found if unknown is None else found._replace(unknown=unknown)
 
-    def _causes(self) -> list[str]:
-        doubts = dict.fromkeys(self.scope.doubts or ())
-        inputs = [_cause(d) for d in doubts if isinstance(d, Input) and not self._is_excused(d)]
-        return inputs or [d for d in doubts if isinstance(d, str)]
+    def _rethrow(self, found: Assessment, dead: list[Input], error: str | None) -> Assessment:
+        priority = self.scope.rules.priority
+        text = _list([_cause(source) for source in dead] or [str(error)])
+        return found._replace(
+            level=priority.level,
+            priority=priority,
+            rank=priority.level,
+            text=text,
+            tripped=tuple(source.label for source in dead),
+            causes=("unreadable",),
+            unknown=Unknown(text),
+        )
 
-    def _is_excused(self, source: Input) -> bool:
-        by_exception, by_quality = self._excused
+    def _is_spared(self, source: Input) -> bool:
+        """Whether the formula, or its settings, deal with the very thing that the input lacks."""
+        by_exception, by_nan, by_validity = self._guarded
         reading = source.latest
-        if source in by_exception or self.scope.rules.unreadable_is_nan:
-            return True
-        if source in by_quality and (reading.quality is not None or self.formula.tests_validity):
-            return True
         # Alarms that name each other would keep each other failed for ever.
-        return failed_alarm(self.scope.tag, "").lower() in str(reading.error).lower()
+        if self.scope.rules.unreadable_is_nan or self.scope.tag.lower() in reading.via:
+            return True
+        if reading.error is None:
+            return source in by_nan
+        return source in by_validity or (reading.quality is None and source in by_exception)
 
     def result(self) -> Any:
         """What the formula yields, for a person who is trying it out. May raise."""
-        self.scope.begin()
+        self.scope.begin(is_trial=True)
         if isinstance(self._root, Plain):
             result = self._root.code(self.scope)
             if isinstance(result, Array) and result.has_truth:
@@ -151,36 +155,33 @@ class Condition:
         """The inputs that make a true formula true. Too slow to ask on every cycle."""
         if not isinstance(self._root, Plain) or len(self.inputs) < 2:
             return [source.label for source in self.inputs]
-        self.scope.left = 2 * ALLOWANCE
-        blamed = [s for b in self._root.branches if self._holds(b) for s in self._blame(b)]
-        return list(dict.fromkeys(source.label for source in blamed))
-
-    def _blame(self, branch: Branch) -> list[Input]:
-        slots = [self.scope.slots[index] for index in branch.slots]
-        members = list(dict.fromkeys(s for m in slots if isinstance(m, Members) for s in m.inputs))
-        if members and not self._holds(branch, only=[]):
-            members = [source for source in members if self._holds(branch, [source])] or members
-        return members + [slot for slot in slots if isinstance(slot, Input)]
-
-    def _holds(self, branch: Branch, only: list[Input] | None = None) -> bool:
-        doubts, self.scope.doubts, self.scope.only = self.scope.doubts, None, only
-        try:
-            return bool(branch.code(self.scope))
-        except Exception:
-            return False
-        finally:
-            self.scope.doubts, self.scope.only, self.scope.kept = doubts, None, None
+        return list(dict.fromkeys(source.label for source in blame(self._root, self.scope)))
 
 
 def _inputs_of(slot: Input | Members) -> Sequence[Input]:
     return slot.inputs if isinstance(slot, Members) else (slot,)
 
 
+def _unknown(inputs: list[Input], others: Sequence[str]) -> Unknown | None:
+    """Of the failed alarms that it names, only the nearest root counts, so no text can pile up."""
+    if own := [_cause(source) for source in inputs if not source.latest.via]:
+        return Unknown(_list(own))
+    if inputs:
+        nearest = min((source.latest for source in inputs), key=lambda reading: len(reading.via))
+        return Unknown(str(nearest.error), nearest.via)
+    return Unknown(_list(others)) if others else None
+
+
 def _cause(source: Input) -> str:
-    verb = "cannot be read" if source.latest.quality is None else "has no value"
-    return f"{source.label} {verb}: {source.latest.error}"
+    reading = source.latest
+    if reading.error is None and isinstance(reading.value, Array):
+        return f"{source.label} holds NaN; to leave such elements out, write a[~isnan(a)]"
+    if reading.error is None:
+        return f"{source.label} is NaN"
+    verb = "cannot be read" if reading.quality is None else "has no value"
+    return f"{source.label} {verb}: {reading.error}"
 
 
-def _list(causes: list[str]) -> str:
+def _list(causes: Sequence[str]) -> str:
     more = len(causes) - _NAMED_CAUSES
     return ", ".join(causes[:_NAMED_CAUSES]) + (f", and {more} more" if more > 0 else "")

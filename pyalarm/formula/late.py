@@ -1,4 +1,4 @@
-"""Stands in for an input whose answer is late, to see whether a formula is true without it."""
+"""Stands in for a value that is still to come, to see whether a formula is true without it."""
 
 from typing import Any, NoReturn
 
@@ -9,7 +9,7 @@ _OPERATIONS = """abs add and bool call complex contains divmod eq float floordiv
 
 
 class LateError(BaseException):
-    """The result depends on a late input. It is no failure, so `except Exception` lets it by."""
+    """The result depends on such a value. It is no failure, so `except Exception` lets it by."""
 
 
 def _refuse(*arguments: Any) -> NoReturn:

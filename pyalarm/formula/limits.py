@@ -10,12 +10,13 @@ from pyalarm.formula.arguments import Arguments
 from pyalarm.formula.arithmetic import change
 from pyalarm.formula.arrays import Array
 from pyalarm.formula.assessment import Assessment, Contact, ContactMode
-from pyalarm.formula.errors import TooCostlyError
 from pyalarm.formula.items import bare
+from pyalarm.formula.late import LateError
 from pyalarm.formula.readings import Input
 from pyalarm.formula.references import Kind
-from pyalarm.formula.scope import Scope, describe_error
+from pyalarm.formula.scope import Scope
 from pyalarm.formula.translator import Code, Translator
+from pyalarm.formula.unknown import NOT_YET
 from pyalarm.levels import Level, Priority
 
 # In default order: on equal priority the earlier type wins.
@@ -34,6 +35,11 @@ class _Limit:
     bound: Code
     priority: Priority | None
     contact: Contact | None
+
+    @property
+    def cause(self) -> str:
+        """HI and HIHI are one cause, and so are LO and LOLO."""
+        return self.key[:-2] if self.kind in _MAJOR_TYPES else self.key
 
     def priority_or(self, default: Priority) -> Priority:
         return default if self.priority is None else self.priority
@@ -68,7 +74,13 @@ class Limits:
             value=value,
             tripped=() if self.slot is None else (scope.slots[self.slot].label,),
             contacts=tuple(limit.contact for limit in in_effect if limit.contact),
+            causes=tuple(dict.fromkeys(limit.cause for limit in (winner, *in_effect))),
         )
+
+    def reranked(self, held: Assessment, severity: Priority) -> Assessment:
+        for limit in (limit for limit in self.limits if limit.kind.upper() == held.text):
+            return held._replace(priority=limit.priority_or(severity), rank=limit.rank(severity))
+        return held._replace(priority=severity)
 
     def check_priorities(self, severity: Priority) -> str | None:
         priorities = {limit.kind: limit.priority_or(severity) for limit in self.limits}
@@ -82,35 +94,29 @@ class Limits:
 
     def _in_effect(self, limit: _Limit, value: float, scope: Scope) -> bool:
         was_in_effect = limit.key in scope.memory
-        try:
-            excess = self._excess(limit, value, scope)
-            if was_in_effect and self.deadband and limit.kind != "roc":
-                excess += abs(_number(self.deadband, scope))
-        except TooCostlyError:
-            raise
-        except Exception as error:
-            # One limit that cannot be read must not switch off the others.
-            scope.doubt(f"{limit.kind}: {describe_error(error)}")
-            return was_in_effect
-        if (excess > 0) != was_in_effect:
+        is_in_effect = scope.attempt(
+            limit.kind, lambda: self._excess(limit, value, was_in_effect, scope) > 0, was_in_effect
+        )
+        if is_in_effect != was_in_effect:
             scope.remember(limit.key, () if was_in_effect else (scope.world.now.steady,))
-        return excess > 0
+        return is_in_effect
 
-    def _excess(self, limit: _Limit, value: float, scope: Scope) -> float:
+    def _excess(self, limit: _Limit, value: float, was_in_effect: bool, scope: Scope) -> float:
         bound = _number(limit.bound, scope)
         if limit.kind == "roc":
             assert self.slot is not None
             return _rate(scope.slots[self.slot], scope) - bound
+        band = abs(_number(self.deadband, scope)) if was_in_effect and self.deadband else 0
         if limit.kind == "dev":
             assert self.target is not None
-            return abs(value - _number(self.target, scope)) - bound
-        return value - bound if limit.kind.startswith("hi") else bound - value
+            return abs(value - _number(self.target, scope)) - bound + band
+        return (value - bound if limit.kind.startswith("hi") else bound - value) + band
 
 
 def _number(code: Code, scope: Scope) -> float:
     doubts = len(scope.doubts or ())
     value: Any = bare(code(scope))
-    if len(scope.doubts or ()) > doubts:
+    if any(doubt is not NOT_YET for doubt in (scope.doubts or ())[doubts:]):
         raise LookupError("an input has no value")
     if isinstance(value, Array):
         value = value.only()
@@ -122,7 +128,7 @@ def _number(code: Code, scope: Scope) -> float:
 def _rate(source: Input, scope: Scope) -> float:
     readings = source.recent(2)
     if len(readings) < 2:
-        return 0.0
+        raise LateError
     new, old = readings
     elapsed = new.time - old.time
     step = abs(float(change(scope, new.value, old.value)))

@@ -3,19 +3,20 @@
 import ast
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 from pyalarm.formula.arguments import Arguments
-from pyalarm.formula.assessment import Assessment
+from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.errors import TooCostlyError
-from pyalarm.formula.late import LateError
 from pyalarm.formula.limits import Limits, parse_limits
 from pyalarm.formula.readings import Input, Reading
 from pyalarm.formula.references import Kind
 from pyalarm.formula.scope import Scope, describe_error
 from pyalarm.formula.translator import Code, Translator
+from pyalarm.formula.unknown import NOT_YET
 from pyalarm.formula.values import Quality
-from pyalarm.levels import Level
+from pyalarm.levels import Level, Priority
 
 _ARGUMENTS = ("enabled", "min", "override", "count", "interval", "delay", "text", "ignore_invalid")
 _LEVELS = {
@@ -43,7 +44,10 @@ class Link:
     def assess(self, scope: Scope) -> Assessment:
         source = scope.alarm(scope.slots[self.slot])
         level = self._filtered(source.latest) if self._is_enabled(scope) else Level.NO_ALARM
+        is_blind = bool(level) and source.latest.error is not None
         if not self._has_settled(bool(level), scope):
+            if is_blind:
+                scope.doubt(source)
             return Assessment(value=source.latest.value)
         return Assessment(
             level=level,
@@ -52,20 +56,22 @@ class Link:
             rank=level,
             value=source.latest.value,
             tripped=(source.label,),
+            causes=(f"{self.name} unreadable" if is_blind else self.name,),
         )
 
     def _is_enabled(self, scope: Scope) -> bool:
         """A switch that cannot be read leaves the link on."""
         if self.enabled is None:
             return True
-        doubts = len(scope.doubts or ())
+        enabled, doubts = self.enabled, len(scope.doubts or ())
         try:
-            return bool(self.enabled(scope)) or len(scope.doubts or ()) > doubts
+            is_on = bool(enabled(scope))
         except TooCostlyError:
             raise
         except Exception as error:
             scope.doubt(f"enabled: {describe_error(error)}")
             return True
+        return is_on or any(doubt is not NOT_YET for doubt in (scope.doubts or ())[doubts:])
 
     def _filtered(self, reading: Reading) -> Level:
         level = reading.level
@@ -111,26 +117,26 @@ class Worst:
     idle: str
 
     def assess(self, scope: Scope) -> Assessment:
-        parts = [_assess_or_doubt(member, scope) for member in self.members]
+        parts = [scope.attempt(m.name, partial(m.assess, scope), CLEAR) for m in self.members]
         links = tuple((m.name, part.level) for m, part in zip(self.members, parts, strict=True))
         winner = max(parts, key=lambda part: part.level)
         if not winner.level:
             return Assessment(text=self.idle, links=links)
         contacts = tuple(contact for part in parts for contact in part.contacts)
         rank = 10 * winner.level + winner.priority
-        return winner._replace(rank=rank, links=links, contacts=contacts)
+        causes = [cause for part in (winner, *parts) if part.level for cause in part.causes]
+        return winner._replace(
+            rank=rank,
+            links=links,
+            contacts=contacts,
+            causes=tuple(dict.fromkeys(causes)),
+            all_tripped=tuple(dict.fromkeys(n for part in (winner, *parts) for n in part.tripped)),
+        )
 
-
-def _assess_or_doubt(member: Link | Limits, scope: Scope) -> Assessment:
-    try:
-        return member.assess(scope)
-    except TooCostlyError:
-        raise
-    except LateError:
-        return Assessment()  # only a true WORST is believed while an input is late
-    except Exception as error:
-        scope.doubt(f"{member.name}: {describe_error(error)}")
-        return Assessment()
+    def reranked(self, held: Assessment, severity: Priority) -> Assessment:
+        blocks = (m.reranked(held, severity) for m in self.members if isinstance(m, Limits))
+        priority = next((b.priority for b in blocks if b.priority is not severity), severity)
+        return held._replace(priority=priority, rank=10 * held.level + priority)
 
 
 def parse_link(call: ast.Call, translator: Translator, key: str = "") -> Link:

@@ -65,6 +65,8 @@ def tuple_of(elements: Sequence[ast.expr]) -> ast.expr:
 def unweighed(code: ast.expr) -> ast.expr:
     """The same value without paying for its size, for an index or `len`."""
     match code:
+        case ast.Call(ast.Attribute(_, "weigh"), [ast.Call(ast.Attribute(_, "note_nan"), [value])]):
+            return value
         case ast.Call(ast.Attribute(_, "weigh"), [value]):
             return value
         case ast.Call(ast.Attribute(_, "value"), [slot]):

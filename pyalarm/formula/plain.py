@@ -7,6 +7,8 @@ from typing import ClassVar
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.scope import Scope
 from pyalarm.formula.translator import Code, Translator
+from pyalarm.formula.values import to_json
+from pyalarm.levels import Priority
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,9 +29,15 @@ class Plain:
     def assess(self, scope: Scope) -> Assessment:
         if not (result := self.code(scope)):
             return CLEAR
+        if isinstance(result, list | tuple | set | dict):
+            result = to_json(result)  # which raises if it holds a value that is still to come
         priority = scope.rules.priority
         level = priority.level
         return Assessment(level, priority, rank=level, value=result)
+
+    def reranked(self, held: Assessment, severity: Priority) -> Assessment:
+        """What an alarm holds, as it would be under another severity."""
+        return held._replace(level=severity.level, priority=severity, rank=severity.level)
 
 
 def parse_plain(node: ast.expr, translator: Translator) -> Plain:

@@ -1,8 +1,12 @@
 """Readings, and the cache that keeps each input's last few."""
 
+import contextlib
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
+from pyalarm.formula.late import LATE
 from pyalarm.formula.references import split_attribute
+from pyalarm.formula.unknown import Unknown
 from pyalarm.formula.values import Array, Quality, to_json
 from pyalarm.levels import Level
 
@@ -21,6 +25,7 @@ class Reading(NamedTuple):
     error: str | None = None  # why there is no value
     level: Level | None = None  # the live level, if the input is another alarm
     written: Any = None  # the set point, if the attribute has one and a formula may want it
+    via: tuple[str, ...] = ()  # the failed alarms that `error` has come through
 
     @classmethod
     def unreadable(cls, cause: str, time: float) -> "Reading":
@@ -35,10 +40,24 @@ NOT_READ = Reading.unreadable("it has not been read yet", 0.0)
 
 # The input `d/f/m/@tag` is an alarm of that device, which tells more than its attribute does.
 ALARM_MARK = "@"
+RAISED_MARK = "@@"  # the same, but true only while the alarm is raised
+_LATE_READING = Reading(LATE, LATE, LATE, written=LATE)
 
 
-def alarm_input_name(device: str, tag: str) -> str:
-    return f"{device}/{ALARM_MARK}{tag}".lower()
+def alarm_input_name(device: str, tag: str, mark: str = ALARM_MARK) -> str:
+    return f"{device}/{mark}{tag}".lower()
+
+
+def alarm_reading(
+    tag: str, is_true: bool, level: Level, unknown: Unknown | None, quality: Quality, time: float
+) -> Reading:
+    """Of an alarm, for a formula that names it. One that is in doubt keeps its value."""
+    if unknown is None:
+        return Reading(is_true, quality, time, None, level)
+    cause, via = unknown.passed_on_by(tag)
+    return Reading(
+        is_true or None, Quality.ATTR_INVALID, time, cause, level or Level.INVALID, via=via
+    )
 
 
 class Input:
@@ -63,7 +82,15 @@ class Input:
         """Take this cycle's reading. A change event sets `latest` alone."""
         self.latest = reading
         history = self.history
-        history.insert(0, reading)
+        # A reading without a value keeps no place, or it would hide the change across it.
+        if (
+            history
+            and (last := history[0]).error is None
+            and (not isinstance(last.value, float) or last.value == last.value)
+        ):
+            history.insert(0, reading)
+        else:
+            history[:1] = [reading]
         del history[
             1 if type(reading.value) is Array and not self.is_looked_back_on else self.depth :
         ]
@@ -72,6 +99,20 @@ class Input:
         """The cached readings that have a value, newest first."""
         return [r for r in (self.latest, *self.history[1:depth]) if r.error is None]
 
+    @property
+    def marked_tag(self) -> str:
+        """Of an alarm. Unlike `attribute`, it is whole if a mistaken tag has a slash."""
+        return ALARM_MARK + self.name.partition(ALARM_MARK)[2]
+
+    @property
+    def alarm_key(self) -> str:
+        return self.marked_tag.lstrip(ALARM_MARK)
+
+    @property
+    def lacks_value(self) -> bool:
+        value = self.latest.value
+        return self.latest.error is not None or (isinstance(value, float) and value != value)
+
     def forget(self) -> None:
         self.latest = NOT_READ
         self.history.clear()
@@ -79,3 +120,16 @@ class Input:
     @property
     def shown(self) -> Any:
         return to_json(self.latest.value)
+
+
+@contextlib.contextmanager
+def as_late(inputs: Collection[Input]) -> Iterator[None]:
+    """Within the block, a formula that depends on one of them raises `LateError`."""
+    real = [(source, source.latest) for source in inputs]
+    for source in inputs:
+        source.latest = _LATE_READING
+    try:
+        yield
+    finally:
+        for source, reading in real:
+            source.latest = reading

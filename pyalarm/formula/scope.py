@@ -5,20 +5,22 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from pyalarm.formula.arithmetic import change
 from pyalarm.formula.budget import ALLOWANCE, Budget
 from pyalarm.formula.errors import MeaningError, TooCostlyError
 from pyalarm.formula.items import Item, bare, item
 from pyalarm.formula.late import LATE, LateError
-from pyalarm.formula.readings import Input, Instant
-from pyalarm.formula.values import Quality, Timestamp
+from pyalarm.formula.readings import Input, Instant, Reading
+from pyalarm.formula.unknown import NOT_YET, Unknown
+from pyalarm.formula.values import Array, Quality, Timestamp
 from pyalarm.levels import Priority
 from pyalarm.times import parse_time
 
 _DATE_COST = 5000
 _ITEM_COST = 10
+Result = TypeVar("Result")
 Memory = Mapping[str, tuple[float, ...]]
 NO_MEMORY: Memory = {}
 
@@ -56,7 +58,7 @@ class Scope(Budget):
     """One formula's view of the world. `slots[n]` holds what reference n stands for."""
 
     __slots__ = (
-        *("_draft", "doubts", "has_left_out", "kept", "memory", "only"),
+        *("_draft", "doubts", "has_left_out", "is_trial", "kept", "memory", "only"),
         *("rules", "slots", "tag", "wake_at", "world"),
     )
 
@@ -67,7 +69,7 @@ class Scope(Budget):
         self.world = world
         self.tag = tag
         # Inputs without a value that this evaluation used, and errors that it went past.
-        self.doubts: list[Input | str] | None = None
+        self.doubts: list[Input | Unknown] | None = None
         # Narrows every FIND to one member, while looking for the one that tripped.
         self.only: list[Input] | None = None
         # Steady times that must survive a restart. An evaluation that changes them makes a copy.
@@ -75,11 +77,12 @@ class Scope(Budget):
         self._draft: dict[str, tuple[float, ...]] | None = None
         self.wake_at = math.inf
         self.has_left_out = False  # a late input, from a max or a min
+        self.is_trial = False  # its result is only shown, so a first `.delta` can be 0
         # What loops cannot change, by its number: the variables that it used, and its outcome.
         self.kept: dict[int, tuple[tuple[Any, ...], Any, Exception | None]] | None = None
 
-    def begin(self) -> None:
-        self.left = ALLOWANCE
+    def begin(self, is_trial: bool = False) -> None:
+        self.left, self.is_trial, self.has_left_out = ALLOWANCE, is_trial, False
         self.doubts = self._draft = self.kept = None
         self.wake_at = math.inf
 
@@ -114,12 +117,33 @@ class Scope(Budget):
     @property
     def has_used_invalid(self) -> bool:
         self.spend(len(self.doubts or ()))
-        return any(isinstance(d, Input) and d.latest.quality is not None for d in self.doubts or ())
+        readings = (doubt.latest for doubt in self.doubts or () if isinstance(doubt, Input))
+        return any(reading.error and reading.quality is not None for reading in readings)
 
-    def doubt(self, reason: Input | str) -> None:
+    def doubt(self, reason: Input | Unknown | str) -> None:
         if self.doubts is None:
             self.doubts = []
-        self.doubts.append(reason)
+        self.doubts.append(Unknown(reason) if isinstance(reason, str) else reason)
+
+    def attempt(self, name: str, part: Callable[[], Result], otherwise: Result) -> Result:
+        """One part of a block, which must not switch off the others if it cannot be evaluated."""
+        try:
+            return part()
+        except TooCostlyError:
+            raise
+        except LateError:
+            self.doubt(NOT_YET)
+        except Exception as error:
+            self.doubt(f"{name}: {describe_error(error)}")
+        return otherwise
+
+    def note_nan(self, value: Any) -> Any:
+        """Of a part of an array, whose input is found by what it holds."""
+        if _has_nan(value):
+            inputs = (s for slot in self.slots for s in getattr(slot, "inputs", [slot]))
+            for source in (source for source in inputs if _has_nan(source.latest.value)):
+                self.doubt(source)
+        return value
 
     # One method for each aspect of an input.
 
@@ -128,18 +152,25 @@ class Scope(Budget):
         if reading.error is not None:
             return self._stand_in(source)
         value = reading.value
-        return value if type(value) is float else self.weigh(value)
+        if type(value) is float and value == value:
+            return value
+        if _has_nan(value):
+            self.doubt(source)
+        return self.weigh(value)
 
     def unweighed(self, source: Input) -> Any:
         reading = source.latest
-        return reading.value if reading.error is None else self._stand_in(source)
+        if reading.error is not None:
+            return self._stand_in(source)
+        if isinstance(reading.value, float) and math.isnan(reading.value):
+            self.doubt(source)
+        return reading.value
 
     def quality(self, source: Input) -> Quality:
-        quality = source.latest.quality
-        if quality is None:
+        reading = source.latest
+        if reading.error is not None:
             self.doubt(source)
-            return Quality.ATTR_INVALID
-        return quality
+        return Quality.ATTR_INVALID if reading.quality is None else reading.quality
 
     def time(self, source: Input) -> Any:
         reading = source.latest
@@ -147,8 +178,10 @@ class Scope(Budget):
 
     def delta(self, source: Input) -> Any:
         if source.latest.error is not None:
-            return self._stand_in(source)
-        readings = source.recent(self.rules.depth)
+            return self._stand_in(source, keeps_value=False)
+        readings = self._window(source)
+        if len(readings) < 2 and not self.is_trial:
+            return LATE
         return change(self, readings[0].value, readings[-1].value)
 
     def exception(self, source: Input) -> bool:
@@ -164,19 +197,30 @@ class Scope(Budget):
         return item(self.unweighed(source), source, source.latest)
 
     def all(self, source: Input) -> Any:
+        if _has_nan(source.latest.value):
+            self.doubt(source)
         return self.weigh(self.item(source))
 
     def cache(self, source: Input) -> list[Any]:
         if source.latest.error is not None:
             self.doubt(source)
-        readings = source.recent(self.rules.depth)
+        readings = self._window(source)
         self.spend(_ITEM_COST * len(readings))
         return [item(self.weigh(r.value), source, r) for r in readings]
 
-    def _stand_in(self, source: Input) -> Any:
+    def _window(self, source: Input) -> list[Reading]:
+        """Until the cache is full, it can show a change, but not that there was none."""
+        readings = source.recent(self.rules.depth)
+        if len(readings) < self.rules.depth:
+            self.doubt(NOT_YET)
+        if _has_nan(source.latest.value) or (readings and _has_nan(readings[-1].value)):
+            self.doubt(source)
+        return readings
+
+    def _stand_in(self, source: Input, keeps_value: bool = True) -> Any:
         self.doubt(source)
         if source.latest.quality is not None:
-            return 0
+            return (keeps_value and source.latest.value) or 0  # an active alarm that has failed
         return math.nan if self.rules.unreadable_is_nan else None
 
     # Lists of inputs.
@@ -274,6 +318,13 @@ class Scope(Budget):
         if isinstance(result, float) and math.isnan(result) and not self.rules.unreadable_is_nan:
             self.doubt(f"{function}() is NaN; to leave such elements out, write a[~isnan(a)]")
         return result
+
+
+def _has_nan(value: Any) -> bool:
+    if isinstance(value, float):
+        return math.isnan(value)
+    is_of_floats = isinstance(value, Array) and value.data.dtype.kind == "f" and value.data.size > 0
+    return is_of_floats and math.isnan(value.data.min())
 
 
 def describe_error(error: BaseException) -> str:

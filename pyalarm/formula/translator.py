@@ -106,7 +106,8 @@ class Translator:
                 if not isinstance(target, _WRITTEN_OUT):
                     self._uses.note(Role.ARRAY, key, user="index")
                 target, key = self._translate(target), self._translate(key)
-                return scope("weigh", do(comparisons.index, SCOPE, unweighed(target), key))
+                found = do(comparisons.index, SCOPE, unweighed(target), key)
+                return scope("weigh", scope("note_nan", found))
             case ast.Slice(start, stop, step):
                 start, stop, step = map(self._optional, (start, stop, step))
                 return ast.Slice(start, stop, step, **AT)
@@ -350,7 +351,8 @@ class Translator:
         loops: list[ast.comprehension] = []
         for loop in generators:
             self._consumed.add(loop.iter)
-            items = scope("loop", unweighed(self._translate(loop.iter)), step_cost)
+            items = scope("note_nan", unweighed(self._translate(loop.iter)))
+            items = scope("loop", items, step_cost)
             before = before if loops else self._loops.size
             targets = [part for part in ast.walk(loop.target) if isinstance(part, ast.expr)]
             if not all(isinstance(part, ast.Name | ast.Tuple | ast.List) for part in targets):

@@ -11,8 +11,8 @@ from typing import Any, Protocol
 import tango
 
 from pyalarm.decoding import bytes_of, text_of, texts_of
-from pyalarm.formula.condition import failed_alarm
-from pyalarm.formula.readings import ALARM_MARK, Reading
+from pyalarm.formula.readings import ALARM_MARK, RAISED_MARK, Reading, alarm_reading
+from pyalarm.formula.unknown import Unknown
 from pyalarm.formula.values import Quality
 from pyalarm.inputs.conversion import to_reading, to_readings
 from pyalarm.levels import Level
@@ -107,7 +107,9 @@ class DeviceReader:
         attributes = self.proxy.read_attributes([self._spell(name) for name in bare])
         by_name = dict(zip(bare, to_readings(bare, attributes, self._labels_of, True), strict=True))
         return [
-            self._as_alarm(name[1:], by_name[name[1:]]) if name[0] == ALARM_MARK else by_name[name]
+            self._as_alarm(name, by_name[name.lstrip(ALARM_MARK)])
+            if name[0] == ALARM_MARK
+            else by_name[name]
             for name in names
         ]
 
@@ -133,30 +135,38 @@ class DeviceReader:
             self.units[name] = "" if unit == "No unit" else unit
             self._labels[name], self._described_at[name] = texts_of(info.enum_labels), now
 
-    def _as_alarm(self, tag: str, reading: Reading) -> Reading:
+    def _as_alarm(self, name: str, reading: Reading) -> Reading:
         """An alarm's attribute does not tell failed from disabled, nor held from live."""
         if reading.quality is None:
             return reading
         if reading.error is None and not reading.value:
             return reading._replace(level=Level.NO_ALARM)
+        tag = name.lstrip(ALARM_MARK)
         try:
             [alarm] = json.loads(self.proxy.command_inout("Describe", tag))
         except tango.DevFailed as error:
             if not has_reason(error, "API_CommandNotFound"):
                 return Reading.unreadable(cause_of(error), reading.time)
             alarm = self._describe_panic_alarm(tag, reading)
-        if alarm["error"] and not alarm["active"]:
-            return Reading.invalid(reading.time, failed_alarm(alarm["tag"], alarm["error"]))
+        # Servers of an earlier release, and PANIC's, tell only the error.
+        given = alarm.get("unknown", alarm["error"] and {"cause": alarm["error"], "via": ()})
+        unknown = Unknown(given["cause"], tuple(given["via"])) if given else None
+        is_true = alarm["active"] and not (
+            name.startswith(RAISED_MARK) and alarm["state"] == "RTNUN"
+        )
         level = Level[alarm["level"]] if alarm["active"] else Level.NO_ALARM
-        if alarm["error"] and not level:
-            level = Level.INVALID
-        return Reading(alarm["active"], reading.quality, reading.time, None, level)
+        return alarm_reading(alarm["tag"], is_true, level, unknown, reading.quality, reading.time)
 
     def _describe_panic_alarm(self, tag: str, reading: Reading) -> dict[str, Any]:
         has_failed = reading.error and not self.proxy.command_inout("CheckDisabled", tag)
         return {
             "tag": tag,
             "active": bool(reading.value),
+            "state": self._panic_state(tag) if reading.value else "NORM",
             "level": "MAJOR" if reading.quality is Quality.ATTR_ALARM else "MINOR",
             "error": reading.error if has_failed else None,
         }
+
+    def _panic_state(self, tag: str) -> str:
+        rows = (row.lower() for row in self.proxy.command_inout("GenerateSummary"))
+        return "RTNUN" if any(f"tag={tag};state=rtnun" in row for row in rows) else "UNACK"

@@ -7,7 +7,7 @@ from typing import Any
 from pyalarm.config.actions import Argument, parse_actions
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.engine.events import Audience, Changes, Event
+from pyalarm.engine.events import ACK_EXPIRY, Audience, Changes, Event
 from pyalarm.engine.transitions import EventKind
 from pyalarm.levels import Priority
 from pyalarm.notify.message import Message
@@ -44,7 +44,7 @@ def route(event: Event, config: GroupConfig) -> list[Message]:
 
 def _hears(channel: Channel, event: Event) -> bool:
     if not channel.reaches_people:
-        return True
+        return not (channel is Channel.ACTION and event.operator is ACK_EXPIRY)  # they have run
     if event.audience is not Audience.EVERYONE:
         return False
     if channel is Channel.SMS and event.priority is Priority.DEBUG:

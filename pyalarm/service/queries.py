@@ -107,7 +107,7 @@ def _prime(service: Service, inputs: list[Input]) -> None:
         for each in inputs:
             is_own = each.source == service.device.lower()
             if is_own and ALARM_MARK in each.name:
-                each.record(views.as_reading(group.alarms[each.name.partition(ALARM_MARK)[2]]))
+                each.record(views.as_reading(group.alarms[each.alarm_key]))
             if cached := group.world.inputs.get(each.name):
                 each.history, each.unit = list(cached.history), cached.unit
                 has_failed = each.attribute in service.poller.failures(each.source)

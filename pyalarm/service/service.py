@@ -182,6 +182,8 @@ class Service:
         if self.cycle.completed_at:  # what waits to be written may hold other states for them
             self.group.context.changes.touched |= restored
         self._show(restored)
+        if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
+            self.group.context.muted = bool(stored.notes.get("muted"))
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
         self._enabled = set()
         self.sender.resume(stored)
@@ -195,6 +197,7 @@ class Service:
         group = self.group
         if group.context.muted != self._was_muted:
             self._was_muted = group.context.muted
+            self.journal.submit(Entry(notes={"muted": self._was_muted}))
             self._show(group.alarms)
         if changes:
             self._store(changes)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pyalarm.config.secrets import mask_login
 from pyalarm.engine.group import Group
 from pyalarm.engine.views import priority_of
+from pyalarm.formula.condition import Condition
+from pyalarm.formula.unknown import NOT_YET
 from pyalarm.formula.values import DeviceState
 from pyalarm.service.service import BusyError, Service
 from pyalarm.text import one_line, shorten
@@ -70,9 +72,9 @@ def _alarm_lines(service: Service, group: Group) -> list[str]:
     unsure = [
         f"{a.definition.tag}: SuppressWhen cannot be evaluated, so it suppresses nothing"
         for a in alarms
-        if a.suppress_when and a.is_watched and a.suppress_when.certainly() is None
+        if a.suppress_when and a.is_watched and _has_failed(a.suppress_when)
     ]
-    if group.gate and group.gate.certainly() is None:
+    if group.gate and _has_failed(group.gate):
         unsure.append("Enabled cannot be evaluated, so the device stays enabled")
     lines = [f"There are {len(active)}/{len(alarms)} active alarms"]
     if (subscribed := service.poller.subscription_count) is not None:
@@ -89,6 +91,10 @@ def _alarm_lines(service: Service, group: Group) -> list[str]:
         *_section("Failed", causes, len(failed)),
         *_section("In doubt", unsure[:_LISTED], len(unsure)),
     ]
+
+
+def _has_failed(switch: Condition) -> bool:
+    return switch.truth() not in (True, False, NOT_YET)
 
 
 def _section(title: str, rows: Sequence[str], total: int = 0) -> list[str]:

@@ -45,14 +45,31 @@ def test_an_alarm_of_the_same_server_is_read_without_tango(site):
     assert "t/m/1/none cannot be read" in second.reaches("BLIND", "ERROR")["error"]
     assert not [call for call in first.black_box(50) if "read_attributes" in call]
     second.settle()
-    before = second.history(tag="PATH")
+    before = second.history()
     first.crash_and_restart()
     second.connect()
     second.settle()
-    assert (second.history(tag="PATH"), second.story("CALM")[2:]) == (before, [])
+    assert second.history() == before
     first.Disable(["HIGH", "why"])
     second.reaches("CALM", "UNACK")
     second.reaches("LEVEL", "NORM")
+
+
+def test_a_parent_on_another_device_suppresses_from_the_same_cycle_and_through_restarts(site):
+    plant = site.plant(v=0.0)
+    properties = (
+        {"AlarmList": ["CHILD:t/m/1/v > 5"], "AlarmConfigurations": ["CHILD:SuppressWhen=POWER"]},
+        {"AlarmList": ["POWER:t/m/1/v > 5"]},
+    )
+    child, parent = site.many(2, lambda n: properties[n])
+    child.settle()
+    plant.set(v=9.0)
+    child.reaches("CHILD", "DSUPR")
+    for _ in range(2):
+        parent.crash_and_restart()
+        child.connect()
+        child.settle()
+    assert child.story("CHILD") == ["SUPPRESSED"]
 
 
 @pytest.mark.parametrize("how", ["signal", "restart and signal", "Kill"])

@@ -54,7 +54,7 @@ def compare(site, formulas, names):
     )
     verdicts = zip(formulas, json.loads(re.search("VERDICTS (.*)", done.stdout)[1]), strict=True)
     theirs = {formula: verdict for formula, verdict in verdicts if verdict is not None}
-    return theirs, {formula: truth(formula, readings) for formula in theirs}
+    return theirs, {formula: truth(formula, readings, times=2) for formula in theirs}
 
 
 def test_generated_formulas_agree(site):

@@ -21,7 +21,7 @@ VALUES = {
 
 
 def steps(formula, values):
-    rig = Rig(formula.replace("@", "t/m/1/")).cycle(values)
+    rig = Rig(formula.replace("@", "t/m/1/")).cycle(values, times=2)
     condition = rig.group.alarms["a"].condition
     assert condition.assess().level, rig["A"]["error"]
     return ALLOWANCE - condition.scope.left

@@ -115,7 +115,7 @@ def test_the_whole_cache_can_be_inspected():
 def test_find_items_offer_their_fields():
     values = {"t/m/2/v": alarming(7.0), "t/m/1/v": 1.0}
     formula = "[(x.name, x + 1, x.delta) for x in FIND(t/m/*/v) if x.quality == ATTR_ALARM]"
-    assert truth(f"{formula} == [('t/m/2/v', 8, 0)]", values) is True
+    assert Rig(f"{formula} == [('t/m/2/v', 8, 0)]").cycle(values, times=2).state == "UNACK"
     assert truth("FIND(t/m/*/v.quality) == [ATTR_VALID, ATTR_ALARM]", values) is True
 
 

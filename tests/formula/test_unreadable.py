@@ -37,7 +37,7 @@ MEMBERS = {"t/m/1/v": DEAD, "t/m/2/v": 9.0, "t/m/3/v": 0.0}
         ("1 / t/m/1/low", "RethrowAttribute=true", True),
         ("t/m/1/low and t/m/1/dead > 5", "", False),
         ("t/m/1/invalid.exception", "", False),
-        ("t/m/1/invalid.quality == ATTR_ALARM or t/m/1/invalid > 5", "", False),
+        ("t/m/1/invalid.quality == ATTR_ALARM or t/m/1/invalid > 5", "", "failed"),
         ("t/m/1/dead.quality == ATTR_INVALID", "", True),
         ("t/m/1/dead.quality == ATTR_VALID and t/m/1/dead > 5", "", False),
         ("t/m/1/dead.quality == ATTR_ALARM", "", "failed"),

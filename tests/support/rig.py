@@ -143,6 +143,7 @@ class Rig:
         self.simulation.readings = old.readings
         for key, state in json.loads(json.dumps(stored, allow_nan=False)).items():
             self.group.restore(key, state)
+        self.group.context.muted |= bool(self.group.gate) and old.group.context.muted
         return self
 
 

@@ -1,0 +1,42 @@
+"""What an announcement, and so an acknowledgement, covers: a rank, some causes, and some inputs."""
+
+from collections.abc import Collection, Sequence
+
+from pyalarm.engine.state import AlarmState
+from pyalarm.engine.transitions import RAISED, Phase
+from pyalarm.formula.assessment import Assessment
+
+
+def is_new(state: AlarmState, found: Assessment) -> bool:
+    """Whether its cause is one that nobody has been told of, as LOLO is after HIHI."""
+    return bool(state.causes) and found.causes[0] not in state.causes
+
+
+def cover(state: AlarmState, found: Assessment) -> None:
+    """Until someone acknowledges the alarm, what lies behind its cause is covered with it."""
+    if state.phase is Phase.UNACK or not state.causes:
+        state.causes = tuple(dict.fromkeys((*state.causes, *found.causes)))
+
+
+def follow_inputs(
+    state: AlarmState, blamed: Sequence[str], unknown: Collection[str], threshold: int, steps: int
+) -> list[str]:
+    """For `EachInput`: counts each input as the alarm is counted. Returns those that have joined.
+
+    An alarm that is raised anew has done that counting already.
+    """
+    counts, known = dict(state.input_counts), dict.fromkeys(state.inputs)
+    if state.phase not in RAISED or not known:
+        joined = [name for name in blamed if name not in known] if known else []
+        state.inputs, state.input_counts = tuple(blamed), dict.fromkeys(blamed, threshold)
+        return joined
+    for name in counts.keys() - {*blamed, *unknown}:
+        counts[name] -= steps
+    for name in blamed:
+        counts[name] = min(counts.get(name, 0) + steps, threshold)
+    joined = [name for name in blamed if name not in known and counts[name] == threshold]
+    # If none is left, the next one to join must still find the alarm with inputs that it knows.
+    inputs = (*(name for name in known if counts.get(name, 0) > 0), *joined)
+    state.inputs = inputs or state.inputs
+    state.input_counts = {name: count for name, count in counts.items() if count > 0}
+    return joined

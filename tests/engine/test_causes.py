@@ -1,0 +1,103 @@
+"""An acknowledgement covers the cause that was seen, and a suppression ends with its cause."""
+
+import pytest
+
+from support.rig import DEAD, Rig, alarming
+
+TANK = "LIMITS(t/m/1/v, lolo=5, hi=85, hihi=95)"
+SENSORS = "any(x > 5 for x in FIND(t/m/*/v))"
+
+
+def alarms(rig, tag="A"):
+    return [e for e in rig.events if e.kind == "ALARM" and e.definition.tag == tag]
+
+
+@pytest.mark.parametrize("latch", ["reset", "ack", "none"])
+@pytest.mark.parametrize("between", [[], [50]])
+def test_another_limit_is_a_new_alarm(latch, between):
+    rig = Rig(TANK, f"Latch={latch}").cycle(v=99).acknowledge()
+    assert rig.states(*between, 0).endswith("UNACK")
+    assert [event.text for event in alarms(rig)] == ["HIHI", "LOLO"]
+
+
+def test_the_same_cause_stays_acknowledged_under_the_default_latch():
+    assert Rig(TANK).cycle(v=99).acknowledge().states(50, 90, 99) == "RTNUN ACKED ACKED"
+    assert Rig(TANK, "Latch=ack").cycle(v=99).acknowledge().states(50, 99) == "NORM UNACK"
+
+
+def test_an_unlatched_alarm_follows_the_link_that_takes_over():
+    rig = Rig("WORST(LINK(t/m/1/v, text='one'), LINK(t/m/1/w, text='two'))", "Latch=none")
+    rig.cycle(v=alarming(), w=0.0).cycle(v=0.0, w=alarming())
+    assert (rig["A"]["text"], rig["A"]["tripped"]) == ("two", ("t/m/1/w",))
+
+
+@pytest.mark.parametrize("edit", [{"AlarmSeverities": ["A:ERROR"]}, {"MinPriority": "DEBUG"}])
+def test_an_alarm_that_was_below_min_priority_is_announced_once_it_is_not(edit):
+    rig = Rig(AlarmSeverities=["A:INFO"], MinPriority="WARNING").cycle(v=9)
+    assert (rig.state, rig.sent()) == ("ACKED", [])
+    assert (rig.init(**edit).wait(3).state, len(rig.sent())) == ("UNACK", 1)
+
+
+@pytest.mark.parametrize(("before", "after"), [("ERROR", "INFO"), ("INFO", "ERROR")])
+@pytest.mark.parametrize("between", [[], [90], [50]])
+def test_an_edit_of_the_severity_announces_nothing_and_hides_nothing(before, after, between):
+    rig = Rig(TANK, AlarmSeverities=[f"A:{before}"]).cycle(v=90).acknowledge()
+    assert rig.init(AlarmSeverities=[f"A:{after}"]).states(*between, 99).endswith("UNACK")
+    assert [event.text for event in alarms(rig)] == ["HI", "HIHI"]
+
+
+def test_escalation_counts_from_the_first_alarm_that_nobody_acknowledged():
+    rig = Rig(TANK, "Latch=none;Escalate=10:second@example.org").cycle(v=90)
+    rig.states(*[99, 90] * 4, 99)
+    assert "ESCALATED" not in rig.history
+    assert rig.cycle(v=99).history[-1] == "ESCALATED"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_parent_suppresses_from_the_cycle_that_raises_it_until_it_returns(order):
+    formulas = ["POWER:t/m/2/off", "A:t/m/1/v > 5"][::order]
+    rig = Rig(options="SuppressWhen=POWER", AlarmList=formulas).cycle({"t/m/2/off": 0}, v=0)
+    assert (rig.cycle({"t/m/2/off": 1}, v=9).state, alarms(rig)) == ("DSUPR", [])
+    rig.cycle({"t/m/2/off": 0})
+    assert (rig["POWER"]["state"], rig.state) == ("RTNUN", "UNACK")
+
+
+def sensors(options, **properties):
+    rig = Rig(SENSORS, options, **properties)
+    return rig.cycle({"t/m/1/v": 9, "t/m/2/v": 0, "t/m/3/v": 0}, times=3).acknowledge()
+
+
+def test_by_default_an_acknowledged_input_covers_the_others():
+    assert sensors("").cycle({"t/m/2/v": 9}).state == "ACKED"
+
+
+@pytest.mark.parametrize("latch", ["reset", "ack", "none"])
+def test_each_input_announces_one_that_joins_and_names_it_first(latch):
+    rig = sensors(f"EachInput=true;Latch={latch}").restart().cycle({"t/m/3/v": 9}, times=3)
+    assert rig.state == "UNACK"
+    assert [event.tripped for event in alarms(rig)] == [("t/m/1/v",), ("t/m/3/v", "t/m/1/v")]
+
+
+def test_each_input_is_counted_up_to_the_threshold_and_down_again():
+    rig = sensors("EachInput=true", AlarmThreshold=3)
+
+    def second(*values):
+        return " ".join(rig.cycle({"t/m/2/v": value}).state for value in values)
+
+    assert second(9, 0, 9, 9, 9) == "ACKED ACKED ACKED ACKED UNACK"
+    rig.acknowledge()
+    assert set(second(0, 9, DEAD, DEAD, DEAD, 9, 9, 9).split()) == {"ACKED"}
+    assert second(0, 0, 0, 9, 9, 9).endswith("ACKED UNACK")
+
+
+def test_an_acknowledgement_expires_through_a_restart_and_runs_no_action_again():
+    receivers = ["A:ops@example.org,ACTION(alarm:command,t/m/1/Stop)"]
+    rig = Rig(options="AckExpiry=10", AlarmReceivers=receivers).cycle(v=9).acknowledge()
+    assert rig.wait(5).restart().wait(4).state == "ACKED"
+    assert (rig.wait(1).state, len(rig.sent()), len(rig.sent("action"))) == ("UNACK", 2, 1)
+
+
+def test_an_acknowledgement_that_ran_out_while_returned_expires_when_raised_again():
+    rig = Rig(options="AckExpiry=10").cycle(v=9).acknowledge().cycle(v=0, times=20)
+    assert (rig["A"]["acknowledged"], len(rig.sent())) == (True, 1)
+    assert (rig.cycle(v=9).state, len(rig.sent())) == ("UNACK", 2)
