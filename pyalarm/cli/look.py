@@ -58,7 +58,8 @@ def list_alarms(
 
 
 def _message(alarm: Json) -> str:
-    return " - ".join(filter(None, (alarm["description"], alarm["text"], alarm["error"])))
+    pending = "pending" if alarm.get("pending") else ""
+    return " - ".join(filter(None, (pending, alarm["description"], alarm["text"], alarm["error"])))
 
 
 def show(tag: Tag, as_json: AsJson = False) -> None:
@@ -71,9 +72,13 @@ def show(tag: Tag, as_json: AsJson = False) -> None:
     if as_json:
         return print_json(facts)
     values, tripped, links = facts.pop("values"), facts.pop("tripped"), facts.pop("links")
+    live, unknown = facts.pop("live_tripped", ()), facts.pop("unknown", None)
     facts |= {name: when(facts[name]) for name in _TIMES}
+    if unknown and not facts["error"]:
+        facts["in_doubt"] = unknown["cause"]
     rows = [(name.replace("_", " "), v) for name, v in facts.items() if v not in (None, "")]
-    rows += [("input", f"{n} = {v}" + "  (tripped)" * (n in tripped)) for n, v in values.items()]
+    blame = dict.fromkeys(live, "  (to blame now)") | dict.fromkeys(tripped, "  (tripped)")
+    rows += [("input", f"{name} = {v}{blame.get(name, '')}") for name, v in values.items()]
     print_table((), rows + [("link", f"{link['name']}: {link['level']}") for link in links])
 
 

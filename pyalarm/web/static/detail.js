@@ -42,9 +42,11 @@ function shown(value) {
 }
 
 function sections(facts, events) {
+  const blameFor = (name) =>
+    facts.tripped.includes(name) ? "tripped" : facts.live_tripped?.includes(name) && "to blame now";
   const inputs = Object.entries(facts.values).map(([name, value]) =>
-    facts.tripped.includes(name)
-      ? pair([name, span("chip", "tripped")], shown(value), "tripped")
+    blameFor(name)
+      ? pair([name, span("chip", blameFor(name))], shown(value), "tripped")
       : pair(name, shown(value)),
   );
   const rest = {

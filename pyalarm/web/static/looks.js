@@ -15,6 +15,8 @@ const WORDS = {
 
 export const isSilenced = (alarm) => ["SHLVD", "DSUPR"].includes(alarm.state);
 
+const isPending = (alarm) => alarm.pending && alarm.state === "NORM";
+
 export const wantsAcknowledging = (alarm) =>
   alarm.active && !alarm.acknowledged && !isSilenced(alarm) && alarm.state !== "OOSRV";
 
@@ -26,10 +28,13 @@ export function lookOfStatus(status, hasFailed) {
 
 export function lookOf(alarm) {
   if (isSilenced(alarm)) return "silenced";
+  if (isPending(alarm)) return "minor calm";
   const look = lookOfStatus(alarm.status, alarm.error);
   return alarm.state === "RTNUN" ? `${look} calm` : look;
 }
 
 export const mark = (look) => span(`mark ${look}`);
 
-export const badge = (alarm) => span("state", mark(lookOf(alarm)), WORDS[alarm.state] ?? alarm.state);
+const wordFor = (alarm) => (isPending(alarm) ? "Pending" : (WORDS[alarm.state] ?? alarm.state));
+
+export const badge = (alarm) => span("state", mark(lookOf(alarm)), wordFor(alarm));
