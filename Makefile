@@ -11,7 +11,7 @@ demo: .venv/ready
 	@exec $(BIN)/alarmctl demo
 
 test: .venv/ready
-	$(BIN)/pytest -q -n 3 --ignore tests/system
+	$(BIN)/pytest -q -n 4 --dist worksteal --ignore tests/system
 
 # Tango behaves otherwise while the steady clock is small.
 test-boot: .venv/ready
