@@ -144,16 +144,24 @@ class Source:
         for name, (since, cause) in list(self._refused.items()):
             if now - since > limit:
                 self._fail([name], cause)
-        if call is None or now - call.started_at < limit / 2:
+        if call is None:
+            return
+        # One reader's long EvalTimeout must not hide from the others that the device is frozen.
+        took, limits = now - call.started_at, {r: max(r.timeout, FAIL_AFTER) for r in self._waiting}
+        if took < (shortest := min(limits.values(), default=limit)) / 2:
             return
         if call.pinged_at is None:
             call.pinged_at = now
             if call.names:
                 self._sources.connectors.submit(partial(self._ping, call), is_slow=True)
-        elif now - call.pinged_at >= limit / 2:
-            if not call.is_alive or now - call.started_at > call.timeout:
+        elif now - call.pinged_at >= shortest / 2:
+            if took > call.timeout:
                 self._fail_all(NO_ANSWER)
-            elif len(call.names) == 1:
+            elif not call.is_alive:
+                self.answers = False
+                overdue = [r for r in self._waiting if limits[r] <= max(took, shortest)]
+                self._fail([name for r in overdue for name in self._waiting[r]], NO_ANSWER)
+            elif len(call.names) == 1 and took >= limit:
                 self._fail(call.names, NO_ANSWER)
 
     def _ping(self, call: _Call) -> None:
