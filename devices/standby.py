@@ -1,5 +1,6 @@
 """With a journal in PostgreSQL, only the holder of the lease may run a server instance."""
 
+import contextlib
 import logging
 import time
 from functools import partial
@@ -14,11 +15,12 @@ from pyalarm.journal.connection import JournalError, explain, is_shared
 from pyalarm.journal.journal import Journals
 from pyalarm.journal.lease import Lease
 from pyalarm.journal.lease_table import TERM
-from pyalarm.threads import call_within, in_parallel
+from pyalarm.threads import call_within, in_parallel, spawn
 
-from .waiting import outage_cause
+from .waiting import outage_cause, start_again
 
 _PAUSE = 0.2
+_URL_PERIOD = 5.0
 _ATTEMPT_TIMEOUT = 5.0
 _TANGO_TIMEOUT = 1.0
 _log = logging.getLogger("pyalarm")
@@ -35,7 +37,10 @@ def take_leases(server: str, journals: Journals, is_standby: bool) -> None:
     if is_standby and not urls:
         raise StartError(f"{server} has no PyAlarm device in the Tango database")
     if is_standby and (device := next((d for d, url in urls.items() if not url), None)):
-        raise StartError(f"--standby needs a postgresql:// StateURL, which {device} lacks")
+        problem = f"--standby needs a postgresql:// StateURL, which {device} lacks"
+        if not any(urls.values()):
+            raise StartError(problem)
+        _log.error("%s, so a takeover loses its state", problem)  # no reason to watch nothing
     try:
         leases = [
             lease for url in sorted(set(urls.values())) if url and (lease := journals.lease(url))
@@ -45,6 +50,7 @@ def take_leases(server: str, journals: Journals, is_standby: bool) -> None:
             raise StartError(str(error)) from None
         return  # the devices show it as a fault, and watch their alarms all the same
     if is_standby:
+        spawn("state urls", partial(_follow_urls, server, set(urls.values()), leases[0]))
         _stand_by(leases[0], server, database)
     outcomes = in_parallel(
         partial(_wait_for_predecessor, server), leases, TERM + 2 * _ATTEMPT_TIMEOUT
@@ -68,6 +74,17 @@ def _state_urls(server: str, database: Database) -> dict[str, str]:
         except JournalError:
             urls[device] = ""
     return urls
+
+
+def _follow_urls(server: str, urls: set[str], lease: Lease) -> None:
+    """A standby must wait in the database that the running server has moved to."""
+    database = Database()
+    while not lease.is_held:
+        time.sleep(_URL_PERIOD)
+        with contextlib.suppress(tango.DevFailed):
+            present = urls if lease.is_held else set(_state_urls(server, database).values())
+            if any(present) and present != urls and not lease.is_held:
+                start_again("since a StateURL has changed")
 
 
 def _stand_by(lease: Lease, server: str, database: Database) -> None:
@@ -102,13 +119,9 @@ def _answers(server: str) -> bool:
 
 def _wait_for_predecessor(server: str, lease: Lease) -> None:
     """Alarms cannot wait for PostgreSQL, so the lease need not be won."""
-    give_up_at = time.monotonic() + TERM + 1
-    while not lease.is_held:
-        if (holder := lease.claim()) is None:
+    if not lease.is_held:
+        if (holder := lease.claim_after_predecessor()) is None:
             _log.error("starting without the lease: %s", lease.failure)
-            break
-        if not holder.is_us:
-            if time.monotonic() > give_up_at:
-                raise StartError(f"{server} is already run by {holder}; use --standby")
-            time.sleep(_PAUSE)
+        elif not holder.is_us:
+            raise StartError(f"{server} is already run by {holder}; use --standby")
     lease.keep()

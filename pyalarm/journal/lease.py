@@ -15,6 +15,7 @@ from pyalarm.tasks import Scheduler
 from pyalarm.threads import call_within
 
 _RENEW_PERIOD = 0.5
+_CLAIM_PAUSE = 0.2
 _ATTEMPT_TIMEOUT = 1.5
 _FIRST_ATTEMPT_TIMEOUT = 4.0
 # A verdict this old no longer shows that the lease is ours. It leaves a send a second to start.
@@ -52,6 +53,13 @@ class Lease:
         """Take it if it is free. Returns its holder, or None if PostgreSQL does not answer."""
         return self._attempt(self.table.claim, _FIRST_ATTEMPT_TIMEOUT)
 
+    def claim_after_predecessor(self) -> Holder | None:
+        """As `claim`, but waits for the term of a holder that has died or frozen to end."""
+        give_up_at = time.monotonic() + TERM + 1
+        while (holder := self.claim()) and not holder.is_us and time.monotonic() < give_up_at:
+            time.sleep(_CLAIM_PAUSE)
+        return holder
+
     def keep(self) -> None:
         """Renew it, or go on trying to take it, in the background."""
         if not self._is_kept:
@@ -62,7 +70,7 @@ class Lease:
     def require(self) -> None:
         """Raises unless it has been taken: a journal is read only after its last writer's end."""
         if not self._is_kept:
-            self.claim()
+            self.claim_after_predecessor()
             self.keep()
         if not self.is_held:
             raise JournalError(self.failure or "another server holds its lease")

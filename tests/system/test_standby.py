@@ -7,7 +7,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from pyalarm.demo.sandbox import wait_for
+from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, wait_for
 from support.cli import ROOT
 from support.servers import Relay, relay_to
 from support.standby import second, subjects, watching
@@ -175,3 +175,24 @@ def test_the_manuals_systemd_unit_is_valid(tmp_path):
     unit.write_text(text.replace("/opt/pyalarm/bin", str(Path(sys.executable).parent)))
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+def test_a_standby_follows_a_change_of_state_url(site, smtp, url):
+    plant, alarms = watching(site, smtp, StateURL=url)
+    standby = standing_by(site)
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("drop schema if exists moved cascade; create schema moved")
+    alarms.edit(StateURL=f"{url}?options=-csearch_path%3Dmoved")
+    alarms.says(f"Standby: process {standby.pid} on ")
+    alarms.process.freeze()
+    plant.set(b=9.0)
+    wait_for(lambda: len(smtp.mails) >= 2)
+    assert subjects(smtp) == ["A ALARM", "B ALARM"]
+
+
+def test_a_device_outside_postgresql_is_reported_and_stops_no_standby(site, url):
+    _, local = site.many(2, lambda n: {"AlarmList": f"A{n}:0"} | ({} if n else {"StateURL": url}))
+    local.says("Standby: one would lose this device's state")
+    standby = site.run("second", [*ALARM_SERVER, "many", "--standby", *LOOPBACK])
+    wait_for(lambda: "standing by for" in standby.output)
+    assert f"which {local.name} lacks, so a takeover loses its state" in standby.output
