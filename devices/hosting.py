@@ -30,7 +30,7 @@ class Host:
 
     def __init__(self) -> None:
         self.started_at = 0.0
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._attached: set[str] = set()
         self._orphans: dict[str, float] = {}  # since when
         self._states: dict[str, DeviceState] = {}
@@ -77,6 +77,13 @@ class Host:
         with self._lock:
             self._orphans[device.lower()] = time.monotonic()
 
+    def drop(self, key: str) -> None:
+        with self._lock:
+            self._orphans.pop(key, None)
+            self._attached.discard(key)
+            if key in self.runtime.services:
+                self.runtime.remove(key)
+
     def _start(self, device: str) -> None:
         """The first starts them all: by then, Tango has made sure that no such server runs."""
         database, devices = self.runtime.database, [device]
@@ -97,9 +104,7 @@ class Host:
                 service.pushes.wake()
         with self._lock:
             for key in [key for key, since in self._orphans.items() if now - since > _ORPHAN_LIFE]:
-                del self._orphans[key]
-                self._attached.discard(key)
-                self.runtime.remove(key)
+                self.drop(key)
         return now + _CHECK_PERIOD
 
 

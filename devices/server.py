@@ -18,6 +18,7 @@ from .alarm_device import PyAlarm
 from .database_file import protect_accents
 from .event_socket import open_event_socket
 from .hosting import HOST
+from .moves import Moves
 from .standby import StartError, take_leases
 from .stopping import STOP_SIGNALS, Stopper, exit_at_once
 from .tango_log import TANGO_LOG
@@ -70,6 +71,7 @@ class _Server:
         self._stop = Stopper(self._stop_in_order)
         tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._on_lease_lost)
         self._runtime = HOST.open(tenant if self._has_database else None, self._stop.watch)
+        self._moves = Moves(self._name, self._runtime, HOST.drop)
 
     def run(self, is_standby: bool) -> None:
         if self._has_database:
@@ -103,9 +105,12 @@ class _Server:
         self._address = util.get_dserver_ior(util.get_dserver_device())
         open_event_socket()
         TANGO_LOG.start()
+        if self._has_database:
+            self._moves.task.wake()
 
     def _stop_in_order(self) -> None:
         TANGO_LOG.stop()
+        self._moves.task.stop()
         self._runtime.stop()
         if self._has_database and self._address:  # before a successor can export them
             call_within(self._unexport, _UNEXPORT_TIME)

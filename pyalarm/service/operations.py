@@ -119,3 +119,4 @@ def enable(service: Service, argument: str) -> None:
     with _stored(service) as group:
         for alarm in group.select(name):
             group.enable(alarm, request.operator([",".join(comment)]))
+            service.note_enabled(alarm.key)

@@ -15,7 +15,6 @@ from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
 from pyalarm.engine.resuming import restore, resume
 from pyalarm.engine.state import dump_state
-from pyalarm.engine.transitions import EventKind
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
 from pyalarm.inputs.finder import Search
@@ -56,6 +55,7 @@ class Service:
         self.sender = Sender(self.device, journal, runtime.outbox, self.pushes.add_event)
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
+        self.moving_to: str | None = None  # the server that the Tango database now names
         self._lock = threading.RLock()
         self._known: Matches = {}  # as the journal holds them, until the first search has ended
         self._enabled: set[str] = set()  # by an operator, before the journal had opened
@@ -87,6 +87,12 @@ class Service:
 
     def send(self, messages: Sequence[Message]) -> None:
         self.sender.send(Entry(), (), lambda: messages)
+
+    def note_enabled(self, key: str) -> None:
+        """A journal that has yet to open may hold a disabling, which must not come back."""
+        if not self.journal.is_resumed:
+            self._enabled.add(key)
+            self.group.context.changes.touched.add(key)
 
     def read_alarms(self, names: Sequence[str]) -> dict[str, Reading]:
         """For formulas on other devices of this server."""
@@ -222,8 +228,6 @@ class Service:
         self.sender.send(entry, events, messages)
         for event in changes.events:
             self.log.debug("%s %s", event.definition.tag, event.kind)
-            if event.kind is EventKind.ENABLED and not self.journal.is_resumed:
-                self._enabled.add(event.key)
 
     def _show(self, keys: Iterable[str], changes: Changes | None = None) -> None:
         pulses = self.attributes.pulses(changes.events) if changes else []

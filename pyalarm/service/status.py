@@ -48,6 +48,10 @@ def status(service: Service) -> str:
         lines.append(f"Nothing is sent: the device is disabled (Enabled={config.shown['Enabled']})")
     if standby := service.journal.standby:
         lines.append(standby)
+    elif service.runtime.journals.leases:
+        lines.append("Standby: one would lose this device's state, which is not in PostgreSQL")
+    if service.moving_to:
+        lines.append(f"This device now belongs to {service.moving_to}, which has yet to start it")
     if not service.cycle.completed_at:
         lines.append("The first cycle has not ended yet, so states may be out of date")
     try:

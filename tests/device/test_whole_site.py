@@ -72,6 +72,34 @@ def test_a_parent_on_another_device_suppresses_from_the_same_cycle_and_through_r
     assert child.story("CHILD") == ["SUPPRESSED"]
 
 
+def test_a_long_eval_timeout_hides_a_frozen_source_from_no_other_device(site):
+    plant = site.plant(w=0.0)
+    properties = (
+        {"AlarmList": "DEAD:t/m/1/v.exception", "PollingPeriod": 1},
+        {"AlarmList": "PATIENT:t/m/1/w.exception", "EvalTimeout": 600_000},
+    )
+    quick, patient = site.many(2, lambda n: properties[n])
+    quick.cycles(1)
+    plant.process.freeze()
+    quick.reaches("DEAD", "UNACK")
+    assert patient["PATIENT"]["state"] == "NORM"
+
+
+def test_a_device_that_has_moved_runs_until_its_new_server_starts_it(site):
+    plant = site.plant()
+    stays, moves = site.many(2, lambda n: {"AlarmList": f"A{n}:t/m/1/v > 5"})
+    site.database.add_device(moves.name, "PyAlarm/new")
+    moves.says("now belongs to PyAlarm/new")
+    site.serve("PyAlarm/new")
+    wait_for(lambda: moves.proxy.info().server_id == "PyAlarm/new")  # the client has followed
+    assert f"giving up {moves.name}" in stays.process.output
+    plant.set(v=9.0)
+    stays.connect()
+    stays.reaches("A0", "UNACK")
+    moves.reaches("A1", "UNACK")
+    assert moves.story("A1") == ["ALARM"]
+
+
 @pytest.mark.parametrize("how", ["signal", "restart and signal", "Kill"])
 def test_a_frozen_source_does_not_hold_up_the_stop(site, how):
     plant = site.plant()

@@ -103,16 +103,21 @@ def test_a_silent_postgresql_is_waited_for_once_and_stored_disablings_come_back(
         first, last = devices[0], devices[-1]
         first.Disable(["A0", "for now", "1h"])
         last.Disable(["A39", "for good"])
+        devices[1].Disable(["A1", "until it is enabled"])
         until = first["A0"]["disabled_until"]
         relay.is_silent = True
         first.crash_and_restart()  # a wait for each device would outlast the test's patience
         last.connect()
         last.reaches("A39", "UNACK")
         assert last.State() == FAULT
+        devices[1].connect()
+        with pytest.raises(tango.DevFailed, match="would not survive a restart"):
+            devices[1].Enable("A1")
         relay.is_silent = False
         assert first.reaches("A0", "SHLVD")["disabled_until"] == pytest.approx(until, abs=1)
         assert last.reaches("A39", "SHLVD")["disabled_until"] is None
-        wait_for(lambda: last.State() != FAULT)
+        wait_for(lambda: FAULT not in (last.State(), devices[1].State()))
+        assert devices[1]["A1"]["state"] == "UNACK"
         first.crash_and_restart()
         last.connect()
         last.cycles()
