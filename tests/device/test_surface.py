@@ -178,6 +178,7 @@ def test_an_edit_takes_effect_and_keeps_the_state(site, smtp, how):
     assert alarms.get_attribute_config("A").description == "edited"
     assert (alarms.A, site.proxy("lab/ct/other").B, len(smtp.mails)) == (True, False, 1)
     seen = site.watch(alarms, "A")
+    alarms.settle()  # a subscription reaches the publisher a moment after it returns
     alarms.ResetAlarm(["A", "done"])
     wait_for(lambda: seen == [True, False])
 

@@ -88,8 +88,7 @@ def test_every_type_and_text_is_read(site):
     }
     alarms = site.alarms(
         AlarmList=[f"{tag}:{formula}" for tag, formula in formulas.items()],
-        AlarmReceivers="TEXT:ACTION(alarm:attribute,t/u/1/enum_scalar,Préchauffage)",
-        AlarmConfigurations="TEXT:SuppressWhen=not enum_scalar",
+        AlarmReceivers="enum_scalar:ACTION(alarm:attribute,t/u/1/enum_scalar,Préchauffage)",
         UseEvents=True,
         AutoReset=0,
     )
