@@ -21,6 +21,7 @@ from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 
 _NAMED_CAUSES = 3
+_WANT_OF_A_VALUE = ("unreadable",)
 _NOTHING: frozenset[Input] = frozenset()
 _TOO_EARLY = Assessment(unknown=NOT_YET)
 
@@ -60,7 +61,9 @@ class Condition:
         self._rethrown: tuple[Input, ...] | None = None
         if rules.rethrow_attribute or (rules.rethrow_state and names_state):
             self._rethrown = tuple(source for source in self.inputs if source not in handled)
-        self._guarded = (tested_for("exception"), *map(among, formula.guards))
+        by_field, by_nan, by_validity = map(among, formula.guards)
+        by_exception = tested_for("exception") | by_field or _NOTHING
+        self._guarded = (by_exception, by_nan, by_validity)
 
     def assess(self) -> Assessment:
         scope = self.scope
@@ -105,6 +108,8 @@ class Condition:
             is_plain = isinstance(self._root, Plain)
             if is_plain and not others and (not inputs or self.assess_without(inputs).level):
                 return found
+            if is_plain and inputs:  # once it is true with their values, that is another cause
+                found = found._replace(causes=_WANT_OF_A_VALUE)
         elif self._rethrown is not None:
             dead = [source for source in self._rethrown if source.latest.quality is None]
             if dead or error:
@@ -122,7 +127,7 @@ class Condition:
             rank=priority.level,
             text=text,
             tripped=tuple(source.label for source in dead),
-            causes=("unreadable",),
+            causes=_WANT_OF_A_VALUE,
             unknown=Unknown(text),
         )
 
