@@ -121,11 +121,11 @@ class _Server:
             self._runtime.database.tango.unexport_server(self._name)
 
     def _is_superseded(self) -> bool:
-        """The Tango database names the process that has exported this server last."""
+        """Whether the Tango database names another process for this server, and it has not left."""
         if self._address is None:
             return False
-        exported = self._runtime.database.tango.get_device_info(f"dserver/{self._name}")
-        return bool(exported.ior != self._address)
+        info = self._runtime.database.tango.get_device_info(f"dserver/{self._name}")
+        return bool(info.exported and info.ior != self._address)
 
     def _on_lease_lost(self, cause: str, is_taken: bool) -> None:
         """What waits in memory is out of date, so nothing is written, sent or unexported."""
