@@ -64,6 +64,7 @@ class Alarm:
         self.suppress_when: Condition | None = None
         self.live = CLEAR
         self.idle = False  # a clear assessment would change nothing
+        self.is_rebound = False  # its inputs may have changed since it was last true
         self.is_unassessed = False  # since it was enabled
         # A raising waits one cycle for the alarms on other devices that may suppress this one.
         self.defers = False
@@ -200,6 +201,9 @@ class Alarm:
         # Whoever has yet to acknowledge an unlatched alarm will see its present cause.
         is_seen = follows and state.phase is Phase.UNACK and found.rank == state.rank
         has_new_cause = is_known and causes.is_new(state, found) and not is_seen
+        if is_known and self.is_rebound and self.condition:
+            has_new_cause |= causes.has_lost_its_inputs(state, self.condition.inputs)
+            self.is_rebound = False
         is_let_through = state.filtered and found.priority >= self.context.min_priority
         if (
             state.phase is Phase.NORM

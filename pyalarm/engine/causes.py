@@ -1,15 +1,25 @@
 """What an announcement, and so an acknowledgement, covers: a rank, some causes, and some inputs."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import RAISED, Phase
 from pyalarm.formula.assessment import Assessment
+from pyalarm.formula.readings import Input
+from pyalarm.levels import Level
 
 
 def is_new(state: AlarmState, found: Assessment) -> bool:
     """Whether its cause is one that nobody has been told of, as LOLO is after HIHI."""
-    return bool(state.causes) and found.causes[0] not in state.causes
+    # A link without a value outranks the others, but must not hide them.
+    shown = found.causes if found.level >= Level.INVALID else found.causes[:1]
+    return bool(state.causes) and any(cause not in state.causes for cause in shown)
+
+
+def has_lost_its_inputs(state: AlarmState, inputs: Iterable[Input]) -> bool:
+    """Whether an edit has taken out all that was to blame, so that its cause must be another."""
+    labels = {source.label.lower() for source in inputs}
+    return bool(state.tripped) and labels.isdisjoint(map(str.lower, state.tripped))
 
 
 def cover(state: AlarmState, found: Assessment) -> None:

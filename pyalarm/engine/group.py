@@ -110,6 +110,7 @@ class Group:
                 (definition.suppress_when, RAISED_MARK),
             )
         )
+        alarm.is_rebound = True
         if alarm.condition:
             alarm.condition.scope.memory = alarm.state.memory
 

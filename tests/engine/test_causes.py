@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.rig import DEAD, Rig, alarming
+from support.rig import DEAD, INVALID, Rig, alarming
 
 TANK = "LIMITS(t/m/1/v, lolo=5, hi=85, hihi=95)"
 SENSORS = "any(x > 5 for x in FIND(t/m/*/v))"
@@ -23,6 +23,20 @@ def test_another_limit_is_a_new_alarm(latch, between):
 def test_the_same_cause_stays_acknowledged_under_the_default_latch():
     assert Rig(TANK).cycle(v=99).acknowledge().states(50, 90, 99) == "RTNUN ACKED ACKED"
     assert Rig(TANK, "Latch=ack").cycle(v=99).acknowledge().states(50, 99) == "NORM UNACK"
+
+
+def test_acknowledging_an_input_without_a_value_hides_no_real_alarm():
+    assert Rig("not t/m/1/v").cycle(v=INVALID).acknowledge().states(INVALID, 0) == "ACKED UNACK"
+    rig = Rig("WORST(LINK(t/m/1/w), LINK(t/m/1/v))").cycle(w=INVALID, v=0.0).acknowledge()
+    assert rig.states(0.0, alarming()) == "ACKED UNACK"
+    assert rig.acknowledge().states(alarming(), 0.0) == "ACKED ACKED"
+
+
+def test_an_edit_is_a_new_alarm_only_if_it_replaces_the_inputs_to_blame():
+    rig = Rig().cycle(v=9, w=9).acknowledge()
+    assert rig.init(AlarmList=["A:T/M/1/V > 6"]).wait(2).state == "ACKED"
+    assert rig.init(AlarmList=["A:t/m/1/w > 6"]).wait(2).state == "UNACK"
+    assert [event.tripped for event in alarms(rig)] == [("t/m/1/v",), ("t/m/1/w",)]
 
 
 def test_an_unlatched_alarm_follows_the_link_that_takes_over():
