@@ -1,7 +1,5 @@
 """Text on Tango's wire, where strings are Latin-1."""
 
-from collections.abc import Sequence
-
 import tango
 
 from pyalarm.text import one_line, shorten
@@ -27,17 +25,6 @@ def from_wire(text: str) -> str:
         return text if text.isascii() else text.encode("latin-1").decode()
     except UnicodeError:
         return text
-
-
-def strings(vector: Sequence[str]) -> list[str]:
-    """The texts of a C++ vector, which PyTango decodes only as UTF-8."""
-    texts = []
-    for index in range(len(vector)):
-        try:
-            texts.append(vector[index])
-        except UnicodeDecodeError as error:
-            texts.append(bytes(error.object).decode("latin-1"))
-    return texts
 
 
 def for_file(text: str) -> str:

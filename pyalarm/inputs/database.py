@@ -9,8 +9,9 @@ import tango
 from pyalarm.config.definitions import Directory, SiteAlarm
 from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
+from pyalarm.decoding import texts_of
 from pyalarm.inputs import hosts
-from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, strings, to_wire
+from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, to_wire
 
 CLASS = "PyAlarm"
 _WRITE_TIMEOUT_MS, _MS_PER_LINE = 3000, 10
@@ -240,7 +241,7 @@ class Database:
 
 
 def _present(properties: Mapping[str, Any]) -> Properties:
-    return Properties({name: strings(lines) for name, lines in properties.items() if len(lines)})
+    return Properties({name: list(texts_of(v)) for name, v in properties.items() if len(v)})
 
 
 def _by_attribute(reply: Sequence[str]) -> dict[str, Properties]:
