@@ -54,12 +54,16 @@ def _steady(
     stage: Stage, name: str, count: int, per_source: int = PER_SOURCE, devices: int = 1
 ) -> Load | str:
     alarms = simple_alarms(range(count), per_source)
-    try:
-        with stage.running(name, alarms, patience=_START_PATIENCE, devices=devices) as contender:
+    # With several devices, Achtung often starts and then makes no reads.
+    tries, patience = (4, 20) if name == ACHTUNG and devices > 1 else (1, _START_PATIENCE)
+    for _ in range(tries):
+        with (
+            contextlib.suppress(TimeoutError),
+            stage.running(name, alarms, patience=patience, devices=devices) as contender,
+        ):
             time.sleep(_SETTLING)
             return contender.load(_WINDOW)
-    except TimeoutError:
-        return f"no start in {_START_PATIENCE} s"
+    return f"no reads in {tries} x {patience} s"
 
 
 def steady() -> Iterator[Row]:
