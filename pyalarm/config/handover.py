@@ -5,7 +5,7 @@ from typing import Any
 
 from pyalarm.config.properties import Properties, parse_rows
 
-_LIFE = 600.0  # an older one was left by a move that never ended
+HANDOVER_LIFE = 600.0  # an older one was left by a move that never ended
 
 
 def write_handover(state: dict[str, Any], now: float) -> str:
@@ -18,7 +18,7 @@ def read_handovers(properties: Properties, now: float) -> dict[str, dict[str, An
     for _, tag, text in parse_rows(properties.get("AlarmHandover", ()), keep_comments=True):
         try:
             handover = json.loads(text or "")
-            if abs(now - handover["time"]) < _LIFE:
+            if abs(now - handover["time"]) < HANDOVER_LIFE:
                 states[tag.lower()] = handover["state"]
         except (ValueError, KeyError, TypeError):
             continue  # the alarm then starts afresh, and is announced if it is true

@@ -7,13 +7,14 @@ from typing import Any
 
 from pyalarm.config.definitions import Definition
 from pyalarm.config.parsers import Latch
-from pyalarm.engine import announcing, causes, contacts
+from pyalarm.config.receivers import Receiver
+from pyalarm.engine import announcer, announcing, causes, contacts
+from pyalarm.engine.audience import NO_AUDIENCE, Audience
 from pyalarm.engine.debounce import debounce
 from pyalarm.engine.events import (
     ACK_EXPIRY,
     BELOW_MIN_PRIORITY,
     NOBODY,
-    Audience,
     Changes,
     ContactWrite,
     Event,
@@ -50,6 +51,7 @@ class Context:
     world: Surroundings
     min_priority: Priority = Priority.CONTROL
     muted: bool = False  # the device's `Enabled` is off
+    log: tuple[Receiver, ...] = ()  # `LogFile`, which is a receiver of every alarm
     changes: Changes = field(default_factory=Changes)
 
 
@@ -78,6 +80,10 @@ class Alarm:
     @property
     def is_active(self) -> bool:
         return self.state.phase in ACTIVE
+
+    @property
+    def is_above_min_priority(self) -> bool:
+        return self.state.priority >= self.context.min_priority
 
     @property
     def is_watched(self) -> bool:
@@ -236,7 +242,7 @@ class Alarm:
         state, stamp = self.state, self.definition.options.latch is Latch.NONE
         if found.rank < state.rank:
             self._hold(found, stamp)
-            self.emit(EventKind.IMPROVED)
+            self.emit(self.event(EventKind.IMPROVED))
         elif (
             found.tripped
             and found.tripped != state.tripped
@@ -305,16 +311,15 @@ class Alarm:
         had_error, state.error = bool(state.error), error
         if had_error != bool(error):
             state.changed_at = self.now.wall
-            self.emit(EventKind.FAILED if error else EventKind.RESTORED, Operator("", error or ""))
+            kind = EventKind.FAILED if error else EventKind.RESTORED
+            self.emit(self.event(kind, Operator("", error or "")))
 
     def _announce(self) -> None:
         state, options = self.state, self.definition.options
-        is_wanted = not self.context.muted and state.priority >= self.context.min_priority
+        is_wanted = not self.context.muted and self.is_above_min_priority
         if is_wanted and self.now.steady >= announcing.expiry_time(state, options):
             self._fire(Trigger.EXPIRE, ACK_EXPIRY)
-        if state.phase in UNACKNOWLEDGED and not self.context.muted:
-            for kind, step in announcing.due(self.state, options, self.now.steady):
-                self.emit(kind, audience=self._audience(kind), escalation=step)
+        announcer.announce_what_is_due(self)
 
     # Timers.
 
@@ -367,7 +372,8 @@ class Alarm:
             return False
         source, state.phase, state.changed_at = state.phase, row.target, now.wall
         if row.event is EventKind.ALARM:
-            state.since = now.wall if source is Phase.NORM else state.since
+            if source is Phase.NORM:
+                state.since, state.occurrence = now.wall, state.occurrence + 1
             state.announced, state.escalated = False, 0
         elif row.event is EventKind.ACKNOWLEDGED:
             state.acknowledged_at, state.acked_since = now.wall, now.steady
@@ -377,7 +383,7 @@ class Alarm:
             state.returned_at = now.steady
         if state.phase in SILENCED:
             state.error, state.unknown, state.live_level = None, None, Level.NO_ALARM
-        self.emit(row.event, operator, self._audience(row.event, source))
+        announcer.announce(self, row.event, source, operator)
         if state.contacts:
             still = state.contacts if state.phase in RAISED else None
             self._move_contacts(still or contacts.take_effect(state.contacts, ()))
@@ -391,6 +397,8 @@ class Alarm:
         state.since = state.announced_at = state.reminded_at = state.acked_since = None
         state.causes, state.inputs, state.input_counts, state.filtered = (), (), {}, False
         self._held_back = None
+        if not state.untold:
+            state.heard, state.told_as = {}, ()
         state.announced, state.messages, state.escalated, state.ended = False, 0, 0, False
         if state.phase is not Phase.SHLVD:
             state.enable_at = state.disabled_until = None
@@ -415,27 +423,15 @@ class Alarm:
         state.contacts = released
         self.context.changes.contacts += [ContactWrite(self.definition.tag, *m) for m in moves]
 
-    def _audience(self, kind: EventKind, source: Phase = Phase.UNACK) -> Audience:
-        if self.context.muted or self.state.priority < self.context.min_priority:
-            return Audience.NOBODY
-        return announcing.audience(self.state, self.definition.options, kind, source, self.now)
-
-    def emit(
-        self,
-        kind: EventKind,
-        operator: Operator = NOBODY,
-        audience: Audience = Audience.NOBODY,
-        escalation: int | None = None,
-    ) -> None:
-        self.context.changes.events.append(self.event(kind, operator, audience, escalation))
-        self.context.changes.touched.add(self.key)
+    def emit(self, event: Event) -> None:
+        changes = self.context.changes
+        changes.events.append(event)
+        if event.audience.receivers:
+            changes.announced.append(event)
+        changes.touched.add(self.key)
 
     def event(
-        self,
-        kind: EventKind,
-        operator: Operator = NOBODY,
-        audience: Audience = Audience.NOBODY,
-        escalation: int | None = None,
+        self, kind: EventKind, operator: Operator = NOBODY, audience: Audience = NO_AUDIENCE
     ) -> Event:
         state = self.state
         is_held = state.since is not None
@@ -455,5 +451,4 @@ class Alarm:
             cleared=is_held and not self.is_active,
             operator=operator,
             audience=audience,
-            escalation=escalation,
         )

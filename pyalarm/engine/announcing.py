@@ -1,50 +1,27 @@
-"""Who hears of an event, and when reminders and escalations are due."""
+"""When an alarm is announced, and when its reminders and escalations are due."""
 
 import math
 from collections.abc import Iterator
 
 from pyalarm.config.settings import Options
-from pyalarm.engine.events import Audience
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import UNACKNOWLEDGED, EventKind, Phase
-from pyalarm.formula.readings import Instant
-
-_FOLLOW_UPS = (
-    EventKind.RECOVERED,
-    EventKind.AUTORESET,
-    EventKind.RESET,
-    EventKind.ACKNOWLEDGED,
-    EventKind.DISABLED,
-)
 
 
-def audience(
-    state: AlarmState, options: Options, kind: EventKind, source: Phase, now: Instant
-) -> Audience:
-    """Decides who hears of an event that left phase `source`, and counts the message."""
-    if kind is EventKind.ALARM:
-        state.announced = True
-        # Escalation counts from the first ALARM that is still unacknowledged.
-        if source not in UNACKNOWLEDGED or state.announced_at is None:
-            state.announced_at = now.steady
-        state.reminded_at = now.steady
-        state.messages += 1
-        return Audience.EVERYONE
-    if not state.announced:
-        return Audience.NOBODY
-    if kind is EventKind.ESCALATED:
-        return Audience.EVERYONE
-    if kind is EventKind.REACTIVATED and options.alert_on_recovery and options.reminder:
-        # People were told that it had recovered, so remind them at once, as PANIC does.
-        state.reminded_at = now.steady - options.reminder
-    if kind is not EventKind.REMINDER and kind not in _FOLLOW_UPS:
-        return Audience.NOBODY
-    is_wanted = kind is EventKind.REMINDER or options.alert_on_recovery
-    is_known = kind is EventKind.RECOVERED and source is Phase.ACKED
-    if not is_wanted or is_known or 0 < options.max_messages <= state.messages:
-        return Audience.MACHINES
-    state.messages += 1
-    return Audience.EVERYONE
+def note_announced(state: AlarmState, source: Phase, now: float) -> None:
+    """An ALARM that left phase `source` goes out."""
+    # Escalation counts from the first ALARM that is still unacknowledged.
+    if source not in UNACKNOWLEDGED or state.announced_at is None:
+        state.announced_at = now
+    state.announced, state.reminded_at = True, now
+
+
+def remind_at_once(state: AlarmState, options: Options, now: float) -> bool:
+    """Where it can, PANIC tells people by a reminder that the alarm is back. So do we."""
+    can = state.announced and state.phase is Phase.UNACK
+    if is_due := bool(can and options.alert_on_recovery and options.reminder):
+        state.reminded_at = now - options.reminder - 1e-3
+    return is_due
 
 
 def due(state: AlarmState, options: Options, now: float) -> Iterator[tuple[EventKind, int | None]]:

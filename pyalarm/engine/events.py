@@ -2,20 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 from pyalarm.config.definitions import Definition
+from pyalarm.engine.audience import NO_AUDIENCE, Audience
 from pyalarm.engine.transitions import EventKind
 from pyalarm.levels import Level, Priority
-
-
-class Audience(IntEnum):
-    """Who hears of an event. History always does."""
-
-    NOBODY = 0
-    MACHINES = 1  # actions, webhooks and files
-    EVERYONE = 2
 
 
 class Operator(NamedTuple):
@@ -42,8 +34,7 @@ class Event:
     tripped: tuple[str, ...]
     cleared: bool = False  # this event ends an occurrence
     operator: Operator = NOBODY
-    audience: Audience = Audience.NOBODY
-    escalation: int | None = None  # which step's receivers to tell
+    audience: Audience = NO_AUDIENCE
     seq: int = 0  # given by the journal
 
     @property
@@ -98,7 +89,8 @@ class ContactWrite(NamedTuple):
 
 @dataclass(slots=True)
 class Changes:
-    events: list[Event] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)  # for history
+    announced: list[Event] = field(default_factory=list)  # for receivers, who may hear one late
     contacts: list[ContactWrite] = field(default_factory=list)
     touched: set[str] = field(default_factory=set)  # lower-case tags whose state must be stored
 

@@ -7,13 +7,16 @@ from typing import Any
 
 from pyalarm.config.audiences import is_within
 from pyalarm.config.definitions import Directory, GroupConfig
+from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm, Context
+from pyalarm.engine.audience import heard_by
 from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
 from pyalarm.engine.events import Changes, Operator
 from pyalarm.engine.lateness import Lateness
 from pyalarm.engine.plan import Batch, Plan
 from pyalarm.engine.state import load_state, set_back_by
-from pyalarm.engine.transitions import RAISED, SILENCED, EventKind, Phase
+from pyalarm.engine.transitions import RAISED, SILENCED, Phase
 from pyalarm.engine.views import as_reading
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
@@ -41,6 +44,7 @@ class Group:
         self.is_searching = False
         self._plan: Plan | None = None
         self._plan_is_stale = False
+        self._may_have_untold = False
         self._lateness = Lateness()
         self._timers: dict[Alarm, float] = {}
         self._next_timer = math.inf
@@ -55,15 +59,19 @@ class Group:
 
     # Configuration.
 
-    def configure(self, config: GroupConfig, directory: Directory | None = None) -> None:
-        """An alarm that is still defined keeps its state."""
+    def configure(
+        self, config: GroupConfig, directory: Directory | None = None, moved: Collection[str] = ()
+    ) -> None:
+        """An alarm that is still defined keeps its state. Those that `moved` live on elsewhere."""
         previous, self.config = self.config, config
         self.world.started = self._created + config.settings.startup_delay
         self.context.min_priority = config.settings.min_priority
+        log = config.settings.log_file
+        self.context.log = () if log in ("", "/dev/null") else (Receiver(Channel.FILE, log),)
         for key in self.alarms.keys() - config.alarms.keys():
             removed = self.alarms.pop(key)
             self._timers.pop(removed, None)
-            removed.emit(EventKind.REMOVED)
+            announcer.announce_removal(removed, has_moved=key in moved)
         edited = set()
         for key, definition in config.alarms.items():
             if key not in self.alarms:
@@ -123,7 +131,11 @@ class Group:
     def restore(self, key: str, stored: Mapping[str, Any]) -> None:
         """Raises ValueError if `stored` is not an alarm's state."""
         alarm = self.alarms[key]
-        alarm.state, alarm.idle = load_state(stored, self.world.now), False
+        heard_by(state := load_state(stored, self.world.now))
+        alarm.state, alarm.idle = state, False
+        if state.heard is None:
+            announcer.listeners(alarm).presume()
+        self._may_have_untold |= bool(state.untold)
         if alarm.condition:
             alarm.condition.scope.memory = alarm.state.memory
         self._set_timer(alarm, alarm.state.enable_at)
@@ -322,6 +334,11 @@ class Group:
             truth = NOT_YET if is_early else gate is None or gate.truth()
             muted = self.context.muted if truth is NOT_YET else truth is False
         self.context.muted = muted
+        if self._may_have_untold and not muted:
+            for alarm in self.alarms.values():
+                if alarm.state.untold:
+                    announcer.catch_up(alarm)
+        self._may_have_untold = muted
 
     # Commands.
 

@@ -3,8 +3,12 @@
 import contextlib
 from collections.abc import Callable, Mapping
 from collections.abc import Set as AbstractSet
+from dataclasses import replace
 from typing import Any
 
+from pyalarm.config.definitions import Definition
+from pyalarm.engine import announcer
+from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.events import Operator
 from pyalarm.engine.group import Group
 from pyalarm.engine.state import load_state
@@ -44,6 +48,20 @@ def resume(
     group.context.changes.touched |= moved_on | gone | arriving.keys()
     states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
     return restore(group, states, on_damage)
+
+
+def announce_deleted(group: Group, stored: Mapping[str, Any]) -> None:
+    """Of an alarm that receivers had heard of, and that was deleted while the server was down."""
+    with contextlib.suppress(ValueError):
+        state = load_state(stored, group.world.now)
+        tag, *channels = state.told_as
+        options = replace(group.config.options, alert_on_recovery=frozenset(channels))
+        nothing = Definition(
+            tag, None, "", None, "", state.priority, options, "", (), (), None, None, None
+        )
+        alarm = Alarm(nothing, group.context)
+        alarm.state = state
+        announcer.announce_removal(alarm, has_moved=False)
 
 
 def _restore_disabling(group: Group, key: str, stored: Mapping[str, Any]) -> None:

@@ -53,6 +53,11 @@ class AlarmState:
     input_counts: Mapping[str, int] = field(default_factory=lambda: _NO_VALUES)
     messages: int = 0
     escalated: int = 0
+    # Each receiver's last word. None in the state of a server that did not note it.
+    heard: Mapping[str, str] | None = field(default_factory=lambda: _NO_VALUES)
+    told_as: tuple[str, ...] = ()  # its tag and AlertOnRecovery, should its definition be deleted
+    untold: str = ""  # the last event that they have missed, since the device was not enabled
+    occurrence: int = 0
 
     contacts: tuple[ContactState, ...] = ()
     memory: Memory = field(default_factory=lambda: NO_MEMORY)
@@ -91,6 +96,7 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
     try:
         defaults = dump_state(AlarmState(), now)
         # What older servers did not store.
+        defaults["heard"] = None
         defaults["acked_since"] = stored.get("acknowledged_at")
         defaults["unknown"] = stored.get("error") and [stored["error"]]
         if stored.get("phase") in RAISED:
@@ -105,6 +111,8 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         state.counter, state.tripped = int(state.counter), tuple(state.tripped)
         state.live_level, state.input_counts = Level(state.live_level), dict(state.input_counts)
         state.causes, state.inputs = tuple(state.causes), tuple(state.inputs)
+        state.heard = None if state.heard is None else dict(state.heard)
+        state.told_as = tuple(state.told_as)
         if state.unknown is not None:
             cause, via = Unknown(*state.unknown)
             state.unknown = Unknown(cause, tuple(via))

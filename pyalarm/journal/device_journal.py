@@ -105,6 +105,11 @@ class DeviceJournal:
                 self._journal.does_not_answer()
             return self._written >= ticket
 
+    @property
+    def seq(self) -> int:
+        """Of the latest event."""
+        return self._seq or 0
+
     def has_stored(self, ticket: int) -> bool:
         return self._written >= ticket
 

@@ -7,9 +7,8 @@ from typing import Any
 from pyalarm.config.actions import Argument, parse_actions
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.engine.events import ACK_EXPIRY, Audience, Changes, Event
+from pyalarm.engine.events import Changes, Event
 from pyalarm.engine.transitions import EventKind
-from pyalarm.levels import Priority
 from pyalarm.notify.message import Message
 from pyalarm.notify.wording import Wording, file_name, most_urgent_first
 
@@ -17,7 +16,7 @@ _ACTION_EVENTS = {"ACKNOWLEDGED": "acknowledge", "DISABLED": "disable"}
 
 
 def route_changes(changes: Changes, config: GroupConfig, now: float) -> list[Message]:
-    messages = [message for event in changes.events for message in route(event, config)]
+    messages = [message for event in changes.announced for message in route(event, config)]
     to_people = [message for message in messages if message.channel.reaches_people]
     return [
         *(
@@ -30,29 +29,7 @@ def route_changes(changes: Changes, config: GroupConfig, now: float) -> list[Mes
 
 
 def route(event: Event, config: GroupConfig) -> list[Message]:
-    if event.audience is Audience.NOBODY:
-        return []
-    receivers = event.definition.receivers
-    if event.escalation is not None:
-        receivers = event.definition.escalation_receivers[event.escalation]
-    elif config.settings.log_file not in ("", "/dev/null"):
-        receivers = tuple(
-            dict.fromkeys((*receivers, Receiver(Channel.FILE, config.settings.log_file)))
-        )
-    return compose(event, [r for r in receivers if _hears(r.channel, event)], config)
-
-
-def _hears(channel: Channel, event: Event) -> bool:
-    if not channel.reaches_people:
-        return not (channel is Channel.ACTION and event.operator is ACK_EXPIRY)  # they have run
-    if event.audience is not Audience.EVERYONE:
-        return False
-    if channel is Channel.SMS and event.priority is Priority.DEBUG:
-        return False
-    if channel in (Channel.SMS, Channel.TELEGRAM):
-        is_news = event.kind in (EventKind.ALARM, EventKind.ESCALATED)
-        return is_news or channel in event.definition.options.alert_on_recovery
-    return True
+    return compose(event, event.audience.receivers, config)
 
 
 def compose(event: Event, receivers: Iterable[Receiver], config: GroupConfig) -> list[Message]:
@@ -69,7 +46,7 @@ def _compose(
         channel, address, event.time, tag, words.heading, event.priority, words.subject
     )
     if channel is Channel.ACTION:
-        yield from _actions(message, words)
+        yield from _actions(message, event, words)
     elif channel is Channel.WEBHOOK:
         yield replace(message, data=_webhook_data(event, config))
     elif channel is Channel.FILE:
@@ -90,11 +67,13 @@ def _webhook_data(event: Event, config: GroupConfig) -> dict[str, Any]:
     }
 
 
-def _actions(message: Message, words: Wording) -> Iterator[Message]:
+def _actions(message: Message, event: Event, words: Wording) -> Iterator[Message]:
     def fill(argument: Argument) -> Argument:
         return words.fill(argument) if isinstance(argument, str) else list(map(fill, argument))
 
     happened = _ACTION_EVENTS.get(message.event, message.event.lower())
+    if event.kind is EventKind.REACTIVATED and not event.audience.repeats_actions:
+        happened = "*"
     for index, action in enumerate(parse_actions(message.address)):
         if action.event in ("*", happened):
             data = action._asdict() | {"arguments": list(map(fill, action.arguments))}

@@ -28,8 +28,9 @@ class Wording:
     def __init__(self, event: Event, config: GroupConfig, heading: str = "") -> None:
         self._event = event
         self._config = config
-        # Whoever an escalation reaches is hearing of the alarm for the first time.
-        kind = EventKind.ALARM if event.kind is EventKind.ESCALATED else event.kind
+        # Sites filter on the word ALARM, and these must pass that filter.
+        is_alarm = event.kind in (EventKind.ESCALATED, EventKind.REACTIVATED)
+        kind = EventKind.ALARM if is_alarm else event.kind
         self.heading = heading or kind.value
         self.subject = one_line(f"{event.definition.tag} {self.heading}")
 

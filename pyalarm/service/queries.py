@@ -137,6 +137,8 @@ def alarm_info(service: Service, arguments: Sequence[str]) -> list[str]:
     with service.locked() as group:
         alarm = group.select(name)[0]
         facts = _facts(service, alarm)
+        if "HANDOVER" in requests:
+            service.handed_over[alarm.key] = alarm.now.steady
         return [
             row
             for request in requests or ("SETTINGS", "STATUS", "VALUES")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.editing import read_value, set_value
 from pyalarm.config.receivers import Channel, PhoneBook, Receiver
+from pyalarm.engine import announcer
 from pyalarm.engine.transitions import EventKind
 from pyalarm.notify.channels.files import html_page, send_html
 from pyalarm.notify.message import Message
@@ -77,7 +78,12 @@ def send_alarm(service: Service, arguments: Sequence[str]) -> None:
         event = alarm and alarm.event(EventKind.ALARM)
     receivers = _receivers(config, items)
     if event:
-        service.send(compose(event, receivers if items else event.definition.receivers, config))
+        receivers = receivers if items else event.definition.receivers
+        service.send(compose(event, receivers, config))
+        with service.transaction() as group:
+            if alarm and alarm.is_active:  # so they hear how it ends
+                announcer.listeners(alarm).include(receivers)
+                group.context.changes.touched.add(alarm.key)
         return
     if not receivers or not all(receiver.channel.reaches_people for receiver in receivers):
         raise ValueError(f"{name[:100]!r} is no alarm's tag, so give people to send its result to")

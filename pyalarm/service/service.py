@@ -7,13 +7,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+import tango
+
 from pyalarm import logs
 from pyalarm.config.definitions import Directory
+from pyalarm.config.handover import HANDOVER_LIFE
 from pyalarm.config.receivers import Channel
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
-from pyalarm.engine.resuming import restore, resume
+from pyalarm.engine.resuming import announce_deleted, restore, resume
 from pyalarm.engine.state import dump_state
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
@@ -56,6 +59,7 @@ class Service:
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self.moving_to: str | None = None  # the server that the Tango database now names
+        self.handed_over: dict[str, float] = {}  # alarms that are moving away, and since when
         self._lock = threading.RLock()
         self._known: Matches = {}  # as the journal holds them, until the first search has ended
         self._enabled: set[str] = set()  # by an operator, before the journal had opened
@@ -116,9 +120,10 @@ class Service:
     def configure(self, loaded: Loaded, stored: Stored | None) -> None:
         config = loaded.config
         logs.print_from(self.device, config.settings.log_level)
+        moved = self._moved(self.group.config.alarms.keys() - config.alarms.keys())
         with self.transaction(timeout=-1) as group:
             previous = group.config.alarms
-            group.configure(config, loaded.directory or {})
+            group.configure(config, loaded.directory or {}, moved)
             self._configured_at = time.monotonic()
             self._needs_directory = loaded.directory is not None
             self.sender.configure(config.settings)
@@ -135,6 +140,21 @@ class Service:
         for problem in config.problems[:100]:
             self.log.warning("%s", problem)
         self.cycle.task.wake()
+
+    def _moved(self, removed: set[str]) -> set[str]:
+        """Those of the alarms that live on elsewhere, so that nobody hears that they ended."""
+        now, known = time.monotonic(), self.group.config.alarms
+        moved = {key for key, at in self.handed_over.items() if now - at < HANDOVER_LIFE}
+        self.handed_over = {key: self.handed_over[key] for key in moved - removed}
+        if rest := removed - moved:
+            with contextlib.suppress(tango.DevFailed):
+                site = self.database.directory()
+                moved |= {
+                    key
+                    for key in rest & site.keys()
+                    if key not in known or known[key].text == site[key].formula
+                }
+        return moved
 
     def _search(self) -> None:
         lacks_alarms = self._lacks_alarms if self._needs_directory else None
@@ -190,6 +210,10 @@ class Service:
         self._show(restored)
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
+        deleted = {k for k, s in stored.states.items() if isinstance(s, dict) and s.get("heard")}
+        deleted -= self.group.alarms.keys()
+        for key in deleted - self._moved(deleted):
+            announce_deleted(self.group, stored.states[key])
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
         self._enabled = set()
         self.sender.resume(stored)
@@ -223,6 +247,8 @@ class Service:
         def messages() -> list[Message]:
             for event, numbered in zip(changes.events, events, strict=True):
                 event.seq = numbered["seq"]
+            for late in changes.announced:
+                late.seq = late.seq or self.journal.seq
             return route_changes(changes, group.config, now.wall)
 
         self.sender.send(entry, events, messages)

@@ -41,7 +41,7 @@ def test_an_acknowledged_alarm_returns_quietly_and_stays_acknowledged():
     rig = Rig(AlertOnRecovery=True, AlarmReceivers=ACTION).cycle(v=9).acknowledge()
     assert rig.states(0, 9) == "RTNUN ACKED"
     assert rig.sent() == ["A ALARM", "A ACKNOWLEDGED"]
-    assert rig.sent("action") == ["A ALARM", "A ACKNOWLEDGED", "A RECOVERED"]
+    assert rig.sent("action") == ["A ALARM", "A ACKNOWLEDGED", "A RECOVERED", "A ALARM"]
 
 
 def test_reminders_stop_on_acknowledging_and_resume_on_renouncing():

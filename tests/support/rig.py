@@ -56,7 +56,7 @@ class Rig:
             **properties,
         }
         self.simulation = Simulation(config(**self.properties), START)
-        self.events, self.messages, self.contacts = [], [], []
+        self.events, self.announced, self.messages, self.contacts = [], [], [], []
 
     @property
     def group(self):
@@ -83,6 +83,7 @@ class Rig:
     def collect(self, changes=None):
         changes = changes or self.group.take_changes()
         self.events += changes.events
+        self.announced += changes.announced
         self.contacts += [(c.attribute.rpartition("/")[2], c.closed) for c in changes.contacts]
         self.messages += route_changes(changes, self.group.config, self.simulation.now.wall)
         self.touched = changes.touched

@@ -1,0 +1,100 @@
+"""Makes an alarm's events, each with its audience."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from pyalarm.engine import announcing
+from pyalarm.engine.audience import ENDS, NO_AUDIENCE, Audience, Listeners
+from pyalarm.engine.events import ACK_EXPIRY, NOBODY, Event, Operator
+from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
+
+if TYPE_CHECKING:
+    from pyalarm.engine.alarm import Alarm
+
+_WHILE_OFF = Operator(comment="this happened while the device was not enabled")
+
+
+def listeners(alarm: "Alarm") -> Listeners:
+    return Listeners(alarm.state, alarm.definition, alarm.context.log, alarm.is_above_min_priority)
+
+
+def announce(
+    alarm: "Alarm", kind: EventKind, source: Phase = Phase.UNACK, operator: Operator = NOBODY
+) -> None:
+    """Of an event that left phase `source`."""
+    state, audience = alarm.state, NO_AUDIENCE
+    if not alarm.context.muted:
+        audience = _audience(alarm, kind, source, operator)
+    elif state.heard and state.since is not None:
+        state.untold = kind
+    alarm.emit(alarm.event(kind, operator, audience))
+    if kind is EventKind.RENOUNCED:
+        _tell_if_returned(alarm)
+
+
+def _audience(alarm: "Alarm", kind: EventKind, source: Phase, operator: Operator) -> Audience:
+    state, now, is_wanted = alarm.state, alarm.now.steady, alarm.is_above_min_priority
+    if kind is EventKind.ALARM and is_wanted:
+        announcing.note_announced(state, source, now)
+    if not (state.announced or state.heard):
+        return NO_AUDIENCE
+    match kind:
+        case EventKind.ALARM:
+            return listeners(alarm).of_alarm(with_actions=operator is not ACK_EXPIRY)
+        case EventKind.REMINDER:
+            return listeners(alarm).of_reminder()
+        case EventKind.REACTIVATED:
+            options = alarm.definition.options
+            is_reminded = is_wanted and announcing.remind_at_once(state, options, now)
+            return listeners(alarm).of_reactivation(with_people=not is_reminded)
+        case EventKind.ACKNOWLEDGED:
+            return listeners(alarm).of_acknowledgement()
+    return listeners(alarm).of_end() if kind in ENDS else NO_AUDIENCE
+
+
+def announce_what_is_due(alarm: "Alarm") -> None:
+    state = alarm.state
+    if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
+        return
+    for kind, step in announcing.due(state, alarm.definition.options, alarm.now.steady):
+        if step is None:
+            announce(alarm, kind)
+            continue
+        alarm.emit(alarm.event(kind, audience=listeners(alarm).of_escalation(step)))
+        _tell_if_returned(alarm)
+
+
+def _tell_if_returned(alarm: "Alarm") -> None:
+    if alarm.state.phase in RETURNED and not alarm.context.muted:
+        _tell_late(alarm, alarm.event(EventKind.RECOVERED), listeners(alarm).of_late_end())
+
+
+def announce_removal(alarm: "Alarm", has_moved: bool) -> None:
+    """One that has moved to another device or tag has not ended."""
+    if has_moved:
+        alarm.emit(alarm.event(EventKind.REMOVED))
+    else:
+        announce(alarm, EventKind.REMOVED)
+        alarm.context.changes.events[-1].cleared = alarm.is_active
+
+
+def catch_up(alarm: "Alarm") -> None:
+    """The device is enabled again. Those whose last word is no longer true are put right."""
+    state, hearing = alarm.state, listeners(alarm)
+    if state.phase not in RAISED:
+        is_known = state.untold in (*ENDS, EventKind.ACKNOWLEDGED) and not alarm.is_active
+        end = alarm.event(EventKind(state.untold) if is_known else EventKind.RECOVERED, _WHILE_OFF)
+        _tell_late(alarm, replace(end, cleared=not alarm.is_active), hearing.of_late_end())
+    elif state.announced or state.phase is Phase.ACKED:  # else its ALARM is still to go out
+        back = alarm.event(EventKind.REACTIVATED, _WHILE_OFF)
+        _tell_late(alarm, back, hearing.of_reactivation())
+    state.untold = ""
+    if not alarm.is_active:
+        state.heard = {}
+    alarm.context.changes.touched.add(alarm.key)
+
+
+def _tell_late(alarm: "Alarm", event: Event, audience: Audience) -> None:
+    """History has it already."""
+    if audience.receivers:
+        alarm.context.changes.announced.append(replace(event, audience=audience))

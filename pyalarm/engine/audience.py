@@ -1,0 +1,163 @@
+"""Who hears of an event. An alarm remembers each receiver's last word, so that it stays true."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from itertools import chain
+from typing import NamedTuple
+
+from pyalarm.config.actions import parse_actions
+from pyalarm.config.definitions import Definition
+from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.engine.state import AlarmState
+from pyalarm.engine.transitions import ACTIVE, RAISED, RETURNED, EventKind, Phase
+from pyalarm.levels import Priority
+
+ENDS = (
+    *(EventKind.RECOVERED, EventKind.AUTORESET, EventKind.RESET),
+    *(EventKind.DISABLED, EventKind.SUPPRESSED, EventKind.REMOVED),
+)
+
+
+class Word(StrEnum):
+    """What a receiver was last told of an occurrence."""
+
+    RAISED = "raised"
+    ACKNOWLEDGED = "acknowledged"
+    RETURNED = "returned"
+
+
+class Audience(NamedTuple):
+    receivers: tuple[Receiver, ...] = ()
+    heard: Mapping[Receiver, Word] = {}  # before this event
+    occurrence: int = 0
+    repeats_actions: bool = False  # it is back, and a `recovered` action has undone `alarm`'s
+
+
+NO_AUDIENCE = Audience()
+
+
+def _key(receiver: Receiver) -> str:
+    return " ".join(receiver)
+
+
+def heard_by(state: AlarmState) -> dict[Receiver, Word]:
+    """Raises ValueError for a damaged state."""
+    pairs = ((key.partition(" "), word) for key, word in (state.heard or {}).items())
+    return {Receiver(Channel(kind), address): Word(word) for (kind, _, address), word in pairs}
+
+
+def forget(state: AlarmState, receiver: Receiver) -> None:
+    state.heard = {key: w for key, w in (state.heard or {}).items() if key != _key(receiver)}
+
+
+class Listeners:
+    """Each method picks the audience of one event, and notes what they are told.
+
+    `is_wanted` is false below `MinPriority`, where only those who have heard already hear more.
+    """
+
+    def __init__(
+        self, state: AlarmState, definition: Definition, log: Iterable[Receiver], is_wanted: bool
+    ) -> None:
+        self._state, self._definition, self._options = state, definition, definition.options
+        self._heard = heard_by(state)
+        self._listed = (*definition.receivers, *log)
+        self._own = self._listed if is_wanted and state.announced else ()
+        self._is_wanted = is_wanted
+
+    def presume(self) -> None:
+        """For a state from a server that did not note who heard."""
+        steps = self._definition.escalation_receivers[: self._state.escalated]
+        told = list(filter(self._hears_alarm, chain(self._own, *steps))) if self._own else []
+        self._state.heard = {}
+        self._tell(told, Word.RAISED)
+        if self._state.phase in RETURNED:
+            self._tell(filter(self._hears_more, told), Word.RETURNED)
+
+    def include(self, receivers: Iterable[Receiver]) -> None:
+        """They have been sent the ALARM by hand."""
+        self._tell(receivers, Word.RAISED)
+
+    def of_alarm(self, with_actions: bool) -> Audience:
+        self._state.messages += self._is_wanted
+        own = (r for r in self._own if with_actions or r.channel is not Channel.ACTION)
+        return self._tell(chain(filter(self._hears_alarm, own), self._misled), Word.RAISED)
+
+    def of_escalation(self, step: int) -> Audience:
+        receivers = self._definition.escalation_receivers[step] if self._is_wanted else ()
+        return self._tell(filter(self._hears_alarm, receivers), Word.RAISED)
+
+    def of_reminder(self) -> Audience:
+        due = self._within_limit([r for r in self._own if self._hears_more(r, is_reminder=True)])
+        return self._tell(chain(due, self._misled), Word.RAISED)
+
+    def of_reactivation(self, with_people: bool = True) -> Audience:
+        misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
+        actions = (parse_actions(r.address) for r in misled if r.channel is Channel.ACTION)
+        is_undone = any(action.event == "recovered" for action in chain(*actions))
+        return self._tell(misled, Word.RAISED)._replace(repeats_actions=is_undone)
+
+    def of_acknowledgement(self) -> Audience:
+        if not self._is_wanted and self._state.phase in ACTIVE:
+            return NO_AUDIENCE
+        told = self._within_limit(self._followers)
+        is_raised = self._state.phase in RAISED
+        return self._tell(told, Word.ACKNOWLEDGED if is_raised else Word.RETURNED, by_actions=False)
+
+    def of_end(self) -> Audience:
+        told = self._followers
+        if self._state.phase is Phase.RTNACK:  # as in PANIC; they hear when it is cleared
+            told = [
+                r for r in told if not r.channel.reaches_people or self._heard.get(r) is Word.RAISED
+            ]
+        return self._tell(self._within_limit(told), Word.RETURNED)
+
+    def of_late_end(self) -> Audience:
+        """Those who still take it for raised. No action runs late."""
+        told = [
+            r
+            for r in self._followers
+            if r.channel is not Channel.ACTION
+            and self._heard.get(r, Word.RETURNED) is not Word.RETURNED
+        ]
+        return self._tell(self._within_limit(told), Word.RETURNED)
+
+    @property
+    def _known(self) -> list[Receiver]:
+        """People who have left the list still hear how it ends, but a removed action never runs."""
+        listed = {*self._listed, *chain(*self._definition.escalation_receivers)}
+        return [r for r in self._heard if r.channel is not Channel.ACTION or r in listed]
+
+    @property
+    def _misled(self) -> list[Receiver]:
+        return [r for r in self._known if self._heard[r] is Word.RETURNED]
+
+    @property
+    def _followers(self) -> list[Receiver]:
+        return list(filter(self._hears_more, dict.fromkeys((*self._own, *self._known))))
+
+    def _hears_alarm(self, receiver: Receiver) -> bool:
+        return not (receiver.channel is Channel.SMS and self._state.priority is Priority.DEBUG)
+
+    def _hears_more(self, receiver: Receiver, is_reminder: bool = False) -> bool:
+        channel, wanted = receiver.channel, self._options.alert_on_recovery
+        if channel in (Channel.SMS, Channel.TELEGRAM):
+            is_owed = receiver in self._heard and not is_reminder
+            return channel in wanted and (is_owed or self._hears_alarm(receiver))
+        return is_reminder or bool(wanted) or not channel.reaches_people
+
+    def _within_limit(self, receivers: list[Receiver]) -> list[Receiver]:
+        """Applies `MaxMessagesPerAlarm`, and counts the message."""
+        if 0 < self._options.max_messages <= self._state.messages:
+            return [receiver for receiver in receivers if not receiver.channel.reaches_people]
+        self._state.messages += any(receiver.channel.reaches_people for receiver in receivers)
+        return receivers
+
+    def _tell(self, receivers: Iterable[Receiver], word: Word, by_actions: bool = True) -> Audience:
+        state, told = self._state, tuple(dict.fromkeys(receivers))
+        if not told:
+            return NO_AUDIENCE
+        words = {_key(r): word for r in told if by_actions or r.channel is not Channel.ACTION}
+        state.heard = {**(state.heard or {}), **words}
+        state.told_as = (self._definition.tag, *sorted(self._options.alert_on_recovery))
+        return Audience(told, self._heard, state.occurrence)
