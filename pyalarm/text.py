@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # An apostrophe inside a word, as in "don't", opens no quotation.
 _QUOTED = r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
@@ -61,6 +61,21 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 def shorten(text: str, limit: int) -> str:
     return text if len(text) <= limit else text[: max(limit - 3, 0)] + "..."
+
+
+def fit(text: str, size: int) -> str:
+    """Shorten it to so many bytes of UTF-8."""
+    data = text.encode(errors="replace")
+    return text if len(data) <= size else data[: size - 3].decode(errors="ignore") + "..."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def listing(names: Sequence[str], most: int) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def one_line(text: str) -> str:

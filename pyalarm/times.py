@@ -58,3 +58,15 @@ def _parse_date(text: str) -> float:
 
 def format_time(epoch: float) -> str:
     return datetime.fromtimestamp(epoch).strftime("%Y-%m-%d %H:%M:%S")
+
+
+def format_zoned(epoch: float, layout: str = "%Y-%m-%d %H:%M:%S") -> str:
+    """For messages, whose reader may be anywhere."""
+    return datetime.fromtimestamp(epoch).astimezone().strftime(f"{layout} %Z")
+
+
+def format_duration(seconds: float) -> str:
+    for unit, name in ((86400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * unit:
+            return f"{seconds / unit:.0f} {name}"
+    return f"{max(seconds, 0):.0f} s"

@@ -18,6 +18,7 @@ from pyalarm.config.editing import AlarmRecord
 from pyalarm.config.files import Document, FileError, Finding, read_document, write_document
 from pyalarm.config.files.recording import read_recording
 from pyalarm.config.secrets import mask_urls
+from pyalarm.text import counted
 
 _FORMATS = "A table (CSV, TSV, xlsx), dsconfig JSON or a Jive property file."
 File = Annotated[Path, typer.Argument(help=_FORMATS)]
@@ -40,11 +41,7 @@ def _alarm_json(record: AlarmRecord) -> Json:
 
 def _tally(findings: list[Finding]) -> str:
     warnings = sum(finding.is_warning for finding in findings)
-    return f"{_count(len(findings) - warnings, 'error')}, {_count(warnings, 'warning')}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}" + "s" * (number != 1)
+    return f"{counted(len(findings) - warnings, 'error')}, {counted(warnings, 'warning')}"
 
 
 def check(
@@ -71,7 +68,7 @@ def check(
         print_json({"alarms": [_alarm_json(record) for record in records], "problems": problems})
     else:
         print_findings(findings)
-        say(f"{_count(len(records), 'alarm')}: {_tally(findings)}")
+        say(f"{counted(len(records), 'alarm')}: {_tally(findings)}")
     raise typer.Exit(any(strict or not finding.is_warning for finding in findings))
 
 
@@ -145,7 +142,7 @@ def export(
     if as_json:
         print_json({"file": str(file), "alarms": count})
     else:
-        say(f"{_count(count, 'alarm')} written to {file}")
+        say(f"{counted(count, 'alarm')} written to {file}")
 
 
 def replay(
@@ -179,9 +176,9 @@ def replay(
         say()
         raised = Counter(e["tag"] for e in events if e["event"] in ("ALARM", "REACTIVATED"))
         for tag, number in raised.most_common():
-            say(f"{tag} was raised {_count(number, 'time')}.")
+            say(f"{tag} was raised {counted(number, 'time')}.")
         messages = sum(len(event["sent"]) for event in events)
-        say(f"{_count(messages, 'message')} would have been sent.")
+        say(f"{counted(messages, 'message')} would have been sent.")
     raise typer.Exit(not all(finding.is_warning for finding in findings))
 
 
@@ -198,7 +195,7 @@ def copy_journal(
     with progress("Copying"):
         copied = journals.copy(source, target, replace)
     for device, rows in copied.items():
-        say(f"{device}: {_count(rows, 'row')} copied")
+        say(f"{device}: {counted(rows, 'row')} copied")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

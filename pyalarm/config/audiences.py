@@ -1,12 +1,12 @@
 """Receivers that apply to many alarms: `GlobalReceivers` and `AreaReceivers`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import parse_rows
-from pyalarm.config.receivers import LOOP, UNKNOWN_ALIAS, Expansion, PhoneBook, Receiver
+from pyalarm.config.receivers import LOOP, UNKNOWN_ALIAS, Channel, Expansion, PhoneBook, Receiver
 from pyalarm.config.settings import Settings
 from pyalarm.patterns import compile_pattern
 from pyalarm.text import strip_comment
@@ -50,8 +50,19 @@ class Audiences:
             is_alias = UNKNOWN_ALIAS in cause
             fix = "add it to the PhoneBook" if is_alias else "correct or remove the item"
             depends_on_site = is_alias or "AllowedActions" in cause
-            self._problems.append(Problem(place, line, cause, fix, tag, depends_on_site))
+            self._problems.append(Problem(place, line, cause, fix, tag, depends_on_site, True))
         return found.receivers
+
+    def of_health(self, lines: Iterable[str]) -> tuple[Receiver, ...]:
+        found: dict[Receiver, None] = {}
+        for number, line in enumerate(lines, 1):
+            for receiver in self.expand(strip_comment(line), "HealthReceivers", number):
+                if receiver.channel is Channel.ACTION:
+                    cause, fix = f"{receiver} is not run for health", "name a person or a webhook"
+                    self._problems.append(Problem("HealthReceivers", number, cause, fix, "", True))
+                else:
+                    found[receiver] = None
+        return tuple(found)
 
     def shared(self, tag: str, area: str) -> list[Receiver]:
         return [r for rule in self._rules if rule.applies(tag, area) for r in rule.receivers]

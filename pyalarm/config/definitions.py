@@ -28,6 +28,9 @@ class Definition(NamedTuple):
     suppress_when: Formula | None
     error: str | None  # what is wrong with its lines
 
+    def lists(self, receiver: Receiver) -> bool:
+        return any(receiver in some for some in (self.receivers, *self.escalation_receivers))
+
 
 @dataclass(frozen=True)
 class GroupConfig:
@@ -39,6 +42,7 @@ class GroupConfig:
     problems: tuple[Problem, ...] = ()
     shown: Mapping[str, str] = field(default_factory=dict)  # each setting as text, masked
     compiled: Mapping[str, Formula] = field(default_factory=dict)  # for the next load to reuse
+    health_receivers: tuple[Receiver, ...] = ()
 
 
 class SiteAlarm(NamedTuple):

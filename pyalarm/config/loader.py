@@ -12,9 +12,9 @@ from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, Sources
 from pyalarm.config.secrets import mask_urls
 from pyalarm.config.settings import (
-    FIXED_ATTRIBUTES,
     OPTIONS,
     PROPERTY_NAMES,
+    RESERVED_ATTRIBUTES,
     SETTINGS,
     TABLES,
     Options,
@@ -72,6 +72,7 @@ class _Loader:
         gate = None
         if isinstance(self._settings.enabled, str):
             gate = self._compile(self._settings.enabled, "Enabled", _NO_ROW)
+        health_receivers = self._audiences.of_health(self._settings.health_receivers)
         return GroupConfig(
             self._device,
             self._settings,
@@ -81,6 +82,7 @@ class _Loader:
             tuple(dict.fromkeys(self._problems)),
             self._shown,
             self._compiled,
+            health_receivers,
         )
 
     def _report(self, place: str, row: Row, cause: str, fix: str, is_warning: bool = False) -> None:
@@ -199,7 +201,7 @@ class _Loader:
             name = re.sub("[ /]", "_", name)  # as PANIC names its attribute
             if not _TAG.fullmatch(name) or name.lower() in self._listed:
                 return None
-        if name.lower() in FIXED_ATTRIBUTES or name.lower() in self._attributes:
+        if name.lower() in RESERVED_ATTRIBUTES or name.lower() in self._attributes:
             self._report(self._list_name, row, f"the tag clashes with the attribute {name}", fix)
             return None
         self._attributes.add(name.lower())

@@ -150,3 +150,13 @@ def state_url(text: str) -> str:
     if not re.match(r"sqlite:///.|postgres(ql)?(\+psycopg)?://|\$\{", text):
         raise ValueError("use a URL that starts with sqlite:/// or postgresql://")
     return text
+
+
+def web_address(text: str) -> str:
+    if not re.fullmatch(r"(?i)https?://[^\s/]\S*", text):
+        raise ValueError("use a URL that starts with http:// or https://")
+    return text
+
+
+def web_address_or_secret(text: str) -> str:
+    return text if text.startswith("${") else web_address(text)

@@ -11,6 +11,7 @@ class Problem:
     fix: str
     tag: str = ""
     is_warning: bool = False  # it may be right, depending on the rest of the site
+    loses_messages: bool = False  # on a running device, where that is known
 
     def place(self) -> str:
         line = f" line {self.line}" if self.line else ""

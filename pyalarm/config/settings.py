@@ -140,13 +140,18 @@ class Settings:
         "false gives the mail command its sender with -S from= in place of -r.")
     from_address: str = _site("FromAddress", "", str,
         "The sender of mail and SMS. By default pyalarm at this host.")
+    mail_subject: str = _site("MailSubject", "", str,
+        "A template for the subject of an alarm's mail. By default $TAG $MESSAGE.")
     sms_config: str = _site("SMSConfig", "", str,
         "An Apprise URL that holds {number}, or user:password for the site's smslib.",
         mask=_hidden)
     sms_max_length: int = _site("SMSMaxLength", "135", p.count,
         "The longest SMS, in characters.")
     sms_max_per_day: int = _site("SMSMaxPerDay", "50", p.count,
-        "The most SMS that a device sends in 24 hours.")
+        "The most messages that a device sends by SMS in 24 hours, each to any number of phones. "
+        "Priority ERROR and health messages each have as many again.")
+    sms_text: str = _site("SMSText", "", str,
+        "A template for an alarm's SMS, with keywords such as $TAG, $MESSAGE and $DESCRIPTION.")
     telegram_token: str = _site("TGConfig", "", str,
         "The token of the Telegram bot.", mask=_hidden)
     allowed_actions: tuple[str, ...] = _site("AllowedActions", "", p.lines,
@@ -155,6 +160,15 @@ class Settings:
         "Patterns that a system action's command line must not contain.")
     wiki_link: str = _site("AlarmWikiLink", "", str,
         "A link added to every report. {%ALARM%} stands for the tag.")
+    console_url: str = _site("ConsoleURL", "", p.web_address,
+        "The console's address, as receivers reach it. Messages then link to their alarm.")
+    health_receivers: tuple[str, ...] = _site("HealthReceivers", "", p.lines,
+        "Who hears when the alarm system itself is in trouble.", mask=mask_urls)
+    health_delay: float = _site("HealthDelay", "5m", p.duration,
+        "How long a cause must last before HealthReceivers hear of it.")
+    heartbeat_url: str = _site("HeartbeatURL", "", p.web_address_or_secret,
+        "Requested once a minute while the server's cycles run. {server} stands for its instance.",
+        mask=mask_urls)
 # fmt: on
 
 
@@ -184,9 +198,11 @@ PROPERTY_NAMES = (
 )
 
 # No alarm's attribute can take one of these names.
-FIXED_ATTRIBUTES = frozenset(
+RESERVED_ATTRIBUTES = frozenset(
     """state status acknowledgedalarms activealarms alarmconfiguration alarmevent alarmlist
     alarmreceivers alarmsummary areasummary cycletime disabledalarms failedalarms lastalarm
     lastupdate memusage pastalarms pendingmessages phonebook sentemails sentsms
     versionnumber""".split()  # noqa: SIM905
 )
+# With those that give way to an alarm of their name.
+FIXED_ATTRIBUTES = RESERVED_ATTRIBUTES | {"blindalarms", "undeliveredmessages", "oldestmessageage"}

@@ -4,7 +4,7 @@ import email
 import email.policy
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from email.message import EmailMessage
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
@@ -58,26 +58,44 @@ class Post(NamedTuple):
     body: Any
 
 
-class HttpCatcher:
-    """`answer` gives each POST its status. Only those that get a 2xx are kept."""
+def _decoded(body: bytes) -> Any:
+    try:
+        return json.loads(body)
+    except ValueError:
+        return body.decode(errors="replace")
 
-    def __init__(self, answer: Callable[[Post], int] = lambda post: 200) -> None:
+
+class Reply(NamedTuple):
+    status: int
+    body: str = ""
+    headers: Mapping[str, str] = {}
+
+
+class HttpCatcher:
+    """`answer` gives each request its status or reply. Only those that get a 2xx are kept."""
+
+    def __init__(self, answer: Callable[[Post], int | Reply] = lambda post: 200) -> None:
         self.posts: list[Post] = []
         self.answer = answer
         catcher = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self) -> None:
-                length = int(self.headers["Content-Length"])
+                length = int(self.headers["Content-Length"] or 0)
                 if len(body := self.rfile.read(length)) < length:
                     return
-                post = Post(self.path, dict(self.headers), json.loads(body))
-                status = catcher.answer(post)
+                post = Post(self.path, dict(self.headers), _decoded(body))
+                reply = catcher.answer(post)
+                status, text, headers = Reply(reply) if isinstance(reply, int) else reply
                 if status < 300:
                     catcher.posts.append(post)
                 self.send_response(status)
-                self.send_header("Content-Length", "0")
+                for name, value in {**headers, "Content-Length": str(len(text))}.items():
+                    self.send_header(name, value)
                 self.end_headers()
+                self.wfile.write(text.encode("ascii"))
+
+            do_GET = do_POST
 
             def log_message(self, format: str, *arguments: Any) -> None:
                 pass

@@ -12,11 +12,8 @@ from pyalarm.levels import Priority
 
 MESSAGE_LIFE = 24 * 3600.0
 ACTION_LIFE = 60.0
-SEND_TIMEOUT = 20.0
-
-
-class RefusedError(Exception):
-    """Trying again would not help. Any other error of a channel is retried."""
+ANSWER_TIMEOUT = 60.0  # for a service that has been given a message
+HEALTH, HEALTH_ENDED = "HEALTH", "HEALTH_ENDED"  # events of messages about the server itself
 
 
 @dataclass(slots=True, eq=False)
@@ -34,14 +31,27 @@ class Message:
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     position: int = 0  # in the outbox
     started: bool = False  # an action that may have run
+    is_listed: bool = False  # its receiver comes from the configuration, and can be removed
     # The rest is not stored.
     device: str = ""
     expires: float = math.inf  # on the steady clock
     ticket: int = 0  # of the journal's entry that holds it
+    tries: int = 0
 
     @property
     def receiver(self) -> Receiver:
         return Receiver(self.channel, self.address)
+
+    @property
+    def is_alarm(self) -> bool:
+        return self.event == "ALARM"
+
+    @property
+    def what(self) -> str:
+        return " ".join(filter(None, (self.tag, self.event))) or "a message"
+
+    def is_of_same_alarm(self, other: "Message") -> bool:
+        return bool(self.tag) and (self.device, self.tag) == (other.device, other.tag)
 
     def start_its_life(self) -> None:
         life = ACTION_LIFE if self.channel is Channel.ACTION else MESSAGE_LIFE
@@ -57,4 +67,6 @@ class Message:
         return cls(**given)
 
 
-_STORED = [f.name for f in fields(Message) if f.name not in ("device", "expires", "ticket")]
+_STORED = [
+    f.name for f in fields(Message) if f.name not in ("device", "expires", "ticket", "tries")
+]

@@ -7,7 +7,8 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
 from typing import Protocol
 
@@ -16,16 +17,19 @@ from pyalarm.config.secrets import mask_error
 from pyalarm.config.settings import Settings
 from pyalarm.formula.references import split_attribute
 from pyalarm.logs import device_log
+from pyalarm.notify.back_off import Server
 from pyalarm.notify.channels import action, send
-from pyalarm.notify.message import ACTION_LIFE, Message, RefusedError
-from pyalarm.notify.queue import ReceiverQueue
+from pyalarm.notify.digest import digest
+from pyalarm.notify.failures import RefusedError
+from pyalarm.notify.message import ACTION_LIFE, Message
+from pyalarm.notify.queue import ReceiverQueue, route_of
 from pyalarm.notify.sms_limit import SmsLimit
-from pyalarm.notify.wording import digest
 from pyalarm.tasks import Scheduler, Task
 from pyalarm.text import shorten
 from pyalarm.wire import cause_of
 
 _Key = tuple[Channel, str]
+REMOVED_RECEIVER = "it kept failing, and is no longer a receiver"
 
 
 class Sender(Protocol):
@@ -36,6 +40,9 @@ class Sender(Protocol):
 
     def starting(self, message: Message) -> None:
         """An action is about to run. Raises if a restart might run it again."""
+
+    def has_removed(self, message: Message) -> bool:
+        """Whether its receiver has been taken out of the configuration."""
 
     def finished(self, messages: list[Message], was_sent: bool) -> None: ...
 
@@ -51,14 +58,21 @@ class Outbox:
         self._lock = threading.Lock()
         self._senders: dict[str, Sender] = {}
         self._queues: dict[_Key, tuple[ReceiverQueue, Task]] = {}
+        self._servers: dict[Hashable, Server] = defaultdict(Server)  # by route
         self._is_stopped = False
 
     def configure(self, device: str, sender: Sender) -> None:
         """New settings may be the cure, so failed messages are tried again at once."""
         with self._lock:
             self._senders[device] = sender
+        self.retry_now(lambda message: message.device == device)
+
+    def retry_now(self, is_meant: Callable[[Message], bool]) -> None:
+        with self._lock:
             for queue, task in self._queues.values():
-                if any(message.device == device for message in queue.messages):
+                if meant := list(filter(is_meant, queue.messages)):
+                    for route in {route_of(m, self._settings_of(m)) for m in meant}:
+                        self._servers[route].retry_now()
                     queue.retry_now()
                     task.wake()
 
@@ -73,11 +87,25 @@ class Outbox:
                 queue.put(message)
                 task.wake()
 
-    def withdraw(self, device: str) -> None:
-        """Its messages stay in its journal, for the server that it has moved to."""
+    def take_out(self, is_meant: Callable[[Message], bool]) -> list[Message]:
+        """They stay in their journals. One that is being sent may still arrive."""
+        taken = []
         with self._lock:
-            for queue, _ in self._queues.values():
-                queue.remove([message for message in queue.messages if message.device == device])
+            for queue, task in self._queues.values():
+                if meant := list(filter(is_meant, queue.messages)):
+                    queue.remove(meant)
+                    task.wake()
+                    taken += meant
+        return taken
+
+    def send_once(self, message: Message) -> str | None:
+        """A test: past the queue and any back-off. Returns why it failed."""
+        sender = self._senders[message.device]
+        try:
+            self._send([message], message, sender, Server())
+        except Exception as error:
+            return _cause(error, sender)
+        return None
 
     def stop(self, deadline: float) -> None:
         """Sends under way may finish until then. The rest stays in the journal."""
@@ -87,11 +115,16 @@ class Outbox:
             task.wait(deadline)
 
     @contextlib.contextmanager
-    def pending(self, device: str) -> Iterator[dict[Message, str | None]]:
+    def pending(self, device: str | None = None) -> Iterator[dict[Message, str | None]]:
         """Its undelivered messages, and why each is being retried. None ends within the block."""
         with self._lock:
-            queues = [queue for queue, _ in self._queues.values()]
-            yield {m: q.failure(m) for q in queues for m in q.messages if m.device == device}
+            queues, now = [queue for queue, _ in self._queues.values()], time.monotonic()
+            yield {
+                message: queue.failure(message, now)
+                for queue in queues
+                for message in queue.messages
+                if device in (None, message.device)
+            }
 
     def _settings_of(self, message: Message) -> Settings:
         return self._senders[message.device].settings
@@ -99,39 +132,71 @@ class Outbox:
     def _step(self, key: _Key) -> float:
         with self._lock:
             (queue, task), now = self._queues[key], time.monotonic()
-            if not (messages := [] if self._is_stopped else queue.due(now)):
+            removed = self._to_removed_receiver(queue, now)
+            if not (messages := [] if self._is_stopped else removed or queue.due(now)):
                 due = queue.next_time(now)
                 if due == math.inf and not queue.messages:
                     task.stop()
                     del self._queues[key]
                 return due
-        self._attempt(queue, messages)
+        if removed:
+            self._give_up(queue, removed, REMOVED_RECEIVER)
+        else:
+            self._attempt(queue, messages)
         return 0.0
+
+    def _to_removed_receiver(self, queue: ReceiverQueue, now: float) -> list[Message]:
+        failing = [m for m in queue.messages if queue.failure(m, now)] if queue.is_failing else []
+        alarms = {(m.device, m.tag) for m in failing if self._senders[m.device].has_removed(m)}
+        return [message for message in failing if (message.device, message.tag) in alarms]
 
     def _attempt(self, queue: ReceiverQueue, messages: list[Message]) -> None:
         senders = [self._senders[message.device] for message in messages]
         # One device's spent SMS allowance must not cost the others their digest.
-        sender = next((s for s in dict.fromkeys(senders) if not s.sms_limit.is_reached), senders[0])
-        message = messages[0] if len(messages) == 1 else digest(messages)
+        sender = next((s for s in dict.fromkeys(senders) if not s.sms_limit.reached), senders[0])
+        message = messages[0] if len(messages) == 1 else digest(messages, sender.settings)
+        with self._lock:
+            server = self._servers[route_of(message, sender.settings)]
+        queue.sending_since = time.monotonic()
         try:
-            self._send(message, sender)
+            self._send(messages, message, sender, server)
         except Exception as error:
-            cause = shorten(mask_error(cause_of(error), sender.settings.telegram_token), 400)
-            is_final = isinstance(error, RefusedError) or message.started
-            if lost := [m for m in messages if is_final or time.monotonic() >= m.expires]:
-                cause = cause if is_final else f"gave up: {cause}"
-                for each in lost:
-                    self._senders[each.device].given_up(each, cause)
-                self._finish(queue, lost, was_sent=False)
-                return
-            with self._lock:
-                if queue.failure(message) != cause:
-                    device_log(message.device).warning("will retry %s: %s", message.receiver, cause)
-                queue.retry_later(message, cause, time.monotonic())
+            self._fail(queue, messages, error, _cause(error, sender))
         else:
+            with self._lock:
+                overtaken = queue.overtaken_by(messages)
+            if overtaken:
+                self._give_up(queue, overtaken, "it kept failing, and a later ALARM has arrived")
             self._finish(queue, messages, was_sent=True)
+        finally:
+            queue.sending_since = math.inf
 
-    def _send(self, message: Message, sender: Sender) -> None:
+    def _fail(
+        self, queue: ReceiverQueue, messages: list[Message], error: Exception, cause: str
+    ) -> None:
+        first, now = messages[0], time.monotonic()
+        with self._lock:
+            if not (messages := queue.among(messages)):
+                return None  # they were dropped meanwhile
+        if isinstance(error, RefusedError) or first.started:
+            return self._give_up(queue, messages, cause)
+        if expired := [message for message in messages if now >= message.expires]:
+            return self._give_up(queue, expired, f"gave up: {cause}")
+        with self._lock:
+            if queue.failure(first, now) != cause:
+                device_log(first.device).warning("will retry %s: %s", first.receiver, cause)
+            for message in messages:
+                message.tries += 1
+            queue.retry_later(messages, error, cause, now)
+
+    def _give_up(self, queue: ReceiverQueue, messages: list[Message], cause: str) -> None:
+        for message in messages:
+            self._senders[message.device].given_up(message, cause)
+        self._finish(queue, messages, was_sent=False)
+
+    def _send(
+        self, members: list[Message], message: Message, sender: Sender, server: Server
+    ) -> None:
         if message.started:
             raise RefusedError("not repeated: it may have run before the server stopped")
         self._wait_for_permit(message)
@@ -142,10 +207,10 @@ class Outbox:
             self._wait_for_permit(message)
             run()
         elif message.channel is Channel.SMS:
-            with sender.sms_limit.one_more():
-                send(message, sender.settings)
+            with sender.sms_limit.counting(members, time.time()):
+                send(message, sender.settings, server)
         else:
-            send(message, sender.settings)
+            send(message, sender.settings, server)
 
     def _wait_for_permit(self, message: Message) -> None:
         self._permit()
@@ -158,6 +223,10 @@ class Outbox:
             for device in {message.device for message in messages}:
                 own = [message for message in messages if message.device == device]
                 self._senders[device].finished(own, was_sent)
+
+
+def _cause(error: Exception, sender: Sender) -> str:
+    return shorten(mask_error(cause_of(error), sender.settings.telegram_token), 400)
 
 
 def _queue_key(message: Message) -> _Key:

@@ -1,5 +1,6 @@
 """Which messages an event causes. No I/O, so `alarmctl replay` can show them too."""
 
+import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 from pyalarm.config.actions import Argument, parse_actions
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.engine.audience import Word
 from pyalarm.engine.events import Changes, Event
 from pyalarm.engine.transitions import EventKind
+from pyalarm.notify.digest import most_urgent_first
 from pyalarm.notify.message import Message
-from pyalarm.notify.wording import Wording, file_name, most_urgent_first
+from pyalarm.notify.wording import TEST, Wording, file_name
 
+_OPENING = (EventKind.ALARM, EventKind.ESCALATED)
 _ACTION_EVENTS = {"ACKNOWLEDGED": "acknowledge", "DISABLED": "disable"}
 
 
@@ -29,11 +33,16 @@ def route_changes(changes: Changes, config: GroupConfig, now: float) -> list[Mes
 
 
 def route(event: Event, config: GroupConfig) -> list[Message]:
-    return compose(event, event.audience.receivers, config)
+    messages = compose(event, event.audience.receivers, config)
+    for message in messages:
+        message.is_listed = event.definition.lists(message.receiver)
+    return messages
 
 
-def compose(event: Event, receivers: Iterable[Receiver], config: GroupConfig) -> list[Message]:
-    words = Wording(event, config)
+def compose(
+    event: Event, receivers: Iterable[Receiver], config: GroupConfig, heading: str = ""
+) -> list[Message]:
+    words = Wording(event, config, heading)
     return [m for receiver in receivers for m in _compose(event, receiver, words, config)]
 
 
@@ -45,17 +54,35 @@ def _compose(
     message = Message(
         channel, address, event.time, tag, words.heading, event.priority, words.subject
     )
+    data: dict[str, Any]
     if channel is Channel.ACTION:
         yield from _actions(message, event, words)
     elif channel is Channel.WEBHOOK:
-        yield replace(message, data=_webhook_data(event, config))
+        data = _webhook_data(event, config) | ({"event": TEST} if words.heading == TEST else {})
+        yield replace(message, body=words.report, summary=words.summary, data=data)
     elif channel is Channel.FILE:
         data = {"path": words.fill(address, as_file_name=True)}
         yield replace(message, body=words.report, data=data)
     elif channel is Channel.HTML:
         yield replace(message, body=words.report, data={"name": file_name(tag)})
+    elif channel is Channel.SMS:
+        is_back = event.audience.heard.get(receiver) is Word.RETURNED and event.state != "RTNUN"
+        data = {"guidance": words.guidance, "is_back": is_back and not event.cleared}
+        yield replace(message, summary=words.sms, data=data)
     else:
-        yield replace(message, body=words.report, summary=words.summary)
+        data = {"guidance": words.guidance}
+        if channel is Channel.MAIL:
+            message.subject, data = words.mail_subject, data | _thread(event, receiver)
+        yield replace(message, body=words.report, summary=words.summary, data=data)
+
+
+def _thread(event: Event, receiver: Receiver) -> dict[str, Any]:
+    audience = event.audience
+    if not (audience.receivers and event.since):
+        return {}
+    name = f"{event.key} {event.since} {audience.occurrence} {receiver.address}"
+    is_first = receiver not in audience.heard and event.kind in _OPENING
+    return {"thread": hashlib.sha256(name.encode()).hexdigest()[:32], "is_first": is_first}
 
 
 def _webhook_data(event: Event, config: GroupConfig) -> dict[str, Any]:

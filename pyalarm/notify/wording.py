@@ -1,25 +1,32 @@
-"""The text of messages."""
+"""The text of messages: what, how urgent, when, which value, what to do, and where to look."""
 
-import hashlib
 import json
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
+from urllib.parse import quote
 
 from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.settings import Settings
 from pyalarm.engine.events import Event
 from pyalarm.engine.transitions import EventKind
-from pyalarm.notify.message import Message
+from pyalarm.notify import sms_text
 from pyalarm.text import one_line, shorten
-from pyalarm.times import format_time
+from pyalarm.times import format_zoned
 
 _KEYWORD = re.compile(
     r"\$(ALARM|TAG|NAME|DEVICE|DESCRIPTION|MESSAGE|VALUES|SNAP|REPORT|JSON|DATETIME|DATE)"
 )
 _MAX_FORMULA = 2000
+_MAX_SUBJECT = 500
+TEST = "TEST"
+TEST_NOTE = "This is only a test. Nothing has happened, and no action was run."
+
+
+def console_link(settings: Settings, alarm: str = "") -> str:
+    """`alarm` is a tag, or device/tag."""
+    page = settings.console_url and settings.console_url.rstrip("/") + "/"
+    return f"{page}#alarm={quote(alarm)}" if page and alarm else page
 
 
 class Wording:
@@ -30,9 +37,13 @@ class Wording:
         self._config = config
         # Sites filter on the word ALARM, and these must pass that filter.
         is_alarm = event.kind in (EventKind.ESCALATED, EventKind.REACTIVATED)
-        kind = EventKind.ALARM if is_alarm else event.kind
-        self.heading = heading or kind.value
+        self.heading = heading or (EventKind.ALARM if is_alarm else event.kind).value
         self.subject = one_line(f"{event.definition.tag} {self.heading}")
+
+    @cached_property
+    def mail_subject(self) -> str:
+        template = self._config.settings.mail_subject
+        return shorten(self._from_template(template), _MAX_SUBJECT) if template else self.subject
 
     @cached_property
     def summary(self) -> str:
@@ -42,31 +53,74 @@ class Wording:
         return shorten(one_line(": ".join(filter(None, (self.subject, "; ".join(details))))), 300)
 
     @cached_property
+    def guidance(self) -> str:
+        """Only while there is something to do."""
+        is_due = self.heading in (EventKind.ALARM, EventKind.REMINDER, TEST)
+        return one_line(self._event.definition.options.guidance) if is_due else ""
+
+    @cached_property
+    def sms(self) -> str:
+        event, settings = self._event, self._config.settings
+        if settings.sms_text:
+            return self._from_template(settings.sms_text)
+        marks = {
+            "ESCALATED": event.kind is EventKind.ESCALATED,
+            "returned": event.kind is EventKind.ESCALATED and event.state == "RTNUN",
+            "again": event.kind is EventKind.REACTIVATED,
+            "only a test": self.heading == TEST,
+        }
+        facts = ", ".join([event.priority.name, *(mark for mark in marks if marks[mark])])
+        head = f"{self.subject} ({facts}) {format_zoned(event.time, sms_text.TIME_LAYOUT)}"
+        value = " ".join(
+            f"{name.rpartition('/')[2]}={_brief(event.values.get(name))}"
+            for name in event.tripped[:1] or tuple(event.values)[:1]
+        )
+        by = event.operator.user and f"by {event.operator.user}"
+        parts = (event.definition.description, event.text, value, by, self.guidance)
+        link = console_link(settings, event.definition.tag)
+        limit = sms_text.length_limit(settings)
+        return sms_text.share(head, [one_line(part) for part in parts], link, limit)
+
+    @cached_property
     def report(self) -> str:
-        event, alarm = self._event, self._event.definition
-        is_escalated = event.kind is EventKind.ESCALATED
+        event, alarm, config = self._event, self._event.definition, self._config
+        is_removed = event.kind is EventKind.REMOVED
         facts = {
-            "Escalated": "nobody has acknowledged it" if is_escalated else "",
+            "Test": TEST_NOTE if self.heading == TEST else "",
+            "Escalated": "nobody has acknowledged it" if event.kind is EventKind.ESCALATED else "",
+            "Again": "it had recovered, and is back" if event.kind is EventKind.REACTIVATED else "",
+            "Removed": "it was deleted, and is no longer watched" if is_removed else "",
             "Description": alarm.description,
             "Cause": event.text,
             "Priority": event.priority.name,
-            "State": event.state,
-            "Active since": format_time(event.since) if event.since else "",
+            "Guidance": alarm.options.guidance,
+            "Console": "" if is_removed else self._link,
+            "State": "" if is_removed else event.state,
+            "Active since": format_zoned(event.since) if event.since else "",
             "By": event.operator.user,
             "Comment": event.operator.comment,
             "Area": alarm.options.area,
-            "Device": self._config.device,
+            "Device": config.device,
+            "More": config.settings.wiki_link.replace("{%ALARM%}", alarm.tag),
             "Formula": shorten(alarm.text, _MAX_FORMULA),
-            "Guidance": alarm.options.guidance,
-            "More": self._config.settings.wiki_link.replace("{%ALARM%}", alarm.tag),
         }
-        lines = [f"TAG: {one_line(alarm.tag)}", f"{self.heading} at {format_time(event.time)}", ""]
+        lines = [f"TAG: {one_line(alarm.tag)}", f"{self.heading} at {format_zoned(event.time)}", ""]
         lines += [f"{name}: {_indented(text)}" for name, text in facts.items() if text]
         if names := event.tripped or tuple(event.values):
             is_cause = event.tripped and self.heading == EventKind.ALARM
             lines += ["", "Tripped by:" if is_cause else "Values:"]
             lines += [f"    {name} = {_indented(str(event.values.get(name)))}" for name in names]
         return "\n".join(lines) + "\n"
+
+    @property
+    def _link(self) -> str:
+        name = f"{self._config.device}/{self._event.definition.tag}"
+        return console_link(self._config.settings, name)
+
+    def _from_template(self, template: str) -> str:
+        """No template can make a recovery or a test look like an alarm."""
+        is_named = "$MESSAGE" in template or self.heading == EventKind.ALARM
+        return one_line(("" if is_named else f"{self.heading}: ") + self.fill(template))
 
     def fill(self, template: str, as_file_name: bool = False) -> str:
         """Replace `$ALARM` and its kin in one pass, so that what they bring in stays text."""
@@ -93,6 +147,10 @@ class Wording:
         return event.definition.tag
 
 
+def _brief(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else "?" if value is None else str(value)
+
+
 def _indented(text: str) -> str:
     """No line of someone's text can pass for a line of the report."""
     return "\n        ".join(map(one_line, text.splitlines()))
@@ -100,35 +158,3 @@ def _indented(text: str) -> str:
 
 def file_name(text: str) -> str:
     return re.sub(r"[^\w.\-]|^\.|(?<=\.)\.", "_", text, flags=re.ASCII)[:200] or "_"
-
-
-def digest(messages: Sequence[Message]) -> Message:
-    """Many messages to one person as one, most urgent first."""
-    ordered = most_urgent_first(messages)
-    counts = Counter(message.event for message in ordered)
-    tally = ", ".join(f"{count} {event}" for event, count in counts.most_common())
-    devices = {message.device for message in messages}
-    origin = ordered[0].device if len(devices) == 1 else f"{len(devices)} devices"
-    rows = [
-        f"{format_time(m.created)}  {m.priority.name:7}  {m.summary}"
-        + (f"  ({m.device})\n" if len(devices) > 1 else "\n")
-        for m in ordered
-    ]
-    tags = " ".join(dict.fromkeys(message.tag for message in ordered[:100]))
-    return replace(
-        ordered[0],
-        tag="",
-        event="DIGEST",
-        subject=f"DIGEST of {origin}: {tally}",
-        summary=one_line(f"DIGEST {tally}: {tags}"),
-        body=f"{len(ordered)} messages from {origin}, most urgent first.\n\n" + "".join(rows),
-        id=hashlib.sha256("".join(message.id for message in messages).encode()).hexdigest()[:32],
-    )
-
-
-def most_urgent_first(messages: Sequence[Message]) -> list[Message]:
-    """The messages of one alarm keep their order."""
-    urgency: dict[str, int] = {}
-    for message in messages:
-        urgency[message.tag] = max(urgency.get(message.tag, -9), message.priority)
-    return sorted(messages, key=lambda message: -urgency[message.tag])

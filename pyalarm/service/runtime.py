@@ -44,7 +44,7 @@ class Runtime:
         service = self.services.pop(device)
         service.cycle.stop()
         self.finder.want(service.device, None)
-        self.outbox.withdraw(service.device)
+        self.outbox.take_out(lambda message: message.device == service.device)
         service.journal.close()
 
     def stop(self) -> None:

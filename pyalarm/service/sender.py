@@ -1,22 +1,21 @@
 """A device's way out: events and messages go to its journal, and only then to the outbox."""
 
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import count
 
+from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.settings import Settings
 from pyalarm.engine.events import undelivered
 from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.logs import device_log
-from pyalarm.notify.message import Message
-from pyalarm.notify.outbox import Outbox
+from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
+from pyalarm.notify.outbox import REMOVED_RECEIVER, Outbox
 from pyalarm.notify.sms_limit import SmsLimit
-from pyalarm.times import format_time
-
-_REMEMBERED_FAILURES = 20
+from pyalarm.service.undelivered import GivenUp, Undelivered
 
 
 class Sender:
@@ -27,16 +26,39 @@ class Sender:
         self.settings = Settings()
         self.sms_limit = SmsLimit()
         self.sent: Counter[Receiver] = Counter()
-        self.undelivered: deque[str] = deque(maxlen=_REMEMBERED_FAILURES)
+        self.undelivered = Undelivered(device, self.store_notes)
         self.unstored = 0  # counts the entries that the journal did not take at once
+        self.on_removed: Callable[[Message], None] = lambda message: None  # its receiver, that is
+        self._config = GroupConfig(device)
         self._device = device
         self._outbox = outbox
         self._on_event = on_event
         self._positions = count(time.time_ns())
 
-    def configure(self, settings: Settings) -> None:
-        self.settings, self.sms_limit.per_day = settings, settings.sms_max_per_day
+    def configure(self, config: GroupConfig) -> None:
+        self._config, self.settings = config, config.settings
+        self.sms_limit.per_day = config.settings.sms_max_per_day
         self._outbox.configure(self._device, self)
+
+    def store_notes(self, notes: Json) -> None:
+        self.journal.submit(Entry(notes=notes))
+
+    def keep_sending(self, keys: Collection[str]) -> None:
+        """The messages of these alarms, which are leaving with their receivers."""
+        for message in self.pending():
+            message.is_listed &= message.tag.lower() not in keys
+        self._store_pending()
+
+    def drop(self, ids: Collection[str], user: str) -> None:
+        dropped = self._outbox.take_out(lambda m: m.device == self._device and m.id in ids)
+        self.journal.submit(Entry(outbox={message.id: None for message in dropped}))
+        for message in dropped:
+            self._record_loss(message, "it was dropped", user)
+        given_up = [r.message for r in self.undelivered.all() if r.message.id in ids]
+        self.undelivered.remove(ids)
+        for message in (*dropped, *given_up):
+            self.undelivered.note_later([message], were_sent=False)
+        self.journal.wait(self.journal.submit(Entry()))
 
     def pending(self) -> dict[Message, str | None]:
         with self._outbox.pending(self._device) as pending:
@@ -44,7 +66,8 @@ class Sender:
 
     def resume(self, stored: Stored) -> None:
         """Send the messages that a journal holds, and give it those that it lacks."""
-        self.sms_limit.times = self.sms_limit.times or stored.notes.get("sms", [])
+        self.sms_limit.load(stored.notes.get("sms", []))
+        self.undelivered.resume(stored.notes)
         known = {message.id for message in self._store_pending()}
         messages = []
         for content in stored.messages:
@@ -53,6 +76,7 @@ class Sender:
             except (KeyError, ValueError, TypeError):
                 self.journal.loss = "a damaged message was skipped"
         self._positions = count(max([next(self._positions), *(m.position + 1 for m in messages)]))
+        self.undelivered.remove(message.id for message in messages)
         self._post([message for message in messages if message.id not in known], ticket=0)
 
     def leave(self, old: DeviceJournal) -> None:
@@ -102,19 +126,38 @@ class Sender:
         if not is_marked and self.journal.has_stored(message.ticket):
             raise OSError(f"its start cannot be recorded: {self.journal.problem}")
 
+    def has_removed(self, message: Message) -> bool:
+        config, receiver = self._config, message.receiver
+        if not message.is_listed:
+            return False
+        if message.event in (HEALTH, HEALTH_ENDED):
+            return receiver not in config.health_receivers
+        own = config.alarms.get(message.tag.lower())
+        return not any(
+            alarm.lists(receiver) for alarm in ([own] if own else config.alarms.values())
+        )
+
     def finished(self, messages: list[Message], was_sent: bool) -> None:
         receiver = messages[0].receiver
         if was_sent and receiver.channel in (Channel.MAIL, Channel.SMS):
             self.sent[receiver] += 1
-        notes = {"sms": self.sms_limit.times} if receiver.channel is Channel.SMS else {}
+        if was_sent:
+            self.undelivered.note_later(messages, were_sent=True)
+        notes = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
         self.journal.submit(Entry(outbox={message.id: None for message in messages}, notes=notes))
 
     def given_up(self, message: Message, cause: str) -> None:
-        what = " ".join(filter(None, (message.tag, message.event))) or "a message"
-        comment = f"{what} to {message.receiver}: {cause}"
+        is_removed = cause == REMOVED_RECEIVER
+        self.undelivered.add(GivenUp(message, cause, time.time(), is_mended=is_removed))
+        self._record_loss(message, cause)
+        if is_removed:
+            self.on_removed(message)
+
+    def _record_loss(self, message: Message, cause: str, user: str = "") -> None:
+        comment = f"{message.what} to {message.receiver}: {cause}"
         device_log(self._device).error("not delivered: %s", comment)
-        self.undelivered.appendleft(f"{format_time(time.time())} {comment}")
         event = undelivered(time.time(), self._device, message.tag, message.priority, comment)
+        event["user"] = user
         self.journal.submit(Entry(), [event])
         self._on_event(event)
 

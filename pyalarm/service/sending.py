@@ -11,7 +11,7 @@ from pyalarm.engine.transitions import EventKind
 from pyalarm.notify.channels.files import html_page, send_html
 from pyalarm.notify.message import Message
 from pyalarm.notify.routing import compose
-from pyalarm.notify.wording import Wording, file_name
+from pyalarm.notify.wording import TEST, Wording, file_name
 from pyalarm.service import queries
 from pyalarm.service.operations import Request
 from pyalarm.service.service import Service
@@ -21,7 +21,7 @@ _OPEN_CHANNELS = (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.HTML)
 _PREFIXES = {Channel.SMS: "SMS:", Channel.TELEGRAM: "TG:"}
 
 
-def _receivers(config: GroupConfig, items: Iterable[str]) -> tuple[Receiver, ...]:
+def known_receivers(config: GroupConfig, items: Iterable[str]) -> tuple[Receiver, ...]:
     """Raises for an action, file or URL that the configuration does not already hold."""
     book = PhoneBook(config.settings)
     receivers, errors = book.expand(",".join(items))
@@ -31,6 +31,7 @@ def _receivers(config: GroupConfig, items: Iterable[str]) -> tuple[Receiver, ...
     if guarded:
         for alarm in config.alarms.values():
             guarded.difference_update(alarm.receivers, *alarm.escalation_receivers)
+        guarded.difference_update(config.health_receivers)
         guarded.difference_update(*(book.expand(alias).receivers for alias in book.aliases))
     if guarded:
         raise ValueError(f"{min(guarded)} is refused: it is not in this device's configuration")
@@ -41,14 +42,15 @@ def _addresses(config: GroupConfig, items: Sequence[str], channel: Channel) -> l
     words = [word.strip() for item in items for word in item.split(",")]
     prefix = _PREFIXES.get(channel, "")
     marked = [prefix + word if word[:1] in "+-@0123456789" else word for word in words if word]
-    found = [r for r in _receivers(config, marked) if r.channel is channel]
+    found = [r for r in known_receivers(config, marked) if r.channel is channel]
     if not found:
         raise ValueError(f"no {channel.name} receiver is given")
     return found
 
 
-def _note(receiver: Receiver, subject: str, text: str) -> Message:
-    return Message(*receiver, time.time(), subject=subject, summary=one_line(text), body=text)
+def _notes(receivers: Iterable[Receiver], subject: str, text: str) -> list[Message]:
+    now, summary = time.time(), one_line(text)
+    return [Message(*r, now, subject=subject, summary=summary, body=text) for r in receivers]
 
 
 def send_mail(service: Service, arguments: Sequence[str]) -> None:
@@ -57,7 +59,7 @@ def send_mail(service: Service, arguments: Sequence[str]) -> None:
         raise ValueError("the argument must be [text, subject, addresses]")
     text, subject, *items = words
     receivers = _addresses(service.group.config, items, Channel.MAIL)
-    service.send([_note(receiver, subject, text) for receiver in receivers])
+    service.send(_notes(receivers, subject, text))
 
 
 def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> None:
@@ -65,10 +67,10 @@ def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> 
     with service.locked() as group:
         config, alarm = group.config, group.alarms.get(text.strip().lower())
         if alarm:
-            text = Wording(alarm.event(EventKind.ALARM), config, "TEST").summary
+            text = Wording(alarm.event(EventKind.ALARM), config, TEST).sms
     if not config.shown[setting := "SMSConfig" if channel is Channel.SMS else "TGConfig"]:
         raise ValueError(f"{setting} is not set")
-    service.send([_note(receiver, "", text) for receiver in _addresses(config, items, channel)])
+    service.send(_notes(_addresses(config, items, channel), "", text))
 
 
 def send_alarm(service: Service, arguments: Sequence[str]) -> None:
@@ -76,7 +78,7 @@ def send_alarm(service: Service, arguments: Sequence[str]) -> None:
     with service.locked() as group:
         config, alarm = group.config, group.alarms.get(name.strip().lower())
         event = alarm and alarm.event(EventKind.ALARM)
-    receivers = _receivers(config, items)
+    receivers = known_receivers(config, items)
     if event:
         receivers = receivers if items else event.definition.receivers
         service.send(compose(event, receivers, config))
@@ -88,7 +90,7 @@ def send_alarm(service: Service, arguments: Sequence[str]) -> None:
     if not receivers or not all(receiver.channel.reaches_people for receiver in receivers):
         raise ValueError(f"{name[:100]!r} is no alarm's tag, so give people to send its result to")
     text = f"{name} = {queries.evaluate(service, name)}"
-    service.send([_note(receiver, "SendAlarmCommand ALARM", text) for receiver in receivers])
+    service.send(_notes(receivers, "SendAlarmCommand ALARM", text))
 
 
 def save_html(service: Service, arguments: Sequence[str]) -> str:
@@ -113,7 +115,7 @@ def add_receiver(service: Service, arguments: Sequence[str]) -> None:
         raise ValueError("the argument must be [tag, receiver]")
     with service.locked() as group:
         config, tags = group.config, [alarm.definition.tag for alarm in group.select(words[0])]
-    _receivers(config, words[1:])
+    known_receivers(config, words[1:])
     properties = service.database.device_properties(service.device, ["AlarmReceivers"])
     for tag in tags:
         items = split_outside(read_value(properties, "AlarmReceivers", tag), ",")

@@ -13,6 +13,7 @@ from pyalarm import logs
 from pyalarm.config.definitions import Directory
 from pyalarm.config.handover import HANDOVER_LIFE
 from pyalarm.config.receivers import Channel
+from pyalarm.engine import audience
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
@@ -56,6 +57,7 @@ class Service:
         self.poller = self.cycle.poller
         journal = self._open_journal(loaded.state_url)
         self.sender = Sender(self.device, journal, runtime.outbox, self.pushes.add_event)
+        self.sender.on_removed = self._forget_receiver
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self.moving_to: str | None = None  # the server that the Tango database now names
@@ -89,8 +91,18 @@ class Service:
             finally:
                 self._commit(group.take_changes())
 
-    def send(self, messages: Sequence[Message]) -> None:
-        self.sender.send(Entry(), (), lambda: messages)
+    def send(self, messages: Sequence[Message], along_with: Entry | None = None) -> None:
+        self.sender.send(along_with or Entry(), (), lambda: messages)
+
+    def _forget_receiver(self, message: Message) -> None:
+        """One that failed and was removed is not owed the alarm's end."""
+
+        def forget() -> None:
+            if alarm := self.group.alarms.get(message.tag.lower()):
+                audience.forget(alarm.state, message.receiver)
+                self.group.context.changes.touched.add(alarm.key)
+
+        self.cycle.soon(forget)
 
     def note_enabled(self, key: str) -> None:
         """A journal that has yet to open may hold a disabling, which must not come back."""
@@ -126,7 +138,9 @@ class Service:
             group.configure(config, loaded.directory or {}, moved)
             self._configured_at = time.monotonic()
             self._needs_directory = loaded.directory is not None
-            self.sender.configure(config.settings)
+            if moved:
+                self.sender.keep_sending(moved)
+            self.sender.configure(config)
             self.journal.keep_history_for(config.settings.history)
             arriving = {k: s for k, s in (loaded.handover or {}).items() if k not in previous}
             if stored:

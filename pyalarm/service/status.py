@@ -13,7 +13,7 @@ from pyalarm.service.service import BusyError, Service
 from pyalarm.text import one_line, shorten
 from pyalarm.times import format_time
 
-_LISTED = 100
+_LISTED, _LISTED_LOSSES = 100, 20
 
 
 def faults(service: Service) -> list[str]:
@@ -65,7 +65,12 @@ def status(service: Service) -> str:
     lines += _section("Deliveries being retried", rows)
     rows = [f"{tag}: {count} events" for tag, count in service.journal.chattering.items()]
     lines += _section("Chattering, so history keeps one event a minute", rows[:_LISTED], len(rows))
-    lines += _section("Not delivered", list(service.sender.undelivered))
+    lost = service.sender.undelivered.all()
+    rows = [
+        f"{format_time(each.time)} {each.message.what} to {each.message.receiver}: {each.cause}"
+        for each in reversed(lost[-_LISTED_LOSSES:])
+    ]
+    lines += _section("Not delivered", rows, len(lost))
     return "\n".join(lines)
 
 

@@ -1,11 +1,14 @@
 import contextlib
 import math
+import threading
 import time
 
 import pytest
+from aiosmtpd.smtp import AuthResult
 
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
+from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.notify.message import Message
 from pyalarm.notify.outbox import Outbox
@@ -21,6 +24,9 @@ class Sender:
 
     def starting(self, message):
         raise OSError("the journal is full")
+
+    def has_removed(self, message):
+        return False
 
     def finished(self, messages, was_sent):
         self.done += messages
@@ -69,7 +75,7 @@ def test_a_message_is_given_up_when_its_day_is_over(outbox, http):
 
 
 def test_sms_beyond_the_daily_limit_are_reported(outbox, http):
-    messages = [Message(Channel.SMS, f"+{n}", 0, summary="x") for n in range(3)]
+    messages = [Message(Channel.SMS, f"+{n}", n, summary="x") for n in range(3)]
     gateway = f"json://{http.address}/{{number}}"
     lost = outcome(outbox, messages, sms_config=gateway, sms_max_per_day=2)
     assert (lost, len(http.posts)) == (["SMSMaxPerDay (2) has been reached"], 2)
@@ -89,3 +95,45 @@ def test_one_devices_dead_mail_server_keeps_no_other_from_the_same_person(outbox
     outbox.configure("broken", Sender(mail_method=f"smtp://127.0.0.1:{smtp.port}"))
     wait_for(lambda: len(smtp.mails) == 3)
     assert [mail.subject for mail in smtp.mails] == ["good 1", "broken 0", "broken 2"]
+
+
+@pytest.mark.filterwarnings("ignore:Session.login_data")
+def test_ten_receivers_behind_a_wrong_password_share_one_back_off(outbox):
+    logins = []
+
+    def log_in(*arguments):
+        logins.append(arguments[-1].password)
+        return AuthResult(success=logins[-1] == b"right", handled=False)
+
+    smtp = MailCatcher(
+        authenticator=log_in, auth_require_tls=False, auth_exclude_mechanism=["LOGIN"]
+    )
+    smtp.start()
+    try:
+        outbox.configure("", Sender(mail_method=f"smtp://me:wrong@127.0.0.1:{smtp.port}"))
+        outbox.post(Message(Channel.MAIL, f"{n}@x.org", 0) for n in range(10))
+
+        def all_know_why():
+            with outbox.pending() as pending:
+                return all("535" in (why or "") for why in pending.values())
+
+        wait_for(all_know_why)
+        assert len(logins) < 5
+        outbox.configure("", Sender(mail_method=f"smtp://me:right@127.0.0.1:{smtp.port}"))
+        wait_for(lambda: len(smtp.mails) == 10)
+    finally:
+        smtp.stop()
+
+
+def test_many_apprise_receivers_that_hang_hold_up_no_other(outbox, http):
+    released, hanging = threading.Event(), []
+    http.answer = lambda post: (
+        200 if post.path == "/ok" or hanging.append(1) or released.wait() else 0
+    )
+    outbox.configure("", Sender())
+    paths = [*range(40), "ok"]
+    outbox.post(Message(Channel.CHAT, f"json://{http.address}/{p}", 0, body="x") for p in paths)
+    try:
+        wait_for(lambda: (len(hanging), len(http.posts)) == (40, 1))
+    finally:
+        released.set()

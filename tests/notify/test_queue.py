@@ -1,9 +1,9 @@
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.levels import Priority
+from pyalarm.notify.failures import RetryError, SuspectError, UnconfirmedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.queue import ReceiverQueue
-from pyalarm.notify.wording import digest
 
 
 def new_queue(limit=3):
@@ -12,9 +12,14 @@ def new_queue(limit=3):
     return ReceiverQueue(lambda message: far if message.device == "far" else near)
 
 
-def fill(queue, tags, priority=Priority.WARNING, channel=Channel.MAIL, device="a/b/c"):
+def fill(
+    queue, tags, priority=Priority.WARNING, channel=Channel.MAIL, device="a/b/c", event="ALARM"
+):
     for tag in tags:
-        queue.put(Message(channel, "a@x", 0, tag, "ALARM", priority, summary=tag, device=device))
+        position = len(queue.messages)
+        queue.put(
+            Message(channel, "a@x", 0, tag, event, priority, position=position, device=device)
+        )
     return queue
 
 
@@ -31,7 +36,7 @@ def test_retries_back_off_from_a_second_and_keep_the_order():
     for _ in range(8):
         [message] = queue.due(now)
         assert message.tag == "a"
-        queue.retry_later(message, "down", now)
+        queue.retry_later([message], OSError(), "down", now)
         assert queue.due(now) == []
         tries.append(now := queue.next_time(now))
     assert tries == [1, 3, 7, 15, 31, 61, 91, 121]
@@ -62,11 +67,57 @@ def test_an_error_takes_older_news_of_its_own_alarm_along():
     assert drain(queue, 0) == ["a", "b", "c", "e", "e"]
 
 
-def test_a_digest_lists_the_most_urgent_first_and_has_a_stable_id():
-    queue = fill(fill(new_queue(), "ab"), "c", Priority.ALARM)
-    merged = digest(queue.messages)
-    assert [line[-1] for line in merged.body.splitlines()[2:]] == ["c", "a", "b"]
-    assert (merged.subject, merged.id) == ("DIGEST of a/b/c: 3 ALARM", digest(queue.messages).id)
-    mixed = digest(fill(queue, "d", device="x/y/z").messages)
-    assert mixed.subject == "DIGEST of 2 devices: 4 ALARM"
-    assert mixed.body.endswith("d  (x/y/z)\n")
+def test_a_digest_of_recoveries_delays_no_new_alarm():
+    queue = fill(new_queue(), "abcde", event="RECOVERED")
+    assert (drain(queue, 0), drain(queue, 2)) == (["a", "b", "c"], ["de"])
+    assert (drain(fill(queue, "X"), 5), drain(queue, 7)) == ([], ["X"])
+    assert (drain(fill(queue, "Y"), 8), drain(queue, 66), drain(queue, 67)) == ([], [], ["Y"])
+
+
+def timeline(queue, fails, until):
+    """When each message was tried, and when sent. `fails` gives the error for a tag and a time."""
+    now, tried, sent = 0, [], {}
+    while now <= until:
+        while messages := queue.due(now):
+            [message] = messages
+            tried.append((message.tag, now))
+            if error := fails(message.tag, now):
+                message.tries += 1
+                queue.retry_later(messages, error, "no", now)
+            else:
+                sent[message.tag] = now
+                queue.finish(messages, now, was_sent=True)
+        now = queue.next_time(now)
+    return tried, sent
+
+
+def test_messages_that_the_service_fails_on_hold_up_no_other_alarm_for_long():
+    queue = fill(new_queue(0), "abcd")
+    _, sent = timeline(queue, lambda tag, now: tag in "ab" and SuspectError(""), until=300)
+    assert (list(sent), sent["d"] <= 120) == (["c", "d"], True)
+
+
+def test_the_order_holds_through_an_outage_of_any_length():
+    for error in (OSError(), SuspectError("")):
+        for end in range(1, 1200, 13):
+            queue = fill(new_queue(0), "abcdefgh")
+            _, sent = timeline(queue, lambda _, now, e=error, end=end: now < end and e, end + 30)
+            assert "".join(sent) == "abcdefgh", end
+
+
+def test_only_a_new_alarm_overtakes_a_message_of_its_alarm_which_is_then_outdated():
+    queue = fill(fill(new_queue(0), "a", event="REMINDER"), "a", event="RESET")
+    assert timeline(queue, lambda *_: UnconfirmedError(""), until=0)[0] == [("a", 0)]
+    [alarm] = fill(queue, "a").due(1)
+    assert alarm.is_alarm
+    assert {message.event for message in queue.overtaken_by([alarm])} == {"REMINDER", "RESET"}
+
+
+def test_a_message_that_may_have_arrived_is_repeated_ever_more_seldom():
+    tried, _ = timeline(fill(new_queue(), "a"), lambda *_: UnconfirmedError(""), until=3600)
+    assert [now for _, now in tried] == [0, 4, 20, 84, 340, 1364]
+
+
+def test_a_service_that_names_a_wait_gets_it():
+    _, sent = timeline(fill(new_queue(), "ab"), lambda _, now: not now and RetryError("", 90), 99)
+    assert sent == {"a": 90, "b": 90}

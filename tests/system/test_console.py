@@ -5,6 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from pyalarm.demo.sandbox import wait_for
 from support.cli import alarmctl, console
 
 expect.set_options(timeout=30_000)
@@ -111,3 +112,12 @@ def test_10000_alarms_stay_usable(site, page):
     page.locator("#act .submit").click()
     shows(page, "A9999", "ACKED")
     assert alarms["A9999"]["state"] == "ACKED"
+
+
+def test_the_link_in_a_message_opens_its_alarm(site, page, smtp):
+    alarms = site.alarms(AlarmList=["FIRST:True", "A:False"], MailMethod=smtp.method)
+    alarms.edit(ConsoleURL=console(site)[1])
+    alarms.SendAlarm(["A", "a@x.org"])
+    [mail] = wait_for(lambda: smtp.mails)
+    page.goto(mail.body.partition("Console: ")[2].split()[0])
+    expect(page.locator("#detail h2")).to_have_text("A")

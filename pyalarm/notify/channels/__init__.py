@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
-from pyalarm.notify.channels import action, chat, files, mail, sms, web
+from pyalarm.notify.back_off import Server
+from pyalarm.notify.channels import action, chat, files, mail, sms, telegram, web
 from pyalarm.notify.message import Message
 
 _SENDERS: dict[Channel, Callable[[Message, Settings], object]] = {
-    Channel.MAIL: mail.send,
-    Channel.SMS: sms.send,
-    Channel.TELEGRAM: web.send_telegram,
+    Channel.TELEGRAM: telegram.send,
     Channel.CHAT: chat.send,
     Channel.WEBHOOK: web.send_webhook,
     Channel.HTML: files.send_html,
@@ -20,6 +19,12 @@ _SENDERS: dict[Channel, Callable[[Message, Settings], object]] = {
 }
 
 
-def send(message: Message, settings: Settings) -> None:
+def send(message: Message, settings: Settings, server: Server | None = None) -> None:
     """Any message but an action, which must not be repeated: see `action.prepare`."""
-    _SENDERS[message.channel](message, settings)
+    if message.channel is Channel.MAIL:
+        mail.send(message, settings, server or Server())
+    elif message.channel is Channel.SMS:
+        with (server or Server()).contact():
+            sms.send(message, settings)
+    else:
+        _SENDERS[message.channel](message, settings)

@@ -14,7 +14,8 @@ from pyalarm.config.settings import Settings
 from pyalarm.decoding import texts_of
 from pyalarm.formula.references import split_attribute
 from pyalarm.notify.channels.conversion import convert, flatten
-from pyalarm.notify.message import Message, RefusedError
+from pyalarm.notify.failures import RefusedError
+from pyalarm.notify.message import Message
 from pyalarm.patterns import compile_pattern
 from pyalarm.threads import spawn
 from pyalarm.wire import cause_of, has_reason, is_timeout

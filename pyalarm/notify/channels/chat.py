@@ -2,37 +2,94 @@
 
 import logging
 import re
+import threading
+from functools import cache
+from typing import Any
 
-from pyalarm.config.secrets import mask_error, reveal
+from pyalarm.config.secrets import reveal
 from pyalarm.config.settings import Settings
 from pyalarm.extras import MissingExtraError, require
+from pyalarm.levels import Priority
 from pyalarm.notify.channels import web
-from pyalarm.notify.message import Message, RefusedError
-from pyalarm.text import shorten
+from pyalarm.notify.failures import RefusedError, ServerError, SuspectError, UnconfirmedError
+from pyalarm.notify.message import ANSWER_TIMEOUT, HEALTH_ENDED, Message
+from pyalarm.text import fit, shorten
 
-_SHORTEST_TOKEN = 8
+_CONNECT_TIMEOUT = 10.0
+_NTFY_BYTES = 4096  # Apprise allows more than ntfy does
+_OF_THE_MESSAGE = (400, 413, 414, 415, 422)  # other refusals are of the set-up, and are retried
+_TYPES = {Priority.ERROR: "failure", Priority.ALARM: "failure", Priority.WARNING: "warning"}
+_last = threading.local()  # how this thread's latest HTTP request ended
+_loading = threading.Lock()
 
 
 def send(message: Message, settings: Settings) -> None:
     url = reveal(message.address, in_url=True)
-    if url.startswith(("http://", "https://")):  # a secret that holds a whole webhook URL
-        web.post(url, {**message.data, "id": message.id, "text": message.body}, {})
+    if not url.startswith(("http://", "https://")):
+        is_over = message.event in ("RECOVERED", "AUTORESET", HEALTH_ENDED)
+        kind = "success" if is_over else _TYPES.get(message.priority, "info")
+        notify(url, message.subject, message.body, kind)
+    elif web.is_chat_hook(url):  # a secret holds the whole URL
+        web.post_text(url, message.body)
     else:
-        notify(url, message.subject, message.body)
+        web.post(url, {"id": message.id, "text": message.body})
 
 
-def notify(url: str, title: str, body: str) -> None:
+def notify(url: str, title: str, body: str, kind: str = "info") -> None:
+    with _loading:
+        apprise = _apprise()
+        # With a timeout of its own, Apprise would send on a few threads that all receivers share.
+        services = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False, service_timeout=0))
+        if not services.add(url):
+            raise RefusedError(f"Apprise does not accept this {url.partition(':')[0]} URL")
+    service = services[0]
+    if not re.search("[?&]rto=", url):
+        service.socket_read_timeout = ANSWER_TIMEOUT
+    if not re.search("[?&]cto=", url):
+        service.socket_connect_timeout = _CONNECT_TIMEOUT
+    body = shorten(body, service.body_maxlen - len(title) - 2)
+    if url.lower().startswith("ntfy"):
+        body = fit(body, _NTFY_BYTES - len(title.encode(errors="replace")) - 2)
+    _last.outcome = None
+    result = services.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT)
+    if not result:
+        said = web.without_tokens(" ".join(entry.message for entry in result.logs()), url)
+        raise _failure(_last.outcome, said or "the service refused it", url)
+
+
+def _failure(outcome: object, said: str, url: str) -> Exception:
+    if isinstance(outcome, require("requests", "notify").ReadTimeout):
+        return UnconfirmedError("it was handed over, but the service did not answer in time")
+    if isinstance(outcome, Exception):
+        return OSError(said)
+    if not isinstance(outcome, web.Answer) or outcome.status < 400:
+        return SuspectError(said)
+    failure = outcome.failure(outcome.said(url))
+    if isinstance(failure, RefusedError) and outcome.status not in _OF_THE_MESSAGE:
+        return (ServerError if outcome.status == 401 else SuspectError)(str(failure))
+    return failure
+
+
+@cache
+def _apprise() -> Any:
+    """Apprise tells only that a send failed, so its HTTP library is made to note how."""
     try:
         apprise = require("apprise", "notify")
     except MissingExtraError as error:
         raise OSError(str(error)) from None  # retried, so it goes once the extra is installed
     logging.getLogger("apprise").propagate = False  # it would print tokens
-    services = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
-    if not services.add(url):
-        raise RefusedError(f"Apprise does not accept this {url.partition(':')[0]} URL")
-    body = shorten(body, services[0].body_maxlen - len(title) - 2)  # else it refuses a digest
-    result = services.notify(title=title, body=body, body_format=apprise.NotifyFormat.TEXT)
-    if not result:
-        said = " ".join(entry.message for entry in result.logs())
-        tokens = [part for part in re.split(r"[/:@?&=]", url) if len(part) >= _SHORTEST_TOKEN]
-        raise OSError(mask_error(said, *tokens) or "the service refused it")
+    session = require("requests", "notify").Session
+    send_request = session.send
+
+    def send_and_note(*arguments: Any, **options: Any) -> Any:
+        try:
+            reply = send_request(*arguments, **options)
+        except Exception as error:
+            _last.outcome = error
+            raise
+        text, wait = "" if reply.ok else reply.text, reply.headers.get("Retry-After")
+        _last.outcome = web.Answer(reply.status_code, reply.reason, text, wait)
+        return reply
+
+    session.send = send_and_note
+    return apprise

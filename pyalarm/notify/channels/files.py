@@ -5,7 +5,8 @@ import uuid
 from pathlib import Path
 
 from pyalarm.config.settings import Settings
-from pyalarm.notify.message import Message, RefusedError
+from pyalarm.notify.failures import RefusedError
+from pyalarm.notify.message import Message
 
 
 def append_report(message: Message, settings: Settings) -> None:

@@ -3,18 +3,25 @@
 import importlib
 import re
 import threading
+from functools import partial
+from typing import Any
 
 from pyalarm.config.secrets import mask_error, reveal
 from pyalarm.config.settings import Settings
 from pyalarm.notify.channels import chat
-from pyalarm.notify.message import Message, RefusedError
-from pyalarm.text import shorten
+from pyalarm.notify.failures import RefusedError, SuspectError, UnconfirmedError
+from pyalarm.notify.message import Message
+from pyalarm.notify.sms_text import cut, for_sms, length_limit
+from pyalarm.threads import call_within
+
+_MODULES = ("panic.extra.smslib", "albasmslib", "smslib")  # in PANIC's order
+_SMSLIB_TIMEOUT = 30.0
 
 
 def send(message: Message, settings: Settings) -> None:
     number = message.address
     config = reveal(settings.sms_config, in_url=True)
-    text = shorten(message.summary, settings.sms_max_length or 1000)
+    text = cut(for_sms(message.summary), length_limit(settings))
     if "://" in config:
         if "{number}" not in config:
             raise RefusedError("the URL in SMSConfig does not hold {number}")
@@ -31,15 +38,27 @@ def send(message: Message, settings: Settings) -> None:
 def _send_by_smslib(number: str, text: str, login: str, sender: str) -> None:
     username, _, password = login.partition(":")
     letters = re.search("[A-Za-z]+", sender)  # gateways take a short name, not an address
-    try:
-        job = importlib.import_module("smslib").SMSThread(
-            message=text,
-            dest=[number],
-            username=username,
-            password=password,
-            source=letters[0] if letters else "PyAlarm",
-        )
-        # Run in this thread, a failure is seen and the SMS is retried.
-        job.run() if type(job).start is threading.Thread.start else job.start()
-    except Exception as error:
-        raise OSError(f"smslib: {mask_error(str(error), password)}") from None
+    source = letters[0] if letters else "PyAlarm"
+    given = {"message": text, "dest": [number], "username": username, "password": password}
+    outcome = call_within(partial(_run_smslib, given | {"source": source}), _SMSLIB_TIMEOUT)
+    if isinstance(outcome, TimeoutError):
+        raise UnconfirmedError(f"smslib: {outcome}")
+    if isinstance(outcome, Exception):
+        raise SuspectError(f"smslib: {mask_error(str(outcome), password)}")
+
+
+def _run_smslib(given: dict[str, Any]) -> None:
+    job = _smslib().SMSThread(**given)
+    # Run in this thread, a failure is seen and the SMS is retried.
+    job.run() if type(job).start is threading.Thread.start else job.start()
+
+
+def _smslib() -> Any:
+    causes = []
+    for name in _MODULES:
+        try:
+            return importlib.import_module(name)
+        except Exception as error:
+            is_absent = isinstance(error, ImportError) and name.startswith(error.name or "?")
+            causes.append(f"{name} is not found" if is_absent else f"{name}: {error}")
+    raise ImportError(", ".join(causes))

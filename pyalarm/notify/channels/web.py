@@ -1,22 +1,61 @@
-"""Webhooks and Telegram: JSON by HTTP POST."""
+"""Webhooks: JSON by HTTP POST, and what each answer means."""
 
 import base64
+import contextlib
+import html
 import http.client
 import json
+import re
+import time
 import urllib.error
 import urllib.request
 from collections.abc import Mapping
-from typing import Any
+from email.utils import parsedate_to_datetime
+from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from pyalarm.config.secrets import reveal
+from pyalarm.config.secrets import mask_error, reveal
 from pyalarm.config.settings import Settings
-from pyalarm.notify.message import Message, RefusedError
-from pyalarm.text import shorten
+from pyalarm.notify.failures import RefusedError, RetryError, SuspectError, UnconfirmedError
+from pyalarm.notify.message import ANSWER_TIMEOUT, Message
+from pyalarm.text import one_line, shorten
 
-_TIMEOUT = 10.0
-_TRY_LATER = (408, 425, 429)
-_TELEGRAM_LENGTH = 4000  # its limit is 4096
+_TRY_LATER = (408, 425, 429, 502, 503, 504)
+_LONGEST_WAIT = 3600.0
+_MAX_ANSWER = 10_000
+_SHORTEST_TOKEN = 8
+# Slack's and Mattermost's incoming webhooks, which take a text and no event.
+_CHAT_HOOK = re.compile(r"/services/T\w+/B\w+/\w+/?|.*/hooks/[a-z0-9]{26}/?")
+_CHAT_LENGTH = 4000
+
+
+class Answer(NamedTuple):
+    status: int
+    reason: str
+    text: str = ""
+    retry_after: str | None = None
+
+    def failure(self, said: str = "", wait: float = 0.0) -> Exception:
+        cause = ": ".join(filter(None, (f"HTTP {self.status} {self.reason}", said)))
+        if self.status < 500 and self.status not in _TRY_LATER:
+            return RefusedError(cause)
+        kind = RetryError if self.status in _TRY_LATER else SuspectError
+        return kind(cause, min(max(wait, self.wait), _LONGEST_WAIT))
+
+    @property
+    def wait(self) -> float:
+        """`Retry-After` is a number of seconds or a date."""
+        text = (self.retry_after or "").strip()
+        if re.fullmatch(r"\d+(\.\d+)?", text):
+            return float(text)
+        with contextlib.suppress(ValueError, OverflowError):
+            return parsedate_to_datetime(text).timestamp() - time.time()
+        return 0.0
+
+    def said(self, url: str) -> str:
+        """The service's own words, unless they are a page."""
+        is_page = self.text.lstrip().startswith("<")
+        return "" if is_page else shorten(one_line(without_tokens(self.text, url)).strip(), 200)
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -26,36 +65,68 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
+def without_tokens(text: str, url: str) -> str:
+    parts = re.split(r"[/:@?&=]", url)
+    return mask_error(text, *(part for part in parts if len(part) >= _SHORTEST_TOKEN))
+
+
 def send_webhook(message: Message, settings: Settings) -> None:
+    url = reveal(message.address, in_url=True)
+    if is_chat_hook(url):
+        return post_text(url, message.body or f"{message.subject}: {message.data.get('text')}")
     body = {**message.data, "id": message.id}
-    post(reveal(message.address, in_url=True), body, {"Idempotency-Key": message.id})
-
-
-def send_telegram(message: Message, settings: Settings) -> None:
-    """`TGConfig` is the bot's token, or the bot's URL on a Bot API server of the site's own."""
-    token = reveal(settings.telegram_token)
-    if not token:
-        raise RefusedError("TGConfig is not set")
-    bot = token.rstrip("/") if "://" in token else f"https://api.telegram.org/bot{token}"
-    text = shorten(message.body, _TELEGRAM_LENGTH)
-    post(f"{bot}/sendMessage", {"chat_id": message.address, "text": text}, {})
-
-
-def post(address: str, body: Mapping[str, Any], headers: dict[str, str]) -> None:
-    url = urlsplit(address)
-    headers = {"Content-Type": "application/json", "User-Agent": "PyAlarm", **headers}
-    if url.username:
-        login = unquote(f"{url.username}:{url.password or ''}").encode()
-        headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
-    target = url._replace(netloc=url.netloc.rpartition("@")[2]).geturl()
-    request = urllib.request.Request(target, json.dumps(body).encode(), headers)
+    body["text"] = body.get("text") or message.summary  # which is all that a chat would show
     try:
-        urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT).close()
+        post(url, body, {"Idempotency-Key": message.id})
+    except UnconfirmedError as error:  # a copy does no harm, as it has the same id
+        raise SuspectError(str(error)) from None
+
+
+def is_chat_hook(url: str) -> bool:
+    parts = urlsplit(url)
+    return parts.hostname == "hooks.slack.com" or bool(_CHAT_HOOK.fullmatch(parts.path))
+
+
+def post_text(url: str, text: str) -> None:
+    # Escaped, so that a formula's < and > make no link, and nobody's text calls the channel.
+    text = re.sub(r"(?<!\w)@(?=\w)", "@\u200b", html.escape(shorten(text, _CHAT_LENGTH), False))
+    post(url, {"text": text})
+
+
+def post(url: str, body: Mapping[str, Any], headers: Mapping[str, str] = {}) -> None:
+    if (answer := request(url, body, headers)).status >= 300:
+        raise answer.failure(answer.said(url))
+
+
+def request(
+    address: str,
+    body: Mapping[str, Any] | None = None,
+    headers: Mapping[str, str] = {},
+    timeout: float = ANSWER_TIMEOUT,
+) -> Answer:
+    """A POST; without a body, a GET."""
+    try:
+        url, headers = urlsplit(address), {"User-Agent": "PyAlarm", **headers}
+        if url.username:
+            login = unquote(f"{url.username}:{url.password or ''}").encode()
+            headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
+        target = url._replace(netloc=url.netloc.rpartition("@")[2]).geturl()
+        content, opener = None, urllib.request.build_opener()
+        if body is not None:
+            content, opener = json.dumps(body).encode(), urllib.request.build_opener(_NoRedirects)
+            headers["Content-Type"] = "application/json"
+        with opener.open(urllib.request.Request(target, content, headers), None, timeout) as done:
+            return Answer(done.status, done.reason)
     except urllib.error.HTTPError as error:
-        error.close()
-        is_final = error.code < 500 and error.code not in _TRY_LATER
-        raise (RefusedError if is_final else OSError)(f"HTTP {error.code} {error.reason}") from None
+        text = ""
+        with error, contextlib.suppress(OSError, http.client.HTTPException):
+            text = error.read(_MAX_ANSWER).decode(errors="replace")
+        return Answer(error.code, error.reason, text, error.headers["Retry-After"])
     except urllib.error.URLError as error:
         raise OSError(str(error.reason)) from None
+    except TimeoutError:
+        raise UnconfirmedError(f"it did not answer within {timeout:g} s") from None
     except (ValueError, http.client.InvalidURL):
         raise RefusedError("the URL is not valid") from None
+    except (OSError, http.client.HTTPException) as error:
+        raise SuspectError(f"it broke off: {error}") from None

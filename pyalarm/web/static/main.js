@@ -28,7 +28,22 @@ function warnings() {
   return more > 0 ? [...found.slice(0, MOST_WARNINGS), `And ${more} more.`] : found;
 }
 
+// A message links to its alarm as #alarm=TAG or #alarm=device/TAG.
+let linked = null;
+
+function followLink() {
+  linked = new URLSearchParams(location.hash.slice(1)).get("alarm")?.toLowerCase();
+  if (linked) open("alarms");
+}
+
+function showLinked() {
+  const isLinked = ({ key, tag }) => key.toLowerCase() === linked || tag.toLowerCase() === linked;
+  const alarm = linked && store.sorted.find(isLinked);
+  if (alarm) [view.current, linked] = [alarm.key, null];
+}
+
 function draw() {
+  showLinked();
   const lines = warnings();
   const waiting = store.sorted.filter(wantsAcknowledging).length;
   document.body.classList.toggle("stale", !store.isLive);
@@ -95,4 +110,6 @@ setUpSound(
     store.sorted.some(wantsAcknowledging),
 );
 connect(draw);
+window.onhashchange = followLink;
+followLink();
 showAccount();

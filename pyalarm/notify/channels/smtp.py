@@ -1,0 +1,120 @@
+"""One mail by SMTP, and what each refusal means."""
+
+import contextlib
+import re
+import smtplib
+import socket
+import ssl
+from email.utils import parseaddr
+from urllib.parse import SplitResult, unquote, urlsplit
+
+from pyalarm.config.secrets import mask_error
+from pyalarm.notify.back_off import Server
+from pyalarm.notify.failures import RefusedError, ServerError, SuspectError, UnconfirmedError
+
+_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_CONNECT_TIMEOUT = 20.0
+_REPLY_TIMEOUT, _FINAL_TIMEOUT = 300.0, 600.0  # RFC 5321, 4.5.3.2
+_QUIT_TIMEOUT = 2.0
+# Many servers put off refusing the client or the sender until a recipient is named. These are
+# faults of the set-up, and the mail goes once someone has mended them.
+_ABOUT_US = re.compile(r"(?i)^5(0.|3.) |\b5\.(7\.\d+|1\.[78])\b|relay(?!\w* recipient)|authent")
+
+
+class _Patient(smtplib.SMTP):
+    """A host that is down shows soon, but a server may take minutes to greet."""
+
+    def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:
+        connection: socket.socket = super()._get_socket(host, port, timeout)  # type: ignore[misc]
+        connection.settimeout(_REPLY_TIMEOUT)
+        return connection
+
+
+class _PatientTls(_Patient, smtplib.SMTP_SSL):
+    pass
+
+
+def send(address: str, sender: str, to: str, content: bytes, server: Server) -> None:
+    url = urlsplit(address)
+    name = f"mail server {url.hostname}:{url.port or _PORTS[url.scheme]}"
+    with contextlib.ExitStack() as stack:
+        with server.contact(logs_in=bool(url.username)):
+            try:
+                client = _connect(url, stack)
+            except OSError as error:
+                said = mask_error(_words(error), unquote(url.password or ""))
+                raise ServerError(f"{name}: {said}") from None
+        try:
+            _hand_over(client, parseaddr(sender)[1], to, content)
+        except OSError as error:
+            is_ours = isinstance(error, SuspectError | UnconfirmedError)
+            raise (type(error) if is_ours else OSError)(f"{name}: {_words(error)}") from None
+        with contextlib.suppress(OSError):  # the mail has been accepted
+            _socket_of(client).settimeout(_QUIT_TIMEOUT)
+            client.quit()
+
+
+def _connect(url: SplitResult, stack: contextlib.ExitStack) -> smtplib.SMTP:
+    # Given its own name, smtplib does not ask DNS for it, which can take long.
+    address = (url.hostname or "", url.port or _PORTS[url.scheme], socket.gethostname())
+    client = (
+        _PatientTls(*address, timeout=_CONNECT_TIMEOUT, context=ssl.create_default_context())
+        if url.scheme == "smtps"
+        else _Patient(*address, timeout=_CONNECT_TIMEOUT)
+    )
+    stack.callback(client.close)
+    client.local_hostname = _own_name(_socket_of(client))
+    client.ehlo_or_helo_if_needed()
+    if url.scheme == "smtp+starttls":
+        client.starttls(context=ssl.create_default_context())
+        client.ehlo_or_helo_if_needed()
+    if url.username:
+        client.login(unquote(url.username), unquote(url.password or ""))
+    return client
+
+
+def _own_name(connection: socket.socket) -> str:
+    """EHLO takes a full name or an address literal (RFC 5321, 4.1.4)."""
+    if re.fullmatch(r"([A-Za-z0-9\-]+\.)+[A-Za-z][A-Za-z0-9\-]*", name := socket.gethostname()):
+        return name
+    address = connection.getsockname()[0].partition("%")[0]
+    return f"[IPv6:{address}]" if ":" in address else f"[{address}]"
+
+
+def _hand_over(client: smtplib.SMTP, sender: str, to: str, content: bytes) -> None:
+    code, reply = client.mail(sender)
+    if code != 250:
+        raise OSError(_reply(code, reply))
+    code, reply = client.rcpt(to)
+    if code not in (250, 251):
+        is_final = code >= 500 and not _ABOUT_US.search(_reply(code, reply))
+        raise _refusal(code, reply) if is_final else OSError(_reply(code, reply))
+    _socket_of(client).settimeout(_FINAL_TIMEOUT)
+    try:
+        code, reply = client.data(content)
+    except smtplib.SMTPServerDisconnected as error:
+        raise UnconfirmedError(f"it did not confirm the mail: {error}") from None
+    except smtplib.SMTPDataError as error:  # before it has seen the content
+        raise OSError(_words(error)) from None
+    if code != 250:
+        raise _refusal(code, reply) if code >= 500 else SuspectError(_reply(code, reply))
+
+
+def _socket_of(client: smtplib.SMTP) -> socket.socket:
+    if client.sock is None:
+        raise OSError("it has closed the connection")
+    return client.sock
+
+
+def _reply(code: int, text: bytes | str) -> str:
+    return f"{code} {text.decode(errors='replace') if isinstance(text, bytes) else text}"
+
+
+def _words(error: OSError) -> str:
+    if isinstance(error, smtplib.SMTPResponseException):
+        return _reply(error.smtp_code, error.smtp_error)
+    return str(error)
+
+
+def _refusal(code: int, text: bytes) -> RefusedError:
+    return RefusedError(f"the mail server refused it: {_reply(code, text)}")

@@ -1,0 +1,101 @@
+"""Many messages to one person as one. Alarms that stand raised lead, by name and with guidance."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyalarm.config.receivers import Channel
+from pyalarm.config.settings import Settings
+from pyalarm.notify import sms_text
+from pyalarm.notify.message import Message
+from pyalarm.notify.wording import console_link
+from pyalarm.text import counted, shorten
+from pyalarm.times import format_zoned
+
+_CHAT_BYTES = 3500  # with room to spare under ntfy's and Telegram's 4,096
+_NAMED = 3  # in a subject
+_SHORTEST_GUIDANCE = 15
+
+
+def digest(messages: Sequence[Message], settings: Settings) -> Message:
+    ordered = _raised_first(messages)
+    devices = {message.device for message in messages}
+    origin = ordered[0].device if len(devices) == 1 else f"{len(devices)} devices"
+    link = console_link(settings)
+    head = f"{len(ordered)} messages from {origin}, most urgent first.{link and ' ' + link}\n\n"
+    rows = [_row(message, with_device=len(devices) > 1) for message in ordered]
+    if ordered[0].channel is not Channel.MAIL:
+        rows = _as_many_as_fit(rows, _CHAT_BYTES - len(head.encode()))
+    return replace(
+        ordered[0],
+        tag="",
+        event="DIGEST",
+        subject=f"DIGEST of {origin}: {_tally(ordered)}",
+        summary=_sms(ordered, sms_text.length_limit(settings)),
+        body=head + "".join(rows),
+        data={},
+        id=hashlib.sha256("".join(message.id for message in messages).encode()).hexdigest()[:32],
+    )
+
+
+def most_urgent_first(messages: Sequence[Message]) -> list[Message]:
+    """The messages of one alarm keep their order."""
+    urgency: dict[tuple[str, str], int] = {}
+    for message in messages:
+        key = message.device, message.tag
+        urgency[key] = max(urgency.get(key, -9), message.priority)
+    return sorted(messages, key=lambda message: -urgency[message.device, message.tag])
+
+
+def _raised_first(messages: Sequence[Message]) -> list[Message]:
+    def rank(message: Message) -> tuple[bool, ...]:
+        key = message.device, message.tag
+        return not last[key].is_alarm, last[key].event != "REMINDER", key not in raised
+
+    last = {(message.device, message.tag): message for message in messages}
+    raised = {(message.device, message.tag) for message in messages if message.is_alarm}
+    return sorted(most_urgent_first(messages), key=rank)
+
+
+def _tally(ordered: Sequence[Message]) -> str:
+    counts = Counter(message.event for message in ordered)
+    tags = list(dict.fromkeys(message.tag for message in ordered if message.is_alarm))
+    names = f" ({', '.join(tags)})" if len(counts) > 1 and len(tags) <= _NAMED else ""
+    alarms = [f"{counts.pop('ALARM')} ALARM{names}"] if tags else []
+    return ", ".join([*alarms, *(f"{count} {event}" for event, count in counts.most_common())])
+
+
+def _row(message: Message, with_device: bool) -> str:
+    row = f"{format_zoned(message.created)}  {message.priority.name:7}  {message.summary}"
+    row += f"  ({message.device})\n" if with_device else "\n"
+    guidance = message.data.get("guidance")
+    return row + (f"    Guidance: {shorten(guidance, 500)}\n" if guidance else "")
+
+
+def _as_many_as_fit(rows: list[str], room: int) -> list[str]:
+    for count, row in enumerate(rows):
+        if (room := room - len(row.encode(errors="replace"))) < 0:
+            return [*rows[:count], f"and {counted(len(rows) - count, 'more message')}\n"]
+    return rows
+
+
+def _sms(ordered: Sequence[Message], limit: int) -> str:
+    """Each alarm once, under its latest event."""
+    by_event: dict[str, list[Message]] = {}
+    for message in {(message.device, message.tag): message for message in ordered}.values():
+        by_event.setdefault(message.event, []).append(message)
+    (event, leading), *others = by_event.items()
+    when = format_zoned(leading[0].created, sms_text.TIME_LAYOUT)
+    head = f"DIGEST {when} {len(leading)} {event} ({leading[0].priority.name}): "
+    tail = "".join(f"; {len(rest)} {event}" for event, rest in others)
+    room, names = limit - len(head) - len(tail), " ".join(message.tag for message in leading)
+    share = (room - len(names)) // len(leading) - 3
+    if share >= _SHORTEST_GUIDANCE:
+        names = " ".join(_with_guidance(message, share) for message in leading)
+    return head + sms_text.cut(names, max(room, len(leading[0].tag) + 3)) + tail
+
+
+def _with_guidance(message: Message, room: int) -> str:
+    guidance = sms_text.for_sms(message.data.get("guidance", ""))
+    return f"{message.tag} ({sms_text.cut(guidance, room)})" if guidance else message.tag

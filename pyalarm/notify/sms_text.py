@@ -1,0 +1,74 @@
+"""Text that fits an SMS. One character outside the GSM alphabet would triple its segments."""
+
+import unicodedata
+from collections.abc import Sequence
+
+from pyalarm.config.settings import Settings
+
+# 3GPP TS 23.038. Those of the extension table take two places.
+_DOUBLE = frozenset("^{}\\[~]|€")
+_GSM = _DOUBLE.union(
+    (chr(code) for code in range(32, 127) if chr(code) != "`"),
+    "\n£¥èéùìòÇØøÅåΔΦΓΛΩΠΨΣΘΞÆæßÉ¤¡ÄÖÑÜ§¿äöñüà",
+)
+_SPELT = {
+    "°": "deg",
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "→": "->",
+    "‰": "o/oo",
+    **dict(zip("`łŁđĐ·", "'lLdD.", strict=True)),
+    **dict(zip("\u03bc\u00d7\u2212\u2013\u2014\u0131\u2044", "ux---i/", strict=True)),
+    **dict(zip("\u2018\u2019\u201c\u201d\u201e«»", "''" + 5 * '"', strict=True)),
+}
+_SHORTEST_PART = 8
+TIME_LAYOUT = "%d %b %H:%M"
+
+
+def length_limit(settings: Settings) -> int:
+    return settings.sms_max_length or 1000
+
+
+def for_sms(text: str) -> str:
+    """Words in another script stay as they are, since they are worth the segments."""
+    return "".join(sign if sign in _GSM else _spell(sign) for sign in text)
+
+
+def _spell(sign: str) -> str:
+    parts = (
+        part for part in unicodedata.normalize("NFKD", sign) if not unicodedata.combining(part)
+    )
+    plain = "".join(_SPELT.get(part, part) for part in parts)
+    if _GSM.issuperset(plain):
+        return plain
+    return sign if unicodedata.category(sign)[0] in "LMNP" else "?"
+
+
+def length(text: str) -> int:
+    return len(text) + sum(sign in _DOUBLE for sign in text)
+
+
+def cut(text: str, limit: int) -> str:
+    if length(text) <= limit:
+        return text
+    text = text[: max(limit - 3, 0)]
+    while text and length(text) > limit - 3:
+        text = text[:-1]
+    return text + "..."
+
+
+def share(head: str, parts: Sequence[str], link: str, limit: int) -> str:
+    """The longest parts are cut until all fit. A link is whole, or left out."""
+    head, parts = for_sms(head), [for_sms(part) for part in parts if part]
+    room = limit - length(head) - 2 * len(parts)
+    needed = sum(min(length(part), 2 * _SHORTEST_PART) for part in parts)
+    tail = f" {link}" if link and room - length(link) > needed else ""
+    room -= length(tail)
+    sizes = [length(part) for part in parts]
+    most = max(room, _SHORTEST_PART)
+    while most > _SHORTEST_PART and sum(min(size, most) for size in sizes) > room:
+        most -= 1
+    details = "; ".join(cut(part, most) for part in parts)
+    return cut(f"{head}: {details}" if details else head, limit - length(tail)) + tail

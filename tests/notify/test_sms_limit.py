@@ -1,0 +1,65 @@
+import json
+
+from pyalarm.config.receivers import Channel
+from pyalarm.levels import Priority
+from pyalarm.notify.failures import RefusedError, UnconfirmedError
+from pyalarm.notify.message import Message
+from pyalarm.notify.sms_limit import SmsLimit
+
+DAY = 86400
+
+
+def limit_of(per_day, stored=()):
+    limit = SmsLimit()
+    limit.per_day = per_day
+    limit.load(json.loads(json.dumps(stored)))
+    return limit
+
+
+def goes(limit, now, event="ALARM", priority=Priority.WARNING, number="+1", error=None, **data):
+    message = Message(Channel.SMS, number, now, "A", event, priority, data=data)
+    try:
+        with limit.counting([message], now):
+            if error:
+                raise error
+    except (RefusedError, OSError):
+        return False
+    return True
+
+
+def test_a_message_counts_once_to_however_many_numbers_also_across_a_restart():
+    limit = limit_of(2)
+    assert all(goes(limit, now, number=f"+{n}") for now in (1, 2) for n in range(6))
+    limit = limit_of(2, limit.dump())
+    assert (goes(limit, 2, number="+7"), goes(limit, 3), goes(limit, DAY + 1)) == (
+        True,
+        False,
+        True,
+    )
+
+
+def test_errors_and_health_have_allowances_of_their_own():
+    limit = limit_of(1)
+    assert [goes(limit, now) for now in (1, 2)] == [True, False]
+    assert [goes(limit, now, priority=Priority.ERROR) for now in (3, 4)] == [True, False]
+    assert limit.reached == ["alarms below ERROR", "alarms of priority ERROR"]
+    assert goes(limit, 5, "HEALTH", Priority.ERROR)
+
+
+def test_a_failure_costs_nothing_unless_it_may_have_been_sent():
+    limit = limit_of(1)
+    goes(limit, 1, error=OSError())
+    assert limit.reached == []
+    goes(limit, 2, error=UnconfirmedError(""))
+    assert (goes(limit, 3), goes(limit, 2)) == (False, True)
+
+
+def test_the_limit_does_not_leave_recovered_as_the_last_word():
+    limit = limit_of(2)
+    words = [("ALARM", False), *[("RECOVERED", False), ("ALARM", True)] * 2]
+    sent = [goes(limit, now, event, is_back=is_back) for now, (event, is_back) in enumerate(words)]
+    assert sent == [True, True, True, False, False]
+
+
+def test_the_times_that_the_first_release_stored_still_count():
+    assert not goes(limit_of(2, [1.0, 2.0]), 3)
