@@ -9,11 +9,12 @@ from typing import Any
 import tango
 
 from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.settings import FIXED_ATTRIBUTES
+from pyalarm.config.settings import FIXED_ATTRIBUTES, RESERVED_ATTRIBUTES
 from pyalarm.inputs.database import Database
 from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason, is_unreachable
 
 from .descriptions import Descriptions
+from .health_attributes import is_present
 from .polling import Polling
 
 _EVENTS = (
@@ -107,9 +108,14 @@ class AlarmAttributes:
             }
             self._left_over = {name for name in subscribed if name.lower() not in wanted}
             names = [name for name in names if name not in self._left_over]
+            names = [
+                n
+                for n in names
+                if not (n.lower() in FIXED_ATTRIBUTES and is_present(self._device, n))
+            ]
         self._config = config
         self._to_remove = sorted(
-            {n for n in names if n.lower() not in wanted and n.lower() not in FIXED_ATTRIBUTES}
+            {n for n in names if n.lower() not in wanted and n.lower() not in RESERVED_ATTRIBUTES}
         )
         self._to_add = [
             entry

@@ -16,12 +16,14 @@ from pyalarm.config.definitions import MAX_ALARMS
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import PANIC_VERSION
 from pyalarm.journal.connection import JournalError
-from pyalarm.service import operations, queries, sending, status
+from pyalarm.service import messages, operations, queries, sending, status, testing
 from pyalarm.service.attributes import Attributes
+from pyalarm.service.health import figures_of
 from pyalarm.service.service import BusyError, Service
 from pyalarm.wire import cause_of, from_wire, to_wire
 
 from .event_socket import open_event_socket
+from .health_attributes import HEALTH_ATTRIBUTES
 from .hosting import HOST
 from .properties import describe_properties
 from .publisher import PUSHED, Publisher
@@ -119,6 +121,9 @@ class PyAlarm(Device):
         with self.service.locked():
             active, quality = self.service.attributes.values[attr.get_name().lower()]
         return active, time.time(), tango.AttrQuality(int(quality))
+
+    def read_health(self, attr: Any) -> float:
+        return figures_of(self.service)[list(HEALTH_ATTRIBUTES).index(attr.get_name())]
 
     # fmt: off
     AlarmSummary = _rows("AlarmSummary", "tag=;state=;priority=;time=;formula=;message=",
@@ -218,6 +223,24 @@ class PyAlarm(Device):
     @_command(str, "JSON with any of tag, since, until, limit, before", str, "JSON, newest first")
     def History(self, wanted: str) -> str:
         return queries.history(self.service, wanted)
+
+    @_command(None, "", str, "JSON: the causes of the whole server, and each device's figures")
+    def Health(self) -> str:
+        return json.dumps(self.service.runtime.health.describe())
+
+    @_command(
+        (str,), "list|retry|drop[, ids, tags or receivers...]", str, "a JSON list of messages"
+    )
+    def Outbox(self, arguments: list[str]) -> str:
+        return json.dumps(messages.outbox(self.service, arguments))
+
+    @_command((str,), "tag, or receivers...[, user=NAME]", str, "JSON, as CheckTest gives it")
+    def SendTest(self, arguments: list[str]) -> str:
+        return json.dumps(testing.send_test(self.service, arguments))
+
+    @_command(str, "the id from SendTest", str, "JSON: id, results and notes")
+    def CheckTest(self, name: str) -> str:
+        return json.dumps(testing.check_test(name))
 
     @_command(str, "formula or tag", str, "the result, then the settings or the failure")
     def EvaluateFormula(self, text: str) -> str:

@@ -31,6 +31,11 @@ def leave(device: Any) -> None:
         _away.add(device.get_name().lower())
 
 
+def serving() -> list[Any]:
+    """The devices whose monitors `exclusive` holds, besides the caller's."""
+    return list(_serving.values())
+
+
 @contextlib.contextmanager
 def exclusive(device: Any) -> Iterator[bool]:
     """Holds every device's monitor. Yields false if Tango is building a device from the list."""

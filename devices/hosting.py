@@ -1,24 +1,23 @@
 """Joins the Tango devices to their services, which outlive them: restarts replace the devices."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
 
 import tango
 
-from pyalarm.formula.values import DeviceState
 from pyalarm.inputs.database import Database
 from pyalarm.journal.lease import Tenant
-from pyalarm.service import status
 from pyalarm.service.loading import load
 from pyalarm.service.runtime import Runtime
 from pyalarm.service.service import Service
+from pyalarm.tasks import Task
 from pyalarm.threads import call_within
 from pyalarm.wire import cause_of, is_unreachable
 
 # A service whose device has not come back by then has been taken out of this server.
 _ORPHAN_LIFE = 30.0
-_CHECK_PERIOD = 0.5
 _PING_TIME = 2.5
 _NO_DATABASE = "the Tango database does not answer"
 _START_TIME = 30.0  # for which a server that is starting counts as watching
@@ -27,22 +26,24 @@ _START_TIME = 30.0  # for which a server that is starting counts as watching
 class Host:
     runtime: Runtime
     _on_first_device: Callable[[], None]
+    _dropping: Task
 
     def __init__(self) -> None:
         self.started_at = 0.0
         self._lock = threading.RLock()
         self._attached: set[str] = set()
         self._orphans: dict[str, float] = {}  # since when
-        self._states: dict[str, DeviceState] = {}
         self._starts_until = 0.0
 
     def __contains__(self, device: str) -> bool:
         return device.lower() in self._attached
 
-    def open(self, tenant: Tenant | None, on_first_device: Callable[[], None]) -> Runtime:
+    def open(
+        self, server: str, tenant: Tenant | None, on_first_device: Callable[[], None]
+    ) -> Runtime:
         self._on_first_device = on_first_device
-        self.runtime = Runtime(Database(), tenant)
-        self.runtime.scheduler.task("publish", self._check).wake()
+        self.runtime = Runtime(Database(), tenant, server)
+        self._dropping = self.runtime.scheduler.task("publish", self._drop_orphans)
         return self.runtime
 
     def is_watching(self) -> bool:
@@ -76,6 +77,7 @@ class Host:
     def detach(self, device: str) -> None:
         with self._lock:
             self._orphans[device.lower()] = time.monotonic()
+        self._dropping.wake()
 
     def drop(self, key: str) -> None:
         with self._lock:
@@ -95,17 +97,12 @@ class Host:
             devices = database.spelt_devices(util.get_ds_name()) or devices
         self.runtime.start(load(devices, database))
 
-    def _check(self) -> float:
-        """A fault changes State with no event of an alarm, so one task looks for all devices."""
+    def _drop_orphans(self) -> float:
         now = time.monotonic()
-        for key, service in list(self.runtime.services.items()):
-            if (state := status.state(service)) is not self._states.get(key):
-                self._states[key] = state
-                service.pushes.wake()
         with self._lock:
-            for key in [key for key, since in self._orphans.items() if now - since > _ORPHAN_LIFE]:
+            for key in [key for key, since in self._orphans.items() if now - since >= _ORPHAN_LIFE]:
                 self.drop(key)
-        return now + _CHECK_PERIOD
+            return min(self._orphans.values(), default=math.inf) + _ORPHAN_LIFE
 
 
 HOST = Host()

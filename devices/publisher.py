@@ -15,6 +15,7 @@ from pyalarm.wire import cause_of
 
 from . import class_lock
 from .alarm_attributes import AlarmAttributes
+from .health_attributes import HEALTH_ATTRIBUTES, HealthAttributes, is_present
 
 _LISTS = {
     "AlarmSummary": Attributes.summary,
@@ -33,6 +34,7 @@ class Publisher:
         self._device = device
         self._service = service
         self._attributes = AlarmAttributes(device, service.database, service.log)
+        self._health = HealthAttributes(device, service)
         self._pushed: dict[str, object] = {}
         self._lists_due = 0.0
         self._task: Task | None = None
@@ -83,23 +85,36 @@ class Publisher:
                 self._push("AlarmEvent", json.dumps(pushes.events[0]))
                 pushes.events.popleft()
         self._push_state()
+        self._push_health()
         if pushes.lists_changed and time.monotonic() >= self._lists_due:
             self._push_lists()
         self._attributes.adjust_polling()
-        if self._attributes.plan(service.group.config):
-            self._catch_up(_SLICE)
+        is_behind = self._attributes.plan(service.group.config)
+        self._catch_up(_SLICE)
+        if is_behind:
             return _SLICE / 10
         if pushes.values or pushes.events:
             return 0.0
         if pushes.lists_changed:
             return self._lists_due - time.monotonic()
-        return _RETRY_PAUSE if self._attributes.has_more_to_do else math.inf
+        return _RETRY_PAUSE if self._attributes.has_more_to_do or self._health.plan() else math.inf
 
     def _catch_up(self, seconds: float) -> None:
-        if self._attributes.plan(self._service.group.config):
+        if self._attributes.plan(self._service.group.config) or self._health.plan():
             with class_lock.exclusive(self._device) as is_safe:
                 if is_safe:
+                    devices = [self._device, *class_lock.serving()]
+                    self._health.give_way(devices)
                     self._attributes.catch_up(seconds)
+                    self._health.add(devices)
+
+    def _push_health(self) -> None:
+        for name, value in zip(HEALTH_ATTRIBUTES, self._service.pushes.figures, strict=False):
+            if self._pushed.get(name) != value and name in self._health.present:
+                with tango.AutoTangoMonitor(self._device):  # another device may be taking the name
+                    if is_present(self._device, name):
+                        self._push(name, value)
+                self._pushed[name] = value
 
     def _push_state(self) -> None:
         state = status.state(self._service)

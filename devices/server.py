@@ -70,7 +70,9 @@ class _Server:
         self._address: str | None = None  # the admin device's CORBA reference, once it is exported
         self._stop = Stopper(self._stop_in_order)
         tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._on_lease_lost)
-        self._runtime = HOST.open(tenant if self._has_database else None, self._stop.watch)
+        self._runtime = HOST.open(
+            self._name, tenant if self._has_database else None, self._stop.watch
+        )
         self._moves = Moves(self._name, self._runtime, HOST.drop)
 
     def run(self, is_standby: bool) -> None:

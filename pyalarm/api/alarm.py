@@ -46,11 +46,16 @@ class Alarm:
 
     def enable(self, comment: str = "", *, user: str | None = None) -> None:
         is_ours = self._client.is_ours(self.device)
-        words = [self.tag, comment, f"user={user or login_name()}"] if is_ours else [self.tag]
+        words = signed([self.tag, comment], user) if is_ours else [self.tag]
         self._client.call(self.device, "Enable", ",".join(words))
 
     def _operate(self, command: str, words: list[str], user: str | None) -> None:
-        self._client.call(self.device, command, [self.tag, *words, f"user={user or login_name()}"])
+        self._client.call(self.device, command, signed([self.tag, *words], user))
+
+
+def signed(words: list[str], user: str | None = None) -> list[str]:
+    """A command's argument, with the name that history will show."""
+    return [*words, f"user={user or login_name()}"]
 
 
 def login_name() -> str:

@@ -8,7 +8,7 @@ import sys
 import typer
 
 from pyalarm.api.client import AlarmError
-from pyalarm.cli import configure, files, look, operate, serve
+from pyalarm.cli import configure, files, health, look, operate, serve
 from pyalarm.cli.output import complain
 from pyalarm.extras import MissingExtraError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 for panel, module in {
     "Look": look,
     "Operate": operate,
+    "Health": health,
     "Configure": configure,
     "Files": files,
     "Serve": serve,

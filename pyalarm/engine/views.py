@@ -57,6 +57,14 @@ def unknown_of(alarm: Alarm) -> Unknown | None:
     return state.unknown
 
 
+def is_blind(alarm: Alarm) -> bool:
+    """It should be watching, and cannot tell. A mere mistake in its options leaves it watching."""
+    state = alarm.state
+    lacks_link = state.live_level >= Level.INVALID and any(s.lacks_value for s in alarm.inputs)
+    has_failed = state.error and (state.error != alarm.definition.error or not alarm.condition)
+    return state.phase not in SILENCED and bool(state.unknown or has_failed or lacks_link)
+
+
 def as_reading(alarm: Alarm, name: str = ALARM_MARK, is_elsewhere: bool = False) -> Reading:
     """For a formula that reads this alarm under that name, on its own device or another."""
     state, now, quality = alarm.state, alarm.now.wall, quality_of(alarm)

@@ -41,7 +41,8 @@ class Lease:
         self.session_name = self.table.session_name
         self.is_held = False
         self.failure: str | None = None  # why the last attempt gave no answer
-        self._standby: Holder | None = None
+        self.standby: Holder | None = None  # the one that was seen last
+        self._renewed_since = math.inf
         self._tenant = tenant
         self._verdict = threading.Condition()
         self._verdict_at = -math.inf
@@ -86,8 +87,13 @@ class Lease:
         with self._verdict:
             self._verdict.wait_for(lambda: time.monotonic() - self._verdict_at < _VERDICT_LIFE)
 
+    @property
+    def knows_standby(self) -> bool:
+        """After an outage of PostgreSQL, a standby needs a moment to show itself again."""
+        return time.monotonic() - self._renewed_since > 2 * _RENEW_PERIOD
+
     def describe_standby(self) -> str:
-        standby = self._standby
+        standby = self.standby
         if self.failure:
             return "Standby: not known, since PostgreSQL does not answer"
         if standby is None:
@@ -108,7 +114,7 @@ class Lease:
         started = time.monotonic()
         holder = call_within(call, timeout)
         if isinstance(holder, Exception):
-            self.failure = explain(holder)
+            self.failure, self._renewed_since = explain(holder), math.inf
             return None
         self.failure = None
         if holder.is_us:
@@ -135,7 +141,8 @@ class Lease:
         is_watching = self._tenant.is_watching()
         if not is_watching:
             _log.debug("the lease is not renewed, since no cycles run or one has stalled")
-        holder, self._standby = self.table.renew(is_watching)
+        holder, self.standby = self.table.renew(is_watching)
+        self._renewed_since = min(self._renewed_since, time.monotonic())
         return holder
 
     def _lose(self, cause: str, is_taken: bool) -> None:

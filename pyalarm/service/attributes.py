@@ -11,7 +11,14 @@ from pyalarm.engine.areas import roll_up
 from pyalarm.engine.events import Event
 from pyalarm.engine.group import Group
 from pyalarm.engine.transitions import EventKind, Phase
-from pyalarm.engine.views import as_member, is_acknowledged, priority_of, quality_for, quality_of
+from pyalarm.engine.views import (
+    as_member,
+    is_acknowledged,
+    is_blind,
+    priority_of,
+    quality_for,
+    quality_of,
+)
 from pyalarm.formula.values import Quality
 from pyalarm.journal.entries import Json
 from pyalarm.text import one_line
@@ -48,6 +55,8 @@ def _summary_row(alarm: Alarm) -> str:
 class Attributes:
     def __init__(self, group: Group) -> None:
         self.active: set[str] = set()
+        self.blind: set[str] = set()
+        self.changes = 0
         self.values: dict[str, AlarmValue] = {}  # by lower-case attribute name
         self._group = group
         self._rows: dict[str, str] = {}
@@ -56,11 +65,13 @@ class Attributes:
     def update(self, keys: Iterable[str]) -> list[tuple[str, AlarmValue]]:
         """Take note of changed alarms. Returns the attributes whose value or quality changed."""
         changed = []
+        self.changes += 1
         for key in keys:
             self._rows.pop(key, None)
             self._summary = None
             alarm = self._group.alarms.get(key)
             (self.active.add if alarm and alarm.is_active else self.active.discard)(key)
+            (self.blind.add if alarm and is_blind(alarm) else self.blind.discard)(key)
             if alarm and (name := alarm.definition.attribute):
                 value = AlarmValue(alarm.is_active, quality_of(alarm))
                 if self.values.get(name.lower()) != value:

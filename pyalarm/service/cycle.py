@@ -59,6 +59,12 @@ class Cycle:
         seconds = max(time.monotonic() - (self.task.busy_since or math.inf), last - first)
         return seconds if self._is_started and seconds > STALL_TIME else None
 
+    @property
+    def is_running(self) -> bool:
+        """A cycle has ended, the next began in time, and none has stalled."""
+        is_recent = time.monotonic() - self._began_at < (self._period or 0) + STALL_TIME
+        return bool(self.completed_at) and is_recent and self.stalled_for is None
+
     def _step(self) -> float:
         if not self._is_started:
             return math.inf

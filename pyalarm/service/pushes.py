@@ -15,6 +15,7 @@ class Pushes:
         self.values: deque[tuple[str, AlarmValue]] = deque(maxlen=_MAX_WAITING)
         self.lists_changed = False
         self.wake: Callable[[], None] = lambda: None  # whoever pushes them
+        self.figures: tuple[float, ...] = ()  # of health
         self.latest_event: Json = {}
         self.last_alarms: deque[Json] = deque(maxlen=512)  # for the attribute LastAlarm
 

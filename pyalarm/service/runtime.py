@@ -11,6 +11,7 @@ from pyalarm.inputs.subscriptions import Subscriptions
 from pyalarm.journal.journal import Journals
 from pyalarm.journal.lease import Tenant
 from pyalarm.notify.outbox import Outbox
+from pyalarm.service.health import Health
 from pyalarm.service.loading import Loaded
 from pyalarm.service.service import Service
 from pyalarm.tasks import Scheduler
@@ -19,7 +20,11 @@ _CYCLE_STOP_TIME, _SEND_STOP_TIME = 1.0, 2.0
 
 
 class Runtime:
-    def __init__(self, database: Database, tenant: Tenant | None = None) -> None:
+    def __init__(
+        self, database: Database, tenant: Tenant | None = None, server: str = "PyAlarm"
+    ) -> None:
+        self.server = server
+        self.is_starting = False
         self.database = database
         self.services: dict[str, Service] = {}  # by lower-case device
         self.scheduler = Scheduler()
@@ -29,9 +34,11 @@ class Runtime:
         self.finder = Finder(database, self.scheduler)
         self.journals = Journals(self.scheduler, tenant)
         self.outbox = Outbox(self.scheduler, self.journals.permit)
+        self.health = Health(self)
 
     def start(self, devices: Sequence[Loaded]) -> None:
         """All have their stored state before any is evaluated, as they may name each other."""
+        self.is_starting = True
         services = [Service(loaded, self) for loaded in devices]  # each opens its journal
         self.journals.wait_until_loaded()
         for service, loaded in zip(services, devices, strict=True):
@@ -39,6 +46,8 @@ class Runtime:
             self.services[service.device.lower()] = service
         for service in services:
             service.cycle.start()
+        self.is_starting = False
+        self.health.task.wake()
 
     def remove(self, device: str) -> None:
         service = self.services.pop(device)
@@ -51,6 +60,7 @@ class Runtime:
         """In the order in which data moves. It takes 5 s at most, whatever is stuck."""
         cycles = [service.cycle for service in list(self.services.values())]
         deadline = time.monotonic() + _CYCLE_STOP_TIME
+        self.health.stop()
         for task in (self.schedule.task, self.finder.task, self.subscriptions.task):
             task.stop()
         self.sources.close()

@@ -124,6 +124,7 @@ class Service:
         [loaded] = load([self.device], self.database, self.group.config)
         old = self.journal
         old.loss = self.reload_error = None
+        self.runtime.health.expect_standby(False)
         if loaded.state_url == old.url:
             return self.configure(loaded, None)
         self.configure(loaded, self._change_journal(loaded.state_url))
@@ -154,6 +155,7 @@ class Service:
         for problem in config.problems[:100]:
             self.log.warning("%s", problem)
         self.cycle.task.wake()
+        self.runtime.health.heartbeat.task.wake()
 
     def _moved(self, removed: set[str]) -> set[str]:
         """Those of the alarms that live on elsewhere, so that nobody hears that they ended."""
@@ -231,6 +233,7 @@ class Service:
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
         self._enabled = set()
         self.sender.resume(stored)
+        self.runtime.health.resume(self.device, stored.notes)
         self.journal.resume(stored)
         self._search()
 

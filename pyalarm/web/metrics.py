@@ -7,7 +7,10 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from pyalarm.api.alarm_api import client_of
+from pyalarm.api.health import of_devices
 from pyalarm.api.live import LiveView, Mirror
+from pyalarm.health.causes import Kind
 
 _STATES = ("NORM", "UNACK", "ACKED", "RTNUN", "SHLVD", "DSUPR", "ERROR", "OOSRV")
 _GAUGES = {
@@ -18,6 +21,11 @@ _GAUGES = {
     "pending_messages": "Messages and actions not yet delivered",
     "failed_alarms": "Alarms that cannot be evaluated",
     "failed_inputs": "Inputs without a value",
+}
+_HEALTH_GAUGES = {  # by the field of `Health`
+    "blind_alarms": ("blind_alarms", "Alarms that cannot be evaluated in full"),
+    "undelivered_messages": ("undelivered_messages", "Messages given up, and not dealt with"),
+    "oldest_message_age": ("oldest_message_age_seconds", "Of the oldest message that waits"),
 }
 
 
@@ -54,7 +62,22 @@ class _Metrics(Collector):
             for family, value in zip(families, _gauges(mirror), strict=True):
                 if value is not None:
                     family.add_metric([device], value)
-        yield from (counts, *families)
+        yield from (counts, *families, *self._health())
+
+    def _health(self) -> Iterator[GaugeMetricFamily]:
+        reachable = [device for device, mirror in self._view.mirrors.items() if not mirror.error]
+        servers = of_devices(client_of(self._view.api), reachable)
+        causes = GaugeMetricFamily("pyalarm_health_causes", "By kind", labels=["server", "kind"])
+        for server in servers:
+            kinds = Counter(cause["kind"] for cause in server["causes"])
+            for kind in Kind:
+                causes.add_metric([server["server"], kind.value], kinds[kind.value])
+        yield causes
+        for field, (name, doc) in _HEALTH_GAUGES.items():
+            family = GaugeMetricFamily(f"pyalarm_{name}", doc, labels=["device"])
+            for device in (device for server in servers for device in server["devices"]):
+                family.add_metric([device["device"].lower()], device[field])
+            yield family
 
 
 def render(view: LiveView) -> bytes:

@@ -9,7 +9,7 @@ from pyalarm.demo.sandbox import wait_for
 from pyalarm.formula.readings import Input, Reading
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.subscriptions import Change, ChangeQueue
-from pyalarm.service import cycle, status
+from pyalarm.service import cycle, heartbeat, status
 from pyalarm.service.loading import Loaded
 from pyalarm.service.runtime import Runtime
 from support.rig import config
@@ -38,8 +38,32 @@ def test_a_stalled_cycle_shows_fault_until_it_runs_again_and_stalls_no_other(ser
     other = service.runtime.services["lab/ct/other"]
     wait_for(lambda last=other.cycle.completed_at: other.cycle.completed_at > last)
     assert service.read_alarms(["@a"])["@a"].error == "its cycle has stalled"
+    assert [cause["kind"] for cause in service.runtime.health.describe()["causes"]] == ["cycle"]
     released.set()
     wait_for(lambda: status.state(service) == "ALARM")
+
+
+def test_the_heartbeat_stops_while_a_cycle_has_stalled_and_its_failure_is_a_cause(
+    service, monkeypatch, http
+):
+    monkeypatch.setattr(cycle, "STALL_TIME", 0.3)
+    monkeypatch.setattr(heartbeat, "PERIOD", 0.05)
+    wait_for(lambda: service.cycle.is_running)
+    released = threading.Event()
+    service.cycle.soon(released.wait)
+    wait_for(lambda: status.state(service) == "FAULT")
+    beat = service.runtime.health.heartbeat
+    service.sender.settings = replace(
+        service.sender.settings, heartbeat_url=f"http://{http.address}"
+    )
+    beat.task.wake()
+    beat.task.wait()
+    assert http.posts == []
+    released.set()
+    wait_for(lambda: len(http.posts) > 1)
+    http.answer = lambda post: 404
+    [cause] = wait_for(lambda: service.runtime.health.describe()["causes"])
+    assert cause["text"].endswith("fails: HTTP 404 Not Found")
 
 
 def test_a_cycle_that_keeps_failing_shows_fault(service, monkeypatch):

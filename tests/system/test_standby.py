@@ -59,10 +59,16 @@ def test_status_shows_whether_a_standby_is_there(site, smtp, url):
     alarms.says(f"Standby: process {standby.pid} on ")
     standby.freeze()
     alarms.says("has gone; it was last seen")
+    wait_for(lambda: "The standby has gone" in alarms.Health())
     standby.thaw()
     alarms.says("is ready")
+    wait_for(lambda: "The standby has gone" not in alarms.Health())
     assert standby.stop() == 0
     alarms.says("Standby: none")
+    alarms.crash_and_restart()
+    wait_for(lambda: "The standby has gone" in alarms.Health())
+    alarms.Init()
+    wait_for(lambda: "The standby has gone" not in alarms.Health())
 
 
 def test_a_second_server_without_the_flag_is_refused(site, smtp, url):

@@ -1,0 +1,1 @@
+"""What keeps the alarm system itself from watching or telling, by cause."""

@@ -1,0 +1,106 @@
+"""A cause, and its stored form."""
+
+import hashlib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from pyalarm.config.receivers import Channel, Receiver
+
+_LISTED = 100
+
+
+class Kind(StrEnum):
+    """The gravest first."""
+
+    CYCLE = "cycle"
+    SOURCE = "source"
+    FORMULA = "formula"
+    CHANNEL = "channel"
+    UNDELIVERED = "undelivered"
+    SMS_LIMIT = "sms_limit"
+    JOURNAL = "journal"
+    STANDBY = "standby"
+    HEARTBEAT = "heartbeat"
+    CONFIGURATION = "configuration"
+
+
+class Finding(NamedTuple):
+    """A cause as one device sees it now. Findings with the same key are one cause."""
+
+    kind: Kind
+    title: str  # stays the same while it lasts
+    detail: str = ""
+    affects: Collection[str] = ()  # tags, receivers or messages
+    identity: str = ""  # tells apart those whose titles are the same once masked
+
+    @property
+    def key(self) -> str:
+        name = f"{self.kind} {self.identity or self.title}"
+        return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
+
+
+class Told(NamedTuple):
+    device: str  # through which it went
+    time: float
+
+
+@dataclass(slots=True, eq=False)
+class Cause:
+    """Times are on the wall clock, so that they outlive the process."""
+
+    key: str
+    kind: Kind
+    title: str
+    detail: str
+    since: float
+    affects: dict[str, dict[str, float]] = field(default_factory=dict)  # by device; since when
+    told: dict[Receiver, Told] = field(default_factory=dict)
+    ended_at: float | None = None
+    ending: str = ""  # how, if it was not mended
+    is_confirmed: bool = False  # since the server started
+    stored_by: set[str] = field(default_factory=set)
+
+    @property
+    def text(self) -> str:
+        return ": ".join(filter(None, (self.title, self.detail)))
+
+    @property
+    def affected(self) -> list[str]:
+        return sorted(name for names in self.affects.values() for name in names)
+
+    def as_json(self) -> dict[str, Any]:
+        affected = self.affected
+        return {
+            "kind": self.kind.value,
+            "text": self.text,
+            "since": self.since,
+            "devices": sorted(self.affects),
+            "affects": affected[:_LISTED],
+            "count": len(affected),
+            "told": sorted(map(str, self.told)),
+        }
+
+    def dump(self, device: str) -> dict[str, Any]:
+        """Each device stores what affects it."""
+        plain = ("kind", "title", "detail", "since", "ended_at", "ending")
+        return {name: getattr(self, name) for name in plain} | {
+            "affects": self.affects.get(device),
+            "told": [[*receiver, *told] for receiver, told in self.told.items()],
+        }
+
+    @classmethod
+    def load(cls, key: str, device: str, stored: Mapping[str, Any]) -> "Cause":
+        """Raises LookupError, TypeError or ValueError if it is damaged."""
+        kind, since = Kind(stored["kind"]), float(stored["since"])
+        cause = cls(key, kind, str(stored["title"]), str(stored["detail"]), since)
+        if stored["affects"] is not None:
+            cause.affects[device] = {
+                name: float(at) for name, at in dict(stored["affects"]).items()
+            }
+        for channel, address, through, time in stored["told"]:
+            cause.told[Receiver(Channel(channel), address)] = Told(through, float(time))
+        cause.ended_at = stored["ended_at"] and float(stored["ended_at"])
+        cause.ending = str(stored["ending"])
+        return cause

@@ -1,0 +1,54 @@
+"""The causes among a device's messages. Those that share a mail server or gateway are one."""
+
+from collections.abc import Iterable
+
+from pyalarm.config.receivers import Channel
+from pyalarm.config.secrets import mask_login
+from pyalarm.config.settings import Settings
+from pyalarm.health.causes import Finding, Kind
+from pyalarm.notify.message import Message
+
+
+def failing(messages: Iterable[tuple[Message, str]], settings: Settings) -> list[Finding]:
+    """Of messages that are being retried, each with why."""
+    return [
+        Finding(Kind.CHANNEL, f"{name} fails", why, {str(m.receiver) for m in some}, identity)
+        for (name, identity), (why, some) in _by_channel(messages, settings).items()
+    ]
+
+
+def given_up(messages: Iterable[tuple[Message, str]], settings: Settings) -> list[Finding]:
+    return [
+        Finding(
+            Kind.UNDELIVERED,
+            f"{name} was given up",
+            why,
+            {f"{message.what} to {message.receiver}" for message in some},
+            identity,
+        )
+        for (name, identity), (why, some) in _by_channel(messages, settings).items()
+    ]
+
+
+def _by_channel(
+    messages: Iterable[tuple[Message, str]], settings: Settings
+) -> dict[tuple[str, str], tuple[str, list[Message]]]:
+    found: dict[tuple[str, str], tuple[str, list[Message]]] = {}
+    for message, why in messages:
+        found.setdefault(_channel(message, settings), (why, []))[1].append(message)
+    return found
+
+
+def _channel(message: Message, settings: Settings) -> tuple[str, str]:
+    """Its name, and what tells it from others of that name."""
+    match message.channel:
+        case Channel.MAIL:
+            method = mask_login(settings.mail_method)
+            return ("Mail" if method == "mail" else f"Mail by {method}"), ""
+        case Channel.SMS:
+            return "SMS", ""
+        case Channel.TELEGRAM:
+            return "Telegram", ""
+        case Channel.ACTION:
+            return f"The action on {message.data['target']}", ""
+    return f"Delivery to {message.receiver}", message.address

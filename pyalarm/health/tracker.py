@@ -1,0 +1,191 @@
+"""A server's causes from beginning to end, and when to tell of them. It reads no clock."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pyalarm.config.receivers import Receiver
+from pyalarm.health.causes import Cause, Finding, Kind, Told
+
+_NOTE = "health "
+_SHORTEST_GATHER, _LONGEST_GATHER = 4.0, 30.0  # a frozen source fails 3 s after a dead one
+_LAST_CALL = 1.0  # for causes that are found one check later
+_LONGEST_CALM = 30.0  # one that comes back within this has not ended
+_SPREAD_PERIOD = 3600.0
+_ORDER = {kind: place for place, kind in enumerate(Kind)}
+
+
+class Listeners(NamedTuple):
+    """A device's `HealthReceivers` and `HealthDelay`."""
+
+    receivers: Collection[Receiver]
+    delay: float
+
+
+class News(NamedTuple):
+    """One message."""
+
+    receiver: Receiver
+    device: str
+    causes: list[Cause]
+    is_end: bool
+
+
+class _Due(NamedTuple):
+    at: float
+    delay: float
+    device: str
+    cause: Cause
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self._causes: dict[str, Cause] = {}
+        self._by_device: dict[str, set[Cause]] = defaultdict(set)
+        self._changed: set[Cause] = set()
+
+    @property
+    def present(self) -> list[Cause]:
+        return _in_order(cause for cause in self._causes.values() if cause.ended_at is None)
+
+    @property
+    def devices(self) -> set[str]:
+        return set(self._by_device)
+
+    def update(
+        self,
+        device: str,
+        findings: Iterable[Finding],
+        now: float,
+        unsure: Collection[Kind] = (),
+        ending: Callable[[Cause], str] = lambda cause: "",
+    ) -> None:
+        """No cause of a kind that the device is `unsure` of ends, as just after a start."""
+        found = {self._note(device, finding, now) for finding in findings}
+        for cause in self._by_device.pop(device, set()) - found:
+            if cause.kind in unsure:
+                found.add(cause)
+                continue
+            cause.ending = ending(cause)
+            del cause.affects[device]
+            self._changed.add(cause)
+            if not cause.affects:
+                cause.ended_at = now
+                self._forget_if_done(cause)
+        if found:
+            self._by_device[device] = found
+
+    def _note(self, device: str, finding: Finding, now: float) -> Cause:
+        if (cause := self._causes.get(key := finding.key)) is None:
+            cause = self._causes[key] = Cause(key, finding.kind, finding.title, "", now)
+        before = cause.affects.get(device)
+        if before is None or before.keys() != set(finding.affects):
+            cause.affects[device] = {
+                name: (before or {}).get(name, now) for name in finding.affects
+            }
+            self._changed.add(cause)
+        cause.title, cause.detail, cause.since = (
+            finding.title,
+            finding.detail,
+            min(cause.since, now),
+        )
+        cause.ended_at, cause.is_confirmed = None, True
+        return cause
+
+    def _forget_if_done(self, cause: Cause) -> None:
+        if cause.ended_at is not None and not cause.told:
+            del self._causes[cause.key]
+
+    # Telling.
+
+    def take_news(self, listeners: Mapping[str, Listeners], now: float) -> list[News]:
+        """What is to be sent now. It then counts as told."""
+        due: dict[tuple[Receiver, bool], list[_Due]] = defaultdict(list)
+        for cause in self._causes.values() if listeners else ():
+            is_end = cause.ended_at is not None
+            for receiver, each in (_ends if is_end else _beginnings)(cause, listeners):
+                due[receiver, is_end].append(each)
+        news = []
+        for (receiver, is_end), some in due.items():
+            if ready := _gathered(some, now):
+                causes = _in_order({each.cause for each in ready})
+                news.append(News(receiver, ready[0].device, causes, is_end))
+        for receiver, device, causes, is_end in news:
+            self._changed.update(causes)
+            for cause in causes:
+                if is_end:
+                    del cause.told[receiver]
+                    self._forget_if_done(cause)
+                else:
+                    cause.told[receiver] = Told(device, now)
+        return news
+
+    # The journal.
+
+    def take_notes(self) -> dict[str, dict[str, Any]]:
+        """What each device must store. None deletes."""
+        notes: dict[str, dict[str, Any]] = defaultdict(dict)
+        # A cause that was forgotten may have begun anew under the same key.
+        for cause in sorted(self._changed, key=lambda c: self._causes.get(c.key) is c):
+            is_kept = self._causes.get(cause.key) is cause
+            cause.stored_by.update(cause.affects)
+            for device in cause.stored_by:
+                notes[device][_NOTE + cause.key] = cause.dump(device) if is_kept else None
+        self._changed.clear()
+        return notes
+
+    def resume(self, device: str, notes: Mapping[str, Any]) -> None:
+        """Take in what a device has stored. It may also lack what is known already."""
+        self._changed.update(c for c in self._causes.values() if device in c.stored_by)
+        for name, stored in notes.items():
+            if name.startswith(_NOTE):
+                with contextlib.suppress(LookupError, TypeError, ValueError):
+                    self._merge(device, Cause.load(name.removeprefix(_NOTE), device, stored))
+
+    def _merge(self, device: str, stored: Cause) -> None:
+        cause = self._causes.setdefault(stored.key, stored)
+        cause.since, cause.told = min(cause.since, stored.since), stored.told | cause.told
+        cause.affects = stored.affects | cause.affects
+        cause.stored_by.add(device)
+        if device in cause.affects:
+            self._by_device[device].add(cause)
+        # Of one that affects only devices that are gone, nothing more will be heard.
+        cause.ended_at = None if cause.affects else cause.ended_at or cause.since
+
+
+def _in_order(causes: Iterable[Cause]) -> list[Cause]:
+    return sorted(causes, key=lambda cause: (_ORDER[cause.kind], cause.title))
+
+
+def _beginnings(
+    cause: Cause, listeners: Mapping[str, Listeners]
+) -> Iterator[tuple[Receiver, _Due]]:
+    for device in cause.affects.keys() & listeners.keys() if cause.is_confirmed else ():
+        receivers, delay = listeners[device]
+        for receiver in receivers:
+            at = cause.since + delay
+            if told := cause.told.get(receiver):  # only one that has spread is told again
+                later = (since for since in cause.affects[device].values() if since > told.time)
+                at = max(min(later, default=math.inf) + delay, told.time + _SPREAD_PERIOD)
+            if at < math.inf:
+                yield receiver, _Due(at, delay, device, cause)
+
+
+def _ends(cause: Cause, listeners: Mapping[str, Listeners]) -> Iterator[tuple[Receiver, _Due]]:
+    assert cause.ended_at is not None
+    for receiver, told in cause.told.items():
+        device = told.device if told.device in listeners else min(listeners)
+        delay = listeners[device].delay
+        yield receiver, _Due(cause.ended_at + min(delay, _LONGEST_CALM), delay, device, cause)
+
+
+def _gathered(due: list[_Due], now: float) -> list[_Due]:
+    """Those that are due, unless others that arose with the first soon will be."""
+    due = sorted(due, key=lambda each: (each.at, each.device))
+    first = due[0]
+    gather = min(max(first.delay / 5, _SHORTEST_GATHER), _LONGEST_GATHER)
+    last = max(each.at for each in due if each.at <= first.at + gather)
+    is_time = now >= max(last, first.at + _LAST_CALL)
+    return [each for each in due if each.at <= now] if is_time else []

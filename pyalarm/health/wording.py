@@ -1,0 +1,83 @@
+"""The messages that tell of causes, and of their ends."""
+
+from collections.abc import Iterator
+
+from pyalarm.config.receivers import Channel
+from pyalarm.config.settings import Settings
+from pyalarm.health.causes import Cause, Kind
+from pyalarm.health.tracker import News
+from pyalarm.notify import sms_text
+from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
+from pyalarm.notify.wording import console_link
+from pyalarm.text import counted, listing, one_line, shorten
+from pyalarm.times import format_duration, format_zoned
+
+_LISTED_CAUSES, _LISTED_NAMES = 50, 30
+_NOUNS = {
+    **dict.fromkeys((Kind.SOURCE, Kind.FORMULA), "blind alarm"),
+    Kind.CHANNEL: "receiver",
+    Kind.UNDELIVERED: "message",
+}
+_ADVICE = {
+    Kind.CYCLE: "Read the server's log, and restart it.",
+    Kind.SOURCE: "Mend the source. Until then, watch by other means what these alarms watch.",
+    Kind.FORMULA: "Try the formula with alarmctl eval.",
+    Kind.CHANNEL: "Look at the alarms yourself. alarmctl outbox lists what waits.",
+    Kind.UNDELIVERED: "Tell them yourself, or use alarmctl outbox retry.",
+    Kind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
+    Kind.JOURNAL: "Mend the disk or the database, and avoid a restart until then.",
+    Kind.STANDBY: "Start the standby again.",
+    Kind.HEARTBEAT: "Check HeartbeatURL and the network.",
+    Kind.CONFIGURATION: "alarmctl check shows a fix.",
+}
+
+
+def compose(news: News, server: str, settings: Settings, now: float) -> Message:
+    causes, (channel, address) = news.causes, news.receiver
+    event = HEALTH_ENDED if news.is_end else HEALTH
+    more = f" (and {len(causes) - 1} more)" if len(causes) > 1 else ""
+    heading = f"{server} {event.replace('_', ' ')}"
+    subject = f"{heading}: {shorten(one_line(causes[0].title), 150)}{more}"
+    body = "\n".join(_report(news, heading, console_link(settings), now)) + "\n"
+    message = Message(channel, address, now, "", event, subject=subject, body=body, is_listed=True)
+    if channel is Channel.SMS:
+        head = f"{heading} {format_zoned(now, sms_text.TIME_LAYOUT)}{more}"
+        first = causes[0]
+        parts = [first.title, first.ending] if news.is_end else [_extent(first), first.text]
+        message.summary = sms_text.share(head, parts, "", sms_text.length_limit(settings))
+    else:
+        message.summary = subject
+    if channel is Channel.WEBHOOK:
+        told = [cause.as_json() for cause in causes]
+        message.data = {"event": event, "server": server, "time": now, "text": body, "causes": told}
+    elif channel in (Channel.FILE, Channel.HTML):
+        message.data = {"path": address, "name": "health"}
+    return message
+
+
+def _extent(cause: Cause) -> str:
+    count = len(cause.affected)
+    return counted(count, _NOUNS.get(cause.kind, "alarm")) if count else ""
+
+
+def _report(news: News, heading: str, link: str, now: float) -> Iterator[str]:
+    yield f"{heading} at {format_zoned(now)}"
+    yield "These troubles have ended." if news.is_end else "The alarm system itself is in trouble."
+    for cause in news.causes[:_LISTED_CAUSES]:
+        yield ""
+        if cause.ended_at is None:
+            yield shorten(one_line(cause.text), 600)
+            yield f"    Since: {format_zoned(cause.since)}"
+            if affected := cause.affected:
+                yield f"    Affects {_extent(cause)}: {one_line(listing(affected, _LISTED_NAMES))}"
+            yield f"    Devices: {listing(sorted(cause.affects), _LISTED_NAMES)}"
+            yield f"    What to do: {_ADVICE[cause.kind]}"
+        else:
+            yield f"Ended: {one_line(cause.title)}"
+            lasted = format_duration(cause.ended_at - cause.since)
+            yield f"    At: {format_zoned(cause.ended_at)}, after {lasted}"
+            yield from [f"    Note: {cause.ending}"] if cause.ending else []
+    if (rest := len(news.causes) - _LISTED_CAUSES) > 0:
+        yield from ("", f"And {rest} more.")
+    yield from ("", "alarmctl status shows what is wrong now.")
+    yield from [f"Console: {link}"] if link else []

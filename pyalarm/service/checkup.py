@@ -1,0 +1,126 @@
+"""Looks at one device for causes. It never waits long, since a stalled cycle is one of them."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import PurePath
+
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.secrets import mask_login
+from pyalarm.engine.transitions import SILENCED
+from pyalarm.health import blindness, delivery
+from pyalarm.health.blindness import Blind
+from pyalarm.health.causes import Cause, Finding, Kind
+from pyalarm.notify.message import Message
+from pyalarm.service.service import BusyError, Service
+
+_LOCK_TIMEOUT = 0.05
+_TRACE_PERIOD = 10.0
+_MOST_PROBLEMS = 100
+_BLINDNESS = (Kind.SOURCE, Kind.FORMULA)
+
+
+class Checkup:
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self.blind: list[Blind] = []
+        self.pending: dict[Message, str | None] = {}
+        self._has_traced_all = False
+        self._traced = (-1, -math.inf)  # at which change of the alarms, and when
+        self._problems: tuple[GroupConfig | None, list[Finding]] = (None, [])
+        self._started_at = time.time()
+
+    def trace_blind_alarms(self) -> None:
+        service, now = self.service, time.monotonic()
+        attributes, (changes, traced_at) = service.attributes, self._traced
+        if service.group.context.muted or not attributes.blind:
+            self.blind, self._has_traced_all = [], True
+        elif changes != attributes.changes or now - traced_at > _TRACE_PERIOD or not self.blind:
+            self._has_traced_all = False
+            with contextlib.suppress(BusyError), service.locked(_LOCK_TIMEOUT) as group:
+                alarms = [group.alarms[key] for key in sorted(attributes.blind)]
+                read = [alarm for alarm in alarms if not alarm.has_unread_input]
+                self.blind = [blindness.trace(alarm, service.device) for alarm in read]
+                self._has_traced_all = len(read) == len(alarms) and not group.is_searching
+                self._traced = (attributes.changes if self._has_traced_all else -1, now)
+
+    @property
+    def unsure(self) -> set[Kind]:
+        """The kinds of cause that it may not have found again yet."""
+        service, kinds = self.service, set[Kind]()
+        enabled = service.group.config.settings.enabled
+        is_starting = service.group.context.muted and isinstance(enabled, float)
+        if is_starting or not (self._has_traced_all and service.cycle.completed_at):
+            kinds.update(_BLINDNESS)
+        if any(m.created < self._started_at and not why for m, why in self.pending.items()):
+            kinds.add(Kind.CHANNEL)
+        return kinds
+
+    def findings(self, roots: Mapping[str, Blind], now: float) -> Iterator[Finding]:
+        service, sender = self.service, self.service.sender
+        yield from blindness.findings(self.blind, roots)
+        yield from delivery.failing(((m, w) for m, w in self.pending.items() if w), sender.settings)
+        if sender.undelivered:
+            sender.undelivered.expire(now, sender.settings.health_delay)
+            lost = ((each.message, each.cause) for each in reversed(sender.undelivered.all()))
+            yield from delivery.given_up(lost, sender.settings)
+        if sender.sms_limit.reached:
+            sender.sms_limit.update(now)
+        for allowance in sender.sms_limit.reached:
+            title = f"SMSMaxPerDay is reached for {allowance}"
+            yield Finding(Kind.SMS_LIMIT, title, "no more of them go by SMS for now")
+        if service.cycle.stalled_for is not None:
+            detail = f"none of its {len(service.group.alarms)} alarms is watched"
+            yield Finding(Kind.CYCLE, f"The cycle of {service.device} has stalled", detail)
+        yield from self._of_journal()
+        yield from self._of_configuration()
+
+    def ending(self, cause: Cause) -> str:
+        """Why its end is no all clear."""
+        group = self.service.group
+        if cause.kind is Kind.UNDELIVERED:
+            return "it is no longer listed; history shows which messages never arrived"
+        if cause.kind is Kind.STANDBY and not self.service.runtime.health.expects_standby:
+            return "there is still none, but since an Init none is expected"
+        if cause.kind in _BLINDNESS:
+            alarms = (group.alarms.get(tag.lower()) for tag in cause.affects[self.service.device])
+            if group.context.muted or any(not a or a.state.phase in SILENCED for a in alarms):
+                return "it may not be mended: alarms were disabled, suppressed or removed"
+        return ""
+
+    def _of_journal(self) -> Iterator[Finding]:
+        journal = self.service.journal
+        if journal.problem or journal.loss:
+            url = mask_login(journal.url)
+            # Each device has a file of its own, but they share the disk.
+            place = str(PurePath(url.removeprefix("sqlite:///")).parent)
+            name = f"The journal {f'in {place}' if url.startswith('sqlite') else url}"
+            if journal.problem:
+                yield Finding(Kind.JOURNAL, f"{name} cannot be written", journal.problem)
+            if journal.loss:
+                yield Finding(Kind.JOURNAL, f"{name} has lost data", journal.loss)
+
+    def _of_configuration(self) -> Iterator[Finding]:
+        service, config = self.service, self.service.group.config
+        if service.reload_error:
+            yield Finding(Kind.CONFIGURATION, "Init has failed", service.reload_error)
+        if self._problems[0] is not config:
+            self._problems = config, _errors_of(config)
+        yield from self._problems[1]
+
+
+def _errors_of(config: GroupConfig) -> list[Finding]:
+    """Lines and tags are left out of their titles: one unknown alias is one cause."""
+    tags: dict[tuple[str, str], list[str]] = {}
+    for problem in config.problems:
+        if problem.loses_messages or not problem.is_warning:
+            tags.setdefault((problem.property, problem.cause), []).extend(
+                filter(None, [problem.tag])
+            )
+    found = [
+        Finding(Kind.CONFIGURATION, f"{name}: {cause}", "", affects)
+        for (name, cause), affects in tags.items()
+    ]
+    rest = Finding(Kind.CONFIGURATION, f"{config.device} has over {_MOST_PROBLEMS} errors")
+    return found if len(found) <= _MOST_PROBLEMS else [*found[:_MOST_PROBLEMS], rest]

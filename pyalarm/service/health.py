@@ -1,0 +1,165 @@
+"""Checks a server's health each second, stores its causes, and tells `HealthReceivers`."""
+
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pyalarm.health.causes import Finding, Kind
+from pyalarm.health.tracker import Listeners, Tracker
+from pyalarm.health.wording import compose
+from pyalarm.journal.entries import Entry, Json
+from pyalarm.notify.message import Message
+from pyalarm.service import status
+from pyalarm.service.checkup import Checkup
+from pyalarm.service.heartbeat import Heartbeat
+from pyalarm.service.service import Service
+
+if TYPE_CHECKING:
+    from pyalarm.service.runtime import Runtime
+
+_PERIOD = 1.0
+
+
+class Figures(NamedTuple):
+    """Of one device, in the order of `HEALTH_ATTRIBUTES`."""
+
+    blind_alarms: int
+    undelivered_messages: int
+    oldest_message_age: float
+
+
+def figures_of(service: Service, pending: Mapping[Message, object] | None = None) -> Figures:
+    now, waiting = time.time(), service.sender.pending() if pending is None else pending
+    age = max(now - min((message.created for message in waiting), default=now), 0.0)
+    return Figures(len(service.attributes.blind), len(service.sender.undelivered), round(age, 1))
+
+
+class Health:
+    def __init__(self, runtime: "Runtime") -> None:
+        self.expects_standby = False
+        self.heartbeat = Heartbeat(runtime)
+        self.task = runtime.scheduler.task("health", self._step)
+        self._runtime = runtime
+        self._lock = threading.RLock()
+        self._tracker = Tracker()
+        self._checkups: dict[str, Checkup] = {}
+        self._shown: dict[str, object] = {}
+
+    def stop(self) -> None:
+        self.task.stop()
+        self.heartbeat.task.stop()
+
+    def resume(self, device: str, notes: Mapping[str, Any]) -> None:
+        with self._lock:
+            self._tracker.resume(device, notes)
+            self.expects_standby |= bool(notes.get("standby"))
+
+    def expect_standby(self, is_expected: bool) -> None:
+        if self.expects_standby != is_expected:
+            self.expects_standby = is_expected
+            for service in list(self._runtime.services.values()):
+                service.sender.store_notes({"standby": is_expected})
+
+    def describe(self) -> Json:
+        with self._lock:
+            checkups = self._check(time.time())
+            causes = [cause.as_json() for cause in self._tracker.present]
+        standby = next(filter(None, (c.service.journal.standby for c in checkups)), None)
+        return {
+            "server": self._runtime.server,
+            "standby": standby and standby.removeprefix("Standby: "),
+            "causes": causes,
+            "devices": [_describe(checkup) for checkup in checkups],
+        }
+
+    def _step(self) -> float:
+        now = time.time()
+        with self._lock:
+            checkups = self._check(now)
+            services = {checkup.service.device: checkup.service for checkup in checkups}
+            messages: dict[str, list[Message]] = {}
+            for news in self._tracker.take_news(_listeners(services), now):
+                settings = services[news.device].sender.settings
+                message = compose(news, self._runtime.server, settings, now)
+                messages.setdefault(news.device, []).append(message)
+            notes = self._tracker.take_notes()
+        # Messages first: a crash may then repeat one, but cannot lose it.
+        for device, own in messages.items():
+            services[device].send(own, Entry(notes=notes.pop(device, {})))
+        for device in notes.keys() & services.keys():
+            services[device].sender.store_notes(notes[device])
+        for checkup in checkups:
+            self._publish(checkup)
+        return time.monotonic() + _PERIOD
+
+    def _check(self, now: float) -> list[Checkup]:
+        self._checkups = checkups = {
+            service.device: self._checkup_of(service)
+            for service in list(self._runtime.services.values())
+        }
+        for checkup in checkups.values():
+            checkup.pending = {}
+            checkup.trace_blind_alarms()
+        with self._runtime.outbox.pending() as pending:
+            for message, why in pending.items():
+                if message.device in checkups:
+                    checkups[message.device].pending[message] = why
+        roots = {blind.tag.lower(): blind for each in checkups.values() for blind in each.blind}
+        shared, unsure = [*self._of_standby(), *self.heartbeat.findings], self._unsure
+        for device, checkup in checkups.items():
+            findings = [*checkup.findings(roots, now), *shared]
+            self._tracker.update(device, findings, now, unsure | checkup.unsure, checkup.ending)
+        if not self._runtime.is_starting:
+            for device in self._tracker.devices - checkups.keys():
+                self._tracker.update(device, (), now, ending=lambda _: "its device has moved")
+        return list(checkups.values())
+
+    def _checkup_of(self, service: Service) -> Checkup:
+        known = self._checkups.get(service.device)
+        return known if known and known.service is service else Checkup(service)
+
+    @property
+    def _unsure(self) -> set[Kind]:
+        is_known = {
+            Kind.STANDBY: all(lease.knows_standby for lease in self._runtime.journals.leases),
+            Kind.HEARTBEAT: self.heartbeat.has_tried,
+        }
+        return {kind for kind, known in is_known.items() if not known}
+
+    def _of_standby(self) -> Iterator[Finding]:
+        """It waits in one of the databases. After a takeover or its orderly stop, it has no row."""
+        leases = self._runtime.journals.leases
+        if leases and all(lease.knows_standby for lease in leases):
+            seen = [lease.standby for lease in leases if lease.standby]
+            if any(standby.is_alive for standby in seen):
+                self.expect_standby(True)
+            elif seen or self.expects_standby:
+                yield Finding(Kind.STANDBY, "The standby has gone", "nobody would take over")
+
+    def _publish(self, checkup: Checkup) -> None:
+        """These change with no event of an alarm."""
+        service = checkup.service
+        shown = status.state(service), figures_of(service, checkup.pending)
+        if self._shown.get(service.device) != shown:
+            self._shown[service.device] = shown
+            service.pushes.figures = shown[1]
+            service.pushes.wake()
+
+
+def _listeners(services: Mapping[str, Service]) -> dict[str, Listeners]:
+    configs = {device: service.group.config for device, service in services.items()}
+    return {d: Listeners(c.health_receivers, c.settings.health_delay) for d, c in configs.items()}
+
+
+def _describe(checkup: Checkup) -> Json:
+    service = checkup.service
+    return {
+        "device": service.device,
+        "state": status.state(service).name,
+        "alarms": len(service.group.alarms),
+        "active": len(service.attributes.active),
+        "pending_messages": len(checkup.pending),
+        **figures_of(service, checkup.pending)._asdict(),
+        "health_receivers": [str(r) for r in service.group.config.health_receivers],
+    }

@@ -1,0 +1,118 @@
+"""Causes on a virtual clock."""
+
+import json
+
+from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.config.settings import Settings
+from pyalarm.health import blindness
+from pyalarm.health.causes import Finding, Kind
+from pyalarm.health.tracker import Listeners, Tracker
+from pyalarm.health.wording import compose
+from pyalarm.service.attributes import Attributes
+from support.rig import DEAD, DEVICE, INVALID, Rig
+
+OPS = Receiver(Channel.MAIL, "ops@x.org")
+
+
+def dead(source, *tags):
+    return Finding(Kind.SOURCE, source, "it is not running", tags or ("A",))
+
+
+class Server:
+    def __init__(self, **receivers):
+        self.listeners = {name: Listeners(receivers.get(name, [OPS]), 300) for name in "ab"}
+        self.tracker, self.now, self.news = Tracker(), 0, []
+        self.journals = {device: {} for device in self.listeners}
+
+    def run(self, seconds, unsure=(), **findings):
+        for _ in range(seconds):
+            self.now += 1
+            for device in self.listeners:
+                self.tracker.update(device, findings.get(device, ()), self.now, unsure)
+            for news in self.tracker.take_news(self.listeners, self.now):
+                self.news.append((self.now, news.is_end, [cause.title for cause in news.causes]))
+                self.message = compose(news, "PyAlarm/x", Settings(), self.now)
+            for device, notes in json.loads(json.dumps(self.tracker.take_notes())).items():
+                merged = self.journals[device] | notes
+                self.journals[device] = {name: note for name, note in merged.items() if note}
+        return self
+
+    def restart(self):
+        self.tracker = Tracker()
+        for device, notes in self.journals.items():
+            self.tracker.resume(device, notes)
+        return self
+
+
+def test_a_cause_is_told_once_after_the_delay_with_what_it_affects_and_once_at_its_end():
+    server = Server().run(5000, a=[dead("plc", "A", "B")], b=[dead("plc", "C")])
+    assert "Affects 3 blind alarms: A, B, C\n    Devices: a, b\n" in server.message.body
+    assert server.run(1000).news == [(302, False, ["plc"]), (5032, True, ["plc"])]
+    assert (server.message.subject, server.journals) == (
+        "PyAlarm/x HEALTH ENDED: plc",
+        {"a": {}, "b": {}},
+    )
+
+
+def test_nobody_hears_of_short_causes_nor_of_a_short_calm():
+    server = Server().run(299, a=[dead("plc")]).run(1).run(299, a=[dead("plc")]).run(999)
+    assert server.news == []
+    assert len(server.run(400, a=[dead("plc")]).run(20).run(900, a=[dead("plc")]).news) == 1
+
+
+def test_causes_that_arise_together_share_a_message():
+    one, two, late = dead("one"), dead("two"), dead("late")
+    server = Server().run(15, a=[one]).run(100, a=[one], b=[two]).run(600, a=[one, late], b=[two])
+    assert server.news == [(316, False, ["one", "two"]), (417, False, ["late"])]
+
+
+def test_a_restart_neither_repeats_nor_forgets_nor_starts_the_delay_anew():
+    server = Server().run(200, a=[dead("plc")], b=[dead("plc")])
+    server.restart().run(200, unsure=[Kind.SOURCE])
+    assert (server.news, len(server.tracker.present)) == ([], 1)
+    server.run(10, a=[dead("plc")]).restart().run(900, a=[dead("plc")])
+    server.run(5).restart().run(100).restart().run(100)
+    assert [news[:2] for news in server.news] == [(401, False), (1342, True)]
+
+
+def test_a_cause_that_spreads_is_told_again_but_not_within_the_hour():
+    server = Server().run(400, a=[dead("plc", "A")]).run(9000, a=[dead("plc", "A", "B")])
+    assert [time for time, *_ in server.news] == [302, 3903]
+
+
+def test_each_device_tells_its_own_receivers_and_one_set_later_hears_too():
+    server = Server(a=[]).run(400, a=[dead("plc")])
+    assert server.news == []
+    server.listeners["a"] = Listeners([Receiver(Channel.SMS, "+1")], 300)
+    text = server.run(5, a=[dead("plc")]).message.summary
+    assert text.endswith(": 1 blind alarm; plc: it is not running")
+
+
+def blind(rig):
+    attributes = Attributes(rig.group)
+    attributes.update(rig.group.alarms)
+    traced = [blindness.trace(rig.group.alarms[key], DEVICE) for key in sorted(attributes.blind)]
+    found = blindness.findings(traced, {each.tag.lower(): each for each in traced})
+    return {finding.title: " ".join(finding.affects) for finding in found}
+
+
+def test_blind_alarms_are_traced_to_their_sources_also_through_other_alarms():
+    formulas = {
+        "A": "x/plc/1/a > 5",
+        "B": "x/plc/1/b > 5 or t/m/1/v > 5",
+        "DERIVED": "A and t/m/1/v < 5",
+        "RETHROWN": "x/plc/1/State == FAULT",
+        "GUARDED": "x/plc/1/a.exception",
+        "KNOWN": "x/plc/1/a > 5 or t/m/1/v < 5",
+        "NAN": "x/gauge/1/p > 5",
+        "ZERO": "1 / t/m/1/v > 5",
+        "OFF": "x/plc/1/a > 5",
+        "BROKEN": "((",
+    }
+    rig = Rig(AlarmList=[f"{tag}:{text}" for tag, text in formulas.items()]).disable("OFF")
+    readings = {"x/plc/1/a": DEAD, "x/plc/1/b": INVALID, "x/gauge/1/p": float("nan")}
+    assert blind(rig.cycle(readings, times=3, v=0)) == {
+        "x/plc/1 gives no value": "A B DERIVED RETHROWN",
+        "x/gauge/1 gives no value": "NAN",
+        "ZERO cannot be evaluated": "ZERO",
+    }
