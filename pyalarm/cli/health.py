@@ -65,9 +65,11 @@ def _point_out(servers: list[Json]) -> None:
     devices = [device for server in servers for device in server["devices"]]
     if off := [device["device"] for device in devices if device["state"] == "DISABLE"]:
         say(f"Not enabled, so their alarms reach nobody: {listing(off, _LISTED)}")
+    if waiting := [device["device"] for device in devices if not device["has_begun"]]:
+        say(f"Not watching yet, as during StartupDelay: {listing(waiting, _LISTED)}")
     if unheard := [device["device"] for device in devices if not device["health_receivers"]]:
         where = "" if len(unheard) == len(devices) else f" for {listing(unheard, _LISTED)}"
-        say(f"Nobody would hear of a cause: HealthReceivers is not set{where}.")
+        say(f"Nobody would hear of a cause: HealthReceivers is not set{where}, or names nobody.")
 
 
 def outbox(
@@ -87,9 +89,9 @@ def outbox(
     ]
     if as_json:
         print_json(rows)
-    elif not rows:
-        say("There are no messages." if not (errors or names) else "No message was found.")
-    elif verb == "list":
+    elif not (rows or errors):
+        say("There are no such messages." if names else "There are no messages.")
+    elif rows and verb == "list":
         print_table(("ID", "CREATED", "MESSAGE", "RECEIVER", "STATE", "CAUSE"), map(_row, rows))
     else:
         for row in rows:

@@ -437,6 +437,7 @@ class Alarm:
         is_held = state.since is not None
         tripped = state.tripped if is_held else ()
         is_fresh = is_held and kind is EventKind.ALARM and state.last_time == self.now.wall
+        is_fresh |= kind is EventKind.ESCALATED and state.phase in RETURNED  # what tripped it
         return Event(
             time=self.now.wall,
             kind=kind,
@@ -451,4 +452,5 @@ class Alarm:
             cleared=is_held and not self.is_active,
             operator=operator,
             audience=audience,
+            disabled_until=state.disabled_until,
         )

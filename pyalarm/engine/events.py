@@ -35,6 +35,7 @@ class Event:
     cleared: bool = False  # this event ends an occurrence
     operator: Operator = NOBODY
     audience: Audience = NO_AUDIENCE
+    disabled_until: float | None = None
     seq: int = 0  # given by the journal
 
     @property

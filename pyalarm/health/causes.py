@@ -44,6 +44,7 @@ class Finding(NamedTuple):
 class Told(NamedTuple):
     device: str  # through which it went
     time: float
+    is_repeat: bool = False
 
 
 @dataclass(slots=True, eq=False)
@@ -57,6 +58,7 @@ class Cause:
     since: float
     affects: dict[str, dict[str, float]] = field(default_factory=dict)  # by device; since when
     told: dict[Receiver, Told] = field(default_factory=dict)
+    named: dict[str, dict[str, float]] = field(default_factory=dict)  # of `affects`, when told
     ended_at: float | None = None
     ending: str = ""  # how, if it was not mended
     is_confirmed: bool = False  # since the server started
@@ -87,6 +89,7 @@ class Cause:
         plain = ("kind", "title", "detail", "since", "ended_at", "ending")
         return {name: getattr(self, name) for name in plain} | {
             "affects": self.affects.get(device),
+            "named": self.named.get(device, {}),
             "told": [[*receiver, *told] for receiver, told in self.told.items()],
         }
 
@@ -99,8 +102,9 @@ class Cause:
             cause.affects[device] = {
                 name: float(at) for name, at in dict(stored["affects"]).items()
             }
-        for channel, address, through, time in stored["told"]:
-            cause.told[Receiver(Channel(channel), address)] = Told(through, float(time))
+        for channel, address, through, time, is_repeat in stored["told"]:
+            cause.told[Receiver(Channel(channel), address)] = Told(through, float(time), is_repeat)
         cause.ended_at = stored["ended_at"] and float(stored["ended_at"])
+        cause.named[device] = dict(stored["named"])
         cause.ending = str(stored["ending"])
         return cause

@@ -1,9 +1,10 @@
 """The causes among a device's messages. Those that share a mail server or gateway are one."""
 
+import hashlib
 from collections.abc import Iterable
 
 from pyalarm.config.receivers import Channel
-from pyalarm.config.secrets import mask_login
+from pyalarm.config.secrets import MASK, mask_login
 from pyalarm.config.settings import Settings
 from pyalarm.health.causes import Finding, Kind
 from pyalarm.notify.message import Message
@@ -51,4 +52,7 @@ def _channel(message: Message, settings: Settings) -> tuple[str, str]:
             return "Telegram", ""
         case Channel.ACTION:
             return f"The action on {message.data['target']}", ""
-    return f"Delivery to {message.receiver}", message.address
+    name = str(message.receiver)
+    if MASK in name:  # several may look the same
+        name += f" (#{hashlib.sha256(message.address.encode(errors='replace')).hexdigest()[:3]})"
+    return f"Delivery to {name}", message.address

@@ -82,9 +82,8 @@ class Tracker:
             cause = self._causes[key] = Cause(key, finding.kind, finding.title, "", now)
         before = cause.affects.get(device)
         if before is None or before.keys() != set(finding.affects):
-            cause.affects[device] = {
-                name: (before or {}).get(name, now) for name in finding.affects
-            }
+            known = (before or {}) | cause.named.get(device, {})  # what comes back is no spread
+            cause.affects[device] = {name: known.get(name, now) for name in finding.affects}
             self._changed.add(cause)
         cause.title, cause.detail, cause.since = (
             finding.title,
@@ -119,7 +118,9 @@ class Tracker:
                     del cause.told[receiver]
                     self._forget_if_done(cause)
                 else:
-                    cause.told[receiver] = Told(device, now)
+                    cause.told[receiver] = Told(device, now, receiver in cause.told)
+                    for name, tags in cause.affects.items():
+                        cause.named[name] = tags | cause.named.get(name, {})
         return news
 
     # The journal.
@@ -147,7 +148,7 @@ class Tracker:
     def _merge(self, device: str, stored: Cause) -> None:
         cause = self._causes.setdefault(stored.key, stored)
         cause.since, cause.told = min(cause.since, stored.since), stored.told | cause.told
-        cause.affects = stored.affects | cause.affects
+        cause.affects, cause.named = stored.affects | cause.affects, stored.named | cause.named
         cause.stored_by.add(device)
         if device in cause.affects:
             self._by_device[device].add(cause)
@@ -167,8 +168,10 @@ def _beginnings(
         for receiver in receivers:
             at = cause.since + delay
             if told := cause.told.get(receiver):  # only one that has spread is told again
-                later = (since for since in cause.affects[device].values() if since > told.time)
-                at = max(min(later, default=math.inf) + delay, told.time + _SPREAD_PERIOD)
+                times = cause.affects[device].values()
+                spread = min((since for since in times if since > told.time), default=math.inf)
+                is_news = spread > cause.since + _LONGEST_GATHER and not told.is_repeat
+                at = max(spread + delay, told.time + _SPREAD_PERIOD * (not is_news))
             if at < math.inf:
                 yield receiver, _Due(at, delay, device, cause)
 

@@ -23,12 +23,12 @@ _ADVICE = {
     Kind.SOURCE: "Mend the source. Until then, watch by other means what these alarms watch.",
     Kind.FORMULA: "Try the formula with alarmctl eval.",
     Kind.CHANNEL: "Look at the alarms yourself. alarmctl outbox lists what waits.",
-    Kind.UNDELIVERED: "Tell them yourself, or use alarmctl outbox retry.",
+    Kind.UNDELIVERED: "See to it yourself. alarmctl outbox retry repeats a message, not an action.",
     Kind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
-    Kind.JOURNAL: "Mend the disk or the database, and avoid a restart until then.",
+    Kind.JOURNAL: "Look at the disk or the database. Avoid a restart while it cannot be written.",
     Kind.STANDBY: "Start the standby again.",
     Kind.HEARTBEAT: "Check HeartbeatURL and the network.",
-    Kind.CONFIGURATION: "alarmctl check shows a fix.",
+    Kind.CONFIGURATION: "Correct it, and run Init. alarmctl check shows how.",
 }
 
 
@@ -43,8 +43,11 @@ def compose(news: News, server: str, settings: Settings, now: float) -> Message:
     if channel is Channel.SMS:
         head = f"{heading} {format_zoned(now, sms_text.TIME_LAYOUT)}{more}"
         first = causes[0]
-        parts = [first.title, first.ending] if news.is_end else [_extent(first), first.text]
-        message.summary = sms_text.share(head, parts, "", sms_text.length_limit(settings))
+        extent = first.affected and f"{_extent(first)}: {listing(first.affected, 3)}"
+        parts = (
+            [first.title, first.ending] if news.is_end else [first.title, extent or first.detail]
+        )
+        message.summary = sms_text.share(head, parts, sms_text.length_limit(settings))
     else:
         message.summary = subject
     if channel is Channel.WEBHOOK:

@@ -83,11 +83,14 @@ def _as_many_as_fit(rows: list[str], room: int) -> list[str]:
 def _sms(ordered: Sequence[Message], limit: int) -> str:
     """Each alarm once, under its latest event."""
     by_event: dict[str, list[Message]] = {}
+    raised = {(message.device, message.tag) for message in ordered if message.is_alarm}
     for message in {(message.device, message.tag): message for message in ordered}.values():
-        by_event.setdefault(message.event, []).append(message)
+        is_past = (message.device, message.tag) in raised and not message.is_alarm
+        by_event.setdefault(f"{'ALARM then ' * is_past}{message.event}", []).append(message)
     (event, leading), *others = by_event.items()
     when = format_zoned(leading[0].created, sms_text.TIME_LAYOUT)
-    head = f"DIGEST {when} {len(leading)} {event} ({leading[0].priority.name}): "
+    priority = f" ({leading[0].priority.name})" * (event in ("ALARM", "REMINDER"))
+    head = f"DIGEST {when} {len(leading)} {event}{priority}: "
     tail = "".join(f"; {len(rest)} {event}" for event, rest in others)
     room, names = limit - len(head) - len(tail), " ".join(message.tag for message in leading)
     share = (room - len(names)) // len(leading) - 3

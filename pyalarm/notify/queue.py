@@ -84,12 +84,15 @@ class ReceiverQueue:
         while self._sent_at and now - self._sent_at[0] >= _FLOOD_WINDOW:
             self._sent_at.popleft()
         oldest = next(filter(is_open, self._held), None)
+        waiting = self._queued if self._queued and self._queued[0].channel.reaches_people else ()
+        if urgent := next((m for m in waiting if _is_urgent(m) and is_open(m)), None):
+            # It must not overtake older news of the same alarm.
+            earlier = filter(urgent.is_of_same_alarm, chain(self._held, self._queued))
+            return [next(filter(is_open, earlier), urgent)]
         while first := next(filter(is_open, self._queued), None):
             is_flood = oldest or 0 < self._settings_of(first).flood_limit <= len(self._sent_at)
             if not (is_flood and first.channel.reaches_people and first.priority < Priority.ERROR):
-                # An urgent message must not overtake older news of the same alarm.
-                earlier = filter(is_open, filter(first.is_of_same_alarm, self._held))
-                return [next(earlier, first)]
+                return [first]
             if oldest is None:
                 oldest, self._digest_at = first, max(self._digest_at, now + _GATHER_TIME)
             if first.is_alarm and not self._digest_had_alarm:  # good news delays no alarm
@@ -182,6 +185,10 @@ class ReceiverQueue:
 
     def _route(self, message: Message) -> Hashable:
         return route_of(message, self._settings_of(message))
+
+
+def _is_urgent(message: Message) -> bool:
+    return message.priority is Priority.ERROR and bool(message.tag)
 
 
 def _due_now(retries: dict[_Key, Retry]) -> dict[_Key, Retry]:

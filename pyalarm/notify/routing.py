@@ -8,7 +8,6 @@ from typing import Any
 from pyalarm.config.actions import Argument, parse_actions
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.engine.audience import Word
 from pyalarm.engine.events import Changes, Event
 from pyalarm.engine.transitions import EventKind
 from pyalarm.notify.digest import most_urgent_first
@@ -66,9 +65,7 @@ def _compose(
     elif channel is Channel.HTML:
         yield replace(message, body=words.report, data={"name": file_name(tag)})
     elif channel is Channel.SMS:
-        is_back = event.audience.heard.get(receiver) is Word.RETURNED and event.state != "RTNUN"
-        data = {"guidance": words.guidance, "is_back": is_back and not event.cleared}
-        yield replace(message, summary=words.sms, data=data)
+        yield replace(message, summary=words.sms, data={"guidance": words.guidance})
     else:
         data = {"guidance": words.guidance}
         if channel is Channel.MAIL:

@@ -3,9 +3,10 @@
 import contextlib
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pyalarm.engine.audience import ENDS
 from pyalarm.levels import Priority
 from pyalarm.notify.failures import RefusedError, UnconfirmedError
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
@@ -18,6 +19,8 @@ _ORDINARY, _ERRORS, _HEALTH = "alarms below ERROR", "alarms of priority ERROR", 
 class _Counted(NamedTuple):
     time: float  # on the wall clock
     allowance: str = _ORDINARY
+    is_first: bool = False  # the day's first ALARM of an alarm
+    words: Mapping[str, bool] = {}  # by tag, whether it says that the alarm has ended
 
 
 class SmsLimit:
@@ -26,7 +29,6 @@ class SmsLimit:
         self.reached: list[str] = []  # the allowances that were spent at the last `update`
         self._counted: dict[str, _Counted] = {}  # by what the copies of a message share
         self._senders: Counter[str] = Counter()  # copies that have gone, or are going
-        self._told_recovered: set[tuple[str, str]] = set()  # numbers and tags
         self._lock = threading.RLock()
 
     def dump(self) -> list[list[Any]]:
@@ -40,6 +42,7 @@ class SmsLimit:
                 key, *counted = each if isinstance(each, list) else (str(each), each)
                 self._counted.setdefault(key, _Counted(*counted))
                 self._senders[key] += 1
+            self._counted = dict(sorted(self._counted.items(), key=lambda item: item[1].time))
 
     def update(self, now: float) -> None:
         with self._lock:
@@ -51,14 +54,11 @@ class SmsLimit:
     @contextlib.contextmanager
     def counting(self, messages: Sequence[Message], now: float) -> Iterator[None]:
         """Counts one SMS that holds these, unless the block shows that it was not sent."""
-        first = messages[0]
-        key, allowance = f"{first.created} {first.what}", _allowance_of(first)
+        key = f"{messages[0].created} {messages[0].what}"
         with self._lock:
             self.update(now)
-            is_spent = allowance in self.reached or not self.per_day
-            if is_spent and key not in self._counted and not any(map(self._is_owed, messages)):
-                raise RefusedError(f"SMSMaxPerDay ({self.per_day}) has been reached")
-            self._counted.setdefault(key, _Counted(now, allowance))
+            if key not in self._counted:
+                self._counted[key] = self._admit(messages, now)
             self._senders[key] += 1
         try:
             yield
@@ -66,18 +66,22 @@ class SmsLimit:
             if not isinstance(error, UnconfirmedError):
                 self._take_back(key)
             raise
-        else:
-            for message in messages:
-                is_recovery = message.event == "RECOVERED"
-                note = self._told_recovered.add if is_recovery else self._told_recovered.discard
-                note((message.address, message.tag))
         finally:
             self.update(now)
 
-    def _is_owed(self, message: Message) -> bool:
-        """The limit must not leave RECOVERED as the last word on an alarm that is back."""
-        is_back = message.data.get("is_back", False)
-        return is_back and (message.address, message.tag) in self._told_recovered
+    def _admit(self, messages: Sequence[Message], now: float) -> _Counted:
+        """The limit leaves no end as the last word on a raised alarm, and chatter hides no fire."""
+        allowance, earlier = _allowance_of(messages[0]), self._counted.values()
+        has_ended = {tag: word for each in earlier for tag, word in each.words.items()}
+        is_first = (
+            allowance == _ERRORS and messages[0].is_alarm and messages[0].tag not in has_ended
+        )
+        is_owed = any(m.event in ("ALARM", "REMINDER") and has_ended.get(m.tag) for m in messages)
+        has_room = is_first and sum(each.is_first for each in earlier) < self.per_day
+        if not self.per_day or (allowance in self.reached and not (is_owed or has_room)):
+            raise RefusedError(f"SMSMaxPerDay ({self.per_day}) has been reached")
+        telling = (m for m in messages if m.event in ("ALARM", "REMINDER", *ENDS))
+        return _Counted(now, allowance, is_first, {m.tag: m.event in ENDS for m in telling})
 
     def _take_back(self, key: str) -> None:
         with self._lock:

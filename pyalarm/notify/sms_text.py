@@ -59,16 +59,21 @@ def cut(text: str, limit: int) -> str:
     return text + "..."
 
 
-def share(head: str, parts: Sequence[str], link: str, limit: int) -> str:
-    """The longest parts are cut until all fit. A link is whole, or left out."""
-    head, parts = for_sms(head), [for_sms(part) for part in parts if part]
-    room = limit - length(head) - 2 * len(parts)
-    needed = sum(min(length(part), 2 * _SHORTEST_PART) for part in parts)
-    tail = f" {link}" if link and room - length(link) > needed else ""
-    room -= length(tail)
+def share(head: str, parts: Sequence[str], limit: int, guidance: str = "", link: str = "") -> str:
+    """The longest parts are cut until all fit. A link is whole, or left out.
+
+    Half an instruction can mean the opposite, so the guidance is cut last.
+    """
+    head, guidance = for_sms(head), for_sms(guidance)
+    parts = [for_sms(part) for part in parts if part]
     sizes = [length(part) for part in parts]
+    room = limit - length(head) - 2 * (len(parts) + bool(guidance))
+    needed = sum(min(size, 2 * _SHORTEST_PART) for size in sizes)
+    tail = f" {link}" if link and room - length(link) > needed + length(guidance) else ""
+    guidance = cut(guidance, max(room - needed, _SHORTEST_PART))
+    room -= length(tail) + length(guidance)
     most = max(room, _SHORTEST_PART)
     while most > _SHORTEST_PART and sum(min(size, most) for size in sizes) > room:
         most -= 1
-    details = "; ".join(cut(part, most) for part in parts)
+    details = "; ".join(filter(None, (*(cut(part, most) for part in parts), guidance)))
     return cut(f"{head}: {details}" if details else head, limit - length(tail)) + tail

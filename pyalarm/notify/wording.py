@@ -19,6 +19,11 @@ _KEYWORD = re.compile(
 )
 _MAX_FORMULA = 2000
 _MAX_SUBJECT = 500
+_STATES = {
+    "RTNUN": " (it has returned, and is still latched)",
+    "SHLVD": " (disabled, so it is not watched)",
+    "DSUPR": " (suppressed)",
+}
 TEST = "TEST"
 TEST_NOTE = "This is only a test. Nothing has happened, and no action was run."
 
@@ -43,7 +48,7 @@ class Wording:
     @cached_property
     def mail_subject(self) -> str:
         template = self._config.settings.mail_subject
-        return shorten(self._from_template(template), _MAX_SUBJECT) if template else self.subject
+        return self._from_template(template, _MAX_SUBJECT) if template else self.subject
 
     @cached_property
     def summary(self) -> str:
@@ -62,7 +67,7 @@ class Wording:
     def sms(self) -> str:
         event, settings = self._event, self._config.settings
         if settings.sms_text:
-            return self._from_template(settings.sms_text)
+            return self._from_template(settings.sms_text, sms_text.length_limit(settings))
         marks = {
             "ESCALATED": event.kind is EventKind.ESCALATED,
             "returned": event.kind is EventKind.ESCALATED and event.state == "RTNUN",
@@ -76,10 +81,10 @@ class Wording:
             for name in event.tripped[:1] or tuple(event.values)[:1]
         )
         by = event.operator.user and f"by {event.operator.user}"
-        parts = (event.definition.description, event.text, value, by, self.guidance)
+        parts = (self._until, event.definition.description, event.text, value, by)
         link = console_link(settings, event.definition.tag)
         limit = sms_text.length_limit(settings)
-        return sms_text.share(head, [one_line(part) for part in parts], link, limit)
+        return sms_text.share(head, [one_line(part) for part in parts], limit, self.guidance, link)
 
     @cached_property
     def report(self) -> str:
@@ -88,6 +93,7 @@ class Wording:
         facts = {
             "Test": TEST_NOTE if self.heading == TEST else "",
             "Escalated": "nobody has acknowledged it" if event.kind is EventKind.ESCALATED else "",
+            "Disabled": self._until,
             "Again": "it had recovered, and is back" if event.kind is EventKind.REACTIVATED else "",
             "Removed": "it was deleted, and is no longer watched" if is_removed else "",
             "Description": alarm.description,
@@ -95,7 +101,7 @@ class Wording:
             "Priority": event.priority.name,
             "Guidance": alarm.options.guidance,
             "Console": "" if is_removed else self._link,
-            "State": "" if is_removed else event.state,
+            "State": "" if is_removed else event.state + _STATES.get(event.state, ""),
             "Active since": format_zoned(event.since) if event.since else "",
             "By": event.operator.user,
             "Comment": event.operator.comment,
@@ -117,10 +123,20 @@ class Wording:
         name = f"{self._config.device}/{self._event.definition.tag}"
         return console_link(self._config.settings, name)
 
-    def _from_template(self, template: str) -> str:
+    @property
+    def _until(self) -> str:
+        if self._event.kind is not EventKind.DISABLED:
+            return ""
+        end = self._event.disabled_until
+        return f"until {format_zoned(end, sms_text.TIME_LAYOUT)}" if end else "without end"
+
+    def _from_template(self, template: str, limit: int) -> str:
         """No template can make a recovery or a test look like an alarm."""
-        is_named = "$MESSAGE" in template or self.heading == EventKind.ALARM
-        return one_line(("" if is_named else f"{self.heading}: ") + self.fill(template))
+        head, keyword, _ = template.partition("$MESSAGE")
+        shown = sms_text.for_sms(self.fill(head + keyword))
+        is_named = keyword and sms_text.length(shown) <= limit - len("...")
+        prefix = "" if is_named or self.heading == EventKind.ALARM else f"{self.heading}: "
+        return shorten(one_line(prefix + self.fill(template)), limit)
 
     def fill(self, template: str, as_file_name: bool = False) -> str:
         """Replace `$ALARM` and its kin in one pass, so that what they bring in stays text."""

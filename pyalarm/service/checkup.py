@@ -16,7 +16,7 @@ from pyalarm.notify.message import Message
 from pyalarm.service.service import BusyError, Service
 
 _LOCK_TIMEOUT = 0.05
-_TRACE_PERIOD = 10.0
+_TRACE_PERIOD, _RECENT = 10.0, 10.0
 _MOST_PROBLEMS = 100
 _BLINDNESS = (Kind.SOURCE, Kind.FORMULA)
 
@@ -26,7 +26,7 @@ class Checkup:
         self.service = service
         self.blind: list[Blind] = []
         self.pending: dict[Message, str | None] = {}
-        self._has_traced_all = False
+        self.has_traced_all = False
         self._traced = (-1, -math.inf)  # at which change of the alarms, and when
         self._problems: tuple[GroupConfig | None, list[Finding]] = (None, [])
         self._started_at = time.time()
@@ -34,16 +34,23 @@ class Checkup:
     def trace_blind_alarms(self) -> None:
         service, now = self.service, time.monotonic()
         attributes, (changes, traced_at) = service.attributes, self._traced
-        if service.group.context.muted or not attributes.blind:
-            self.blind, self._has_traced_all = [], True
+        has_begun = bool(service.cycle.completed_at) and not service.group.is_searching
+        if service.group.context.muted or not (attributes.blind and has_begun):
+            self.blind, self.has_traced_all = [], has_begun or not attributes.blind
         elif changes != attributes.changes or now - traced_at > _TRACE_PERIOD or not self.blind:
-            self._has_traced_all = False
+            self.has_traced_all = False
             with contextlib.suppress(BusyError), service.locked(_LOCK_TIMEOUT) as group:
                 alarms = [group.alarms[key] for key in sorted(attributes.blind)]
                 read = [alarm for alarm in alarms if not alarm.has_unread_input]
                 self.blind = [blindness.trace(alarm, service.device) for alarm in read]
-                self._has_traced_all = len(read) == len(alarms) and not group.is_searching
-                self._traced = (attributes.changes if self._has_traced_all else -1, now)
+                self.has_traced_all = len(read) == len(alarms)
+                self._traced = (attributes.changes if self.has_traced_all else -1, now)
+
+    def put_off(self, roots: Mapping[str, Blind]) -> None:
+        """Alarms that name one which another device has yet to trace."""
+        if any(each.root and each.root not in roots for each in self.blind):
+            self.blind = [each for each in self.blind if not each.root or each.root in roots]
+            self.has_traced_all, self._traced = False, (-1, -math.inf)
 
     @property
     def unsure(self) -> set[Kind]:
@@ -51,7 +58,7 @@ class Checkup:
         service, kinds = self.service, set[Kind]()
         enabled = service.group.config.settings.enabled
         is_starting = service.group.context.muted and isinstance(enabled, float)
-        if is_starting or not (self._has_traced_all and service.cycle.completed_at):
+        if is_starting or not (self.has_traced_all and service.cycle.completed_at):
             kinds.update(_BLINDNESS)
         if any(m.created < self._started_at and not why for m, why in self.pending.items()):
             kinds.add(Kind.CHANNEL)
@@ -83,10 +90,21 @@ class Checkup:
             return "it is no longer listed; history shows which messages never arrived"
         if cause.kind is Kind.STANDBY and not self.service.runtime.health.expects_standby:
             return "there is still none, but since an Init none is expected"
+        affected = cause.affects[self.service.device]
+        if cause.kind is Kind.CHANNEL:
+            reached = (self.service.sender.reached_at.get(name, -math.inf) for name in affected)
+            if time.monotonic() - max(reached, default=-math.inf) > _RECENT:
+                return "it may not be mended: its messages were dropped or given up"
         if cause.kind in _BLINDNESS:
-            alarms = (group.alarms.get(tag.lower()) for tag in cause.affects[self.service.device])
+            alarms = (group.alarms.get(tag.lower()) for tag in affected)
             if group.context.muted or any(not a or a.state.phase in SILENCED for a in alarms):
-                return "it may not be mended: alarms were disabled, suppressed or removed"
+                return "it may not be mended: its alarms were switched off or removed"
+        if cause.kind is Kind.SOURCE:
+            services = list(self.service.runtime.services.values())
+            inputs = [each for s in services for each in list(s.group.world.inputs.values())]
+            own = [each for each in inputs if blindness.title_of(each.source) == cause.title]
+            if all(each.lacks_value for each in own):
+                return "it may not be mended, but no alarm needs its values at the moment"
         return ""
 
     def _of_journal(self) -> Iterator[Finding]:
@@ -99,12 +117,16 @@ class Checkup:
             if journal.problem:
                 yield Finding(Kind.JOURNAL, f"{name} cannot be written", journal.problem)
             if journal.loss:
-                yield Finding(Kind.JOURNAL, f"{name} has lost data", journal.loss)
+                yield Finding(
+                    Kind.JOURNAL, f"{name} has lost data", f"{journal.loss}; Init clears this"
+                )
 
     def _of_configuration(self) -> Iterator[Finding]:
         service, config = self.service, self.service.group.config
         if service.reload_error:
-            yield Finding(Kind.CONFIGURATION, "Init has failed", service.reload_error)
+            yield Finding(
+                Kind.CONFIGURATION, "Init has failed, and must be run again", service.reload_error
+            )
         if self._problems[0] is not config:
             self._problems = config, _errors_of(config)
         yield from self._problems[1]

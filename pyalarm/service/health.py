@@ -107,6 +107,9 @@ class Health:
                     checkups[message.device].pending[message] = why
         roots = {blind.tag.lower(): blind for each in checkups.values() for blind in each.blind}
         shared, unsure = [*self._of_standby(), *self.heartbeat.findings], self._unsure
+        if not all(checkup.has_traced_all for checkup in checkups.values()):
+            for checkup in checkups.values():
+                checkup.put_off(roots)
         for device, checkup in checkups.items():
             findings = [*checkup.findings(roots, now), *shared]
             self._tracker.update(device, findings, now, unsure | checkup.unsure, checkup.ending)
@@ -157,6 +160,7 @@ def _describe(checkup: Checkup) -> Json:
     return {
         "device": service.device,
         "state": status.state(service).name,
+        "has_begun": bool(service.cycle.completed_at),
         "alarms": len(service.group.alarms),
         "active": len(service.attributes.active),
         "pending_messages": len(checkup.pending),

@@ -26,6 +26,7 @@ class Sender:
         self.settings = Settings()
         self.sms_limit = SmsLimit()
         self.sent: Counter[Receiver] = Counter()
+        self.reached_at: dict[str, float] = {}  # by receiver
         self.undelivered = Undelivered(device, self.store_notes)
         self.unstored = 0  # counts the entries that the journal did not take at once
         self.on_removed: Callable[[Message], None] = lambda message: None  # its receiver, that is
@@ -38,6 +39,7 @@ class Sender:
     def configure(self, config: GroupConfig) -> None:
         self._config, self.settings = config, config.settings
         self.sms_limit.per_day = config.settings.sms_max_per_day
+        self.sms_limit.update(time.time())
         self._outbox.configure(self._device, self)
 
     def store_notes(self, notes: Json) -> None:
@@ -67,6 +69,7 @@ class Sender:
     def resume(self, stored: Stored) -> None:
         """Send the messages that a journal holds, and give it those that it lacks."""
         self.sms_limit.load(stored.notes.get("sms", []))
+        self.sms_limit.update(time.time())
         self.undelivered.resume(stored.notes)
         known = {message.id for message in self._store_pending()}
         messages = []
@@ -142,6 +145,7 @@ class Sender:
         if was_sent and receiver.channel in (Channel.MAIL, Channel.SMS):
             self.sent[receiver] += 1
         if was_sent:
+            self.reached_at[str(receiver)] = time.monotonic()
             self.undelivered.note_later(messages, were_sent=True)
         notes = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
         self.journal.submit(Entry(outbox={message.id: None for message in messages}, notes=notes))

@@ -7,7 +7,8 @@ from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.editing import read_value, set_value
 from pyalarm.config.receivers import Channel, PhoneBook, Receiver
 from pyalarm.engine import announcer
-from pyalarm.engine.transitions import EventKind
+from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.transitions import RAISED, EventKind
 from pyalarm.notify.channels.files import html_page, send_html
 from pyalarm.notify.message import Message
 from pyalarm.notify.routing import compose
@@ -67,25 +68,34 @@ def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> 
     with service.locked() as group:
         config, alarm = group.config, group.alarms.get(text.strip().lower())
         if alarm:
-            text = Wording(alarm.event(EventKind.ALARM), config, TEST).sms
+            heading = "" if alarm.state.phase in RAISED else TEST
+            text = Wording(alarm.event(EventKind.ALARM), config, heading).sms
     if not config.shown[setting := "SMSConfig" if channel is Channel.SMS else "TGConfig"]:
         raise ValueError(f"{setting} is not set")
-    service.send(_notes(_addresses(config, items, channel), "", text))
+    receivers = _addresses(config, items, channel)
+    service.send(_notes(receivers, "", text))
+    if alarm and not heading:
+        _let_them_hear_the_end(service, alarm, receivers)
+
+
+def _let_them_hear_the_end(service: Service, alarm: Alarm, receivers: Iterable[Receiver]) -> None:
+    with service.transaction() as group:
+        if alarm.is_active:
+            announcer.listeners(alarm).include(receivers)
+            group.context.changes.touched.add(alarm.key)
 
 
 def send_alarm(service: Service, arguments: Sequence[str]) -> None:
-    name, *items = Request.parse(arguments, "[tag or formula, receivers...]").words
+    request = Request.parse(arguments, "[tag or formula, receivers...]")
+    name, *items = request.words
     with service.locked() as group:
         config, alarm = group.config, group.alarms.get(name.strip().lower())
-        event = alarm and alarm.event(EventKind.ALARM)
+        event = alarm and alarm.event(EventKind.ALARM, request.operator(["sent by hand"]))
     receivers = known_receivers(config, items)
-    if event:
+    if alarm and event:
         receivers = receivers if items else event.definition.receivers
         service.send(compose(event, receivers, config))
-        with service.transaction() as group:
-            if alarm and alarm.is_active:  # so they hear how it ends
-                announcer.listeners(alarm).include(receivers)
-                group.context.changes.touched.add(alarm.key)
+        _let_them_hear_the_end(service, alarm, receivers)
         return
     if not receivers or not all(receiver.channel.reaches_people for receiver in receivers):
         raise ValueError(f"{name[:100]!r} is no alarm's tag, so give people to send its result to")

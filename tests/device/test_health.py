@@ -147,3 +147,21 @@ def test_receivers_hear_of_a_deletion_even_while_the_server_was_down_but_not_of_
     first.settle()
     told = [(post.body["tag"], post.body["event"], post.body["cleared"]) for post in http.posts[3:]]
     assert told == [("DELETED", "REMOVED", True), ("LATER", "REMOVED", True)]
+
+
+def test_a_restart_keeps_the_sms_limit_and_a_dropped_message_mends_no_channel(site, smtp, http):
+    alarms = site.alarms(
+        AlarmList="A:True",
+        AlarmReceivers="A:SMS:+1,http://127.0.0.1:1/",
+        SMSConfig=f"json://{http.address}/?:to={{number}}",
+        SMSMaxPerDay=1,
+        MailMethod=smtp.method,
+        HealthReceivers="ops@example.org",
+        HealthDelay=0,
+    )
+    wait_for(lambda: smtp.mails and len(causes(alarms)) == 2 and alarms.PendingMessages == 1)
+    alarms.crash_and_restart()
+    assert causes(alarms).keys() == {"channel", "sms_limit"}
+    alarms.Outbox(["drop", "A"])
+    [ended] = wait_for(lambda: [mail for mail in smtp.mails if "ENDED" in mail.subject])
+    assert ("may not be mended" in ended.body, "SMSMaxPerDay" in ended.body) == (True, False)

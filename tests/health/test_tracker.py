@@ -75,9 +75,9 @@ def test_a_restart_neither_repeats_nor_forgets_nor_starts_the_delay_anew():
     assert [news[:2] for news in server.news] == [(401, False), (1342, True)]
 
 
-def test_a_cause_that_spreads_is_told_again_but_not_within_the_hour():
-    server = Server().run(400, a=[dead("plc", "A")]).run(9000, a=[dead("plc", "A", "B")])
-    assert [time for time, *_ in server.news] == [302, 3903]
+def test_a_cause_that_spreads_is_told_again_and_then_once_an_hour():
+    server = Server().run(400, a=[dead("plc", "A")]).run(400, a=[dead("plc", "A", "B")])
+    assert [time for time, *_ in server.run(9000, a=[dead("plc", *"ABC")]).news] == [302, 702, 4303]
 
 
 def test_each_device_tells_its_own_receivers_and_one_set_later_hears_too():
@@ -85,7 +85,7 @@ def test_each_device_tells_its_own_receivers_and_one_set_later_hears_too():
     assert server.news == []
     server.listeners["a"] = Listeners([Receiver(Channel.SMS, "+1")], 300)
     text = server.run(5, a=[dead("plc")]).message.summary
-    assert text.endswith(": 1 blind alarm; plc: it is not running")
+    assert text.endswith(": plc; 1 blind alarm: A")
 
 
 def blind(rig):
@@ -116,3 +116,8 @@ def test_blind_alarms_are_traced_to_their_sources_also_through_other_alarms():
         "x/gauge/1 gives no value": "NAN",
         "ZERO cannot be evaluated": "ZERO",
     }
+
+
+def test_a_source_that_only_end_when_reads_is_a_cause():
+    rig = Rig(options="EndWhen=x/plc/1/a > 1").cycle({"x/plc/1/a": DEAD}, v=9).cycle(v=0)
+    assert blind(rig) == {"x/plc/1 gives no value": "A"}

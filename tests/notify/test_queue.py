@@ -57,14 +57,14 @@ def test_a_flood_counts_all_devices_and_a_digest_keeps_to_one_route():
 
 def test_errors_and_machines_are_never_held_and_zero_is_off():
     queue = fill(fill(new_queue(), "abcde"), "X", Priority.ERROR)
-    assert drain(queue, 0) == ["a", "b", "c", "X"]
+    assert drain(queue, 0) == ["X", "a", "b"]
     assert len(drain(fill(new_queue(), "abcde", channel=Channel.WEBHOOK), 0)) == 5
     assert len(drain(fill(new_queue(limit=0), "abcde"), 0)) == 5
 
 
 def test_an_error_takes_older_news_of_its_own_alarm_along():
     queue = fill(fill(new_queue(), "abcde"), "e", Priority.ERROR)
-    assert drain(queue, 0) == ["a", "b", "c", "e", "e"]
+    assert drain(queue, 0) == ["e", "e", "a"]
 
 
 def test_a_digest_of_recoveries_delays_no_new_alarm():

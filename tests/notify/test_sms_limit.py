@@ -16,8 +16,8 @@ def limit_of(per_day, stored=()):
     return limit
 
 
-def goes(limit, now, event="ALARM", priority=Priority.WARNING, number="+1", error=None, **data):
-    message = Message(Channel.SMS, number, now, "A", event, priority, data=data)
+def goes(limit, now, event="ALARM", priority=Priority.WARNING, number="+1", error=None, tag="A"):
+    message = Message(Channel.SMS, number, now, tag, event, priority)
     try:
         with limit.counting([message], now):
             if error:
@@ -41,7 +41,10 @@ def test_a_message_counts_once_to_however_many_numbers_also_across_a_restart():
 def test_errors_and_health_have_allowances_of_their_own():
     limit = limit_of(1)
     assert [goes(limit, now) for now in (1, 2)] == [True, False]
-    assert [goes(limit, now, priority=Priority.ERROR) for now in (3, 4)] == [True, False]
+    assert [goes(limit, now, priority=Priority.ERROR, tag=f"E{now}") for now in (3, 4)] == [
+        True,
+        False,
+    ]
     assert limit.reached == ["alarms below ERROR", "alarms of priority ERROR"]
     assert goes(limit, 5, "HEALTH", Priority.ERROR)
 
@@ -56,9 +59,17 @@ def test_a_failure_costs_nothing_unless_it_may_have_been_sent():
 
 def test_the_limit_does_not_leave_recovered_as_the_last_word():
     limit = limit_of(2)
-    words = [("ALARM", False), *[("RECOVERED", False), ("ALARM", True)] * 2]
-    sent = [goes(limit, now, event, is_back=is_back) for now, (event, is_back) in enumerate(words)]
-    assert sent == [True, True, True, False, False]
+    assert [goes(limit, now, event) for now, event in enumerate(["ALARM", "RECOVERED"])] == [
+        True
+    ] * 2
+    limit, events = limit_of(2, limit.dump()), ["ALARM", "RECOVERED", "ALARM"]
+    assert [goes(limit, now, event) for now, event in enumerate(events, 5)] == [True, False, False]
+
+
+def test_an_error_that_chatters_leaves_room_for_the_first_alarm_of_another():
+    limit = limit_of(2)
+    sent = [goes(limit, now, priority=Priority.ERROR, tag=tag) for now, tag in enumerate("AAABC")]
+    assert sent == [True, True, False, True, False]
 
 
 def test_the_times_that_the_first_release_stored_still_count():

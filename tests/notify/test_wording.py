@@ -55,7 +55,7 @@ def test_an_escalation_and_a_return_do_not_look_like_the_first_sms():
 @pytest.mark.parametrize("limit", [40, 70, 100, 135, 160])
 def test_long_parts_share_an_sms_and_a_link_is_whole_or_absent(limit):
     long = NIGHT | {"AlarmDescriptions": "A:" + "[hot] " * 50, "SMSMaxLength": limit}
-    [text] = texts(Rig(options="Guidance=" + "Run! " * 50, **long).cycle(v=9))
+    [text] = texts(Rig(options="Guidance=" + "Run! " * 4, **long).cycle(v=9))
     assert sms_text.length(text) <= limit
     assert text.endswith("#alarm=A") == ("http" in text) == (limit > 100)
     assert ("v=9" in text and "Run!" in text) == (limit >= 70)
@@ -74,6 +74,18 @@ def test_templates_are_filled_and_cannot_make_a_recovery_look_like_an_alarm():
         [subject, f"RECOVERED: {subject}"],
         ["ALARM A", "RECOVERED A"],
     )
+
+
+def test_a_template_that_is_cut_still_tells_a_recovery():
+    long = NIGHT | {"AlarmDescriptions": "A:" + "hot " * 50, "SMSText": "$DESCRIPTION $MESSAGE"}
+    assert texts(Rig(**long).cycle(v=9).cycle(v=0))[1].startswith("RECOVERED: hot")
+
+
+def test_a_late_escalation_gives_the_value_that_tripped_and_a_disabling_its_end():
+    rig = Rig(options="Escalate=3:b@x.org", **NIGHT).cycle(v=9).cycle(v=0, times=4)
+    [late, _] = [message.body for message in rig.messages if message.address == "b@x.org"]
+    assert ("t/m/1/v = 9" in late, "it has returned" in late) == (True, True)
+    assert "until 15 Jan 10:00 CET" in texts(rig.disable(seconds=3600))[-1]
 
 
 def test_the_mails_of_an_occurrence_are_one_thread():
@@ -112,6 +124,11 @@ def test_in_a_digest_new_alarms_lead_by_name_and_with_guidance():
     assert digest(flood("SMS:+1"), Settings()).summary == (
         "DIGEST 15 Jan 09:00 CET 1 ALARM (WARNING): FIRE (Leave the hall); 30 RECOVERED"
     )
+
+
+def test_an_sms_digest_does_not_hide_an_alarm_that_came_and_went():
+    messages = Rig(**NIGHT).cycle(v=9).cycle(v=0).messages[1::2]
+    assert digest(messages, Settings()).summary.endswith("1 ALARM then RECOVERED: A")
 
 
 def test_a_digest_fits_a_chat_and_says_what_is_left_out():

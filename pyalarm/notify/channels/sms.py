@@ -32,7 +32,8 @@ def send(message: Message, settings: Settings) -> None:
     elif ":" in config:
         _send_by_smslib(number, text, config, settings.from_address)
     else:
-        raise RefusedError("SMSConfig is neither an Apprise URL nor user:password")
+        fault = "neither an Apprise URL nor user:password" if config else "not set"
+        raise RefusedError(f"SMSConfig is {fault}")
 
 
 def _send_by_smslib(number: str, text: str, login: str, sender: str) -> None:

@@ -67,7 +67,8 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 def without_tokens(text: str, url: str) -> str:
     parts = re.split(r"[/:@?&=]", url)
-    return mask_error(text, *(part for part in parts if len(part) >= _SHORTEST_TOKEN))
+    query = [pair for pair in url.partition("?")[2].split("&") if "=" in pair]
+    return mask_error(text, *query, *(part for part in parts if len(part) >= _SHORTEST_TOKEN))
 
 
 def send_webhook(message: Message, settings: Settings) -> None:
