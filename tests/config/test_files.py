@@ -173,3 +173,36 @@ def test_an_ambiguous_recording_asks_instead_of_guessing(read):
         read("time,a/b/c/d\n46095.3333,(3)\n", read_recording)
     [sample], _ = read(content, read_recording, day_first=True, decimal=",")
     assert (sample.time, sample.reading.value) == (datetime(2026, 2, 1, 8).timestamp(), 1.234)
+
+
+@pytest.mark.parametrize("ending", [".json", ".jive"])
+def test_class_and_attribute_properties_are_carried(read, tmp_path, ending):
+    own = {"properties": {"AlarmList": ["A:1"]}, "attribute_properties": {"A": {"__value": ["1"]}}}
+    klass = {"properties": {"Odd": ["x"]}, "attribute_properties": {"State": {"label": ["S"]}}}
+    given = {"servers": {"PyAlarm/x": {"PyAlarm": {"a/b/c": own}}}, "classes": {"PyAlarm": klass}}
+    write_document(tmp_path / f"out{ending}", read(json.dumps(given)))
+    document = read_document(tmp_path / f"out{ending}")
+    assert (document.klass["Odd"], document.class_attributes["State"]["label"]) == (["x"], ["S"])
+    assert dict(document.devices["a/b/c"].attributes["A"]) == {"__value": ["1"]}
+
+
+def test_a_description_may_start_with_a_hash_and_a_tag_that_does_is_a_note(read):
+    rows = "#1 pump,A,a/b/c,1\n# a note, with, some, commas, in it\nold,#B,a/b/c,1\n# note\n"
+    document = read("DESCRIPTION,TAG,DEVICE,FORMULA\n" + rows)
+    assert [(r.tag, r.description) for r in document.records()] == [("A", "#1 pump")]
+    assert [(f.line, f.is_warning) for f in document.findings] == [(2, True)]
+    assert read("TAG,DEVICE,FORMULA\n#A,a/b/c,1\n").records() == []
+
+
+@pytest.mark.parametrize("words", ["no yes", "Off On", "FALSCH WAHR", "FAUX VRAI", "false TRUE"])
+def test_a_recordings_words_for_no_are_false_and_a_spreadsheets_errors_unreadable(read, words):
+    cells = [*words.split(), "#DIV/0!", "#NV", "Err:502"]
+    rows = "".join(f"{cell};{second}\n" for second, cell in enumerate(cells))
+    samples, _ = read(f"a/b/c/d;time\n{rows}# note;here\n", read_recording)
+    values = [None if s.reading.error else bool(s.reading.value) for s in samples]
+    assert values == [False, True, None, None, None]
+
+
+def test_a_recordings_texts_still_equal_their_words(read):
+    samples, _ = read("time,a/b/c/d,a/b/c/e\n0,Off,Off\n1,Off,Standby\n", read_recording)
+    assert [sample.reading.value == "Off" for sample in samples] == [True, True, True, False]

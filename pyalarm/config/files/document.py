@@ -43,6 +43,7 @@ class Finding:
 class DeviceEntry:
     server: str = ""
     properties: Properties = field(default_factory=Properties)
+    attributes: dict[str, Properties] = field(default_factory=dict)  # their own properties
     # The file's line for each line of a property, by lower-case property name.
     origins: dict[str, list[int]] = field(default_factory=dict)
 
@@ -59,6 +60,8 @@ class Document:
     # A table sets these fields of single alarms. The other formats set whole properties.
     columns: tuple[str, ...] | None = None
     findings: list[Finding] = field(default_factory=list)
+    class_attributes: dict[str, Properties] = field(default_factory=dict)
+    other_devices: int = 0  # of other classes, which are not read
 
     def entry(self, device: str, line: int = 0) -> DeviceEntry:
         name = device.strip().lower()

@@ -1,6 +1,7 @@
 """The JSON of dsconfig, as `json2tango` reads it."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,8 +27,13 @@ def read_dsconfig(text: str) -> Document:
         for device, content in _members(_ours(classes, server), server):
             entry = document.entry(device)
             entry.server = server
-            entry.properties.update(_properties(content, device))
-    document.klass = _properties(_ours(sections.get("classes", {}), "classes"), "PyAlarm")
+            entry.properties.update(_properties(_part(content, "properties", device), device))
+            entry.attributes |= _attributes(content, device)
+        others = (v for name, v in _members(classes, server) if name.lower() != "pyalarm")
+        document.other_devices += sum(len(each) for each in others if isinstance(each, dict))
+    klass = _ours(sections.get("classes", {}), "classes")
+    document.klass = _properties(_part(klass, "properties", "PyAlarm"), "PyAlarm")
+    document.class_attributes = _attributes(klass, "PyAlarm")
     return document
 
 
@@ -59,10 +65,20 @@ def _servers(servers: Any) -> Iterator[tuple[str, Any]]:
             yield from ((f"{name}/{instance}", c) for instance, c in _members(content, name))
 
 
-def _properties(owner: Any, place: str) -> Properties:
+def _part(owner: Any, name: str, place: str) -> Any:
+    return {key.lower(): value for key, value in _members(owner, place)}.get(name, {})
+
+
+def _attributes(owner: Any, place: str) -> dict[str, Properties]:
+    given = _members(_part(owner, "attribute_properties", place), f"the attributes of {place}")
+    return {name: _properties(value, f"{place}/{name}") for name, value in given}
+
+
+def _properties(given: Any, place: str) -> Properties:
     properties = Properties()
-    given = {name.lower(): value for name, value in _members(owner, place)}.get("properties", {})
-    for name, value in _members(given, f"the properties of {place}"):
+    _members(given, f"the properties of {place}")
+    # Tango's own, such as __value, start with two underscores, and notes with one.
+    for name, value in ((n.strip(), v) for n, v in given.items() if not re.match("_(?!_)", n)):
         lines = value if isinstance(value, list) else [value]
         if not all(isinstance(line, str | bool) for line in lines):
             raise FileError(f"{name} of {place} must be a list of texts or numbers")
@@ -70,13 +86,18 @@ def _properties(owner: Any, place: str) -> Properties:
     return properties
 
 
+def _owner(properties: Properties, attributes: dict[str, Properties]) -> dict[str, Any]:
+    own = {name: dict(each) for name, each in attributes.items()}
+    return {"properties": dict(properties)} | ({"attribute_properties": own} if own else {})
+
+
 def write_dsconfig(document: Document) -> bytes:
     servers: dict[str, Any] = {}
     for device, entry in document.devices.items():
         name, _, instance = entry.server.partition("/")
         devices = servers.setdefault(name, {}).setdefault(instance, {}).setdefault("PyAlarm", {})
-        devices[device] = {"properties": dict(entry.properties)}
+        devices[device] = _owner(entry.properties, entry.attributes)
     root: dict[str, Any] = {"_title": "PyAlarm devices", "_version": 2, "servers": servers}
-    if document.klass:
-        root["classes"] = {"PyAlarm": {"properties": dict(document.klass)}}
+    if document.klass or document.class_attributes:
+        root["classes"] = {"PyAlarm": _owner(document.klass, document.class_attributes)}
     return (json.dumps(root, indent=2) + "\n").encode()

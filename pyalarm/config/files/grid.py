@@ -24,7 +24,9 @@ IsHeader = Callable[[list[str]], bool]
 
 class Grid(NamedTuple):
     header: list[str]
-    rows: Iterator[Line]  # without blank rows, comments and repeated headers
+    rows: Iterator[
+        Line
+    ]  # without blank rows and repeated headers. One that starts with # may be a note
     is_text: bool = True
 
 
@@ -120,7 +122,10 @@ def _from_header(lines: Iterable[Line], is_header: IsHeader, is_text: bool) -> l
 def _body(lines: Iterator[Line], header: list[str]) -> Iterator[Line]:
     width = 1 + max(index for index, name in enumerate(header) if name)
     for number, cells in lines:
-        if any(cells) and cells != header and not cells[0].startswith("#"):
+        is_note = (
+            any(cells) and cells[0].startswith("#") and (any(cells[width:]) or not any(cells[1:]))
+        )
+        if any(cells) and cells != header and not is_note:
             if any(cells[width:]):
                 cause = (
                     "the row has more cells than the header; quote cells that hold the separator"

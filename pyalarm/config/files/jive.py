@@ -28,12 +28,18 @@ def read_jive(text: str) -> Document:
                 if klass.lower() == "pyalarm":
                     document.entry(device, number).server = server
             continue
+        parent, _, attribute = owner.rpartition("/")
+        if owner.count("/") == (2 if owner.lower().startswith("class/") else 3):
+            attributes = found.setdefault(parent.lower(), DeviceEntry()).attributes
+            attributes.setdefault(attribute, Properties())[name] = [value for _, value in values]
+            continue
         entry = found.setdefault(owner.lower(), DeviceEntry())
         if name in entry.properties:
             raise FileError(f"{owner}->{name} is given twice", values[0][0] if values else 0)
         entry.properties[name] = [value for _, value in values]
         entry.origins[name.lower()] = [number for number, _ in values]
-    document.klass = found.pop("class/pyalarm", DeviceEntry()).properties
+    klass_entry = found.pop("class/pyalarm", DeviceEntry())
+    document.klass, document.class_attributes = klass_entry.properties, klass_entry.attributes
     document.site = found.pop("free/panic", DeviceEntry()).properties
     for owner, entry in found.items():
         has_alarms = any(name.lower().startswith("alarm") for name in entry.properties)
@@ -83,6 +89,9 @@ def write_jive(document: Document) -> bytes:
         lines += [_statement(f"{server}/DEVICE/PyAlarm", devices), ""]
     owners: dict[str, Properties] = {name: e.properties for name, e in document.devices.items()}
     owners |= {"CLASS/PyAlarm": document.klass, "FREE/PANIC": document.site}
+    attributes = {name: entry.attributes for name, entry in document.devices.items()}
+    for owner, own in (attributes | {"CLASS/PyAlarm": document.class_attributes}).items():
+        owners |= {f"{owner}/{attribute}": properties for attribute, properties in own.items()}
     for owner, properties in owners.items():
         if properties:
             lines += [*(_statement(f"{owner}->{name}", v) for name, v in properties.items()), ""]

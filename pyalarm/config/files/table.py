@@ -42,10 +42,25 @@ def read_table(grids: list[Grid], device: str) -> Document:
             row = {name: cells[index] for name, index in columns.items()}
             if grid.is_text:
                 row = {name: _GUARDED.sub("", v) if "'" in v else v for name, v in row.items()}
+            if row["tag"].startswith("#"):
+                continue
+            if cells[0].startswith("#") and not _is_alarm(document, row, grid.header[0], number):
+                continue
             if any(row.values()):
                 _add_row(document, row, row.get("device") or device, number)
     document.columns = tuple(shared)
     return document
+
+
+def _is_alarm(document: Document, row: dict[str, str], first_column: str, number: int) -> bool:
+    """Whether a row that starts with # is one, as with the description `#1 pump`."""
+    is_text = _column(first_column) not in ("tag", "device", "formula", "severity", "receivers")
+    if is_alarm := bool(is_text and row["formula"] and re.fullmatch(r"[\w.\-]+", row["tag"])):
+        cause = f"the row starts with #, but is read as the alarm {row['tag']}"
+        document.findings.append(
+            Finding(cause, "to leave it out, put # before its tag", True, number)
+        )
+    return is_alarm
 
 
 def _find_columns(header: list[str], document: Document) -> dict[str, int]:
