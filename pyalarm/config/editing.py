@@ -66,7 +66,9 @@ def set_value(properties: Properties, table: str, tag: str, value: str) -> None:
 def set_values(properties: Properties, table: str, values: Mapping[str, str]) -> None:
     """Rewrite these tags' lines in place, with their comments. An empty value removes the line."""
     name = properties.table_name(table)
-    lines: list[str | None] = list(properties.get(name, ()))
+    lines: list[str | None] = [*properties.get(name, ())]
+    if properties.is_none(name) and any(values.values()):
+        lines = []
     existing = _rows_by_tag(properties, table)
     for tag, value in values.items():
         rows = existing.get(tag.lower(), [])
@@ -114,7 +116,8 @@ def give_lines(properties: Properties, tag: str, lines: Mapping[str, list[str]])
     for table, taken in lines.items():
         name = properties.table_name(table)
         renamed = [f"{tag}:{line.partition(':')[2]}" for line in taken]
-        properties[name] = [*properties.get(name, ()), *renamed]
+        kept = () if properties.is_none(name) else properties.get(name, ())
+        properties[name] = [*kept, *renamed]
 
 
 def changed(before: Properties, after: Properties) -> dict[str, list[str]]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 from pyalarm.config import parsers
 from pyalarm.config.audiences import Audiences
@@ -12,6 +13,7 @@ from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, Sources
 from pyalarm.config.secrets import mask_urls
 from pyalarm.config.settings import (
+    ACHTUNG_PROPERTIES,
     OPTIONS,
     PROPERTY_NAMES,
     RESERVED_ATTRIBUTES,
@@ -22,12 +24,14 @@ from pyalarm.config.settings import (
 )
 from pyalarm.formula.compiler import Formula, compile_formula
 from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.plain import Plain
+from pyalarm.formula.slips import stray_comma
 from pyalarm.formula.templates import expand
 from pyalarm.levels import Priority
 from pyalarm.text import did_you_mean, nearest, shorten
 
 _TAG = re.compile(r"\w[\w.\-]{0,254}", re.ASCII)
-_KNOWN_PROPERTIES = {name.lower() for name in PROPERTY_NAMES}
+_KNOWN_PROPERTIES = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES)}
 _MAX_SUGGESTIONS = 20  # each compares a tag with all others
 _NO_ROW = Row(0, "", "")
 
@@ -40,6 +44,14 @@ def load_group(
 ) -> GroupConfig:
     """`directory` is asked only if a formula copies an alarm of another device."""
     return _Loader(device, sources, directory, previous or GroupConfig(device)).load()
+
+
+def _compile(text: str) -> Formula:
+    """One with a stray comma fails wherever it would be true, and can still be tried out."""
+    formula = compile_formula(text)
+    if isinstance(formula.root, Plain) and (cause := stray_comma(formula)):
+        return replace(formula, root=replace(formula.root, slip=cause))
+    return formula
 
 
 class _Loader:
@@ -228,11 +240,14 @@ class _Loader:
         try:
             text = expand(text, self._device, row.tag, self._formula_of)
             if text not in self._compiled:
-                self._compiled[text] = self._previous.compiled.get(text) or compile_formula(text)
+                self._compiled[text] = self._previous.compiled.get(text) or _compile(text)
         except FormulaError as error:
             self._report(place, row, f"{prefix}{error}", "correct the formula")
             return None
-        return self._compiled[text]
+        formula = self._compiled[text]
+        if isinstance(formula.root, Plain) and formula.root.slip:
+            self._report(place, row, prefix + formula.root.slip, "correct the formula")
+        return formula
 
     def _formula_of(self, tag: str) -> str | None:
         if tag.lower() in self._listed:

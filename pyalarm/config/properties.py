@@ -32,7 +32,11 @@ class Properties(MutableMapping[str, list[str]]):
         return len(self._entries)
 
     def has_text(self, name: str) -> bool:
-        return any(line.strip() for line in self.get(name, ()))
+        return any(line.strip() for line in self.get(name, ())) and not self.is_none(name)
+
+    def is_none(self, name: str) -> bool:
+        """PANIC's client writes this into properties that are not set. It knows no `Latch`."""
+        return self.get(name) == ["None"] and name.lower() != "latch"
 
     def table_name(self, table: str) -> str:
         """The property that holds a table: `AlarmList` may still go by its old name."""
@@ -40,7 +44,8 @@ class Properties(MutableMapping[str, list[str]]):
         return "AlarmsList" if is_old else table
 
     def rows(self, table: str) -> list["Row"]:
-        lines = self.get(self.table_name(table), ())
+        name = self.table_name(table)
+        lines = () if self.is_none(name) else self.get(name, ())
         return parse_rows(lines, keep_comments=table == "AlarmDescriptions")
 
 

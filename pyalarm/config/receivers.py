@@ -17,6 +17,7 @@ _TELEGRAM = re.compile(r"(?i:TG)\s*:\s*(-?\d+|@\w+)")
 _URL = re.compile(r"[A-Za-z][\w+]*://\S+|\$\{PYALARM_SECRET_\w+\}")
 _INNER_ALIAS = re.compile(r"(?<=[:,;(])\s*(%[\w.\-]+)(?=\s*(?:[,;)]|$))")
 _MAX_NESTING = 50
+_SHORTEST_NUMBER, _LONGEST_NUMBER = 7, 17  # E.164's 15 digits, after 00
 
 
 class Channel(StrEnum):
@@ -61,6 +62,12 @@ LOOP = "the PhoneBook has a loop"
 UNKNOWN_ALIAS = "is not in the PhoneBook"
 
 
+def _is_two_numbers(item: str) -> bool:
+    match = _SMS.fullmatch(item)
+    sizes = [len(re.sub(r"\D", "", part)) for part in match[1].split()] if match else []
+    return sum(sizes) > _LONGEST_NUMBER or sum(size >= _SHORTEST_NUMBER for size in sizes) > 1
+
+
 class PhoneBook:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -86,6 +93,8 @@ class PhoneBook:
         filled = _INNER_ALIAS.sub(lambda m: self.aliases.get(m[1].upper(), m[0]), item)
         if filled != item and "://" not in item:
             return self.expand(filled, (*path, alias))
+        if _is_two_numbers(item):
+            return Expansion(errors=(f"{item} is too long for one number; give each its own SMS:",))
         try:
             return Expansion(self._parse(item))
         except ValueError as error:

@@ -191,6 +191,12 @@ OTHER_PROPERTIES = {
     "VersionNumber": "Written by the server: the version of PANIC whose interface it serves.",
     **dict.fromkeys(("UseProcess", "UseSnap", "CreateNewContexts", "UseTaurus"), _NO_EFFECT),
 }
+# Achtung's devices are of class PyAlarm too. Only they have these.
+ACHTUNG_PROPERTIES = (
+    *("Actions", "HttpConsumers", "Variables", "ReportLogfile", "ReportLogfileTemplate"),
+    *("ReportLogfileMaxBytes", "ReportLogfileBackupCount", "ReportExtras", "ReportExtras2"),
+    *("ResetRetries", "PropertySeparator", "AttributeSeparator", "UseNewEvaluator"),
+)
 PROPERTY_NAMES = (
     *TABLES,
     *(setting.name for setting in (OPTIONS | SETTINGS).values()),

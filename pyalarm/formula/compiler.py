@@ -19,7 +19,7 @@ _TOO_DEEP = "the formula is nested too deeply: the limit is about 150 operations
 _SHAPES: WeakValueDictionary[object, Plain] = WeakValueDictionary()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Formula:
     text: str
     references: tuple[Reference, ...]

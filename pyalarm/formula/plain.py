@@ -7,6 +7,7 @@ from typing import ClassVar
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.scope import Scope
 from pyalarm.formula.translator import Code, Translator
+from pyalarm.formula.unknown import Unknown
 from pyalarm.formula.values import to_json
 from pyalarm.levels import Priority
 
@@ -25,10 +26,13 @@ class Plain:
 
     code: Code
     branches: tuple[Branch, ...]
+    slip: str = ""  # why its being true says nothing
 
     def assess(self, scope: Scope) -> Assessment:
         if not (result := self.code(scope)):
             return CLEAR
+        if self.slip:
+            return Assessment(unknown=Unknown(self.slip))
         if isinstance(result, list | tuple | set | dict):
             result = to_json(result)  # which raises if it holds a value that is still to come
         priority = scope.rules.priority

@@ -1,4 +1,4 @@
-"""Spots formulas that can never be true, such as `x > 5 and x < 3` or `x.quality == ALARM`.
+"""Spots formulas that can never be true, or never false, such as `x > 5 and x < 3`.
 
 It tries every case that the formula's constants can tell apart. A part that it does not
 understand may be either true or false, so it never accuses a formula wrongly.
@@ -41,6 +41,14 @@ _Term = Callable[[_Case], Any]
 
 
 def is_never_true(formula: Formula) -> bool:
+    return _is_never(True, formula)
+
+
+def is_always_true(formula: Formula) -> bool:
+    return _is_never(False, formula)
+
+
+def _is_never(truth: bool, formula: Formula) -> bool:
     if len(formula.text) > _MAX_LENGTH:
         return False
     scanner = Scanner(formula.text)
@@ -52,7 +60,7 @@ def is_never_true(formula: Formula) -> bool:
         (scanner.references.index(reference), kind) if reference.kind is Kind.ATTRIBUTE else None
         for reference, kind in zip(scanner.references, kinds, strict=True)
     )
-    return _is_never_true(scanner.source, variables)
+    return _is_never_true(scanner.source if truth else f"not {scanner.source}", variables)
 
 
 @lru_cache(maxsize=1024)

@@ -220,6 +220,11 @@ def _attribute(match: re.Match[str], fragment: str) -> tuple[Reference, int]:
     is_called = match.string.startswith("(", start + len(last))
     tail = _END_OF_NAME.search(last + "(" * is_called, 1)
     stem, used = (last[: tail.start()], tail.end()) if tail else (last, len(last))
+    if asks and len(device) == 3 and stem.lower() != "state":
+        cause = (
+            "? asks whether a device answers, so it takes no attribute; drop it, or use .exception"
+        )
+        raise FormulaError(cause, match.start())
     aspect = "answers" if asks else (tail[1] if tail and tail[1] else "value").lower()
     name = attribute_name(host + "/".join([*device, stem][: 3 if asks else 4]) + fragment)
     return Reference(Kind.ATTRIBUTE, name, aspect), start + min(used, len(last))

@@ -76,6 +76,10 @@ def _copy(arguments: str, formula_of: Callable[[str], str | None], at: int) -> s
         old, equals, new = map(unquote, change.partition("="))
         if not (old and equals):
             raise FormulaError(f"COPY: write {change!r} as old=new", at)
+        if old not in formula:
+            spelt = re.search(re.escape(old), formula, re.IGNORECASE)
+            hint = f"; did you mean {spelt[0]}?" if spelt else ""
+            raise FormulaError(f"COPY: the formula of {tag} does not hold {old[:50]!r}{hint}", at)
         _check_length(len(formula) + formula.count(old) * (len(new) - len(old)))
         formula = formula.replace(old, new)
     return formula

@@ -20,7 +20,9 @@ class Blind(NamedTuple):
 
 def trace(alarm: Alarm, device: str) -> Blind:
     tag, unknown = alarm.definition.tag, unknown_of(alarm) or Unknown(alarm.state.error or "")
-    if alarm.condition is None:  # the configuration's error says it
+    if (
+        alarm.condition is None or unknown.cause == alarm.definition.error
+    ):  # the configuration's error says it
         return Blind(tag)
     needed = [*alarm.condition.inputs, *(alarm.end_when.inputs if alarm.end_when else ())]
     lacking = (each for each in needed if each.lacks_value and each.source != device.lower())

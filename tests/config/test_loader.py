@@ -142,3 +142,9 @@ def test_secrets_are_masked_and_revealed(monkeypatch):
         reveal("${PYALARM_SECRET_Y}")
     assert mask_login("postgresql://u:p@ss@h/db") == "postgresql://u:***@h/db"
     assert mask_urls("slack://a/b,https://u:p@h/T0K?k=1,a@b") == "slack://***,https://h/***,a@b"
+
+
+def test_a_decimal_comma_neither_raises_nor_suppresses():
+    assert Rig("t/m/1/v > 20,5").states(0, 99) == "ERROR ERROR"
+    assert Rig("t/m/1/v > 5 or (t/m/1/v > 20,5)").states(0) == "ERROR"
+    assert Rig(options="SuppressWhen=t/m/1/v < 0,5").states(9) == "UNACK"
