@@ -1,6 +1,7 @@
 """An alarm attribute's description: the one set in Jive, or else the alarm's own."""
 
 import contextlib
+from itertools import chain
 
 import tango
 
@@ -53,7 +54,7 @@ class Descriptions:
         former: set[tuple[str, str]] = set()
         for table in ("AlarmDescriptions", "AlarmList"):
             with contextlib.suppress(tango.DevFailed):  # a history may be too long to fetch
-                lines = self._database.former_lines(self._device, table)
+                lines = list(chain(*self._database.versions(self._device, table)))
                 rows = parse_rows(lines, keep_comments=table == "AlarmDescriptions")
                 former |= {(row.tag.lower(), _as_description(row.value or "")) for row in rows}
         return former

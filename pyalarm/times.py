@@ -1,7 +1,7 @@
 """Durations and dates, spelt as PANIC spells them."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 
 _SECONDS = {
@@ -40,6 +40,24 @@ def parse_time(text: str) -> float:
         return -parse_duration(text[1:]) if text[:1] == "-" else parse_duration(text)
     except ValueError:
         return _parse_date(text)
+
+
+def parse_recent(text: str, now: float) -> float | None:
+    """`now`, `today`, `yesterday 22:00`, or `04:00` for the last time that it was so late."""
+    if text.strip().lower() == "now":
+        return now
+    match = re.fullmatch(r"(?i)\s*(today|yesterday)?\s*(?:(\d\d?):(\d\d)(?::(\d\d))?)?\s*", text)
+    if not (match and any(match.groups())):
+        return None
+    day, (hour, minute, second) = (
+        (match[1] or "").lower(),
+        (int(n or 0) for n in match.groups()[1:]),
+    )
+    moment = datetime.fromtimestamp(now).replace(
+        hour=hour, minute=minute, second=second, microsecond=0
+    )
+    is_yesterday = day == "yesterday" or (not day and moment.timestamp() > now)
+    return (moment - timedelta(days=is_yesterday)).timestamp()
 
 
 def _parse_date(text: str) -> float:

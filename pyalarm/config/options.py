@@ -68,17 +68,49 @@ def read_options(rows: Iterable[Row], defaults: Options, problems: list[Problem]
     return replace(defaults, **values) if values else defaults
 
 
-def _read_option(item: str) -> tuple[str, Any]:
-    name, equals, text = (part.strip() for part in item.partition("="))
-    if not equals:
-        raise ValueError(f"write {shorten(mask_urls(item), 60)!r} as Option=value")
+def _field_named(name: str) -> str:
     if name.lower() in _DEVICE_ONLY:
         raise ValueError(f"{name} is a setting of the device, not of one alarm")
     if name.lower() not in _FIELDS:
         known = [setting.name for setting in OPTIONS.values()]
         raise ValueError(f"there is no option {name}{did_you_mean(name, known)}")
-    field = _FIELDS[name.lower()]
+    return _FIELDS[name.lower()]
+
+
+def _read_option(item: str) -> tuple[str, Any]:
+    name, equals, text = (part.strip() for part in item.partition("="))
+    if not equals:
+        raise ValueError(f"write {shorten(mask_urls(item), 60)!r} as Option=value")
+    field = _field_named(name)
     try:
         return field, OPTIONS[field].parse(text)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def with_options(text: str, to_set: Iterable[str], to_unset: Iterable[str]) -> str:
+    """An alarm's options, with only these changed. Raises ValueError."""
+    items, unset = split_outside(text, ";\n"), [name.strip().lower() for name in to_unset]
+    mistyped = {_name_of(item) for item in items}.intersection(unset).difference(_FIELDS)
+    new: dict[str, list[str]] = {_field_named(name): [] for name in unset if name not in mistyped}
+    for item in to_set:
+        name, _, value = (part.strip() for part in item.partition("="))
+        field, _ = _read_option(item)
+        is_cut = strip_comment(value) != value or len(split_outside(value, ";")) > 1
+        if is_cut and field == "guidance":
+            value = f'"{value}"' if '"' not in value else f"'{value}'"
+        elif is_cut:
+            raise ValueError(f"the value of {name} holds a ; or #; give each option its own --set")
+        new.setdefault(field, []).append(f"{OPTIONS[field].name}={value}")
+    result: list[str] = []
+    for item in items:
+        if (field := _FIELDS.get(_name_of(item), "")) in new:
+            result += new[field]
+            new[field] = []
+        elif _name_of(item) not in mistyped:
+            result.append(item)
+    return ";".join([*result, *(item for rest in new.values() for item in rest)])
+
+
+def _name_of(item: str) -> str:
+    return item.partition("=")[0].strip().lower()

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pyalarm.engine.alarm import Alarm
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
+_DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
 
 
 def listeners(alarm: "Alarm") -> Listeners:
@@ -49,6 +50,8 @@ def _audience(alarm: "Alarm", kind: EventKind, source: Phase, operator: Operator
             return listeners(alarm).of_reactivation(with_people=not is_reminded)
         case EventKind.ACKNOWLEDGED:
             return listeners(alarm).of_acknowledgement()
+        case EventKind.REMOVED:
+            return listeners(alarm).of_removal()
     return listeners(alarm).of_end() if kind in ENDS else NO_AUDIENCE
 
 
@@ -79,14 +82,15 @@ def announce_removal(alarm: "Alarm", has_moved: bool) -> None:
 
 
 def catch_up(alarm: "Alarm") -> None:
-    """The device is enabled again. Those whose last word is no longer true are put right."""
+    """The device is enabled, or the alarm defined, again. Last words that are untrue are mended."""
     state, hearing = alarm.state, listeners(alarm)
+    why = _DEFINED_AGAIN if state.untold == EventKind.REMOVED else _WHILE_OFF
     if state.phase not in RAISED:
         is_known = state.untold in (*ENDS, EventKind.ACKNOWLEDGED) and not alarm.is_active
-        end = alarm.event(EventKind(state.untold) if is_known else EventKind.RECOVERED, _WHILE_OFF)
+        end = alarm.event(EventKind(state.untold) if is_known else EventKind.RECOVERED, why)
         _tell_late(alarm, replace(end, cleared=not alarm.is_active), hearing.of_late_end())
     elif state.announced or state.phase is Phase.ACKED:  # else its ALARM is still to go out
-        back = alarm.event(EventKind.REACTIVATED, _WHILE_OFF)
+        back = alarm.event(EventKind.REACTIVATED, why)
         _tell_late(alarm, back, hearing.of_reactivation())
     state.untold = ""
     if not alarm.is_active:

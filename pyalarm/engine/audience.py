@@ -24,6 +24,7 @@ class Word(StrEnum):
     RAISED = "raised"
     ACKNOWLEDGED = "acknowledged"
     RETURNED = "returned"
+    REMOVED = "removed"  # it may yet be defined again
 
 
 class Audience(NamedTuple):
@@ -93,7 +94,8 @@ class Listeners:
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
-        actions = (parse_actions(r.address) for r in misled if r.channel is Channel.ACTION)
+        returned = (r for r in misled if self._heard[r] is Word.RETURNED)
+        actions = (parse_actions(r.address) for r in returned if r.channel is Channel.ACTION)
         is_undone = any(action.event == "recovered" for action in chain(*actions))
         return self._tell(misled, Word.RAISED)._replace(repeats_actions=is_undone)
 
@@ -111,6 +113,11 @@ class Listeners:
                 r for r in told if not r.channel.reaches_people or self._heard.get(r) is Word.RAISED
             ]
         return self._tell(self._within_limit(told), Word.RETURNED)
+
+    def of_removal(self) -> Audience:
+        audience = self._tell(self._within_limit(self._followers), Word.REMOVED)
+        self._tell((r for r, word in self._heard.items() if word is Word.RETURNED), Word.RETURNED)
+        return audience
 
     def of_late_end(self) -> Audience:
         """Those who still take it for raised. No action runs late."""
@@ -130,7 +137,7 @@ class Listeners:
 
     @property
     def _misled(self) -> list[Receiver]:
-        return [r for r in self._known if self._heard[r] is Word.RETURNED]
+        return [r for r in self._known if self._heard[r] in (Word.RETURNED, Word.REMOVED)]
 
     @property
     def _followers(self) -> list[Receiver]:

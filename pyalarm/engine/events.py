@@ -63,18 +63,14 @@ class Event:
         }
 
 
-def undelivered(
-    time: float, device: str, tag: str, priority: Priority, comment: str
-) -> dict[str, Any]:
-    """An event as JSON, about a message whose alarm may no longer exist."""
+def apart_from_alarm(kind: EventKind, time: float, device: str, tag: str) -> dict[str, Any]:
+    """An event as JSON, about a message or a change whose alarm may no longer exist."""
     return {
         "time": time,
         "device": device,
         "tag": tag,
-        "event": EventKind.UNDELIVERED.value,
-        **dict.fromkeys(("state", "level", "area", "text", "user"), ""),
-        "priority": priority.name,
-        "comment": comment,
+        "event": kind.value,
+        **dict.fromkeys(("state", "priority", "level", "area", "text", "user", "comment"), ""),
         "since": None,
         "cleared": False,
         "values": {},

@@ -11,7 +11,7 @@ from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.events import Operator
 from pyalarm.engine.group import Group
-from pyalarm.engine.state import load_state
+from pyalarm.engine.state import dump_state, load_state
 from pyalarm.engine.transitions import Phase
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
@@ -50,8 +50,11 @@ def resume(
     return restore(group, states, on_damage)
 
 
-def announce_deleted(group: Group, stored: Mapping[str, Any]) -> None:
-    """Of an alarm that receivers had heard of, and that was deleted while the server was down."""
+def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Tells those who had heard of an alarm that was deleted while the server was down.
+
+    Returns its state after that.
+    """
     with contextlib.suppress(ValueError):
         state = load_state(stored, group.world.now)
         tag, *channels = state.told_as
@@ -62,6 +65,8 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> None:
         alarm = Alarm(nothing, group.context)
         alarm.state = state
         announcer.announce_removal(alarm, has_moved=False)
+        return dump_state(state, group.world.now)
+    return stored
 
 
 def _restore_disabling(group: Group, key: str, stored: Mapping[str, Any]) -> None:

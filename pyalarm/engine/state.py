@@ -59,6 +59,7 @@ class AlarmState:
     untold: str = ""  # the last event that they have missed, since the device was not enabled
     occurrence: int = 0
 
+    former: tuple[tuple[str, float], ...] = ()  # its earlier tags, and until when
     contacts: tuple[ContactState, ...] = ()
     memory: Memory = field(default_factory=lambda: NO_MEMORY)
 
@@ -113,6 +114,7 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         state.causes, state.inputs = tuple(state.causes), tuple(state.inputs)
         state.heard = None if state.heard is None else dict(state.heard)
         state.told_as = tuple(state.told_as)
+        state.former = tuple((tag, until) for tag, until in state.former)
         if state.unknown is not None:
             cause, via = Unknown(*state.unknown)
             state.unknown = Unknown(cause, tuple(via))

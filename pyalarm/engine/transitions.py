@@ -51,6 +51,7 @@ class EventKind(StrEnum):
     RESTORED = "RESTORED"
     REMOVED = "REMOVED"
     UNDELIVERED = "UNDELIVERED"
+    CONFIGURED = "CONFIGURED"
 
 
 class Transition(NamedTuple):

@@ -96,6 +96,7 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
     return {
         "tag": definition.tag,
         "device": device,
+        "former_tags": [{"tag": tag, "until": until} for tag, until in state.former],
         "formula": definition.text,
         "description": definition.description,
         "priority": priority_of(alarm).name,

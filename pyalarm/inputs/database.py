@@ -8,14 +8,14 @@ import tango
 
 from pyalarm.config.definitions import Directory, SiteAlarm
 from pyalarm.config.properties import Properties, Sources
-from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
+from pyalarm.config.settings import ACHTUNG_PROPERTIES, OPTIONS, PROPERTY_NAMES, SETTINGS
 from pyalarm.decoding import texts_of
 from pyalarm.inputs import hosts
 from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, to_wire
 
 CLASS = "PyAlarm"
 _WRITE_TIMEOUT_MS, _MS_PER_LINE = 3000, 10
-_SITE_OBJECT = "PANIC"
+SITE_OBJECT = "PANIC"
 _SETTING_NAMES = [n for s in (OPTIONS | SETTINGS).values() for n in (s.name, s.old_name) if n]
 _SITE_NAMES = [setting.name for setting in SETTINGS.values() if setting.site_wide]
 
@@ -41,7 +41,7 @@ class Database:
     def use(self, connection: Any) -> None:
         """A server's own connection, which may be to a file."""
         self._connection = connection
-        vars(self).pop("_is_file", None)
+        vars(self).pop("is_file", None)
 
     def _connect(self) -> Any:
         if not self.host:
@@ -52,20 +52,20 @@ class Database:
     @property
     def address(self) -> str:
         """Of several hosts in TANGO_HOST it is the first, whichever of them answers."""
-        if self._is_file:
+        if self.is_file:
             return f"file {self.tango.get_file_name()}"
         in_front = f"{self.tango.get_db_host()}:{self.tango.get_db_port()}"
         return in_front if self.host else hosts.first_as_given() or in_front
 
     @cached_property
-    def _is_file(self) -> bool:
+    def is_file(self) -> bool:
         try:
             return not self.host and bool(self.tango.get_file_name())
         except tango.DevFailed:
             return False
 
     def ping(self) -> None:
-        if not self._is_file:
+        if not self.is_file:
             self._call("State")
 
     def full_name(self, name: str) -> str:
@@ -80,7 +80,7 @@ class Database:
 
     def spelt_devices(self, server: str) -> list[str]:
         """The alarm devices, in the case in which they were defined."""
-        return [] if self._is_file else self._ask("DbGetDeviceList", [server, CLASS])
+        return [] if self.is_file else self._ask("DbGetDeviceList", [server, CLASS])
 
     def devices(self, wildcard: str) -> dict[str, bool]:
         """The devices that match, and whether each is exported."""
@@ -100,29 +100,55 @@ class Database:
 
     def shared_properties(self) -> tuple[Properties, Properties]:
         """Those of the class, and those of the site."""
-        if self._is_file:
+        if self.is_file:
             return _present(self.tango.get_class_property(CLASS, _SETTING_NAMES)), Properties()
         return (
-            self._read("DbGetClassProperty", CLASS, _SETTING_NAMES),
-            self._read("DbGetProperty", _SITE_OBJECT, _SITE_NAMES),
+            self._read("DbGetClassProperty", CLASS, [*_SETTING_NAMES, *ACHTUNG_PROPERTIES]),
+            self._read("DbGetProperty", SITE_OBJECT, _SITE_NAMES),
         )
 
+    def class_properties(self) -> Properties:
+        """All of them, also those that mean nothing here."""
+        return self._read("DbGetClassProperty", CLASS, self._ask("DbGetClassPropertyList", CLASS))
+
+    def free_names(self, owner: str, wildcard: str = "*") -> list[str]:
+        return [] if self.is_file else self._ask("DbGetPropertyList", [owner, wildcard])
+
+    def free_properties(self, owner: str, wildcard: str = "*") -> Properties:
+        return self._read("DbGetProperty", owner, self.free_names(owner, wildcard))
+
     def device_properties(self, device: str, names: Sequence[str] = ()) -> Properties:
-        if self._is_file:
+        if self.is_file:
             return _present(self.tango.get_device_property(device, list(names or PROPERTY_NAMES)))
         names = names or self._ask("DbGetDevicePropertyList", [device, "*"])
         return self._read("DbGetDeviceProperty", device, names)
 
-    def former_lines(self, device: str, name: str) -> list[str]:
-        """The lines of all versions of a property that the database remembers."""
-        reply = [] if self._is_file else self._ask("DbGetDevicePropertyHist", [device, name])
-        lines: list[str] = []
-        at = 0
+    def versions(self, owner: str, name: str, kind: str = "Device") -> list[list[str]]:
+        """Those of a property that the database remembers, oldest first."""
+        reply = [] if self.is_file else self._ask(f"DbGet{kind}PropertyHist", [owner, name])
+        versions, at = [], 0
         while at + 2 < len(reply):  # name, date, count and lines
             count = int(reply[at + 2])
             at += 3 + count
-            lines += map(from_wire, reply[at - count : at])
-        return lines
+            versions.append(list(map(from_wire, reply[at - count : at])))
+        return versions
+
+    def attribute_properties(self, owner: str, kind: str = "Device") -> dict[str, Properties]:
+        names = self._ask(f"DbGet{kind}AttributeList", [owner, "*"])
+        reply = self._ask(f"DbGet{kind}AttributeProperty2", [owner, *names]) if names else []
+        return {name: found for name, found in _by_attribute(reply).items() if found}
+
+    def write_attribute_properties(
+        self, owner: str, attribute: str, properties: Mapping[str, Sequence[str]], kind: str
+    ) -> None:
+        filled = {name: lines for name, lines in properties.items() if lines}
+        request = [to_wire(owner), "1", to_wire(attribute), str(len(filled))]
+        for name, lines in filled.items():
+            request += [to_wire(name), str(len(lines)), *map(as_utf8, lines)]
+        if filled:
+            self._call(f"DbPut{kind}AttributeProperty2", request)
+        if emptied := [name for name in properties if name not in filled]:
+            self._ask(f"DbDelete{kind}AttributeProperty", [owner, attribute, *emptied])
 
     def attribute_descriptions(
         self, device: str, attributes: Sequence[str]
@@ -134,7 +160,7 @@ class Database:
         )
 
     def _descriptions(self, kind: str, owner: str, attributes: Sequence[str]) -> dict[str, str]:
-        if self._is_file:
+        if self.is_file:
             read = getattr(self.tango, f"get_{kind.lower()}_attribute_property")
             stored = {name: _present(each) for name, each in read(owner, list(attributes)).items()}
         else:
@@ -158,7 +184,7 @@ class Database:
 
         `kind` is `Device`, `Class`, or empty for a free object.
         """
-        if self._is_file:
+        if self.is_file:
             self._write_file(owner, properties)
             return
         before = Properties()

@@ -9,7 +9,15 @@ from pyalarm.journal.entries import Json
 _BURST = 100.0  # events that an alarm may add to history at any rate
 _SECONDS_PER_EVENT = 10.0  # the rate that it may keep up
 _SUMMARY_TIME = 60.0
-_BY_OPERATORS = ("ACKNOWLEDGED", "RENOUNCED", "RESET", "DISABLED", "ENABLED", "REMOVED")
+_BY_OPERATORS = (
+    "ACKNOWLEDGED",
+    "RENOUNCED",
+    "RESET",
+    "DISABLED",
+    "ENABLED",
+    "REMOVED",
+    "CONFIGURED",
+)
 
 
 @dataclass(slots=True)

@@ -1,8 +1,9 @@
 """Queries on the history table, each of which reads about as many rows as it returns."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, delete, func, or_, select
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, or_, select
 
 from pyalarm.journal.schema import history
 
@@ -19,6 +20,7 @@ class HistoryFilter(NamedTuple):
     limit: int = 1000
     before: int | None = None  # a sequence number, for paging
     among: tuple[str, ...] = ()  # the tags of an area
+    spans: tuple[tuple[int, int], ...] | None = None  # only these numbers; oldest first
 
 
 def tag_key(tag: str) -> str:
@@ -31,6 +33,8 @@ def page(connection: Connection, device: str, wanted: HistoryFilter) -> list[str
     The two differ only where the clock was set back. The index to use is chosen here, since the
     databases know nothing of how events spread over tags. An expression hides a column's index.
     """
+    if wanted.spans is not None:
+        return _of_spans(connection, device, wanted, wanted.spans)
     tests: list[ColumnElement[bool]] = [_COLUMNS.device == device]
     time: ColumnElement[Any] = _COLUMNS.time
     seq: ColumnElement[Any] = _COLUMNS.seq
@@ -58,6 +62,23 @@ def page(connection: Connection, device: str, wanted: HistoryFilter) -> list[str
     order = [time.desc(), seq.desc()] if is_by_time else [seq.desc()]
     query = select(_COLUMNS.event).where(*tests).order_by(*order).limit(wanted.limit)
     return list(connection.scalars(query))
+
+
+def _of_spans(
+    connection: Connection, device: str, wanted: HistoryFilter, spans: Sequence[tuple[int, int]]
+) -> list[str]:
+    tests = [_COLUMNS.device == device, _COLUMNS.seq.between(bindparam("first"), bindparam("last"))]
+    if tags := [tag_key(tag) for tag in ([wanted.tag] if wanted.tag else wanted.among)]:
+        tests.append((_COLUMNS.tag + "").in_(tags))
+    tests += [] if wanted.since is None else [_COLUMNS.time + 0 >= wanted.since]
+    tests += [] if wanted.until is None else [_COLUMNS.time + 0 <= wanted.until]
+    query = select(_COLUMNS.event).where(*tests).order_by(_COLUMNS.seq.desc()).limit(wanted.limit)
+    events: list[str] = []
+    for first, last in reversed(spans):
+        last = last if wanted.before is None else min(last, wanted.before - 1)
+        if first <= last and len(events) < wanted.limit:
+            events += connection.scalars(query, {"first": first, "last": last})
+    return events[: wanted.limit]
 
 
 def _are_few(connection: Connection, *tests: ColumnElement[bool]) -> bool:

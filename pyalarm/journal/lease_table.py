@@ -6,18 +6,14 @@ that a standby is waiting.
 """
 
 import hashlib
-import os
-import socket
-import uuid
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
-import psutil
 from sqlalchemy import Connection, delete, extract, func, select, text, true, update
 
 from pyalarm.journal.connection import connect, insert, parse_url, prepare
 from pyalarm.journal.schema import leases
+from pyalarm.processes import describe_process, has_ended, this_process
 
 TERM = 3.5
 _NOW = extract("epoch", func.clock_timestamp())
@@ -27,15 +23,7 @@ _END_SESSIONS = text(
 )
 
 
-@cache
-def _this_process() -> str:
-    """Host, process id, and a word that is the same wherever process ids mean the same."""
-    try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        machine = f"{boot}/{os.stat('/proc/self/ns/pid').st_ino}"
-    except OSError:
-        machine = uuid.uuid4().hex
-    return f"{socket.gethostname()} {os.getpid()} {machine}"
+_this_process = cache(this_process)  # a host may be renamed
 
 
 class Holder(NamedTuple):
@@ -43,8 +31,7 @@ class Holder(NamedTuple):
     seconds_left: float
 
     def __str__(self) -> str:
-        host, pid, *_ = [*self.name.split(), "?", "?"]
-        return f"process {pid} on {host}"
+        return describe_process(self.name)
 
     @property
     def is_us(self) -> bool:
@@ -60,8 +47,7 @@ class Holder(NamedTuple):
 
     @property
     def has_ended(self) -> bool:
-        _, pid, machine = [*self.name.split(), "", ""][:3]
-        return machine == _this_process().split()[2] and not psutil.pid_exists(int(pid))
+        return has_ended(self.name)
 
     @property
     def session_name(self) -> str:

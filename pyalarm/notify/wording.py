@@ -28,6 +28,11 @@ TEST = "TEST"
 TEST_NOTE = "This is only a test. Nothing has happened, and no action was run."
 
 
+def unknown_keywords(template: str) -> list[str]:
+    words = (word for word in re.findall(r"\$\{?[A-Za-z]+", template) if not _KEYWORD.match(word))
+    return [f"{word} is no keyword, so it stays as it is" for word in words]
+
+
 def console_link(settings: Settings, alarm: str = "") -> str:
     """`alarm` is a tag, or device/tag."""
     page = settings.console_url and settings.console_url.rstrip("/") + "/"
@@ -94,7 +99,7 @@ class Wording:
             "Test": TEST_NOTE if self.heading == TEST else "",
             "Escalated": "nobody has acknowledged it" if event.kind is EventKind.ESCALATED else "",
             "Disabled": self._until,
-            "Again": "it had recovered, and is back" if event.kind is EventKind.REACTIVATED else "",
+            "Again": "it had ended, and is back" if event.kind is EventKind.REACTIVATED else "",
             "Removed": "it was deleted, and is no longer watched" if is_removed else "",
             "Description": alarm.description,
             "Cause": event.text,

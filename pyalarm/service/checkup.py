@@ -3,10 +3,10 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 
-from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.problems import Problem
 from pyalarm.config.secrets import mask_login
 from pyalarm.engine.transitions import SILENCED
 from pyalarm.health import blindness, delivery
@@ -28,7 +28,7 @@ class Checkup:
         self.pending: dict[Message, str | None] = {}
         self.has_traced_all = False
         self._traced = (-1, -math.inf)  # at which change of the alarms, and when
-        self._problems: tuple[GroupConfig | None, list[Finding]] = (None, [])
+        self._problems: tuple[Sequence[Problem], list[Finding]] = ((), [])
         self._started_at = time.time()
 
     def trace_blind_alarms(self) -> None:
@@ -62,6 +62,8 @@ class Checkup:
             kinds.update(_BLINDNESS)
         if any(m.created < self._started_at and not why for m, why in self.pending.items()):
             kinds.add(Kind.CHANNEL)
+        if not service.findings.is_complete:
+            kinds.add(Kind.CONFIGURATION)
         return kinds
 
     def findings(self, roots: Mapping[str, Blind], now: float) -> Iterator[Finding]:
@@ -122,20 +124,19 @@ class Checkup:
                 )
 
     def _of_configuration(self) -> Iterator[Finding]:
-        service, config = self.service, self.service.group.config
+        service, problems = self.service, self.service.findings.problems
         if service.reload_error:
-            yield Finding(
-                Kind.CONFIGURATION, "Init has failed, and must be run again", service.reload_error
-            )
-        if self._problems[0] is not config:
-            self._problems = config, _errors_of(config)
+            title = "Init has failed, and must be run again"
+            yield Finding(Kind.CONFIGURATION, title, service.reload_error)
+        if self._problems[0] is not problems:
+            self._problems = problems, _errors_of(service.device, problems)
         yield from self._problems[1]
 
 
-def _errors_of(config: GroupConfig) -> list[Finding]:
+def _errors_of(device: str, problems: Sequence[Problem]) -> list[Finding]:
     """Lines and tags are left out of their titles: one unknown alias is one cause."""
     tags: dict[tuple[str, str], list[str]] = {}
-    for problem in config.problems:
+    for problem in problems:
         if problem.loses_messages or not problem.is_warning:
             tags.setdefault((problem.property, problem.cause), []).extend(
                 filter(None, [problem.tag])
@@ -144,5 +145,5 @@ def _errors_of(config: GroupConfig) -> list[Finding]:
         Finding(Kind.CONFIGURATION, f"{name}: {cause}", "", affects)
         for (name, cause), affects in tags.items()
     ]
-    rest = Finding(Kind.CONFIGURATION, f"{config.device} has over {_MOST_PROBLEMS} errors")
+    rest = Finding(Kind.CONFIGURATION, f"{device} has over {_MOST_PROBLEMS} errors")
     return found if len(found) <= _MOST_PROBLEMS else [*found[:_MOST_PROBLEMS], rest]

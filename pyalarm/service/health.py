@@ -165,5 +165,10 @@ def _describe(checkup: Checkup) -> Json:
         "active": len(service.attributes.active),
         "pending_messages": len(checkup.pending),
         **figures_of(service, checkup.pending)._asdict(),
+        "configuration": service.audit.fingerprint,
+        "host_problems": [
+            {"property": p.property, "cause": p.cause, "fix": p.fix}
+            for p in service.findings.of_host
+        ],
         "health_receivers": [str(r) for r in service.group.config.health_receivers],
     }

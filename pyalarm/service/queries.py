@@ -17,13 +17,14 @@ from pyalarm.inputs.probe import probe
 from pyalarm.journal.entries import Json
 from pyalarm.journal.history import HistoryFilter
 from pyalarm.notify.wording import Wording
+from pyalarm.patterns import matches
 from pyalarm.service.service import Service
 from pyalarm.text import did_you_mean, shorten
 from pyalarm.times import format_time, parse_time
 
 _PROBE_LIMIT = 2.5  # under a client's 3 s; other commands wait meanwhile
 _MAX_HISTORY = 50_000
-_FILTERS = ("tag", "since", "until", "limit", "before")
+_FILTERS = ("tag", "since", "until", "limit", "before", "configured")
 _HEADINGS = {"DETAILS", *EventKind}
 _SETTINGS = ("tag", "device", "priority", "formula", "message", "annunciators")
 _STATUS = (
@@ -60,27 +61,39 @@ def history(service: Service, text: str) -> str:
             raise ValueError(f"there is no filter {name}{did_you_mean(name, _FILTERS)}")
         if name in ("since", "until") and isinstance(value, str):
             fields[name] = value = parse_time(value)
+        if name == "configured" and not isinstance(value, bool):
+            raise ValueError("configured must be true or false")
         is_number = isinstance(value, int | float) and 0 <= value < 2**62
         if not (isinstance(value, str) if name == "tag" else is_number):
             raise ValueError(f"{name} must be {'text' if name == 'tag' else 'a number, 0 or more'}")
-    if fields.get("tag", "").startswith("@"):
-        with service.locked() as group:
-            fields["among"] = tuple(alarm.key for alarm in group.select(fields.pop("tag")))
+    if fields.pop("configured", False):
+        fields["spans"] = tuple(service.audit.spans)
     wanted = HistoryFilter(**fields)
-    events = service.journal.history(wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY))))
-    if (
-        wanted.tag
-        and not events
-        and not service.journal.history(HistoryFilter(wanted.tag, limit=1))
-    ):
+    wanted = wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY)))
+    return f"[{', '.join(_events(service, wanted))}]"
+
+
+def _events(service: Service, wanted: HistoryFilter) -> list[str]:
+    name, read = wanted.tag or "", service.journal.history
+    if name.startswith("@") or "*" in name:
         with service.locked() as group:
-            group.select(wanted.tag)
-    return f"[{', '.join(events)}]"
+            alarms = group.select(name) if name.startswith("@") else group.alarms.values()
+            keys = [a.key for a in alarms if name.startswith("@") or matches(name, a.key)]
+        return read(wanted._replace(tag=None, among=tuple(keys))) if keys else []
+    events, alarm = read(wanted), service.group.alarms.get(name.strip().lower())
+    for tag, until in reversed(alarm.state.former if alarm else ()):
+        if len(events) < wanted.limit:  # its events under a former tag are older
+            until = until if wanted.until is None else min(until, wanted.until)
+            events += read(wanted._replace(tag=tag, until=until, limit=wanted.limit - len(events)))
+    if name and not events and not read(HistoryFilter(name, limit=1)):
+        with service.locked() as group:
+            group.select(name)
+    return events
 
 
 def evaluate(service: Service, text: str) -> str:
     with service.locked() as group:
-        config, matches = group.config, group.matches
+        config, known = group.config, group.matches
         uptime = group.world.now.steady - group.world.started
     try:
         result, error, _ = probe(
@@ -88,7 +101,7 @@ def evaluate(service: Service, text: str) -> str:
             config,
             service.database,
             limit=_PROBE_LIMIT,
-            known=matches,
+            known=known,
             uptime=uptime,
             prime=lambda inputs: _prime(service, inputs),
         )
@@ -137,8 +150,9 @@ def alarm_info(service: Service, arguments: Sequence[str]) -> list[str]:
     with service.locked() as group:
         alarm = group.select(name)[0]
         facts = _facts(service, alarm)
-        if "HANDOVER" in requests:
-            service.handed_over[alarm.key] = alarm.now.steady
+        if [request.upper() for request in requests] == ["HANDOVER"]:
+            state = dump_state(alarm.state, alarm.now) | service.departures.hand_over(alarm.key)
+            return [write_handover(state, alarm.now.wall)]
         return [
             row
             for request in requests or ("SETTINGS", "STATUS", "VALUES")
@@ -161,8 +175,6 @@ def _answer(request: str, alarm: Alarm, facts: dict[str, Any]) -> list[str]:
         case "VALUES" | "SNAP":
             values = alarm.values() if request.upper() == "VALUES" else alarm.state.values
             return [f"{name}={json.dumps(value)}" for name, value in values.items()]
-        case "HANDOVER":
-            return [write_handover(dump_state(alarm.state, alarm.now), alarm.now.wall)]
     raise ValueError(f"{request!r} is not one of SETTINGS, STATE, STATUS, VALUES and SNAP")
 
 

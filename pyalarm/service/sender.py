@@ -8,7 +8,8 @@ from itertools import count
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.settings import Settings
-from pyalarm.engine.events import undelivered
+from pyalarm.engine.events import apart_from_alarm
+from pyalarm.engine.transitions import EventKind
 from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.logs import device_log
@@ -51,9 +52,13 @@ class Sender:
             message.is_listed &= message.tag.lower() not in keys
         self._store_pending()
 
+    def forget(self, ids: Collection[str]) -> list[Message]:
+        gone = self._outbox.take_out(lambda m: m.device == self._device and m.id in ids)
+        self.journal.submit(Entry(outbox={message.id: None for message in gone}))
+        return gone
+
     def drop(self, ids: Collection[str], user: str) -> None:
-        dropped = self._outbox.take_out(lambda m: m.device == self._device and m.id in ids)
-        self.journal.submit(Entry(outbox={message.id: None for message in dropped}))
+        dropped = self.forget(ids)
         for message in dropped:
             self._record_loss(message, "it was dropped", user)
         given_up = [r.message for r in self.undelivered.all() if r.message.id in ids]
@@ -90,7 +95,11 @@ class Sender:
         old.close()
 
     def send(
-        self, entry: Entry, events: Sequence[Json], compose: Callable[[], Iterable[Message]]
+        self,
+        entry: Entry,
+        events: Sequence[Json],
+        compose: Callable[[], Iterable[Message]],
+        waits: bool = True,
     ) -> None:
         """All are stored in one transaction. `compose` runs once the events have their numbers."""
         messages: list[Message] = []
@@ -102,7 +111,7 @@ class Sender:
             entry.add(_entry_of(messages))
 
         ticket = self.journal.submit(entry, events, add_messages)
-        self.unstored += not self.journal.wait(ticket)
+        self.unstored += waits and not self.journal.wait(ticket)
         self._post(messages, ticket)
         for event in events:
             self._on_event(event)
@@ -160,8 +169,8 @@ class Sender:
     def _record_loss(self, message: Message, cause: str, user: str = "") -> None:
         comment = f"{message.what} to {message.receiver}: {cause}"
         device_log(self._device).error("not delivered: %s", comment)
-        event = undelivered(time.time(), self._device, message.tag, message.priority, comment)
-        event["user"] = user
+        event = apart_from_alarm(EventKind.UNDELIVERED, time.time(), self._device, message.tag)
+        event.update(priority=message.priority.name, comment=comment, user=user)
         self.journal.submit(Entry(), [event])
         self._on_event(event)
 

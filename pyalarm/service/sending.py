@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.editing import read_value, set_value
+from pyalarm.config.properties import Properties
 from pyalarm.config.receivers import Channel, PhoneBook, Receiver
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.transitions import RAISED, EventKind
+from pyalarm.inputs.edit_lock import EditLock
+from pyalarm.inputs.editor import Editor
 from pyalarm.notify.channels.files import html_page, send_html
 from pyalarm.notify.message import Message
 from pyalarm.notify.routing import compose
@@ -19,6 +22,7 @@ from pyalarm.service.service import Service
 from pyalarm.text import one_line, split_outside
 
 _OPEN_CHANNELS = (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.HTML)
+_EDIT_PATIENCE = 1.5  # the other editor may be waiting for this device's Init
 _PREFIXES = {Channel.SMS: "SMS:", Channel.TELEGRAM: "TG:"}
 
 
@@ -120,15 +124,17 @@ def save_html(service: Service, arguments: Sequence[str]) -> str:
 
 
 def add_receiver(service: Service, arguments: Sequence[str]) -> None:
-    words = Request.parse(arguments).words
+    words, user = Request.parse(arguments)
     if len(words) != 2 or one_line(words[1]) != words[1]:
         raise ValueError("the argument must be [tag, receiver]")
     with service.locked() as group:
         config, tags = group.config, [alarm.definition.tag for alarm in group.select(words[0])]
     known_receivers(config, words[1:])
-    properties = service.database.device_properties(service.device, ["AlarmReceivers"])
-    for tag in tags:
-        items = split_outside(read_value(properties, "AlarmReceivers", tag), ",")
-        set_value(properties, "AlarmReceivers", tag, ",".join(dict.fromkeys([*items, words[1]])))
-    service.database.write(service.device, properties)
-    service.reload()
+    with EditLock(service.database, _EDIT_PATIENCE) as lock:
+        before = service.database.device_properties(service.device)
+        after = Properties(before)
+        for tag in tags:
+            items = split_outside(read_value(after, "AlarmReceivers", tag), ",")
+            set_value(after, "AlarmReceivers", tag, ",".join(dict.fromkeys([*items, words[1]])))
+        Editor(service.database, lock, user, "").write({service.device.lower(): (before, after)})
+        service.reload()

@@ -3,31 +3,31 @@
 import contextlib
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-import tango
-
 from pyalarm import logs
 from pyalarm.config.definitions import Directory
-from pyalarm.config.handover import HANDOVER_LIFE
 from pyalarm.config.receivers import Channel
 from pyalarm.engine import audience
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
-from pyalarm.engine.resuming import announce_deleted, restore, resume
+from pyalarm.engine.resuming import States, announce_deleted, restore, resume
 from pyalarm.engine.state import dump_state
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
 from pyalarm.inputs.finder import Search
 from pyalarm.journal.device_journal import DeviceJournal
-from pyalarm.journal.entries import Entry, Json, Stored
+from pyalarm.journal.entries import Entry, Stored
 from pyalarm.notify.message import Message
 from pyalarm.notify.routing import route_changes
 from pyalarm.service.attributes import Attributes
+from pyalarm.service.audit import Audit, Signed
 from pyalarm.service.cycle import Cycle
+from pyalarm.service.departures import Departures
+from pyalarm.service.findings import Findings
 from pyalarm.service.loading import Loaded, load
 from pyalarm.service.pushes import Pushes
 from pyalarm.service.sender import Sender
@@ -61,7 +61,9 @@ class Service:
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self.moving_to: str | None = None  # the server that the Tango database now names
-        self.handed_over: dict[str, float] = {}  # alarms that are moving away, and since when
+        self.audit = Audit(self.device, self.sender)
+        self.departures = Departures(self.device, self.database, self.sender)
+        self.findings = Findings(self.device)
         self._lock = threading.RLock()
         self._known: Matches = {}  # as the journal holds them, until the first search has ended
         self._enabled: set[str] = set()  # by an operator, before the journal had opened
@@ -131,46 +133,55 @@ class Service:
         self.sender.leave(old)
 
     def configure(self, loaded: Loaded, stored: Stored | None) -> None:
-        config = loaded.config
+        config, known = loaded.config, self.group.config.alarms
         logs.print_from(self.device, config.settings.log_level)
-        moved = self._moved(self.group.config.alarms.keys() - config.alarms.keys())
+        moved = self.departures.moved(known.keys() - config.alarms.keys(), known)
         with self.transaction(timeout=-1) as group:
-            previous = group.config.alarms
+            self.audit.load(loaded.snapshots, loaded.signatures)
+            leaving = [alarm for key, alarm in group.alarms.items() if key not in config.alarms]
             group.configure(config, loaded.directory or {}, moved)
+            states = {alarm.key: dump_state(alarm.state, alarm.now) for alarm in leaving}
             self._configured_at = time.monotonic()
             self._needs_directory = loaded.directory is not None
             if moved:
-                self.sender.keep_sending(moved)
+                self.departures.let_go(moved)
             self.sender.configure(config)
             self.journal.keep_history_for(config.settings.history)
-            arriving = {k: s for k, s in (loaded.handover or {}).items() if k not in previous}
+            self.departures.keep(states | dict.fromkeys(moved))
+            arriving = {k: s for k, s in (loaded.handover or {}).items() if k not in known}
             if stored:
                 self._resume(stored, arriving)
             else:
-                group.context.changes.touched |= restore(group, arriving, self._note_damage)
+                self._take_in(config.alarms.keys() - known.keys(), arriving, states)
+            if messages := self.departures.take_over(arriving):
+                self.send(messages)
             group.show_configuration_errors()
-            self._show(k for k, d in config.alarms.items() if previous.get(k) != d)
+            self._show(k for k, d in config.alarms.items() if known.get(k) != d)
             self._search()
         self.log.info("watching %d alarms", len(config.alarms))
-        for problem in config.problems[:100]:
-            self.log.warning("%s", problem)
+        self.findings.renew(config, loaded.sources)
         self.cycle.task.wake()
         self.runtime.health.heartbeat.task.wake()
 
-    def _moved(self, removed: set[str]) -> set[str]:
-        """Those of the alarms that live on elsewhere, so that nobody hears that they ended."""
-        now, known = time.monotonic(), self.group.config.alarms
-        moved = {key for key, at in self.handed_over.items() if now - at < HANDOVER_LIFE}
-        self.handed_over = {key: self.handed_over[key] for key in moved - removed}
-        if rest := removed - moved:
-            with contextlib.suppress(tango.DevFailed):
-                site = self.database.directory()
-                moved |= {
-                    key
-                    for key in rest & site.keys()
-                    if key not in known or known[key].text == site[key].formula
-                }
-        return moved
+    def _take_in(self, new: set[str], arriving: States, leaving: States) -> None:
+        changes = self.audit.changes()
+        states = {**self.departures.returning(new), **self._renamed(changes, leaving), **arriving}
+        states = {key: state for key, state in states.items() if key in new}
+        self.group.context.changes.touched |= restore(self.group, states, self._note_damage)
+        self._record(changes)
+
+    def _renamed(self, changes: list[Signed], states: States) -> States:
+        """The states of alarms that got a new tag here in one go, as while the server was down."""
+        moves = (m for *_, m in changes if m and m.source == m.target and m.tag.lower() in states)
+        return {move.new_tag.lower(): states[move.tag.lower()] for move in moves}
+
+    def _record(self, changes: list[Signed]) -> None:
+        for change, _, move in changes:
+            alarm = self.group.alarms.get(change.tag.lower())
+            if alarm and move and move.tag.lower() != alarm.key:
+                alarm.state.former += ((move.tag, time.time()),)
+                self.group.context.changes.touched.add(alarm.key)
+        self.audit.record(changes)
 
     def _search(self) -> None:
         lacks_alarms = self._lacks_alarms if self._needs_directory else None
@@ -219,23 +230,33 @@ class Service:
             stored.states.clear()
         return stored
 
-    def _resume(self, stored: Stored, arriving: Mapping[str, Json]) -> None:
+    def _resume(self, stored: Stored, arriving: States) -> None:
+        self.audit.resume(stored.notes)
+        self.departures.resume(stored.notes)
+        changes, alarms = self.audit.changes(), self.group.alarms
+        returning = self.departures.returning(alarms.keys() - stored.states.keys())
+        arriving = {**returning, **self._renamed(changes, stored.states), **arriving}
         restored = resume(self.group, stored.states, arriving, self._enabled, self._note_damage)
         if self.cycle.completed_at:  # what waits to be written may hold other states for them
             self.group.context.changes.touched |= restored
         self._show(restored)
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
-        deleted = {k for k, s in stored.states.items() if isinstance(s, dict) and s.get("heard")}
-        deleted -= self.group.alarms.keys()
-        for key in deleted - self._moved(deleted):
-            announce_deleted(self.group, stored.states[key])
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
         self._enabled = set()
         self.sender.resume(stored)
         self.runtime.health.resume(self.device, stored.notes)
         self.journal.resume(stored)
+        self._part_with({k: s for k, s in stored.states.items() if k not in alarms}, changes)
+        self._record(changes)
         self._search()
+
+    def _part_with(self, states: States, changes: list[Signed]) -> None:
+        """Of alarms that left while the server was down."""
+        moved = {change.tag.lower() for change, _, move in changes if move} & states.keys()
+        moved |= self.departures.moved(states.keys() - moved, {})
+        kept = {key: announce_deleted(self.group, states[key]) for key in states.keys() - moved}
+        self.departures.keep(kept | dict.fromkeys(moved))
 
     def _note_damage(self, loss: str) -> None:
         self.journal.loss = loss

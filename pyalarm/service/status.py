@@ -13,7 +13,7 @@ from pyalarm.service.service import BusyError, Service
 from pyalarm.text import one_line, shorten
 from pyalarm.times import format_time
 
-_LISTED, _LISTED_LOSSES = 100, 20
+_LISTED, _LISTED_LOSSES, _LISTED_PROBLEMS = 100, 20, 1000
 
 
 def faults(service: Service) -> list[str]:
@@ -59,7 +59,9 @@ def status(service: Service) -> str:
             lines += _alarm_lines(service, group)
     except BusyError:
         lines.append("The alarms cannot be listed at the moment")
-    lines += _section("Configuration problems", [str(problem) for problem in config.problems])
+    problems = sorted(service.findings.problems, key=lambda problem: problem.is_warning)
+    rows = [str(problem) for problem in problems[:_LISTED_PROBLEMS]]
+    lines += _section("Configuration problems", rows, len(problems))
     retried = Counter((m.receiver, why) for m, why in service.sender.pending().items() if why)
     rows = [f"{receiver} ({count} waiting): {why}" for (receiver, why), count in retried.items()]
     lines += _section("Deliveries being retried", rows)

@@ -94,7 +94,12 @@ def test_a_move_is_transparent(site, smtp, devices):
     for device in devices:
         device.settle()
     assert target["HIGH"] == before | {"device": OTHER}
-    assert [len(device.history()) for device in devices] == [events[0] + 1, *events[1:]]
+    news = [
+        device.history()[: -count or None] for device, count in zip(devices, events, strict=True)
+    ]
+    assert [[event["event"] for event in each] for each in news] == [
+        *(["REMOVED", "CONFIGURED"], ["CONFIGURED"], ["CONFIGURED"])
+    ]
     assert [mail.subject for mail in smtp.mails] == ["HIGH ALARM"]
     api["HIGH"].disable("why", "1h")
     for device, tag in ((source, "NEAR"), (third, "FAR")):

@@ -20,7 +20,7 @@ def test_an_alarm_added_on_a_slow_source_is_raised_and_mailed_and_no_other(site,
     alarmctl("add", "HIGH", alarms.name, "t/u/1/v > 5", "-r", "ops@example.org", site=site)
     wait_for(lambda: [mail.subject for mail in smtp.mails] == ["HIGH ALARM"])
     assert alarms.EvaluateFormula("t/u/1/v + t/u/1/x").startswith("9.0 (Ignore")
-    assert [event["tag"] for event in alarms.history()] == ["HIGH"]
+    assert {event["tag"] for event in alarms.history()} == {"HIGH"}
 
 
 def test_only_the_alarms_on_a_bad_attribute_fail_and_batching_resumes(site):

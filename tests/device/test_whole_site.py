@@ -133,7 +133,7 @@ def test_chatter_is_reported_and_counted_and_a_mistyped_history_days_prunes_noth
     assert "(nothing is pruned)" in alarms.Status()
     assert "HistoryDays:inf" in alarms.rows("AlarmConfiguration")
     alarms.cycles(20)
-    assert alarms.history() == events
+    assert alarms.history(tag="A") == events
     alarms.process.kill()
     assert "no verdict" in alarmctl("kpi", site=site, status=1)
     assert DEVICE in alarmctl("kpi", "--json", site=site, status=1)["missing"]

@@ -3,7 +3,7 @@
 import logging
 import re
 import threading
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from pyalarm.config.secrets import reveal
@@ -13,7 +13,7 @@ from pyalarm.levels import Priority
 from pyalarm.notify.channels import web
 from pyalarm.notify.failures import RefusedError, ServerError, SuspectError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, HEALTH_ENDED, Message
-from pyalarm.text import fit, shorten
+from pyalarm.text import did_you_mean, fit, shorten
 
 _CONNECT_TIMEOUT = 10.0
 _NTFY_BYTES = 4096  # Apprise allows more than ntfy does
@@ -33,6 +33,23 @@ def send(message: Message, settings: Settings) -> None:
         web.post_text(url, message.body)
     else:
         web.post(url, {"id": message.id, "text": message.body})
+
+
+@lru_cache(maxsize=1024)
+def fault_of(url: str) -> str | None:
+    """Why Apprise would not take it, as far as can be told without its secrets."""
+    scheme, is_url, _ = url.partition("://")
+    with _loading:
+        try:
+            apprise = _apprise()
+        except OSError:
+            return None
+        known = require("apprise.plugins", "notify").N_MGR.schemas()
+        if is_url and scheme.lower() not in known:
+            return f"Apprise knows no service {scheme}://{did_you_mean(scheme, known)}"
+        if "${" not in url and not apprise.Apprise().add(url):
+            return f"Apprise does not accept this {scheme}:// URL"
+    return None
 
 
 def notify(url: str, title: str, body: str, kind: str = "info") -> None:

@@ -8,11 +8,17 @@ from pyalarm.config.settings import Settings
 from pyalarm.notify.failures import RefusedError
 from pyalarm.notify.message import Message
 
+FOLDER_DEVICE = "a FolderDS device (tango://) cannot take the log"
+
+
+def is_folder_device(name: str) -> bool:
+    return name.lower().startswith(("tango:", "folderds:"))
+
 
 def append_report(message: Message, settings: Settings) -> None:
     name = message.data["path"]
-    if name.lower().startswith(("tango:", "folderds:")):
-        raise RefusedError("a FolderDS device cannot take the log; name a file")
+    if is_folder_device(name):
+        raise RefusedError(f"{FOLDER_DEVICE}; name a file")
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a", encoding="utf-8", errors="replace") as file:

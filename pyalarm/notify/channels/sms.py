@@ -54,6 +54,14 @@ def _run_smslib(given: dict[str, Any]) -> None:
     job.run() if type(job).start is threading.Thread.start else job.start()
 
 
+def missing_smslib() -> str | None:
+    try:
+        _smslib()
+    except ImportError as error:
+        return str(error)
+    return None
+
+
 def _smslib() -> Any:
     causes = []
     for name in _MODULES:

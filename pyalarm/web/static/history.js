@@ -6,7 +6,7 @@ let loaded = { events: [], missing: {} };
 
 export function particulars(event) {
   const inputs = event.tripped.slice(0, 2).map((name) => `${name} = ${event.values[name]}`);
-  const cause = event.event === "ALARM" ? [event.text, ...inputs] : [];
+  const cause = ["ALARM", "CONFIGURED"].includes(event.event) ? [event.text, ...inputs] : [];
   const skipped = Object.entries(event.skipped ?? {}).map(([kind, count]) => `${count} ${kind}`).join(", ");
   return [event.user, event.comment, ...cause, skipped && `after ${skipped}`].filter(Boolean).join(" · ");
 }

@@ -1,0 +1,54 @@
+"""What loads, and yet cannot work or is unlikely to be meant.
+
+`alarmctl check`, every command that writes, and a device's `Status` all use these.
+"""
+
+from collections.abc import Collection, Iterator
+from weakref import WeakKeyDictionary
+
+from pyalarm.checks import properties, receivers
+from pyalarm.checks.host import host_problems
+from pyalarm.checks.places import Places
+from pyalarm.config.definitions import Definition, GroupConfig
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import Sources
+from pyalarm.formula.compiler import Formula
+from pyalarm.formula.slips import Slip, slips
+
+__all__ = ["host_problems", "problems"]
+
+_slips: WeakKeyDictionary[Formula, list[Slip]] = WeakKeyDictionary()  # an Init reuses formulas
+
+
+def problems(
+    config: GroupConfig,
+    sources: Sources,
+    only: Collection[str] | None = None,
+    knows_settings: bool = True,
+) -> list[Problem]:
+    """`only` limits the alarms, by lower-case tag. A table does not know the settings."""
+    places = Places(sources.device)
+    alarms = [alarm for key, alarm in config.alarms.items() if only is None or key in only]
+    found = [*properties.problems(config, sources), *receivers.of_settings(config, sources)]
+    found += _of_formula(config.gate, "Enabled", 0, "", "")
+    for alarm in alarms:
+        found += _of_formulas(alarm, places)
+        found += receivers.of_alarm(alarm, config, places, knows_settings)
+    return list(dict.fromkeys(found))
+
+
+def _of_formulas(alarm: Definition, places: Places) -> Iterator[Problem]:
+    yield from _of_formula(alarm.formula, *places.of(alarm, "AlarmList"), alarm.tag, "")
+    place = places.of(alarm, "AlarmConfigurations")
+    yield from _of_formula(alarm.end_when, *place, alarm.tag, "EndWhen: ")
+    yield from _of_formula(alarm.suppress_when, *place, alarm.tag, "SuppressWhen: ")
+
+
+def _of_formula(
+    formula: Formula | None, name: str, line: int, tag: str, prefix: str
+) -> Iterator[Problem]:
+    if formula and not getattr(formula.root, "slip", ""):  # which the loader has reported
+        if formula not in _slips:
+            _slips[formula] = slips(formula)
+        for cause, fix in _slips[formula]:
+            yield Problem(name, line, prefix + cause, fix, tag, is_warning=True)

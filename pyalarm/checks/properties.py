@@ -1,0 +1,72 @@
+"""Properties that have no effect, or not the one that they seem to have."""
+
+import re
+from collections.abc import Iterator
+
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import Sources
+from pyalarm.config.settings import ACHTUNG_PROPERTIES, PROPERTY_NAMES, SETTINGS
+from pyalarm.notify.wording import unknown_keywords
+from pyalarm.text import strip_comment
+
+CONVERT = "turn it into our form with alarmctl convert"
+_WITH_RECEIVERS = (
+    *("AlarmReceivers", "AlarmConfigurations", "Escalate", "PhoneBook"),
+    *("GlobalReceivers", "AreaReceivers", "HealthReceivers"),
+)
+
+
+def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+    yield from _of_achtung(config, sources)
+    for layer in (sources.device, sources.klass, sources.site):
+        for name in filter(layer.is_none, PROPERTY_NAMES):
+            cause = "it holds the text None, as PANIC's client writes it, and counts as not set"
+            yield Problem(name, 0, cause, "delete the property", is_warning=True)
+        for name in _WITH_RECEIVERS:
+            for number, line in enumerate(layer.get(name, ()), 1):
+                yield from _of_comment(name, number, line.strip())
+    for name in (setting.name for setting in SETTINGS.values() if setting.site_wide):
+        is_in_both = sources.site.has_text(name) and sources.device.has_text(name)
+        if is_in_both and sources.site[name] != sources.device[name]:
+            cause = "the device's own is ignored, since the site sets it too"
+            yield Problem(name, 0, cause, "delete one of them", is_warning=True)
+    for name, text in (
+        ("MailSubject", config.settings.mail_subject),
+        ("SMSText", config.settings.sms_text),
+    ):
+        for cause in unknown_keywords(text):
+            yield Problem(name, 0, cause, "correct it", is_warning=True)
+
+
+def _of_comment(name: str, number: int, line: str) -> Iterator[Problem]:
+    """A # that belongs to a chat's channel, or to a text such as pump #2."""
+    if "#" not in line or not (kept := strip_comment(line)):
+        return
+    rest, tag = line[len(kept) :], line.partition(":")[0].strip() * name.startswith("Alarm")
+    is_channel = re.search(r"://\S*[,;]$", kept) and re.match(r"#\w", rest)
+    if is_channel or (re.search(r"(?i)guidance\s*=[^;]*$", kept) and re.match(r"\s*#\d", rest)):
+        word = rest.split()[0].partition("&")[0].partition(",")[0][:30]
+        cause = f"the line ends at {word}, since # starts a comment"
+        yield Problem(name, number, cause, "put the item in quotes", tag, True, bool(is_channel))
+
+
+def _of_achtung(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+    for name in ACHTUNG_PROPERTIES:
+        cause = "it is Achtung's, and is ignored here; use alarmctl convert"
+        if sources.device.has_text(name):
+            yield Problem(name, 0, cause, CONVERT)
+        elif sources.klass.has_text(name):
+            # The class is shared with the devices that Achtung still runs.
+            is_needed = _needs(config, name, sources.klass[name])
+            yield Problem(name, 0, f"of the class: {cause}", CONVERT, is_warning=not is_needed)
+
+
+def _needs(config: GroupConfig, name: str, lines: list[str]) -> bool:
+    if name == "Variables":
+        names = "|".join(re.escape(line.partition(":")[0].strip()) for line in lines)
+        used = re.compile(rf"(?<![\w/.\-])({names})(?![\w\-])")
+        return any(used.search(alarm.text) for alarm in config.alarms.values())
+    if name == "ReportLogfileTemplate":
+        return not config.settings.log_file
+    return name in ("Actions", "HttpConsumers", "ReportLogfile")

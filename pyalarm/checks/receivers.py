@@ -1,0 +1,145 @@
+"""Receivers that would never be reached, and lists that reach nobody."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from pyalarm.checks.places import Places
+from pyalarm.config.actions import parse_actions
+from pyalarm.config.audiences import is_within
+from pyalarm.config.definitions import Definition, GroupConfig
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import Sources, parse_rows
+from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.config.settings import Settings
+from pyalarm.notify.channels import chat
+from pyalarm.notify.channels.files import FOLDER_DEVICE, is_folder_device
+from pyalarm.text import did_you_mean
+
+_NEEDS = {
+    Channel.SMS: ("SMSConfig", "sms_config"),
+    Channel.TELEGRAM: ("TGConfig", "telegram_token"),
+}
+
+
+def of_alarm(
+    alarm: Definition, config: GroupConfig, places: Places, knows_settings: bool
+) -> Iterator[Problem]:
+    lists = {"AlarmReceivers": alarm.receivers}
+    lists["AlarmConfigurations"] = tuple(chain(*alarm.escalation_receivers))
+    for table, receivers in lists.items():
+        for receiver in receivers:
+            for cause, fix, is_warning in _faults(receiver, config.settings, knows_settings):
+                if shared := _shared_line(receiver, alarm, config.settings):
+                    yield Problem(*shared, cause, fix, "", is_warning, True)
+                else:
+                    yield Problem(*places.of(alarm, table), cause, fix, alarm.tag, is_warning, True)
+            if receiver.channel is Channel.ACTION and (why := _ignored_by_panic(receiver, alarm)):
+                cause = f"PANIC ignores {receiver} ({why}), but it will run here"
+                fix = "make sure that it should run, or remove it"
+                yield Problem(*places.of(alarm, table), cause, fix, alarm.tag, is_warning=True)
+
+
+def _shared_line(
+    receiver: Receiver, alarm: Definition, settings: Settings
+) -> tuple[str, int] | None:
+    """Where it is written, if that is not the alarm's own line."""
+    lists = {
+        "PhoneBook": settings.phone_book,
+        "GlobalReceivers": settings.global_receivers,
+        "AreaReceivers": settings.area_receivers,
+    }
+    for name, lines in lists.items() if receiver.address not in alarm.receivers_text else ():
+        for number, line in enumerate(lines, 1):
+            if receiver.address in line:
+                return name, number
+    return None
+
+
+def of_settings(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+    settings = config.settings
+    for receiver in config.health_receivers:
+        for cause, fix, is_warning in _faults(receiver, settings, knows_settings=True):
+            yield Problem("HealthReceivers", 0, cause, fix, "", is_warning, True)
+    if is_folder_device(settings.log_file):
+        yield Problem("LogFile", 0, FOLDER_DEVICE, "name a file")
+    if fault := _gateway_fault(settings.sms_config):
+        yield Problem("SMSConfig", 0, fault, "write a URL that holds {number}, or user:password")
+    yield from _of_phone_book(config)
+    if sources.device.has_text("AreaReceivers"):  # those of the class may be for other devices
+        yield from of_areas(settings, {alarm.options.area for alarm in config.alarms.values()})
+
+
+def of_areas(settings: Settings, areas: set[str]) -> Iterator[Problem]:
+    for number, area, items in parse_rows(settings.area_receivers):
+        if items is not None and not any(is_within(used, area) for used in areas):
+            names = {part for used in areas for part in (used, used.partition("/")[0]) if part}
+            cause = f"no alarm is in the area {area}{did_you_mean(area, names)}"
+            yield Problem("AreaReceivers", number, cause, "correct the area", is_warning=True)
+        elif items == "":
+            yield Problem(
+                "AreaReceivers", number, f"{area} has no receivers", "name some", "", True
+            )
+
+
+def _faults(
+    receiver: Receiver, settings: Settings, knows_settings: bool
+) -> Iterator[tuple[str, str, bool]]:
+    """Each with its fix, and whether it depends on the rest of the site."""
+    channel, address = receiver
+    if channel in _NEEDS and knows_settings and not getattr(settings, _NEEDS[channel][1]):
+        name = _NEEDS[channel][0]
+        yield f"{receiver} needs {name}, which is not set", f"set {name}", True
+    elif channel is Channel.CHAT and (fault := chat.fault_of(address)):
+        yield fault, "correct the URL", False
+    elif channel is Channel.FILE and is_folder_device(address):
+        yield FOLDER_DEVICE, "name a file", False
+    elif channel is Channel.WEBHOOK and not re.match(r"(?i)https?://[^/?#]", address):
+        yield f"{receiver} names no host", "correct the URL", False
+
+
+def _gateway_fault(config: str) -> str | None:
+    if "://" in config:
+        if "{number}" not in config:
+            return "the URL does not hold {number}"
+        return chat.fault_of(config.replace("{number}", "+12025550123"))
+    is_login = not config or ":" in config or config.startswith("${")
+    return None if is_login else "it is neither an Apprise URL nor user:password"
+
+
+def _of_phone_book(config: GroupConfig) -> Iterator[Problem]:
+    """Warnings, since the site shares the book and no alarm here may use the alias."""
+    first_lines: dict[str, int] = {}
+    for number, alias, items in parse_rows(config.settings.phone_book):
+        if items is None:
+            yield Problem(
+                "PhoneBook", number, "the line has no colon", "write %NAME:receivers", "", True
+            )
+        elif not items.strip(",; "):
+            cause = f"{alias} is empty, so it reaches nobody"
+            yield Problem(
+                "PhoneBook", number, cause, "name its receivers", "", True, _uses(config, alias)
+            )
+        if (first := first_lines.setdefault(alias.upper(), number)) != number:
+            cause = f"{alias} is defined twice, so line {first} is ignored"
+            yield Problem("PhoneBook", number, cause, "join the two lines", is_warning=True)
+
+
+def _uses(config: GroupConfig, alias: str) -> bool:
+    settings, alarms = config.settings, config.alarms.values()
+    texts = [*settings.global_receivers, *settings.area_receivers, *settings.health_receivers]
+    texts += [alarm.receivers_text for alarm in alarms]
+    texts += [step.receivers for alarm in alarms for step in alarm.options.escalations]
+    return re.search(rf"(?i){re.escape(alias)}(?![\w.\-])", "\n".join(texts)) is not None
+
+
+def _ignored_by_panic(action: Receiver, alarm: Definition) -> str | None:
+    item = action.address
+    if not re.match(r"ACTION\(\s*[a-z*]+:[a-z]+[,;]", item):
+        return "it takes the event in lower case only, without spaces"
+    if item.count("(") > 2:
+        return "it takes one pair of inner brackets at most"
+    events = {each.event for each in parse_actions(item)}
+    if "recovered" in events and not alarm.options.alert_on_recovery:
+        return "it runs recovered actions only with AlertOnRecovery"
+    return None

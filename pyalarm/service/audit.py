@@ -1,0 +1,127 @@
+"""The audit trail: what a device loads is compared with what it last loaded, also before a stop."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pyalarm.config.changes import Change, Move, Snapshot, describe, differences, fingerprint
+from pyalarm.engine.events import apart_from_alarm
+from pyalarm.engine.transitions import EventKind
+from pyalarm.inputs.edit_log import Signature
+from pyalarm.journal.entries import Entry, Json
+from pyalarm.service.sender import Sender
+from pyalarm.text import shorten
+
+_NOTE, _SUMMARY = "configured ", "audit"
+_MOST_LOADS = 5000
+_NOBODY = Signature(0, "", "")
+
+
+class Signed(NamedTuple):
+    change: Change
+    signature: Signature
+    move: Move | None = None
+
+
+class Audit:
+    """The first configuration that a journal sees is no change."""
+
+    def __init__(self, device: str, sender: Sender) -> None:
+        self.fingerprint = ""  # of what is loaded
+        self.spans: list[tuple[int, int]] = []  # the numbers of each load's events, oldest first
+        self._device = device
+        self._sender = sender
+        self._loaded: Mapping[str, Snapshot] = {}
+        self._signatures: Sequence[Signature] = ()
+        self._known: Snapshot | None = None  # what the trail has reached; None before the journal
+        self._stored: Snapshot = {}  # what the journal holds
+        self._last_signature = 0
+
+    def load(self, snapshots: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> None:
+        self._loaded, self._signatures = snapshots, signatures
+        self.fingerprint = fingerprint(*snapshots.values())
+
+    def resume(self, notes: Mapping[str, Any]) -> None:
+        self._stored = {
+            name.removeprefix(_NOTE): fields
+            for name, fields in notes.items()
+            if name.startswith(_NOTE) and isinstance(fields, dict)
+        }
+        summary = notes.get(_SUMMARY)
+        summary = summary if isinstance(summary, dict) else {}
+        self.spans = [(first, last) for first, last in summary.get("spans", ())]
+        if self._known is None:
+            self._known = self._stored if summary else self._present
+            self._last_signature = summary.get("signature", 0)
+
+    def changes(self) -> list[Signed]:
+        if self._known is None:
+            return []
+        recent = [s for s in reversed(self._signatures) if s.number > self._last_signature]
+        wholes = {
+            owner: fingerprint(snapshot) for owner, snapshot in self._loaded.items() if recent
+        }
+        return [
+            signed
+            for change in differences(self._known, self._present)
+            for signed in _sign(change, recent, wholes.get(change.owner, ""))
+        ]
+
+    def record(self, changes: Sequence[Signed]) -> None:
+        """Call it once the journal numbers events."""
+        if self._known is None:
+            return
+        present, now = self._present, time.time()
+        notes: Json = {_NOTE + key: None for key in self._stored.keys() - present.keys()}
+        notes |= {_NOTE + key: v for key, v in present.items() if self._stored.get(key) != v}
+        # A new tag on the same device is told where it arrives.
+        told = [s for s in changes if not (s.move and _is_old_name(s.change, s.move))]
+        events = [self._event(signed, now) for signed in told]
+        self._known = self._stored = present
+        self._last_signature = max((s.number for s in self._signatures), default=0)
+        self._signatures, entry = (), Entry(notes=notes)
+
+        def add_summary() -> list[Any]:
+            if events:
+                self.spans = [*self.spans[-_MOST_LOADS:], (events[0]["seq"], events[-1]["seq"])]
+            entry.notes[_SUMMARY] = {"spans": self.spans, "signature": self._last_signature}
+            return []
+
+        self._sender.send(entry, events, add_summary, waits=bool(events))
+
+    @property
+    def _present(self) -> Snapshot:
+        return {key: v for snapshot in self._loaded.values() for key, v in snapshot.items()}
+
+    def _event(self, signed: Signed, now: float) -> Json:
+        facts: Json = signed.change.as_json()
+        text = shorten("; ".join(describe(facts["before"], facts["after"])), 1000)
+        event = apart_from_alarm(EventKind.CONFIGURED, now, self._device, signed.change.tag)
+        author = {"user": signed.signature.user, "comment": signed.signature.comment}
+        if signed.signature.moves and not signed.move:  # its formula names an alarm that has moved
+            event["follows"] = signed.signature.moves[0].new_tag
+        return event | facts | author | {"text": text}
+
+
+def _is_old_name(change: Change, move: Move) -> bool:
+    return move.source == move.target and change.tag.lower() == move.tag.lower()
+
+
+def _sign(change: Change, signatures: Sequence[Signature], whole: str) -> Iterator[Signed]:
+    """Different people may have changed the fields of one alarm."""
+
+    def author(field: str) -> Signature:
+        marks = {change.mark(field), whole}
+        return next((s for s in signatures if not s.marks.isdisjoint(marks)), _NOBODY)
+
+    if change.before is None or change.after is None:
+        signature = author("tag")
+        for move in signature.moves:
+            if moved := change.as_move(move):
+                yield Signed(moved, signature, move)
+                return
+        yield Signed(change, signature)
+        return
+    authors = {field: author(field) for field in change.after}
+    for number, signature in {s.number: s for s in authors.values()}.items():
+        yield Signed(change.only([f for f in authors if authors[f].number == number]), signature)
