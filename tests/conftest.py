@@ -8,7 +8,11 @@ from pyalarm.demo.sandbox import Sandbox
 from support.site import Site
 
 pytest.register_assert_rewrite(
-    "support.journal_contract", "support.released_journal", "support.cli", "support.jive"
+    "support.journal_contract",
+    "support.released_journal",
+    "support.cli",
+    "support.jive",
+    "support.editing_contract",
 )
 settings.register_profile(
     "seeded",

@@ -1,5 +1,7 @@
 """`AlarmAPI`: all alarms of a Tango database, by tag."""
 
+import contextlib
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,9 +9,11 @@ from typing import Any
 from pyalarm.api import reconfiguring
 from pyalarm.api.alarm import Alarm, records_by_device
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
+from pyalarm.api.editing import editing, outdated
 from pyalarm.config.audiences import is_within
+from pyalarm.config.changes import Move
 from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.editing import AlarmRecord, put_records, read_records
+from pyalarm.config.editing import AlarmRecord, read_records
 from pyalarm.config.loader import load_group
 from pyalarm.config.settings import TABLES
 from pyalarm.formula.errors import FormulaError
@@ -20,6 +24,8 @@ from pyalarm.text import did_you_mean
 from pyalarm.wire import cause_of, has_reason
 
 __all__ = ["Alarm", "AlarmAPI", "AlarmError"]
+
+_NOT_HERE = re.compile("has no (alarm|area)")
 
 
 class AlarmAPI(Mapping[str, Alarm]):
@@ -126,12 +132,33 @@ class AlarmAPI(Mapping[str, Alarm]):
         limit: int | None = 1000,
     ) -> tuple[list[Json], dict[str, str]]:
         """Events, newest first; and why, for each device whose events are missing."""
-        wanted = {"tag": tag, "since": since, "until": until}
-        client = self._client
-        answers = client.ask_running(lambda d: list(client.history(d, wanted, limit)), self.devices)
+        client, names = self._client, self._names_in_history(tag, until)
+
+        def ask(device: str) -> list[Json]:
+            found: dict[int, Json] = {}
+            for name, end in names:
+                wanted = {"tag": name, "since": since, "until": end}
+                try:
+                    found |= {
+                        event["seq"]: event for event in client.history(device, wanted, limit)
+                    }
+                except AlarmError as error:
+                    if not _NOT_HERE.search(str(error)):
+                        raise
+            return list(found.values())
+
+        answers = client.ask_running(ask, self.devices)
         events = [event for each in answers.values() if isinstance(each, list) for event in each]
         events.sort(key=lambda event: (event["time"], event["seq"]), reverse=True)
         return events[:limit], missing_history(answers)
+
+    def _names_in_history(self, tag: str | None, until: float | None) -> list[tuple[Any, Any]]:
+        """Each with its end. A device that the alarm has left does not know of a later tag."""
+        former = []
+        if tag and tag in self and self._client.running([self[tag].device]):
+            with contextlib.suppress(AlarmError):
+                former = self[tag].describe().get("former_tags", [])
+        return [(tag, until), *((f["tag"], min(f["until"], until or math.inf)) for f in former)]
 
     def evaluate(self, formula: str, device: str | None = None) -> Json:
         """`result`, `error` and each input's value, on fresh readings. `formula` may be a tag."""
@@ -167,13 +194,18 @@ class AlarmAPI(Mapping[str, Alarm]):
     ) -> Alarm:
         reconfiguring.check_tag(tag)
         given = (formula, description, severity.upper(), receivers, options)
-        with self._client.errors():
-            if other := self._client.database.directory().get(tag.lower()):
-                raise AlarmError(f"{other.tag} already exists, on {other.device}")
+        with editing(self._client):
             record = AlarmRecord(tag, self._device(device), *(text.strip() for text in given))
+            other = self._client.database.directory().get(tag.lower())
+            if other and not self._was_interrupted(record):
+                raise AlarmError(f"{other.tag} already exists, on {other.device}")
             reconfiguring.put(self._client, record)
         self.load()
         return Alarm(*record, self._client)
+
+    def _was_interrupted(self, added: AlarmRecord) -> bool:
+        stored = reconfiguring.Edit(self._client, added.device).find(added.tag)
+        return stored == added and bool(outdated(self._client, [added.device]))
 
     def modify(
         self,
@@ -189,22 +221,28 @@ class AlarmAPI(Mapping[str, Alarm]):
         given = {"formula": formula, "description": description, "receivers": receivers}
         given |= {"severity": severity and severity.upper(), "options": options}
         changes = {name: text.strip() for name, text in given.items() if text is not None}
-        alarm = self._only(tag)
-        with self._client.errors():
+        with editing(self._client):
+            if device and not changes:
+                return self.move(tag, device)
+            alarm = self._only(tag)
+            move = Move(alarm.tag, alarm.device, alarm.tag, self._device(device or alarm.device))
+            reconfiguring.check_target(self._client, move)
             record = reconfiguring.Edit(self._client, alarm.device).find(alarm.tag)
             assert record is not None
-            record = record._replace(**changes)
-            if device and self._device(device) != alarm.device:
-                moving = (alarm.tag, alarm.device, alarm.tag, self._device(device))
-                reconfiguring.move(self._client, *moving, lambda p: put_records(p, [record]))
-            else:
-                reconfiguring.put(self._client, record)
+            reconfiguring.put(self._client, record._replace(**changes))
+            if move.target != move.source:
+                reconfiguring.move_alarm(self._client, move)
         self.load()
 
     def remove(self, tag: str) -> None:
-        alarm = self._only(tag)
-        with self._client.errors():
-            reconfiguring.remove(self._client, alarm.tag, alarm.device)
+        with editing(self._client):
+            self.load()
+            is_gone = tag not in self and is_literal(tag)
+            if is_gone and (watching := self._still_watching(tag, "")):  # it was interrupted
+                self._client.reload(watching)
+            else:
+                alarm = self._only(tag)
+                reconfiguring.remove(self._client, alarm.tag, alarm.device)
         self.load()
 
     def move(self, tag: str, device: str) -> None:
@@ -213,22 +251,36 @@ class AlarmAPI(Mapping[str, Alarm]):
 
     def rename(self, tag: str, new_tag: str = "", new_device: str = "") -> None:
         """The state goes along, and formulas that name the alarm are rewritten."""
-        self.load()
-        with self._client.errors():
+        with editing(self._client):
+            self.load()
             target = new_device and self._device(new_device)
-            # After an interrupted move, the alarm stands on the target too.
-            away = [alarm for alarm in self.select(tag) if new_tag or alarm.device != target]
-            if not away:
+            if move := self._interrupted_move(tag, new_tag, target) or self._new_move(
+                tag, new_tag, target
+            ):
+                reconfiguring.move_alarm(self._client, move)
+            else:
                 self._client.reload(self._still_watching(tag, target))
-                return
-            if len(away) > 1:
-                self._only(tag)
-            [alarm] = away
-            if new_tag:
-                self._check_new_tag(new_tag, alarm)
-            moving = (alarm.tag, alarm.device, new_tag or alarm.tag, target or alarm.device)
-            reconfiguring.move(self._client, *moving)
         self.load()
+
+    def _interrupted_move(self, tag: str, new_tag: str, target: str) -> Move | None:
+        for move in reconfiguring.interrupted_moves(self._client):
+            is_named = tag.strip().lower() in (
+                move.tag.lower(),
+                f"{move.source}/{move.tag.lower()}",
+            )
+            goal = (new_tag or move.tag, target or move.source)
+            if is_named and goal == (move.new_tag, move.target):
+                return move
+        return None
+
+    def _new_move(self, tag: str, new_tag: str, target: str) -> Move | None:
+        away = [alarm for alarm in self.select(tag) if new_tag or alarm.device != target]
+        if not away:
+            return None
+        [alarm] = away if len(away) == 1 else [self._only(tag)]
+        if new_tag:
+            self._check_new_tag(new_tag, alarm)
+        return Move(alarm.tag, alarm.device, new_tag or alarm.tag, target or alarm.device)
 
     def _check_new_tag(self, new_tag: str, alarm: Alarm) -> None:
         reconfiguring.check_tag(new_tag)
@@ -259,7 +311,7 @@ def missing_history(answers: Mapping[str, object]) -> dict[str, str]:
     """Why, for each device whose answer to `History` is an error that matters."""
     missing = {}
     for device, error in answers.items():
-        if isinstance(error, Exception) and not re.search("has no (alarm|area)", str(error)):
+        if isinstance(error, Exception) and not _NOT_HERE.search(str(error)):
             is_panics = has_reason(error.__cause__ or error, "API_CommandNotFound")
             missing[device] = "PANIC's server keeps no history" if is_panics else cause_of(error)
     return missing

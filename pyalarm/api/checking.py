@@ -1,20 +1,24 @@
 """Finds what is wrong with a configuration before it stays silent on the night."""
 
-import re
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Collection, Iterator
+from functools import cache, partial
 
-from pyalarm.config.actions import parse_actions
+import tango
+
+from pyalarm import checks
+from pyalarm.checks.places import Places
+from pyalarm.checks.properties import CONVERT
+from pyalarm.checks.receivers import of_areas
+from pyalarm.config.achtung import is_achtung
 from pyalarm.config.definitions import Definition, Directory, GroupConfig, SiteAlarm
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.loader import load_group
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources
-from pyalarm.config.receivers import Channel
-from pyalarm.config.settings import TABLES
+from pyalarm.config.settings import Settings
+from pyalarm.decoding import texts_of
 from pyalarm.engine.group import Group
 from pyalarm.formula.readings import Instant
-from pyalarm.formula.satisfiable import is_never_true
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.probe import read_once
 from pyalarm.inputs.search import search
@@ -43,16 +47,36 @@ def load_document(
 
 
 def check(
-    document: Document, site: Directory = _NO_SITE, live: Database | None = None
+    document: Document,
+    site: Directory = _NO_SITE,
+    live: Database | None = None,
+    only: Collection[str] | None = None,
 ) -> list[Finding]:
-    """With `live`, the inputs are read too."""
+    """With `live`, the inputs are read too. `only` limits the alarms, by lower-case tag."""
     configs, directory = load_document(document, site)
     findings = list(document.findings)
     for name, config in configs.items():
         entry = document.devices[name]
-        inspection = _Inspection(config, entry, directory, knows_settings=document.columns is None)
-        problems = [*config.problems, *inspection.problems(live)]
+        sources = Sources(entry.properties, document.klass, document.site)
+        problems = [
+            *config.problems,
+            *checks.problems(config, sources, only, knows_settings=document.columns is None),
+            *_Inspection(config, entry, directory).problems(live, only),
+        ]
+        if is_achtung(entry.server):
+            cause = f"{entry.server} is a server of Achtung, whose units and defaults are not ours"
+            findings.append(Finding(cause, CONVERT, is_warning=True, device=name))
         findings += [_finding(problem, name, entry) for problem in dict.fromkeys(problems)]
+    if document.klass.has_text("AreaReceivers") and configs and only is None:
+        areas = {
+            alarm.options.area for config in configs.values() for alarm in config.alarms.values()
+        }
+        shared = of_areas(Settings(area_receivers=tuple(document.klass["AreaReceivers"])), areas)
+        findings += [_finding(problem, "", DeviceEntry()) for problem in shared]
+    return in_order(findings)
+
+
+def in_order(findings: list[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (finding.is_warning, finding.device, finding.line))
 
 
@@ -65,50 +89,46 @@ def _finding(problem: Problem, device: str, entry: DeviceEntry) -> Finding:
 
 
 class _Inspection:
-    def __init__(
-        self, config: GroupConfig, entry: DeviceEntry, directory: Directory, knows_settings: bool
-    ) -> None:
+    """What takes the rest of the site. A running device shows such alarms as failed."""
+
+    def __init__(self, config: GroupConfig, entry: DeviceEntry, directory: Directory) -> None:
         self._config = config
         self._directory = directory
-        self._knows_settings = knows_settings  # a table says nothing of them
-        self._properties = entry.properties
-        self._lines: Mapping[str, dict[str, int]] = {
-            table: {row.tag.lower(): row.line for row in reversed(entry.properties.rows(table))}
-            for table in TABLES
-        }
+        self._places = Places(entry.properties)
 
-    def _problem(
-        self, alarm: Definition, table: str, cause: str, fix: str, is_warning: bool = True
-    ) -> Problem:
-        line = self._lines[table].get(alarm.tag.lower(), 0)
-        return Problem(self._properties.table_name(table), line, cause, fix, alarm.tag, is_warning)
+    def _problem(self, alarm: Definition, cause: str, fix: str, is_warning: bool = True) -> Problem:
+        return Problem(*self._places.of(alarm, "AlarmList"), cause, fix, alarm.tag, is_warning)
 
-    def problems(self, live: Database | None) -> Iterator[Problem]:
+    def problems(self, live: Database | None, only: Collection[str] | None) -> Iterator[Problem]:
         group = Group(self._config.device, Instant(0, 0))
         group.configure(self._config, self._directory)
+        alarms = [alarm for key, alarm in group.alarms.items() if only is None or key in only]
         if live:
-            group.bind(self._directory, search(group.patterns, live, {}, _TIMEOUT)[0])
-            own = set(group.plan.own_alarms)
-            read_once([s for s in group.world.inputs.values() if s not in own], live)
-        for key, alarm in group.alarms.items():
-            definition = alarm.definition
-            in_list = partial(self._problem, definition, "AlarmList")
-            if (first := self._directory[key]).device != self._config.device:
-                yield in_list(
-                    f"{first.device} has an alarm with this tag too", "rename one of them"
-                )
-            if definition.formula and is_never_true(definition.formula):
-                fix = "check its comparisons; a quality is compared with ATTR_ALARM, not ALARM"
-                yield in_list("the formula can never be true", fix)
+            references = (r for a in alarms for c in a.conditions for r in c.formula.references)
+            names = {
+                name
+                for reference in references
+                for name in (reference.name, *reference.name.split(","))
+            }
+            patterns = group.patterns if only is None else group.patterns & names
+            group.bind(self._directory, search(patterns, live, {}, _TIMEOUT)[0])
+            inputs = {each for alarm in alarms for each in alarm.inputs}
+            read_once(inputs.difference(group.plan.own_alarms), live)
+        attributes = cache(lambda device: _attributes_of(live, device) if live else ())
+        for alarm in alarms:
+            report = partial(self._problem, alarm.definition)
+            if (first := self._directory[alarm.key]).device != self._config.device:
+                yield report(f"{first.device} has an alarm with this tag too", "rename one of them")
             for cause in (cause for condition in alarm.conditions for cause in condition.problems):
                 if live or not cause.endswith("matches nothing"):
                     fix = "define it, or correct the name"
-                    yield in_list(cause + self._suggestion(cause), fix, not live)
+                    yield report(cause + self._suggestion(cause), fix, not live)
             for source in alarm.inputs if live else ():
                 if source.history and source.latest.error:
                     cause = f"{source.label} cannot be read: {source.latest.error}"
-                    yield in_list(cause, "correct the name, or start its device", False)
-            yield from self._receiver_problems(definition)
+                    if "not found" in cause.lower():
+                        cause += did_you_mean(source.attribute, attributes(source.source))
+                    yield report(cause, "correct the name, or start its device", False)
 
     def _suggestion(self, cause: str) -> str:
         name = cause.removeprefix("there is no alarm named ")
@@ -116,31 +136,9 @@ class _Inspection:
             return ""
         return did_you_mean(name, (alarm.tag for alarm in self._directory.values()))
 
-    def _receiver_problems(self, alarm: Definition) -> Iterator[Problem]:
-        report = partial(self._problem, alarm, "AlarmReceivers")
-        settings = self._config.settings
-        needs = {
-            Channel.SMS: ("SMSConfig", settings.sms_config),
-            Channel.TELEGRAM: ("TGConfig", settings.telegram_token),
-        }
-        for receiver in alarm.receivers:
-            if receiver.channel in needs and self._knows_settings:
-                name, value = needs[receiver.channel]
-                if not value:
-                    yield report(f"{receiver} needs {name}, which is not set", f"set {name}")
-            if receiver.channel is Channel.ACTION and (
-                why := _ignored_by_panic(receiver.address, alarm)
-            ):
-                cause = f"PANIC ignores {receiver} ({why}), but it will run here"
-                yield report(cause, "make sure that it should run, or remove it")
 
-
-def _ignored_by_panic(item: str, alarm: Definition) -> str | None:
-    if not re.match(r"ACTION\(\s*[a-z*]+:[a-z]+[,;]", item):
-        return "it takes the event in lower case only, without spaces"
-    if item.count("(") > 2:
-        return "it takes one pair of inner brackets at most"
-    events = {action.event for action in parse_actions(item)}
-    if "recovered" in events and not alarm.options.alert_on_recovery:
-        return "it runs recovered actions only with AlertOnRecovery"
-    return None
+def _attributes_of(database: Database, device: str) -> tuple[str, ...]:
+    try:
+        return texts_of(tango.DeviceProxy(database.full_name(device)).get_attribute_list())
+    except tango.DevFailed:
+        return ()

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -34,6 +35,7 @@ class Client:
     def __init__(self, tango_host: str = "") -> None:
         self.database = Database(tango_host.replace("tango://", "").strip("/"))
         self._names: dict[str, str] = {}  # in full; they change when a database fails over
+        self.of_thread = threading.local()
         self._proxies: dict[str, Any] = {}
 
     @contextlib.contextmanager
@@ -157,4 +159,5 @@ def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
         "values": {},
         "tripped": [],
         "links": [],
+        "former_tags": [],
     }

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
+from pyalarm import checks
 from pyalarm.api.client import AlarmError, Client
+from pyalarm.api.editing import editing
+from pyalarm.config.changes import Move
 from pyalarm.config.editing import (
     AlarmRecord,
-    changed,
     give_lines,
     put_records,
     read_records,
@@ -17,6 +19,7 @@ from pyalarm.config.editing import (
 from pyalarm.config.loader import load_group
 from pyalarm.config.properties import Properties
 from pyalarm.formula.tokens import COMMENT, STRING
+from pyalarm.inputs.edit_log import note_move, unfinished_moves
 
 _NAMING_PROPERTIES = (
     "AlarmList",
@@ -50,19 +53,20 @@ class Edit:
         """Errors of other alarms, which were there before, do not block this one."""
         sources = replace(self._sources, device=self.properties)
         config = load_group(self.device, sources, cache(self._client.database.directory))
-        errors = [p for p in config.problems if not p.is_warning and p.tag.lower() == tag.lower()]
+        problems = [*config.problems, *checks.problems(config, sources, {tag.lower()})]
+        errors = [p for p in problems if not p.is_warning and p.tag.lower() == tag.lower()]
         if errors or tag.lower() not in config.alarms:
             causes = "; ".join(problem.cause for problem in errors) or "it has no formula"
             raise AlarmError(f"{tag} is refused: {causes}")
 
-    def write(self) -> bool:
-        changes = changed(self._sources.device, self.properties)
-        self._client.database.write(self.device, changes)
+    def write(self, move: Move | None = None) -> None:
+        with editing(self._client) as editor:
+            editor.write({self.device: (self._sources.device, self.properties)}, move)
         self._sources = replace(self._sources, device=Properties(self.properties))
-        return bool(changes)
 
 
 def put(client: Client, record: AlarmRecord) -> None:
+    """Call it, and the others here, while `editing`."""
     edit = Edit(client, record.device)
     if not record.formula.strip():
         raise AlarmError(f"{record.tag} is refused: it has no formula")
@@ -79,46 +83,70 @@ def remove(client: Client, tag: str, device: str) -> None:
     client.reload([device])
 
 
-def move(
-    client: Client,
-    tag: str,
-    source: str,
-    new_tag: str,
-    target: str,
-    adjust: Callable[[Properties], None] = lambda properties: None,
-) -> None:
+def check_target(client: Client, move: Move) -> set[str]:
+    """Returns which of its devices are running."""
+    running = client.running({move.source, move.target})
+    if move.source in running and move.target not in running:
+        raise AlarmError(f"{move.target} is not running, so {move.tag} would not be watched there")
+    return running
+
+
+def move_alarm(client: Client, move: Move) -> None:
     """The alarm runs in its new place before it leaves the old, so no step leaves it unwatched.
 
     Cut short, it stands in both places, and the same move finishes the job.
     """
-    running = client.running({source, target})
-    if source in running and target not in running:
-        raise AlarmError(f"{target} is not running, so {tag} would not be watched there")
-    lines = take_lines(Edit(client, source).properties, tag)
+    tag, source, new_tag, target = move
+    database, running = client.database, check_target(client, move)
+    is_in_place = (source, tag.lower()) == (target, new_tag.lower())
     arrival = Edit(client, target)
-    take_lines(arrival.properties, new_tag)
-    give_lines(arrival.properties, new_tag, lines)
-    adjust(arrival.properties)
-    arrival.validate(new_tag)
-    if source in running and client.is_ours(source):
+    # Once it has arrived, its old lines may be half gone.
+    if is_in_place or not (arrival.find(new_tag) and move in unfinished_moves(database)):
+        lines = take_lines(Edit(client, source).properties, tag)
+        take_lines(arrival.properties, new_tag)
+        give_lines(arrival.properties, new_tag, lines)
+        arrival.validate(new_tag)
+        note_move(database, move, is_finished=False)
+    if source in running and client.is_ours(source) and _watches(client, source, tag):
         [state] = client.call(source, "GetAlarmInfo", [tag, "HANDOVER"])
         arrival.properties["AlarmHandover"] = [f"{new_tag}:{state}"]
-    arrival.write()
+    arrival.write(move)
     client.reload([target])
     if target in running:
         client.describe(target, [], new_tag)  # raises unless it is really watched there
-    client.database.write(target, {"AlarmHandover": []})
-    others = _redirect(client, tag, source, new_tag, target)
+    database.write(target, {"AlarmHandover": []})
+    others = _redirect(client, move)
+    if source == target:  # a repeat reloads it first, and the old tag must not go before then
+        client.reload(others - {source})
     departure = Edit(client, source)
-    if source != target or tag.lower() != new_tag.lower():
+    if not is_in_place:
         take_lines(departure.properties, tag)
-    departure.write()
-    client.reload(others - {source})
+    departure.write(move)
+    if source != target:  # they look for it anew, and must find it in one place only
+        client.reload(others - {source})
     client.reload([source])
+    note_move(database, move, is_finished=True)
 
 
-def _redirect(client: Client, tag: str, source: str, new_tag: str, target: str) -> set[str]:
+def _watches(client: Client, device: str, tag: str) -> bool:
+    try:
+        return bool(client.describe(device, [], tag))
+    except AlarmError as error:
+        if "has no alarm" not in str(error):
+            raise
+    return False
+
+
+def interrupted_moves(client: Client) -> list[Move]:
+    """Those that can still be finished."""
+    devices = client.database.alarm_devices()
+    moves = (m for m in unfinished_moves(client.database) if {m.source, m.target} <= set(devices))
+    return [move for move in moves if Edit(client, move.target).find(move.new_tag)]
+
+
+def _redirect(client: Client, move: Move) -> set[str]:
     """Rewrite formulas that name the alarm. Returns the devices that must look for it anew."""
+    tag, source, new_tag, target = move
     start, end = r"(?<![\w/.\-])", r"(?![\w/(]|-\w)"
     names = re.compile(
         rf"(?P<path>{start}{re.escape(f'{source}/{tag}')}{end})|{STRING}|{COMMENT}"
@@ -136,12 +164,11 @@ def _redirect(client: Client, tag: str, source: str, new_tag: str, target: str) 
         edit = Edit(client, device)
         for name in _NAMING_PROPERTIES:
             lines = edit.properties.get(name, [])
-            if any(
-                tag.lower() in line.lower() or "GROUP" in line for line in _formulas(name, lines)
-            ):
+            text = "\n".join(_formulas(name, lines)).lower()
+            if any(word in text for word in (tag.lower(), new_tag.lower(), "group")):
                 affected.add(device)
                 edit.properties[name] = [_rewrite(name, line, names, rename) for line in lines]
-        edit.write()
+        edit.write(move)
     return affected
 
 

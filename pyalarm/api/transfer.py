@@ -7,15 +7,19 @@ from dataclasses import dataclass, field, replace
 from pyalarm.api import reconfiguring
 from pyalarm.api.checking import check
 from pyalarm.api.client import Client
+from pyalarm.api.editing import editing, reload
+from pyalarm.config.achtung import is_achtung
+from pyalarm.config.changes import CLASS_OWNER, SITE_OWNER, Move
 from pyalarm.config.editing import FIELD_TABLES, changed, read_records, set_values, take_lines
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.properties import Properties
 from pyalarm.config.secrets import mask_login, mask_urls
-from pyalarm.config.settings import SETTINGS
-from pyalarm.inputs.database import CLASS
+from pyalarm.config.settings import ACHTUNG_PROPERTIES, SETTINGS
+from pyalarm.inputs.database import CLASS, SITE_OBJECT
+from pyalarm.inputs.editor import place_of
 
 _NOT_CONFIGURATION = ("versionnumber", "alarmhandover", "__subdevices")
-_CLASS_OWNER, _SITE_OWNER = f"class {CLASS}", "free object PANIC"
+_SHOWN_OWNERS = {CLASS_OWNER: f"class {CLASS}", SITE_OWNER: f"free object {SITE_OBJECT}"}
 _MASKS = {setting.name.lower(): setting.mask for setting in SETTINGS.values()}
 
 
@@ -26,11 +30,14 @@ def _configuration(properties: Properties) -> Properties:
 def export(client: Client) -> Document:
     database = client.database
     with client.errors():
-        document = Document({}, *database.shared_properties())
+        document = Document({}, database.class_properties(), database.free_properties(SITE_OBJECT))
+        document.class_attributes = database.attribute_properties(CLASS, "Class")
         for device in database.alarm_devices():
             server = database.server_of(device)
             properties = _configuration(database.device_properties(device))
-            document.devices[device] = DeviceEntry(server, properties)
+            document.devices[device] = DeviceEntry(
+                server, properties, database.attribute_properties(device)
+            )
     return document
 
 
@@ -40,9 +47,13 @@ class Import:
 
     findings: list[Finding]
     new_devices: dict[str, str] = field(default_factory=dict)  # and their servers
-    moves: list[tuple[str, str, str]] = field(default_factory=list)  # tag, from, to
+    moves: list[Move] = field(default_factory=list)
     before: dict[str, Properties] = field(default_factory=dict)  # by device or other owner
     after: dict[str, Properties] = field(default_factory=dict)
+    # By owner and attribute: its properties before and after.
+    attributes: dict[tuple[str, str], tuple[Properties, Properties]] = field(default_factory=dict)
+    from_achtung: dict[str, str] = field(default_factory=dict)  # devices, and their new servers
+    caught_up: list[str] = field(default_factory=list)  # devices that had not loaded all
 
     @property
     def has_errors(self) -> bool:
@@ -50,9 +61,17 @@ class Import:
 
     def differences(self) -> Iterator[tuple[str, str, list[str]]]:
         """Owner, property, and its lines that go (-) and come (+), with secrets masked."""
-        for owner, after in self.after.items():
-            for name, lines in changed(self.before[owner], after).items():
-                old, mask = self.before[owner].get(name, []), _MASKS.get(name.lower(), mask_urls)
+        for device, server in self.from_achtung.items():
+            yield device, "server", [f"+ {server}"]
+        pairs = {
+            _SHOWN_OWNERS.get(o, o): (self.before[o], after) for o, after in self.after.items()
+        }
+        pairs |= {
+            f"{_SHOWN_OWNERS.get(o, o)}/{a}": pair for (o, a), pair in self.attributes.items()
+        }
+        for owner, (before, after) in pairs.items():
+            for name, lines in changed(before, after).items():
+                old, mask = before.get(name, []), _MASKS.get(name.lower(), mask_urls)
                 marked = _marked_lines(old, lines)
                 yield owner, name, [f"{sign} {mask_login(mask(line))}" for sign, line in marked]
 
@@ -67,8 +86,8 @@ def _marked_lines(old: list[str], new: list[str]) -> list[tuple[str, str]]:
 def plan_import(client: Client, document: Document, server: str = "") -> Import:
     present = export(client)
     shared = {
-        _CLASS_OWNER: (present.klass, document.klass),
-        _SITE_OWNER: (present.site, document.site),
+        CLASS_OWNER: (present.klass, document.klass),
+        SITE_OWNER: (present.site, document.site),
     }
     plan = Import([])
     for owner, (old, new) in shared.items():
@@ -78,11 +97,17 @@ def plan_import(client: Client, document: Document, server: str = "") -> Import:
         plan.after[device] = _merged(plan.before[device], device, entry, document.columns)
         if device not in present.devices:
             _plan_device(client, plan, device, server or entry.server)
+        elif document.columns is None:
+            _plan_conversion(client, plan, device, present.devices[device].server, entry)
+        _plan_attributes(
+            plan, device, present.devices.get(device, DeviceEntry()).attributes, entry.attributes
+        )
+    _plan_attributes(plan, CLASS_OWNER, present.class_attributes, document.class_attributes)
     if document.columns is not None:
         _plan_moves(client, plan, present, document)
     with client.errors():
         directory = client.database.directory()
-    context = replace(document, klass=plan.after[_CLASS_OWNER], site=plan.after[_SITE_OWNER])
+    context = replace(document, klass=plan.after[CLASS_OWNER], site=plan.after[SITE_OWNER])
     context.devices = {
         name: replace(entry, properties=_with_settings(entry.properties, plan.after[name]))
         for name, entry in document.devices.items()
@@ -119,6 +144,29 @@ def _merged(
     return merged
 
 
+def _plan_attributes(
+    plan: Import, owner: str, old: Mapping[str, Properties], new: Mapping[str, Properties]
+) -> None:
+    stored = {name.lower(): (name, properties) for name, properties in old.items()}
+    for given, properties in new.items():
+        name, before = stored.get(given.lower(), (given, Properties()))
+        plan.attributes[owner, name] = before, _overlay(before, properties)
+
+
+def _plan_conversion(
+    client: Client, plan: Import, device: str, server: str, entry: DeviceEntry
+) -> None:
+    """A converted device sheds Achtung's properties, and leaves its server."""
+    is_converted = entry.properties.has_text("AlarmList") and not is_achtung(entry.server)
+    if is_converted and not any(map(entry.properties.has_text, ACHTUNG_PROPERTIES)):
+        plan.after[device].update({n: [] for n in ACHTUNG_PROPERTIES if n in plan.before[device]})
+        if is_achtung(server) and entry.server:
+            plan.from_achtung[device] = entry.server
+            if client.running([device]):
+                cause = f"it is running in {server}, and would move to {entry.server}"
+                plan.findings.append(Finding(cause, f"stop {server} first", device=device))
+
+
 def _plan_device(client: Client, plan: Import, device: str, server: str) -> None:
     with client.errors():
         is_taken = device in client.database.devices(device) if device else False
@@ -139,37 +187,53 @@ def _plan_moves(client: Client, plan: Import, present: Document, document: Docum
     for record in document.records():
         key = record.tag.lower()
         if (record.device, key) not in existing and (home := homes.pop(key, None)):
-            plan.moves.append((record.tag, home, record.device))
+            plan.moves.append(Move(record.tag, home, record.tag, record.device))
             plan.before.setdefault(home, present.devices[home].properties)
             take_lines(plan.after.setdefault(home, Properties(plan.before[home])), record.tag)
-    running = client.running({device for _, *devices in plan.moves for device in devices})
-    for tag, source, target in plan.moves:
+    running = client.running(
+        {device for move in plan.moves for device in (move.source, move.target)}
+    )
+    for tag, source, _, target in plan.moves:
         if source in running and target not in running:
             cause = f"{tag} would move here from {source}, and no longer be watched"
             plan.findings.append(Finding(cause, "start this device first", device=target, tag=tag))
 
 
 def apply_import(
-    client: Client, document: Document, server: str, on_step: Callable[[str], None]
+    client: Client,
+    document: Document,
+    server: str,
+    on_step: Callable[[str], None],
+    comment: str = "",
 ) -> Import:
-    """Changes nothing if the plan has errors."""
-    plan = plan_import(client, document, server)
-    if plan.has_errors:
-        return plan
+    """Changes nothing if the plan has errors. Cut short, the same call finishes the job."""
     database = client.database
-    with client.errors():
+    with editing(client, comment) as editor:
+        plan = plan_import(client, document, server)
+        if plan.has_errors:
+            return plan
         for device, instance in plan.new_devices.items():
             database.add_device(device, instance)
-        for tag, source, target in plan.moves:
-            on_step(f"moving {tag}")
-            reconfiguring.move(client, tag, source, tag, target)
-        rest = plan_import(client, document, server) if plan.moves else plan
-        changes = {o: c for o in rest.after if (c := changed(rest.before[o], rest.after[o]))}
-        for owner, properties in changes.items():
-            on_step(f"writing {owner}")
-            kind = {_CLASS_OWNER: "Class", _SITE_OWNER: ""}.get(owner, "Device")
-            database.write(owner.rpartition(" ")[2], properties, kind)
+        listed = {(record.device, record.tag.lower()) for record in document.records()}
+        begun = reconfiguring.interrupted_moves(client)
+        moves = [move for move in begun if (move.target, move.new_tag.lower()) in listed]
+        for move in dict.fromkeys((*moves, *plan.moves)):
+            on_step(f"moving {move.tag}")
+            reconfiguring.move_alarm(client, move)
+        plan.caught_up = [move.source for move in moves]
+        rest = plan_import(client, document, server) if moves or plan.moves else plan
+        on_step("writing")
+        for (owner, attribute), pair in rest.attributes.items():
+            name, kind = place_of(owner)
+            database.write_attribute_properties(name, attribute, changed(*pair), kind)
+        written = editor.write(
+            {owner: (rest.before[owner], rest.after[owner]) for owner in rest.after}
+        )
+        for device, instance in plan.from_achtung.items():
+            database.add_device(device, instance)
         on_step("reloading")
-        is_shared = changes.keys() & {_CLASS_OWNER, _SITE_OWNER}
-        client.reload(database.alarm_devices() if is_shared else changes)
+        everyone = database.alarm_devices()
+        concerned = everyone if document.klass or document.site else document.devices
+        is_shared = _SHOWN_OWNERS.keys() & written
+        plan.caught_up += reload(client, everyone if is_shared else written, concerned)
     return plan

@@ -7,7 +7,7 @@ import typer
 
 from pyalarm.api.alarm_api import AlarmAPI
 from pyalarm.api.client import AlarmError
-from pyalarm.times import parse_duration, parse_time
+from pyalarm.times import parse_duration, parse_recent, parse_time
 
 
 def _complete_tag(incomplete: str) -> list[str]:
@@ -25,11 +25,11 @@ def _complete_device(incomplete: str) -> list[str]:
 
 
 _NAMES = "Tags, patterns such as 'VC_*', or @area."
-_MOMENT = "A date, or a time ago such as 2h."
+_MOMENT = "A date, a time ago such as 2h, 04:00 or yesterday."
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Tag = Annotated[str, typer.Argument(help="The alarm's tag.", autocompletion=_complete_tag)]
 OptionalTag = Annotated[
-    str | None, typer.Argument(help="Only this alarm.", autocompletion=_complete_tag)
+    str | None, typer.Argument(help="A tag, a pattern or @area.", autocompletion=_complete_tag)
 ]
 Names = Annotated[list[str], typer.Argument(help=_NAMES, autocompletion=_complete_tag)]
 Filters = Annotated[list[str] | None, typer.Argument(help=_NAMES, autocompletion=_complete_tag)]
@@ -43,8 +43,10 @@ def moment(text: str) -> float | None:
     if not text:
         return None
     try:
+        if (recent := parse_recent(text, time.time())) is not None:
+            return recent
         try:
-            seconds = parse_duration(text)
+            seconds = parse_duration(text.removesuffix(" ago").removeprefix("-"))
         except ValueError:
             return parse_time(text)
     except ValueError as error:

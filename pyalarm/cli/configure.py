@@ -5,11 +5,16 @@ from typing import Annotated
 
 import typer
 
+from pyalarm.api import reconfiguring
 from pyalarm.api.alarm import record_of
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import AlarmError
-from pyalarm.cli.arguments import AsJson, Device, Tag
-from pyalarm.cli.output import print_json, say
+from pyalarm.api.alarm_api import AlarmAPI, client_of
+from pyalarm.api.client import OUT_OF_SERVICE, AlarmError
+from pyalarm.api.editing import editing
+from pyalarm.api.site_checks import warnings_on
+from pyalarm.cli.arguments import AsJson, Comment, Device, Tag
+from pyalarm.cli.output import complain, print_changes, print_findings, print_json, say
+from pyalarm.config.changes import Change
+from pyalarm.config.options import with_options
 from pyalarm.config.secrets import mask_urls
 
 Description = Annotated[str | None, typer.Option("--description", "-d", help="Text for operators.")]
@@ -24,12 +29,30 @@ Options = Annotated[
 ]
 
 
-def _report(api: AlarmAPI, tag: str, deed: str, as_json: bool) -> None:
+def _report(
+    api: AlarmAPI, tag: str, deed: str, changes: list[Change], as_json: bool, checks: bool = True
+) -> None:
     alarm = api[tag]
+    warnings = warnings_on(client_of(api), alarm.device, alarm.tag) if checks else []
     if as_json:
-        print_json({name: mask_urls(text) for name, text in record_of(alarm)._asdict().items()})
+        fields = {name: mask_urls(text) for name, text in record_of(alarm)._asdict().items()}
+        problems = [warning.as_json() for warning in warnings]
+        print_json(fields | {"changes": [c.as_json() for c in changes], "problems": problems})
     else:
         say(f"{alarm.tag} {deed} {alarm.device}")
+        print_changes(changes, alarm.tag)
+        print_findings(warnings, complain)
+
+
+def _point_out_silence(api: AlarmAPI, tag: str) -> None:
+    try:
+        state = api[tag].get_state()
+    except AlarmError:
+        state = OUT_OF_SERVICE
+    if state == "SHLVD":
+        complain(f"note: {tag} is disabled, as it was when it was removed; see alarmctl enable")
+    elif state == OUT_OF_SERVICE:
+        complain(f"note: {tag} is not watched until {api[tag].device} runs")
 
 
 def add(
@@ -40,20 +63,15 @@ def add(
     severity: Severity = None,
     receivers: Receivers = None,
     options: Options = None,
+    comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
     """Define a new alarm."""
-    api = AlarmAPI()
-    api.add(
-        tag,
-        device,
-        formula,
-        description or "",
-        receivers or "",
-        severity or "WARNING",
-        options or "",
-    )
-    _report(api, tag, "added to", as_json)
+    api, fields = AlarmAPI(), (description or "", receivers or "", severity or "WARNING")
+    with editing(client_of(api), comment) as editor:
+        api.add(tag, device, formula, *fields, options or "")
+    _report(api, tag, "added to", editor.changes, as_json)
+    _point_out_silence(api, tag)
 
 
 def edit(
@@ -63,37 +81,64 @@ def edit(
     severity: Severity = None,
     receivers: Receivers = None,
     options: Options = None,
+    to_set: Annotated[
+        list[str] | None, typer.Option("--set", help="NAME=VALUE. The other options stay.")
+    ] = None,
+    to_unset: Annotated[list[str] | None, typer.Option("--unset", help="An option's name.")] = None,
     rename: Annotated[str, typer.Option(help="A new tag. Formulas that name it follow.")] = "",
+    comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Change an alarm. It keeps its state."""
-    api, fields = AlarmAPI(), (formula, description, receivers, severity, options)
-    if any(field is not None for field in fields):
-        api.modify(tag, None, *fields)
-    elif not rename:
+    """Change an alarm. It keeps its state. -o replaces all its options."""
+    api, fields = AlarmAPI(), (formula, description, receivers, severity)
+    has_fields = any(field is not None for field in (*fields, options, to_set, to_unset))
+    if not (has_fields or rename):
         raise AlarmError("say what to change; see alarmctl edit --help")
-    if rename:
-        api.rename(tag, rename)
-    _report(api, rename or tag, "changed on", as_json)
+    with editing(client_of(api), comment) as editor:
+        api.load()
+        begun = reconfiguring.interrupted_moves(client_of(api)) if rename else []
+        if has_fields and not any(
+            (m.tag.lower(), m.new_tag) == (tag.lower(), rename) for m in begun
+        ):
+            if to_set or to_unset:
+                options = api.select(tag)[0].options if options is None else options
+                try:
+                    options = with_options(options, to_set or (), to_unset or ())
+                except ValueError as error:
+                    raise AlarmError(str(error)) from None
+            api.modify(tag, None, *fields, options)
+        if rename:
+            api.rename(tag, rename)
+    deed = "changed on" if editor.changes or begun else "is unchanged on"
+    _report(api, rename or _full_name(api, tag), deed, editor.changes, as_json)
 
 
-def remove(tag: Tag, as_json: AsJson = False) -> None:
+def _full_name(api: AlarmAPI, name: str) -> str:
+    alarm = api.select(name)[0]
+    return f"{alarm.device}/{alarm.tag}"
+
+
+def remove(tag: Tag, comment: Comment = "", as_json: AsJson = False) -> None:
     """Delete an alarm's definition. Its history stays."""
     api = AlarmAPI()
-    alarm = api.select(tag)[0]
-    api.remove(tag)
+    with editing(client_of(api), comment) as editor:
+        api.remove(tag)
+    changes = editor.changes
+    tag, device = (changes[0].tag, changes[0].owner) if changes else (tag, "")
     if as_json:
-        print_json({"tag": alarm.tag, "device": alarm.device})
+        print_json({"tag": tag, "device": device, "changes": [c.as_json() for c in changes]})
     else:
-        say(f"{alarm.tag} removed from {alarm.device}")
+        say(f"{tag} removed from {device or 'the device that still watched it'}")
+        print_changes(changes, tag)
 
 
-def move(tag: Tag, device: Device, as_json: AsJson = False) -> None:
+def move(tag: Tag, device: Device, comment: Comment = "", as_json: AsJson = False) -> None:
     """Move an alarm to another device, with its state. If it is interrupted, run it again."""
     api = AlarmAPI()
-    name = api.select(tag)[0].tag
-    api.move(tag, device)
-    _report(api, f"{device}/{name}", "is now on", as_json)
+    name = tag.rpartition("/")[2] if "/" in tag else api.select(tag)[0].tag
+    with editing(client_of(api), comment) as editor:
+        api.move(tag, device)
+    _report(api, f"{device}/{name}", "is now on", editor.changes, as_json, checks=False)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (add, edit, remove, move)}

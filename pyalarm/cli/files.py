@@ -8,12 +8,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from pyalarm.api import checking, transfer
+from pyalarm.api import checking, site_checks, transfer
 from pyalarm.api.client import AlarmError, Client, Json
 from pyalarm.api.replay import Replay
-from pyalarm.cli.arguments import AsJson, Encoding
+from pyalarm.cli.arguments import AsJson, Comment, Encoding
 from pyalarm.cli.look import event_row
 from pyalarm.cli.output import complain, print_findings, print_json, print_table, progress, say
+from pyalarm.config import achtung
 from pyalarm.config.editing import AlarmRecord
 from pyalarm.config.files import Document, FileError, Finding, read_document, write_document
 from pyalarm.config.files.recording import read_recording
@@ -62,6 +63,8 @@ def check(
             document = Document(findings=[Finding(cause, "correct the file", line=error.line)])
         database = client.database if live or not file else None
         findings = checking.check(document, database.directory() if database else {}, database)
+        if not file:
+            findings = checking.in_order(findings + site_checks.of_running_site(client))
     records = document.records()
     if as_json:
         problems = [finding.as_json() for finding in findings]
@@ -78,13 +81,14 @@ def import_file(
     server: Annotated[str, typer.Option(help="Create missing devices in PyAlarm/<instance>.")] = "",
     device: DefaultDevice = "",
     encoding: Encoding = None,
+    comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
     """Show what a file would change, and apply it with --write."""
     with progress(f"Reading {file}") as on_step, _about(file):
         document = read_document(file, encoding, device)
         if write:
-            plan = transfer.apply_import(Client(), document, server, on_step)
+            plan = transfer.apply_import(Client(), document, server, on_step, comment or file.name)
         else:
             plan = transfer.plan_import(Client(), document, server)
     differences = list(plan.differences())
@@ -93,6 +97,7 @@ def import_file(
             {
                 "written": write and not plan.has_errors,
                 "new_devices": plan.new_devices,
+                "caught_up": plan.caught_up,
                 "changes": [{"owner": o, "property": p, "lines": ls} for o, p, ls in differences],
                 "problems": [finding.as_json() for finding in plan.findings],
             }
@@ -117,12 +122,14 @@ def _print_import(
         if len(lines) > _SHOWN_LINES:
             say(f"  and {len(lines) - _SHOWN_LINES} more lines, which --json shows")
     print_findings(plan.findings)
+    if plan.caught_up:
+        say(f"Now running what was already stored: {', '.join(plan.caught_up)}.")
     if not (differences or plan.new_devices):
         say("No changes.")
     elif not write:
         say("Nothing was changed. Add --write to apply this.")
     else:
-        servers = ", ".join(sorted(set(plan.new_devices.values())))
+        servers = ", ".join(sorted({*plan.new_devices.values(), *plan.from_achtung.values()}))
         say(
             "Written." + (f" Start or restart {servers} to run the new devices." if servers else "")
         )
@@ -143,6 +150,36 @@ def export(
         print_json({"file": str(file), "alarms": count})
     else:
         say(f"{counted(count, 'alarm')} written to {file}")
+    if file.suffix.lower() == ".json" and document.site:
+        complain("note: dsconfig has no place for the site's settings; a .jive file holds them too")
+
+
+def convert(
+    old: Annotated[Path, typer.Argument(help="Achtung's configuration: dsconfig JSON or Jive.")],
+    new: Annotated[Path, typer.Argument(help="Ours: .json or .jive")],
+    encoding: Encoding = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn an Achtung configuration into ours, and list what needs your attention."""
+    with _about(old):
+        document = read_document(old, encoding)
+        if document.columns is not None or not document.devices:
+            raise FileError("it holds no devices of class PyAlarm with their properties")
+    if new.exists() and new.samefile(old):
+        raise AlarmError("give another file to write, since the old one is your way back")
+    document, findings = achtung.convert(document)
+    findings = checking.in_order(findings + checking.check(document))
+    with _about(new):
+        if new.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            raise FileError("a table cannot hold settings; name a .json or .jive file")
+        write_document(new, document)
+    count = len(document.records())
+    if as_json:
+        print_json({"file": str(new), "alarms": count, "problems": [f.as_json() for f in findings]})
+    else:
+        print_findings(findings)
+        say(f"{counted(count, 'alarm')} written to {new}: {_tally(findings)}")
+    raise typer.Exit(not all(finding.is_warning for finding in findings))
 
 
 def replay(
@@ -202,6 +239,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "check": check,
     "import": import_file,
     "export": export,
+    "convert": convert,
     "replay": replay,
     "copy-journal": copy_journal,
 }

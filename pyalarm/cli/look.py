@@ -63,14 +63,22 @@ def _message(alarm: Json) -> str:
 
 
 def show(tag: Tag, as_json: AsJson = False) -> None:
-    """Show one alarm, with its inputs."""
-    alarm = AlarmAPI().select(tag)[0]
-    facts: Json = alarm.describe() | {
-        "receivers": mask_urls(alarm.receivers),
-        "options": mask_urls(alarm.options),
-    }
+    """Show an alarm, or each of a pattern or @area, with its inputs."""
+    found = [
+        alarm.describe()
+        | {"receivers": mask_urls(alarm.receivers), "options": mask_urls(alarm.options)}
+        for alarm in AlarmAPI().select(tag)
+    ]
     if as_json:
-        return print_json(facts)
+        return print_json(found if len(found) > 1 else found[0])
+    for number, facts in enumerate(found):
+        if number:
+            say()
+        _print_alarm(facts)
+
+
+def _print_alarm(facts: Json) -> None:
+    facts["former_tags"] = ", ".join(each["tag"] for each in facts.get("former_tags", ()))
     values, tripped, links = facts.pop("values"), facts.pop("tripped"), facts.pop("links")
     live, unknown = facts.pop("live_tripped", ()), facts.pop("unknown", None)
     facts |= {name: when(facts[name]) for name in _TIMES}

@@ -4,12 +4,14 @@ import gc
 import io
 import os
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
 from pyalarm.api.client import AlarmError
-from pyalarm.cli import configure, files, health, look, operate, serve
-from pyalarm.cli.output import complain
+from pyalarm.cli import configure, files, health, look, operate, serve, settings
+from pyalarm.cli.output import complain, say
 from pyalarm.extras import MissingExtraError
 
 app = typer.Typer(
@@ -23,11 +25,30 @@ for panel, module in {
     "Operate": operate,
     "Health": health,
     "Configure": configure,
+    "Settings and changes": settings,
     "Files": files,
     "Serve": serve,
 }.items():
     for name, function in module.COMMANDS.items():
         app.command(name, rich_help_panel=panel)(function)
+for name, other in operate.OTHER_NAMES.items():
+    app.command(name, hidden=True)(other)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        say(f"alarmctl {version('tangods-pyalarm')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

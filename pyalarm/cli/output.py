@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pyalarm.config.changes import Change, describe
 from pyalarm.config.files import Finding
 from pyalarm.text import one_line
 from pyalarm.times import format_time
@@ -61,6 +62,17 @@ def print_findings(findings: Iterable[Finding], to: Callable[[str], None] = say)
     for finding in findings:
         to(f"{'warning' if finding.is_warning else 'error'}: {finding.place()}: {finding.message}")
         to(f"    fix: {finding.fix}")
+
+
+def print_changes(changes: Iterable[Change], known_tag: str = "") -> None:
+    """Indented. The tag that the line above has named is not repeated."""
+    for change in changes:
+        facts = change.as_json()
+        is_known = known_tag and change.tag.lower() == known_tag.lower()
+        place = "" if is_known else " ".join(filter(None, (change.owner, change.tag))) + " "
+        for line in describe(facts["before"], facts["after"]):
+            if not (is_known and line in ("added", "removed")):
+                say(f"  {place}{line}")
 
 
 def fail_if(problems: Sequence[str]) -> None:

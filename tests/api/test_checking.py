@@ -1,10 +1,12 @@
 import pytest
 
 from pyalarm.api.checking import check
+from pyalarm.checks import host_problems
 from pyalarm.config.files.document import DeviceEntry, Document
 from pyalarm.config.properties import Properties
 from pyalarm.formula.compiler import compile_formula
 from pyalarm.formula.satisfiable import is_never_true
+from support.rig import config
 
 
 @pytest.mark.parametrize(
@@ -38,6 +40,38 @@ def test_formulas_that_can_never_be_true(formula, expected):
     [
         ("AlarmList", "B:a/b/c/d >", "invalid syntax", False),
         ("AlarmList", "B:PUMPP", "no alarm named PUMPP; did you mean PUMP?", True),
+        ("AlarmList", "B:a/b/c/d > 20,5", "did you mean 20.5?", False),
+        ("AlarmList", "B:PUMP and not (a/b/c/d > 1,000)", "did you mean 1.000 or 1000?", False),
+        ("AlarmList", "B:a/b/c/d > 1, PUMP", "join conditions with and", False),
+        ("AlarmConfigurations", "PUMP:SuppressWhen=a/b/c/e < 0,5", "did you mean 0.5?", False),
+        ("AlarmList", "B:PUMP, a/b/c/e", "makes this a tuple", True),
+        ("AlarmList", "B:?a/b/c/d > 5", "takes no attribute", False),
+        ("AlarmList", "B:?a/b/c == FAULT", "not its State", True),
+        ("AlarmList", "B:COPY(PUMP, A/B=x/y)", "does not hold 'A/B'; did you mean a/b?", False),
+        ("AlarmList", "B:a/b/c/d > 1 & a/b/c/e > 1", "& binds more tightly", True),
+        ("AlarmList", "B:a/b/c/d > 1 | PUMP", "| binds more tightly", True),
+        ("AlarmList", "B:a/b/c/d ^ 2 > 5", "not a power", True),
+        ("AlarmList", "B:a/b/c == ALARM or FAULT", "FAULT after or is compared with nothing", True),
+        ("AlarmList", "B:a/b/c != ON or a/b/c != OFF", "always true", True),
+        ("AlarmList", "B:[x > 5 for x in FIND(a/b/*/d)]", "a list is true whatever", True),
+        ("AlarmList", "B:a/b/c/d > '5'", "is a text", True),
+        ("Enabled", "None", "counts as not set", True),
+        ("AlarmReceivers", "None", "counts as not set", True),
+        ("PhoneBook", "%ONCALL:", "%ONCALL is empty", True),
+        ("PhoneBook", "%A:a@x.org\n%a:b@x.org", "defined twice, so line 1 is ignored", True),
+        ("AreaReceivers", "Vacum:a@x.org", "no alarm is in the area Vacum", True),
+        ("AlarmReceivers", "PUMP:slak://a/b/c", "no service slak://; did you mean slack?", False),
+        ("GlobalReceivers", "slack://x", "does not accept this slack:// URL", False),
+        ("AlarmReceivers", "PUMP:SMS:600000000 600000001", "too long for one number", False),
+        ("AlarmReceivers", "PUMP:json://127.0.0.1/?to=#a,#b", "the line ends at #b", True),
+        ("AlarmConfigurations", "PUMP:Guidance=Stop pump #2", "the line ends at #2", True),
+        ("AlarmConfigurations", "PUMP:Escalate=1m:TG:5", "needs TGConfig", True),
+        ("HealthReceivers", "SMS:+1", "needs SMSConfig", True),
+        ("LogFile", "tango://a/b/c", "FolderDS", False),
+        ("SMSConfig", "json://127.0.0.1/", "does not hold {number}", False),
+        ("SMSText", "$TAG $PRIORITY", "$PRIORITY is no keyword", True),
+        ("Actions", "PUMP:reset:run_command:a/b/c/d", "alarmctl convert", False),
+        ("HttpConsumers", "http://127.0.0.1:9", "alarmctl convert", False),
         ("AlarmList", "B:0", "never be true", True),
         ("AlarmList", "PUMP:a/b/c/d > 1", "repeats line 1", True),
         ("AlarmSeverity", "PUMP:ALARM", "did you mean AlarmSeverities?", True),
@@ -57,8 +91,57 @@ def test_formulas_that_can_never_be_true(formula, expected):
 )
 def test_every_finding_has_a_place_and_a_fix(table, line, message, is_warning):
     properties = Properties({"AlarmList": ["PUMP:a/b/c/d > 1"]})
-    properties.setdefault(table, []).append(line)
+    properties.setdefault(table, []).extend(line.splitlines())
     finding, *_ = check(Document({"lab/ct/alarms": DeviceEntry("", properties)}))
     assert message in finding.message
     assert (finding.is_warning, bool(finding.fix)) == (is_warning, True)
     assert finding.place().startswith(f"lab/ct/alarms, {table}")
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "a/b/c/d in (20,5)",
+        "max(a/b/c/d, 20,5) > 30",
+        "(a/b/c/d > 1) & (a/b/c/e > 1)",
+        "a/b/c/d & 4 == 4",
+        "a/b/c/d == 1 | 2",
+        "(a/b/c/d > 1) ^ (a/b/c/e > 1)",
+        "(a/b/c/d or 5) > 6",
+        "[x for x in FIND(a/b/*/d) if x > 5]",
+        "?a/b/c and a/b/c/d > 1",
+        "LIMITS(a/b/c/d, lo=1, hi=20)",
+        "True",
+    ],
+)
+def test_what_is_meant_so_is_not_accused(formula):
+    properties = Properties({"AlarmList": [f"A:{formula}"]})
+    assert check(Document({"lab/ct/alarms": DeviceEntry("", properties)})) == []
+
+
+def test_achtungs_variables_are_an_error_only_for_a_device_that_uses_them():
+    formulas = {"a/b/uses": "A:a/b/c/d > top", "a/b/other": "B:a/b/c/top > 1"}
+    devices = {
+        name: DeviceEntry("", Properties({"AlarmList": [f]})) for name, f in formulas.items()
+    }
+    findings = check(Document(devices, Properties({"Variables": ["top:5"]})))
+    assert [(f.device, f.is_warning) for f in findings if "convert" in f.message] == [
+        ("a/b/uses", False),
+        ("a/b/other", True),
+    ]
+
+
+def test_the_text_none_is_no_value_but_for_latch():
+    group = config(Enabled="None", LogFile="None", AlarmList="None", Latch="None")
+    settings = group.settings
+    assert (settings.enabled, settings.log_file, group.alarms) == (True, "", {})
+    assert group.options.latch == "none"
+
+
+def test_what_the_host_lacks_is_found(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    items = "a@x.org,SMS:+1,http://h/${PYALARM_SECRET_NO},ACTION(alarm:system,page)"
+    group = config(AlarmList="A:1", GlobalReceivers=items, SMSConfig="a:b", AllowedActions="page")
+    assert [problem.property for problem in host_problems(group)] == [
+        *("AlarmReceivers", "AllowedActions", "MailMethod", "SMSConfig")
+    ]

@@ -14,6 +14,7 @@ def alarmctl(*arguments, site=None, status=0, **options):
     command = [ALARMCTL, *map(str, arguments)]
     env = site.env if site else {"TANGO_HOST": "127.0.0.1:1"}
     done = subprocess.run(command, env=env, capture_output=True, text=True, check=False, **options)
+    status = done.returncode if status is None else status
     assert (done.returncode, "Traceback" in done.stderr) == (status, False), (
         done.stdout + done.stderr
     )

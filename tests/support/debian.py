@@ -78,6 +78,7 @@ class PostgreSQL:
 def start_tango_database(folder, *sql_options):
     sql_port, port = free_port(), free_port()
     options = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
+    options.append(f"--tmpdir={folder}")  # a server that starts deletes others' temporary tables
     subprocess.run(
         ["mariadb-install-db", *options, "--skip-test-db"], check=True, capture_output=True
     )

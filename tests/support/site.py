@@ -163,6 +163,7 @@ class Site(Sandbox):
             if not server.lower().startswith("databaseds"):
                 for device in list(database.get_device_class_list(server))[::2]:
                     database.delete_device(device)
-        database.delete_property("PANIC", list(database.get_object_property_list("PANIC", "*")))
+        for owner in ("PANIC", "PyAlarmEdits"):
+            database.delete_property(owner, list(database.get_object_property_list(owner, "*")))
         names = list(database.get_class_property_list("PyAlarm"))
         database.delete_class_property("PyAlarm", names)

@@ -1,0 +1,162 @@
+"""Commands for settings, and for the trail of changes."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from pyalarm.api import changes as trail
+from pyalarm.api import settings
+from pyalarm.api.alarm_api import AlarmAPI, client_of
+from pyalarm.api.client import AlarmError, Client, Json
+from pyalarm.api.editing import editing, outdated
+from pyalarm.api.site_checks import of_hosts
+from pyalarm.cli.arguments import AsJson, Comment, Since, moment
+from pyalarm.cli.output import complain, fail_if, print_changes, print_json, print_table, say, when
+from pyalarm.config.changes import CLASS_OWNER, SITE_OWNER
+from pyalarm.config.files.document import is_device_name
+from pyalarm.config.settings import Setting
+from pyalarm.text import did_you_mean
+
+_ASSIGNMENT = re.compile(r"(\w+)\s*(\+?)=(.*)", re.DOTALL)
+
+
+def set_settings(
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[DEVICE] [NAME | NAME=VALUE | NAME+=LINE]...",
+            help="A name alone reads. += adds a line to a list such as PhoneBook.",
+        ),
+    ] = None,
+    device: Annotated[str, typer.Option(help="Of this device.")] = "",
+    of_class: Annotated[bool, typer.Option("--class", help="The default of all devices.")] = False,
+    of_site: Annotated[bool, typer.Option("--site", help="Of the site.")] = False,
+    to_unset: Annotated[list[str] | None, typer.Option("--unset", help="A setting's name.")] = None,
+    comment: Comment = "",
+    as_json: AsJson = False,
+) -> None:
+    """Read or write settings. Those for the site go there, unless a device is named."""
+    client, words = Client(), list(words or ())
+    if words and is_device_name(words[0]):
+        device = words.pop(0)
+    with client.errors():
+        devices = client.database.alarm_devices()
+    if device and device.lower() not in devices:
+        raise AlarmError(f"there is no PyAlarm device {device}{did_you_mean(device, devices)}")
+    owners = [device.lower()] * bool(device) + [CLASS_OWNER] * of_class + [SITE_OWNER] * of_site
+    if len(owners) > 1:
+        raise AlarmError("give only one of a device, --class and --site")
+    assignments = [match for word in words if (match := _ASSIGNMENT.fullmatch(word))]
+    if not (assignments or to_unset):
+        rows = settings.read(client, device.lower(), [_setting_to_read(word) for word in words])
+        return _print_settings(
+            [r for r in rows if device or r["owner"] in (*(owners or [r["owner"]]), "default")],
+            as_json,
+        )
+    if len(assignments) < len(words):
+        raise AlarmError("write each setting as NAME=VALUE, in quotes if it holds a space")
+    with editing(client, comment) as editor:
+        edits: dict[str, dict[str, list[str]]] = {}
+        for name, plus, value in [
+            *((n, "", "") for n in to_unset or ()),
+            *(a.groups() for a in assignments),
+        ]:
+            setting = settings.setting_named(name)
+            own = edits.setdefault(owner := _owner(setting, owners, devices), {})
+            if plus and not setting.is_list:
+                raise AlarmError(f"{setting.name} is not a list, so write {setting.name}=VALUE")
+            kept = settings.stored(client, owner).get(setting.name, []) if plus else []
+            kept = own.get(setting.name, kept) if setting.is_list else []
+            own[setting.name] = [
+                *kept,
+                *(line for line in value.strip().splitlines() if line not in kept),
+            ]
+        warnings = [str(problem) for problem in settings.write(client, edits)]
+        lacking = of_hosts(client, devices if edits.keys() - devices else edits)
+    named = {name for own in edits.values() for name in own}
+    warnings += sorted({f"{f.property}: {f.message}" for f in lacking if f.property in named})
+    if as_json:
+        return print_json({"changes": [c.as_json() for c in editor.changes], "warnings": warnings})
+    say("Changed:" if editor.changes else "No changes.")
+    print_changes(editor.changes)
+    for warning in warnings:
+        complain(f"warning: {warning}")
+
+
+def _setting_to_read(word: str) -> Setting:
+    try:
+        return settings.setting_named(word)
+    except AlarmError as error:
+        raise AlarmError(
+            f"{error}" + "; to write one, give NAME=VALUE" * ("?" not in str(error))
+        ) from None
+
+
+def _owner(setting: Setting, given: list[str], devices: list[str]) -> str:
+    if given == [SITE_OWNER] and not setting.site_wide:
+        raise AlarmError(
+            f"{setting.name} is not read from the site; name a device, or give --class"
+        )
+    if not (given or setting.site_wide or len(devices) == 1):
+        raise AlarmError(
+            f"{setting.name} is a setting of a device; name one, or give --class for all"
+        )
+    return given[0] if given else SITE_OWNER if setting.site_wide else devices[0]
+
+
+def _print_settings(rows: list[Json], as_json: bool) -> None:
+    if as_json:
+        return print_json(rows)
+    lines = (
+        (r["name"], r["owner"], line) for r in rows for line in r["value"].splitlines() or [""]
+    )
+    print_table(("SETTING", "FROM", "VALUE"), lines)
+
+
+def changes(
+    name: Annotated[str | None, typer.Argument(help="A tag, setting, device or pattern.")] = None,
+    since: Since = "",
+    limit: Annotated[int, typer.Option(min=1, help="The most changes to show.")] = 50,
+    as_json: AsJson = False,
+) -> None:
+    """List the changes that devices have loaded, newest first."""
+    api = AlarmAPI()
+    found, missing = trail.changes(api, name, moment(since), limit)
+    if as_json:
+        print_json(found)
+    else:
+        rows = (
+            (c["id"], when(c["time"]), c["user"], _place(c), c["text"], c["comment"]) for c in found
+        )
+        print_table(("ID", "LOADED", "USER", "OF", "CHANGE", "COMMENT"), rows)
+    with client_of(api).errors():
+        for device in outdated(client_of(api), api.devices):
+            complain(f"note: {device} has changes that it has not loaded; run its Init")
+    fail_if([f"the changes of {device} are missing: {why}" for device, why in missing.items()])
+
+
+def _place(change: Json) -> str:
+    return str(change["tag"] or change["owner"])
+
+
+def undo(
+    name: Annotated[
+        str | None, typer.Argument(help="A change's id, or a tag or setting for its latest.")
+    ] = None,
+    comment: Comment = "",
+    as_json: AsJson = False,
+) -> None:
+    """Take one change back: by default the latest. That is a change too."""
+    api = AlarmAPI()
+    with editing(client_of(api), comment or "undo") as editor:
+        change = trail.undo(api, name)
+    if as_json:
+        print_json({"undone": change, "changes": [c.as_json() for c in editor.changes]})
+    else:
+        say(f"Change {change['id']} of {_place(change)} is taken back:")
+        print_changes(editor.changes)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"set": set_settings, "changes": changes, "undo": undo}
