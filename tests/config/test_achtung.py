@@ -18,7 +18,9 @@ from support.rig import DEAD, truth
         ("1 < 2 == true", "(1 < 2) == True", 0),
         ("not t/m/1/v > 5", "(not t/m/1/v) > 5", 1),
         ("sin(t/m/1/v)^2", "sin(t/m/1/v ** 2)", 1),
-        ("t/m/1/a and t/m/1/b and t/m/1/c", "t/m/1/a and t/m/1/b and t/m/1/c", 1),
+        ("t/m/1/a and t/m/1/b and t/m/1/c", "t/m/1/a and t/m/1/b and t/m/1/c", 2),
+        ("t/m/1/a > 1 and t/m/1/b > 1", "t/m/1/a > 1 and t/m/1/b > 1", 0),
+        ("t/m/1/State != 'ON'", "t/m/1/State != 'ON'", 1),
         ("t/m/1/v and 4", "t/m/1/v & 4", 0),
         ("'a^!' in tango://h:1/t/m/1/s", "'a^!' in tango://h:1/t/m/1/s", 0),
         ("twice > 2 * top", "t/m/1/v * (1 + 1) > 2 * (1 + 1)", 0),
@@ -110,3 +112,13 @@ def test_what_cannot_be_carried_is_listed_with_what_to_do(name, line, cause, is_
         is_warning,
         True,
     )
+
+
+def test_what_achtung_ignores_silences_no_alarm():
+    _, config, findings = converted(
+        {"Enabled": ["false"], "RethrowState": ["false"]},
+        AlarmList=["A:t/m/1/v > 5"],
+        AlarmConfigurations=["A:OnDelay=1h"],
+    )
+    assert (config.settings.enabled, config.alarms["a"].options.on_delay) == (True, 0)
+    assert {f.property for f in findings} == {"Enabled", "RethrowState", "AlarmConfigurations"}

@@ -7,7 +7,7 @@ from pyalarm.config.achtung import receivers
 from pyalarm.config.achtung.formulas import translate
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.properties import Properties, Row
-from pyalarm.config.settings import ACHTUNG_PROPERTIES
+from pyalarm.config.settings import ACHTUNG_PROPERTIES, OPTIONS, SETTINGS
 
 # All in seconds, but the first.
 _DEFAULTS = {"AlarmThreshold": 1, "PollingPeriod": 5, "AutoReset": 0, "EvalTimeout": 2}
@@ -20,6 +20,8 @@ _NOT_CARRIED = {
     "ReportLogfileBackupCount": "rotate the file with logrotate",
     "AttributeSeparator": "make its clients split the rows of ActiveAlarms at colons",
 }
+# Achtung ignores them, so they may be left from a time with PANIC.
+_WOULD_SILENCE = ("Enabled", "StartupDelay", "MinPriority", "OnDelay")
 _IDLE = ("", "0", "{}", ":")
 
 
@@ -62,6 +64,7 @@ class _Device:
         self._severities = dict.fromkeys(self._tags, "ALARM")
 
     def convert(self) -> DeviceEntry:
+        self._convert_leftovers()
         self._convert_settings()
         self._convert_formulas()
         self._convert_texts()
@@ -93,6 +96,23 @@ class _Device:
 
     def _add(self, table: str, line: str) -> None:
         self._new.setdefault(table, []).append(line)
+
+    def _convert_leftovers(self) -> None:
+        """What Achtung ignores must not come to life unnoticed, or silence an alarm."""
+        for setting in (OPTIONS | SETTINGS).values():
+            name, text = setting.name, self._text(setting.name)
+            if name in (*_DEFAULTS, "LogLevel") or text.lower() in ("", setting.default.lower()):
+                continue
+            if name in _WOULD_SILENCE:
+                self._new[name] = [setting.default]
+                cause = f"Achtung ignores {text[:50]!r}, so it is set to {setting.default}"
+                self._note(name, cause, "set it again if it should apply")
+            else:
+                self._note(name, "Achtung ignores it, but here it applies", "check its value")
+        if self._new.has_text("AlarmConfigurations"):
+            self._new["AlarmConfigurations"] = [f"#{x}" for x in self._new["AlarmConfigurations"]]
+            cause = "Achtung ignores it, so its lines are comments now"
+            self._note("AlarmConfigurations", cause, "remove the # of those that should apply")
 
     def _convert_settings(self) -> None:
         values: dict[str, float] = dict(_DEFAULTS)

@@ -16,6 +16,23 @@ _WORD = re.compile(
 )
 _STATE = re.compile(rf"(?i){_DEVICE}/state\b")
 _MAX_LENGTH = 100_000
+_BARE = rf"(?<![\w/.\-]){_DEVICE}/[\w@\-]+"
+# Each with whether it concerns the new evaluator, the default one, or both.
+_DIFFERENCES: tuple[tuple[bool | None, str, str], ...] = (
+    (None, r"(?i)/state *[=!]= *['\"]", "in Achtung a State never equals a text; here it does"),
+    (True, r"~", "in Achtung, ~ of a boolean is always true; here it is not"),
+    (True, r"\bis (not )?(True|False)", "in Achtung, 1 is not True; here is compares like =="),
+    (
+        True,
+        r"(?i)\b(and|or|if)\b.*/state\b",
+        "here a dead device raises the alarm even if its State is not needed; see RethrowState",
+    ),
+    (
+        False,
+        rf"(^|\(|\band |\bor ){_BARE} and |\band {_BARE}($|\)| and | or )",
+        "Achtung's and goes bit by bit, which differs if an attribute is a number above 1",
+    ),
+)
 
 
 class Translation(NamedTuple):
@@ -38,6 +55,11 @@ def translate(text: str, variables: Mapping[str, str], is_python: bool) -> Trans
     if is_python:
         text = _from_python(text, variables)
     formula = _ABOUT_READING.sub(_about_reading, text)
+    notes += [
+        note
+        for applies, pattern, note in _DIFFERENCES
+        if applies in (None, is_python) and re.search(pattern, text[:_MAX_LENGTH])
+    ]
     only_asks_state = bool(_STATE.search(formula)) and not _STATE.search(text)
     return Translation(formula, list(dict.fromkeys(notes)), only_asks_state)
 
@@ -66,7 +88,7 @@ def _from_python(text: str, variables: Mapping[str, str]) -> str:
         word, call = match["word"], match["call"] or ""
         if word in variables:
             return variables[word].strip() + call
-        return "NOW()" if (word, call) == ("time", "()") else match[0]
+        return {"time()": "NOW()", "tau": "(2 * pi)"}.get(match[0], match[0])
 
     return _WORD.sub(fill, text)
 
