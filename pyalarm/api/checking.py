@@ -2,23 +2,27 @@
 
 from collections.abc import Collection, Iterator
 from functools import cache, partial
+from itertools import chain
 
 import tango
 
 from pyalarm import checks
 from pyalarm.checks.places import Places
 from pyalarm.checks.properties import CONVERT
-from pyalarm.checks.receivers import of_areas
+from pyalarm.checks.receivers import of_areas, of_masks
 from pyalarm.config.achtung import is_achtung
+from pyalarm.config.actions import parse_actions
 from pyalarm.config.definitions import Definition, Directory, GroupConfig, SiteAlarm
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.loader import load_group
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources
+from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.decoding import texts_of
 from pyalarm.engine.group import Group
 from pyalarm.formula.readings import Instant
+from pyalarm.formula.references import split_attribute
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.probe import read_once
 from pyalarm.inputs.search import search
@@ -73,6 +77,9 @@ def check(
         }
         shared = of_areas(Settings(area_receivers=tuple(document.klass["AreaReceivers"])), areas)
         findings += [_finding(problem, "", DeviceEntry()) for problem in shared]
+    for lines in {c.settings.global_receivers for c in configs.values()} if only is None else ():
+        tags = [alarm.tag for alarm in directory.values()]
+        findings += [_finding(problem, "", DeviceEntry()) for problem in of_masks(lines, tags)]
     return in_order(findings)
 
 
@@ -114,7 +121,10 @@ class _Inspection:
             group.bind(self._directory, search(patterns, live, {}, _TIMEOUT)[0])
             inputs = {each for alarm in alarms for each in alarm.inputs}
             read_once(inputs.difference(group.plan.own_alarms), live)
-        attributes = cache(lambda device: _attributes_of(live, device) if live else ())
+        names_in = cache(lambda device, kind: _names_in(live, device, kind) if live else None)
+        for cause in group.gate.problems if group.gate and only is None else ():
+            if live or not cause.endswith("matches nothing"):
+                yield Problem("Enabled", 0, cause, "correct the name", is_warning=not live)
         for alarm in alarms:
             report = partial(self._problem, alarm.definition)
             if (first := self._directory[alarm.key]).device != self._config.device:
@@ -127,8 +137,15 @@ class _Inspection:
                 if source.history and source.latest.error:
                     cause = f"{source.label} cannot be read: {source.latest.error}"
                     if "not found" in cause.lower():
-                        cause += did_you_mean(source.attribute, attributes(source.source))
+                        cause += did_you_mean(
+                            source.attribute, names_in(source.source, "attribute") or ()
+                        )
                     yield report(cause, "correct the name, or start its device", False)
+            for kind, target in _targets(alarm.definition) if live else ():
+                if lack := _lack_of(kind, target, names_in(split_attribute(target)[0], kind)):
+                    place = self._places.of(alarm.definition, "AlarmReceivers")
+                    fix = "correct the name, or start its device"
+                    yield Problem(*place, lack, fix, alarm.definition.tag, is_warning=True)
 
     def _suggestion(self, cause: str) -> str:
         name = cause.removeprefix("there is no alarm named ")
@@ -137,8 +154,27 @@ class _Inspection:
         return did_you_mean(name, (alarm.tag for alarm in self._directory.values()))
 
 
-def _attributes_of(database: Database, device: str) -> tuple[str, ...]:
+def _targets(alarm: Definition) -> set[tuple[str, str]]:
+    """The commands and attributes that its actions use."""
+    receivers = chain(alarm.receivers, *alarm.escalation_receivers)
+    actions = chain(*(parse_actions(r.address) for r in receivers if r.channel is Channel.ACTION))
+    return {(a.kind, a.target) for a in actions if a.kind != "system" and "$" not in a.target}
+
+
+def _lack_of(kind: str, target: str, known: tuple[str, ...] | None) -> str | None:
+    device, name = split_attribute(target)
+    if known is None:
+        return f"{device}, the target of an action, does not answer"
+    if name.lower() not in map(str.lower, known):
+        return f"{device} has no {kind} {name}{did_you_mean(name, known)}"
+    return None
+
+
+def _names_in(database: Database, device: str, kind: str) -> tuple[str, ...] | None:
     try:
-        return texts_of(tango.DeviceProxy(database.full_name(device)).get_attribute_list())
+        proxy = tango.DeviceProxy(database.full_name(device))
+        return texts_of(
+            proxy.get_command_list() if kind == "command" else proxy.get_attribute_list()
+        )
     except tango.DevFailed:
-        return ()
+        return None

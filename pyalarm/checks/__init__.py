@@ -6,7 +6,7 @@
 from collections.abc import Collection, Iterator
 from weakref import WeakKeyDictionary
 
-from pyalarm.checks import properties, receivers
+from pyalarm.checks import options, properties, receivers
 from pyalarm.checks.host import host_problems
 from pyalarm.checks.places import Places
 from pyalarm.config.definitions import Definition, GroupConfig
@@ -30,6 +30,7 @@ def problems(
     places = Places(sources.device)
     alarms = [alarm for key, alarm in config.alarms.items() if only is None or key in only]
     found = [*properties.problems(config, sources), *receivers.of_settings(config, sources)]
+    found += options.problems(config, sources)
     found += _of_formula(config.gate, "Enabled", 0, "", "")
     for alarm in alarms:
         found += _of_formulas(alarm, places)
@@ -42,6 +43,8 @@ def _of_formulas(alarm: Definition, places: Places) -> Iterator[Problem]:
     place = places.of(alarm, "AlarmConfigurations")
     yield from _of_formula(alarm.end_when, *place, alarm.tag, "EndWhen: ")
     yield from _of_formula(alarm.suppress_when, *place, alarm.tag, "SuppressWhen: ")
+    if cause := options.self_suppression(alarm):
+        yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, is_warning=True)
 
 
 def _of_formula(

@@ -35,20 +35,21 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
         ("MailSubject", config.settings.mail_subject),
         ("SMSText", config.settings.sms_text),
     ):
-        for cause in unknown_keywords(text):
+        is_bare = bool(text) and "$" not in text
+        for cause in ["it holds no keyword such as $TAG"] if is_bare else unknown_keywords(text):
             yield Problem(name, 0, cause, "correct it", is_warning=True)
 
 
 def _of_comment(name: str, number: int, line: str) -> Iterator[Problem]:
-    """A # that belongs to a chat's channel, or to a text such as pump #2."""
+    """A # in the middle of a list, or of a text such as pump #2."""
     if "#" not in line or not (kept := strip_comment(line)):
         return
     rest, tag = line[len(kept) :], line.partition(":")[0].strip() * name.startswith("Alarm")
-    is_channel = re.search(r"://\S*[,;]$", kept) and re.match(r"#\w", rest)
+    is_channel = re.search(r"(://\S*;|,)$", kept) and re.match(r"#\w", rest)
     if is_channel or (re.search(r"(?i)guidance\s*=[^;]*$", kept) and re.match(r"\s*#\d", rest)):
         word = rest.split()[0].partition("&")[0].partition(",")[0][:30]
         cause = f"the line ends at {word}, since # starts a comment"
-        yield Problem(name, number, cause, "put the item in quotes", tag, True, bool(is_channel))
+        yield Problem(name, number, cause, "quote or remove the item", tag, True, bool(is_channel))
 
 
 def _of_achtung(config: GroupConfig, sources: Sources) -> Iterator[Problem]:

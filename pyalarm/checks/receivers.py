@@ -1,12 +1,14 @@
 """Receivers that would never be reached, and lists that reach nobody."""
 
+import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
+from urllib.parse import urlsplit
 
 from pyalarm.checks.places import Places
 from pyalarm.config.actions import parse_actions
-from pyalarm.config.audiences import is_within
+from pyalarm.config.audiences import is_within, split_global
 from pyalarm.config.definitions import Definition, GroupConfig
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources, parse_rows
@@ -14,12 +16,16 @@ from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.settings import Settings
 from pyalarm.notify.channels import chat
 from pyalarm.notify.channels.files import FOLDER_DEVICE, is_folder_device
-from pyalarm.text import did_you_mean
+from pyalarm.notify.wording import unknown_keywords
+from pyalarm.patterns import compile_pattern
+from pyalarm.text import did_you_mean, strip_comment
 
 _NEEDS = {
     Channel.SMS: ("SMSConfig", "sms_config"),
     Channel.TELEGRAM: ("TGConfig", "telegram_token"),
 }
+_BAD_SECRET = re.compile(r"\$\{(?!PYALARM_SECRET_\w+\})\w*\}?|\$PYALARM_SECRET_\w*")
+_SHORTEST_SMS = 30
 
 
 def of_alarm(
@@ -34,6 +40,12 @@ def of_alarm(
                     yield Problem(*shared, cause, fix, "", is_warning, True)
                 else:
                     yield Problem(*places.of(alarm, table), cause, fix, alarm.tag, is_warning, True)
+            for cause in (
+                _of_actions(receiver.address, alarm) if receiver.channel is Channel.ACTION else ()
+            ):
+                yield Problem(
+                    *places.of(alarm, table), cause, "correct the action", alarm.tag, True
+                )
             if receiver.channel is Channel.ACTION and (why := _ignored_by_panic(receiver, alarm)):
                 cause = f"PANIC ignores {receiver} ({why}), but it will run here"
                 fix = "make sure that it should run, or remove it"
@@ -65,6 +77,10 @@ def of_settings(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
         yield Problem("LogFile", 0, FOLDER_DEVICE, "name a file")
     if fault := _gateway_fault(settings.sms_config):
         yield Problem("SMSConfig", 0, fault, "write a URL that holds {number}, or user:password")
+    if settings.sms_max_length < _SHORTEST_SMS:
+        yield Problem("SMSMaxLength", 0, "it leaves no room for an alarm", "raise it", "", True)
+    if not re.search(r"^$|:|\$\{", settings.telegram_token):
+        yield Problem("TGConfig", 0, "it is no token, such as 123456:ABC", "correct it", "", True)
     yield from _of_phone_book(config)
     if sources.device.has_text("AreaReceivers"):  # those of the class may be for other devices
         yield from of_areas(settings, {alarm.options.area for alarm in config.alarms.values()})
@@ -82,6 +98,16 @@ def of_areas(settings: Settings, areas: set[str]) -> Iterator[Problem]:
             )
 
 
+def of_masks(lines: Sequence[str], tags: Collection[str]) -> Iterator[Problem]:
+    """Takes the tags of all devices that share these `GlobalReceivers`."""
+    for number, line in enumerate(lines, 1):
+        for mask in split_global(strip_comment(line))[0]:
+            with contextlib.suppress(ValueError):  # the loader reports it
+                if not (mask.startswith("!") or any(map(compile_pattern(mask).match, tags))):
+                    cause = f"no alarm matches {mask}"
+                    yield Problem("GlobalReceivers", number, cause, "correct the mask", "", True)
+
+
 def _faults(
     receiver: Receiver, settings: Settings, knows_settings: bool
 ) -> Iterator[tuple[str, str, bool]]:
@@ -94,8 +120,32 @@ def _faults(
         yield fault, "correct the URL", False
     elif channel is Channel.FILE and is_folder_device(address):
         yield FOLDER_DEVICE, "name a file", False
-    elif channel is Channel.WEBHOOK and not re.match(r"(?i)https?://[^/?#]", address):
-        yield f"{receiver} names no host", "correct the URL", False
+    elif channel is Channel.WEBHOOK and not _has_host(address):
+        yield f"{receiver} names no valid host and port", "correct the URL", False
+    elif channel is Channel.MAIL and ".." in address:
+        yield f"{receiver} holds two dots in a row", "correct the address", True
+    if "://" in address and (secret := _BAD_SECRET.search(address)):
+        yield f"{secret[0]} is not filled in", "write ${PYALARM_SECRET_NAME}", True
+
+
+def _has_host(url: str) -> bool:
+    try:
+        return "${" in url or bool((parts := urlsplit(url)).hostname and parts.port != 0)
+    except ValueError:
+        return False
+
+
+def _of_actions(item: str, alarm: Definition) -> Iterator[str]:
+    for action in parse_actions(item):
+        yield from unknown_keywords(str(action.arguments))
+        if action.kind != "system" and "(" in action.target:
+            yield f"{action.target} is no name; arguments follow it after commas"
+        if (
+            action.event == "reminder"
+            and not alarm.options.reminder
+            and item in alarm.receivers_text
+        ):
+            yield "a reminder action never runs, since Reminder is not set"
 
 
 def _gateway_fault(config: str) -> str | None:

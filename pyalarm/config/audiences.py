@@ -19,6 +19,14 @@ def is_within(area: str, parent: str) -> bool:
     return f"{area}/".lower().startswith(f"{parent.strip('/ ')}/".lower())
 
 
+def split_global(line: str) -> tuple[list[str], str]:
+    """The masks and the receivers of a line of `GlobalReceivers`."""
+    head, colon, items = line.partition(":")
+    if not colon or items.startswith("//") or _ITEM_START.search(head):
+        return [], line
+    return [mask.strip() for mask in head.split(",") if mask.strip()], items
+
+
 class _Rule(NamedTuple):
     applies: Callable[[str, str], bool]  # to a tag and an area
     receivers: tuple[Receiver, ...]
@@ -75,10 +83,7 @@ class Audiences:
         self._rules.append(_Rule(lambda _, place: is_within(place, area), receivers))
 
     def _add_global(self, number: int, text: str) -> None:
-        head, colon, items = text.partition(":")
-        if not colon or items.startswith("//") or _ITEM_START.search(head):
-            head, items = "", text
-        masks = [mask.strip() for mask in head.split(",") if mask.strip()]
+        masks, items = split_global(text)
         try:
             wanted = [compile_pattern(mask) for mask in masks if not mask.startswith("!")]
             unwanted = [compile_pattern(mask[1:]) for mask in masks if mask.startswith("!")]

@@ -1,6 +1,7 @@
 """From text to a `Formula`, once."""
 
 import ast
+import re
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
@@ -94,6 +95,8 @@ def _explain(error: SyntaxError, text: str, position: int) -> str:
         return "invalid syntax: the formula ends too early"
     if "comma" in error.msg:
         return "invalid syntax: an operator or a comma is missing"
+    if turned := re.search(r"=([<>!])", text[max(position - 1, 0) : position + 2]):
+        return f"invalid syntax: write {turned[1]}= to compare"
     if text[position] == "=" or "'=='" in error.msg:
         return "invalid syntax: write == to compare"
     return error.msg

@@ -7,6 +7,7 @@ understand may be either true or false, so it never accuses a formula wrongly.
 import ast
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import pairwise, product
@@ -86,7 +87,9 @@ class _Model:
             {c for c in self._constants if isinstance(c, int | float) and abs(c) < 1e300}
         )
         between = [(a + b) / 2 for a, b in pairwise(numbers)]
-        return [*self._constants, *between, -math.inf, math.inf, ""]
+        has_text = any(isinstance(constant, str) for constant in self._constants)
+        values = [*self._constants, *between, -math.inf, math.inf, *[""] * has_text]
+        return [v for v in values if kind != "size" or (isinstance(v, int | float) and v >= 0)]
 
     def truth(self, node: ast.expr) -> _Term:
         match node:
@@ -101,7 +104,23 @@ class _Model:
                 known = self._comparison(node)
             case _:
                 known = self._variable(node) or self._constant(node)
-        return known or self._use(ast.dump(node), "exception")
+        return known or self._use(self._key(node), "exception")
+
+    def _key(self, node: ast.expr) -> str:
+        """The same for parts that read the same inputs in the same way."""
+
+        def first_use(match: re.Match[str]) -> str:
+            found = self._variables[int(match[1])]
+            return f"{PLACEHOLDER}{found[0]}" if found else match[0]
+
+        return re.sub(rf"{PLACEHOLDER}(\d+)", first_use, ast.dump(node))
+
+    def _operand(self, node: ast.expr, by_name: bool) -> _Term:
+        """Any other expression may have any value."""
+        is_size = isinstance(node, ast.Call) and ast.unparse(node.func) in ("abs", "len")
+        return self._variable(node, by_name) or self._use(
+            (self._key(node), by_name), "size" if is_size else "value"
+        )
 
     def _use(self, key: object, kind: str) -> _Term:
         self.used[key] = kind
@@ -129,7 +148,7 @@ class _Model:
         return lambda case: values if is_list else values[0]
 
     def _comparison(self, node: ast.Compare) -> _Term | None:
-        """Understood if it sets one input, or none, against constants."""
+        """Understood if it sets one expression, or none, against constants."""
         sides = [node.left, *node.comparators]
         terms = [self._constant(side) for side in sides]
         is_search = any(isinstance(sign, ast.In | ast.NotIn) for sign in node.ops)
@@ -138,13 +157,8 @@ class _Model:
         by_name = any(_is_name(part) for side in sides for part in getattr(side, "elts", [side]))
         if by_name and any(isinstance(s, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for s in node.ops):
             return None
-        known = [
-            t
-            for side, term in zip(sides, terms, strict=True)
-            if (t := term or self._variable(side, by_name))
-        ]
-        if len(known) < len(sides):
-            return None
+        pairs = zip(sides, terms, strict=True)
+        known = [term or self._operand(side, by_name) for side, term in pairs]
 
         def compare(case: _Case) -> bool:
             pairs = pairwise(term(case) for term in known)

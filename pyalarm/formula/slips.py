@@ -2,18 +2,23 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 from pyalarm.formula.compiler import Formula
 from pyalarm.formula.functions import CONSTANTS
+from pyalarm.formula.methods import METHODS
+from pyalarm.formula.references import Reference, is_state
 from pyalarm.formula.satisfiable import is_always_true, is_never_true
 from pyalarm.formula.scanner import PLACEHOLDER, Scanner
+from pyalarm.times import parse_time
 
 _MAX_LENGTH = 10_000
 _TUPLE = "a comma makes this a tuple, which is always true"
 _ORDERS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_OF_NUMBERS = ("abs", "fabs", "len", "log", "log10", "round", "sqrt", "LIMITS")
+_FIRST_DATE = 1e8
 
 
 class Slip(NamedTuple):
@@ -45,13 +50,16 @@ def slips(formula: Formula) -> list[Slip]:
         return []
     scanner = Scanner(formula.text)
     tree = scanner.parse()
-    answers = {
-        f"{PLACEHOLDER}{n}" for n, r in enumerate(scanner.references) if r.aspect == "answers"
-    }
-    found = [slip for part in ast.walk(tree) for slip in _of_operators(part, answers)]
-    found += _of_constants(tree)
+    inputs = {f"{PLACEHOLDER}{n}": reference for n, reference in enumerate(scanner.references)}
+    found = list(_of_constants(tree))
+    for part in ast.walk(tree):
+        found += [*_of_operators(part), *_of_brackets(part), *_of_texts(part)]
+        found += _of_inputs(part, inputs, formula.text)
+    if re.search(r"[<>=] *e-\d", formula.text):
+        found.append(Slip("e alone is Euler's number", "write 1e-6 for a millionth"))
     if not found and is_never_true(formula):
-        fix = "check its comparisons; a quality is compared with ATTR_ALARM, not ALARM"
+        hint = "; a quality is compared with ATTR_ALARM, not ALARM" * ("quality" in formula.text)
+        fix = f"check its comparisons{hint}"
         found.append(Slip("the formula can never be true", fix))
     elif not found and formula.references and is_always_true(formula):
         found.append(Slip("the formula is always true", "check its and, or and comparisons"))
@@ -69,6 +77,8 @@ def _conditions(tree: ast.expr) -> Iterator[ast.expr]:
                 waiting.append(operand)
             case ast.IfExp(test):
                 waiting.append(test)
+            case ast.Call(ast.Name("any" | "all"), [ast.GeneratorExp(item) | ast.ListComp(item)]):
+                waiting.append(item)
         yield part
 
 
@@ -82,11 +92,11 @@ def _is_fixed(node: ast.expr) -> bool:
     return _is_number(node) or is_text or (isinstance(node, ast.Name) and node.id in CONSTANTS)
 
 
-def _of_operators(node: ast.AST, answers: set[str]) -> Iterator[Slip]:
+def _of_operators(node: ast.AST) -> Iterator[Slip]:
     match node:
         case ast.BinOp(left, ast.BitXor(), right) if _is_number(left) or _is_number(right):
             yield Slip("^ is exclusive or, not a power", "write ** for a power")
-        case ast.Compare(left, signs, sides):
+        case ast.Compare(_, _, sides):
             for place, side in enumerate(sides, 1):
                 if isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr):
                     is_mask = _is_fixed(side.left) == _is_fixed(side.right) or _is_fixed(side.right)
@@ -96,14 +106,58 @@ def _of_operators(node: ast.AST, answers: set[str]) -> Iterator[Slip]:
                         )
                         cause = f"{sign} binds more tightly than a comparison, so it joins none"
                         yield Slip(cause, f"write {word}, or put each comparison in brackets")
-            for order, side in zip(signs, sides, strict=True):
-                text = side.value if isinstance(side, ast.Constant) else None
-                is_digits = isinstance(text, str) and re.fullmatch(r"[-+]?\d+([.,]\d+)?", text)
-                if is_digits and isinstance(order, _ORDERS):
-                    yield Slip(f"{text!r} in quotes is a text, not a number", "drop the quotes")
-            is_answer = isinstance(left, ast.Name) and left.id in answers
-            if is_answer and _is_fixed(sides[0]) and not _is_number(sides[0]):
+
+
+def _is_truth(node: ast.expr) -> bool:
+    match node:
+        case ast.Compare() | ast.Call(ast.Name("any" | "all")) | ast.UnaryOp(ast.Not()):
+            return True
+    return False
+
+
+def _of_brackets(node: ast.AST) -> Iterator[Slip]:
+    fix = "move the bracket"
+    match node:
+        case ast.Call(ast.Name(name), [ast.Compare(), *_]) if name in _OF_NUMBERS:
+            yield Slip(f"{name} is given a comparison, not a number", fix)
+        case ast.Compare(left, [sign], [ast.Constant(int(number) | float(number))]):
+            is_like_truth = number in (0, 1) and not (number and isinstance(sign, ast.Gt))
+            if _is_truth(left) and not is_like_truth:
+                yield Slip(f"what is compared with {number} is only true or false", fix)
+            elif isinstance(left, ast.BoolOp) and not (_is_fixed(left.values[-1]) or is_like_truth):
+                yield Slip(f"only one side is compared with {number}", "repeat the comparison")
+
+
+def _of_texts(node: ast.AST) -> Iterator[Slip]:
+    match node:
+        case ast.Compare(left, [sign], [ast.Constant(str(text))]):
+            if isinstance(sign, _ORDERS) and re.fullmatch(r"[-+]?\d+([.,]\d+)?", text):
+                yield Slip(f"{text!r} in quotes is a text, not a number", "drop the quotes")
+            elif isinstance(sign, _ORDERS) and re.fullmatch(r"[\d.]+ ?[smhd]", text):
+                yield Slip(f"{text!r} is a text, not a duration", f"write T({text!r})")
+            elif text in ("True", "False") and not isinstance(left, ast.Call):
+                yield Slip(f"{text!r} in quotes is a text, not a boolean", "drop the quotes")
+            elif isinstance(left, ast.Attribute) and left.attr in METHODS:
+                yield Slip(f".{left.attr} is not called", f"write .{left.attr}()")
+        case ast.Call(ast.Name("T"), [ast.Constant(str(text))]) if re.match(r"\d", text):
+            try:
+                parse_time(text)
+            except ValueError as error:
+                yield Slip(str(error), "correct it")
+
+
+def _of_inputs(node: ast.AST, inputs: Mapping[str, Reference], text: str) -> Iterator[Slip]:
+    match node:
+        case ast.Compare(ast.Name(name), [sign, *_], [other, *_]) if name in inputs:
+            _, attribute, aspect = inputs[name]
+            is_limit = isinstance(sign, _ORDERS) and _is_number(other)
+            limit = getattr(other, "value", None) if is_limit else None
+            if aspect == "answers" and _is_fixed(other) and not _is_number(other):
                 yield Slip("? gives whether the device answers, not its State", "drop the ?")
+            elif limit is not None and aspect == "time" and 0 < limit < _FIRST_DATE:
+                yield Slip(".time is a date, not an age", "write NOW() - x.time")
+            elif limit is not None and is_state(attribute) and "state" not in text.lower():
+                yield Slip("a name of three parts is a device's State", "add the attribute")
 
 
 def _of_constants(tree: ast.expr) -> Iterator[Slip]:
@@ -116,6 +170,10 @@ def _of_constants(tree: ast.expr) -> Iterator[Slip]:
                         word = "or" if isinstance(joint, ast.Or) else "and"
                         cause = f"{ast.unparse(value)} after {word} is compared with nothing"
                         yield Slip(cause, "repeat the comparison, or write x in (a, b)")
+            case ast.Constant(str()) if part is tree:
+                yield Slip("in quotes it is a text, which is always true", "drop the quotes")
+            case ast.BinOp(_, ast.LShift() | ast.RShift(), right) if _is_number(right):
+                yield Slip("<< and >> shift bits", "write < or > to compare")
             case ast.Tuple([_, *_]):
                 yield Slip(_TUPLE, "join conditions with and, or with or")
             case (

@@ -20,6 +20,9 @@ from support.rig import config
         ("a/b/c == ON and a/b/c/State in (OFF, FAULT)", True),
         ("OTHER and not OTHER", True),
         ("1 > 2", True),
+        ("abs(a/b/c/x) < 0", True),
+        ("a/b/c/x * 2 > 22 and a/b/c/x * 2 < 6", True),
+        ("a/b/c/x * 2 > 22 and a/b/c/y * 2 < 6", False),
         ("a/b/c/x > 5 and a/b/c/x < 5.001", False),
         ("a/b/c/x > 5 and a/b/c/y < 3", False),
         ("a/b/c/x > a/b/c/y", False),
@@ -55,6 +58,37 @@ def test_formulas_that_can_never_be_true(formula, expected):
         ("AlarmList", "B:a/b/c != ON or a/b/c != OFF", "always true", True),
         ("AlarmList", "B:[x > 5 for x in FIND(a/b/*/d)]", "a list is true whatever", True),
         ("AlarmList", "B:a/b/c/d > '5'", "is a text", True),
+        ("AlarmList", "B:any(FIND(a/b/*/d)) > 5", "only true or false", True),
+        ("AlarmList", "B:abs(a/b/c/d - a/b/c/e > 5)", "abs is given a comparison", True),
+        ("AlarmList", "B:LIMITS(a/b/c/d > 5, hi=5)", "LIMITS is given a comparison", True),
+        ("AlarmList", "B:(a/b/c/d or a/b/c/e) > 5", "only one side", True),
+        ("AlarmList", "B:a/b/c > 5", "three parts", True),
+        ("AlarmList", "B:a/b/c/d == 'True'", "not a boolean", True),
+        ("AlarmList", "B:'a/b/c/d > 5'", "in quotes it is a text", True),
+        ("AlarmList", "B:a/b/c/d < 3 or a/b/c/d > 1", "always true", True),
+        ("AlarmList", "B:any([x > 5] for x in FIND(a/b/*/d))", "a list is true", True),
+        ("AlarmList", "B:a/b/c/d >> 5", "shift bits", True),
+        ("AlarmList", "B:a/b/c/d > e-6", "Euler", True),
+        ("AlarmList", "B:a/b/c/d.time > 60", "not an age", True),
+        ("AlarmList", "B:NOW() - a/b/c/d.time > '5m'", "not a duration", True),
+        ("AlarmList", "B:NOW() > T('2027-13-45')", "is not a time", True),
+        ("AlarmList", "B:a/b/c/d => 5", "write >=", False),
+        ("AlarmConfigurations", "PUMP:OnDelay=5M", "did you mean 5m?", True),
+        ("AlarmConfigurations", "PUMP:Escalate=1h10M:a@x.org", "did you mean 10m?", True),
+        ("PollingPeriod", "5M", "M is a month", True),
+        ("Enabled", "flase", "did you mean false?", True),
+        ("AlarmConfigurations", "PUMP:SuppressWhen=pump", "names the alarm itself", True),
+        ("AlarmConfigurations", "PUMP:SuppressWhen=True", "never raised", True),
+        ("AlarmConfigurations", "PUMP:SuppressWhen=a/b/c/d > 0", "never raised", True),
+        ("AlarmConfigurations", "PUMP:Area=Vac,Latch=ack", "Latch is taken as a part", True),
+        ("AlarmConfigurations", "PUMP:OnDelay=5\nPUMP:OnDelay=50", "given twice", True),
+        ("AlarmReceivers", "PUMP:a@x.org,#b@x.org,c@x.org", "the line ends at #b", True),
+        ("AlarmReceivers", "PUMP:http://127.0.0.1:99999/x", "no valid host", False),
+        ("AlarmReceivers", "PUMP:http://127.0.0.1/${TOKEN}", "is not filled in", True),
+        ("AlarmReceivers", "PUMP:ACTION(alarm:command,a/b/c/Off())", "is no name", True),
+        ("AlarmReceivers", "PUMP:ACTION(alarm:command,a/b/c/d,$TAK)", "no keyword", True),
+        ("AlarmReceivers", "PUMP:ACTION(reminder:command,a/b/c/d)", "Reminder is not set", True),
+        ("SMSText", "{TAG}", "holds no keyword", True),
         ("Enabled", "None", "counts as not set", True),
         ("AlarmReceivers", "None", "counts as not set", True),
         ("PhoneBook", "%ONCALL:", "%ONCALL is empty", True),
@@ -112,11 +146,21 @@ def test_every_finding_has_a_place_and_a_fix(table, line, message, is_warning):
         "?a/b/c and a/b/c/d > 1",
         "LIMITS(a/b/c/d, lo=1, hi=20)",
         "True",
+        "any(FIND(a/b/*/d)) > 0",
+        "sum(a/b/c/d > 5) > 2",
+        "a/b/c/State > 5",
+        "abs(a/b/c/d) < 1",
     ],
 )
 def test_what_is_meant_so_is_not_accused(formula):
     properties = Properties({"AlarmList": [f"A:{formula}"]})
     assert check(Document({"lab/ct/alarms": DeviceEntry("", properties)})) == []
+
+
+def test_a_mask_must_match_an_alarm_of_some_device():
+    devices = {f"a/b/{t}": DeviceEntry("", Properties({"AlarmList": [f"{t}:True"]})) for t in "AB"}
+    shared = Properties({"GlobalReceivers": ["A*,B,!X:a@x.org", "A*;B*:a@x.org"]})
+    assert [f.message for f in check(Document(devices, shared))] == ["no alarm matches A*;B*"]
 
 
 def test_achtungs_variables_are_an_error_only_for_a_device_that_uses_them():

@@ -1,0 +1,69 @@
+"""Options and settings that load, and do not mean what was typed."""
+
+import re
+from collections.abc import Iterator
+
+from pyalarm.config import parsers
+from pyalarm.config.definitions import Definition, GroupConfig
+from pyalarm.config.problems import Problem
+from pyalarm.config.properties import Sources
+from pyalarm.config.settings import OPTIONS, SETTINGS
+from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.references import Kind
+from pyalarm.formula.satisfiable import is_always_true, is_never_true
+from pyalarm.text import nearest, split_outside
+
+_WITH_DURATION = (parsers.duration, parsers.period, parsers.milliseconds, parsers.enabled)
+_DURATIONS = {
+    setting.name.lower()
+    for setting in (OPTIONS | SETTINGS).values()
+    if setting.parse in (*_WITH_DURATION, parsers.escalations)
+}
+_MONTHS = re.compile(r"^(?:[\d.]+ ?[a-z]+ ?)*([\d.]+) ?M(?![A-Za-z_])", re.MULTILINE)
+_SECOND_OPTION = re.compile(rf"(?i)[,\s]({'|'.join(o.name for o in OPTIONS.values())})\s*=(?!=)")
+
+
+def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+    for name, text in config.shown.items():
+        for cause, fix in _of_value(name, text):
+            yield Problem(name, 0, cause, fix, is_warning=True)
+    enabled = config.settings.enabled
+    if isinstance(enabled, str) and (meant := nearest(enabled, ("true", "false"), cutoff=0.75)):
+        cause = f"{enabled} is taken for the tag of an alarm; did you mean {meant}?"
+        yield Problem("Enabled", 0, cause, f"write {meant}", is_warning=True)
+    values: dict[tuple[str, str], str] = {}
+    for line, tag, items in sources.device.rows("AlarmConfigurations"):
+        for item in split_outside(items or "", ";\n"):
+            name, _, text = (part.strip() for part in item.partition("="))
+            found = list(_of_value(name, text))
+            if second := _SECOND_OPTION.search(text):
+                found.append((f"{second[1]} is taken as a part of {name}", "put ; before it"))
+            is_repeated = values.setdefault((tag.lower(), name.lower()), text) != text
+            if is_repeated and name.lower() != "escalate":
+                found.append((f"{name} is given twice, and the last counts", "remove one"))
+            for cause, fix in found:
+                yield Problem("AlarmConfigurations", line, cause, fix, tag, is_warning=True)
+
+
+def _of_value(name: str, text: str) -> Iterator[tuple[str, str]]:
+    if name.lower() in _DURATIONS and (months := _MONTHS.search(text)):
+        cause = f"{name}: M is a month; did you mean {months[1]}m?"
+        yield cause, "write m for minutes, or give the time in days"
+
+
+def self_suppression(alarm: Definition) -> str | None:
+    """Why its `SuppressWhen` defeats it."""
+    formula, switch = alarm.formula, alarm.suppress_when
+    if not (formula and switch):
+        return None
+    if any(r.kind is Kind.ALARM and r.name.lower() == alarm.tag.lower() for r in switch.references):
+        return "SuppressWhen names the alarm itself, so it comes and goes in every cycle"
+    try:
+        unsuppressed = compile_formula(f"({formula.text}\n) and not ({switch.text}\n)")
+        is_hidden = is_never_true(unsuppressed) and not is_never_true(formula)
+    except FormulaError:  # LIMITS and the like cannot be joined
+        is_hidden = is_always_true(switch)
+    return (
+        "SuppressWhen is true whenever the alarm is, so it is never raised" if is_hidden else None
+    )
