@@ -7,11 +7,10 @@ from functools import partial
 from pyalarm.api import reconfiguring, settings
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history
 from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.editing import editing
-from pyalarm.config.changes import Move, masked
+from pyalarm.api.editing import editing, outdated
+from pyalarm.config.changes import NOT_KNOWN, Move, hint_of, masked
 from pyalarm.config.editing import FIELD_TABLES, AlarmRecord, read_value
 from pyalarm.config.properties import Properties
-from pyalarm.config.secrets import MASK
 from pyalarm.inputs.editor import place_of
 from pyalarm.patterns import matches
 
@@ -49,6 +48,8 @@ def _named(found: list[Json], name: str | None) -> list[Json]:
     named, former = [], set[str]()
     for change in found:
         names = [change["tag"]] if change["tag"] else list(change["after"])
+        if move := _move_in(change):
+            names.append(move.tag)
         try:
             is_named = any(matches(name, each) for each in (*names, *change["devices"]))
         except ValueError as error:
@@ -75,9 +76,54 @@ def undo(api: AlarmAPI, name: str | None) -> Json:
         later = found[: found.index(change)]
         if any(_overlaps(change, other) and "secret" in other["text"] for other in later):
             raise AlarmError("a secret in it has been changed again since; set it anew")
-        (_undo_alarm if change["tag"] else _undo_setting)(client, change)
+        if NOT_KNOWN in (change["before"] or {}).values():
+            raise AlarmError("the former value is not known, since its device never loaded it")
+        here = _followed(change, later)
+        devices = [here["owner"]] if change["tag"] else change["devices"]
+        if move := _move_in(change):
+            _undo_move(client, move)
+        elif outdated(client, devices) and _is_written_back(client, here):  # it was interrupted
+            client.reload(devices)
+        else:
+            (_undo_alarm if change["tag"] else _undo_setting)(client, here)
     api.load()
     return change
+
+
+def _move_in(change: Json) -> Move | None:
+    tag, device, before, after = (change[key] for key in ("tag", "owner", "before", "after"))
+    if not (tag and before and after and before.keys() & {"tag", "device"}):
+        return None
+    start, end = ((side.get("tag", tag), side.get("device", device)) for side in (before, after))
+    return Move(*start, *end)
+
+
+def _followed(change: Json, later: list[Json]) -> Json:
+    """With the tag and device that its alarm has now. Another may have taken the old ones."""
+    tag, device = change["tag"], change["owner"]
+    for move in filter(None, map(_move_in, reversed(later))) if change["after"] else ():
+        if (move.source, move.tag.lower()) == (device, tag.lower()):
+            tag, device = move.new_tag, move.target
+    return change | {"tag": tag, "owner": device}
+
+
+def _is_written_back(client: Client, change: Json) -> bool:
+    tag, owner, before = change["tag"], change["owner"], change["before"]
+    record = reconfiguring.Edit(client, owner).find(tag) if tag else None
+    if tag and not (record and before):
+        return not (record or before)
+    present = record._asdict() if record else {n: _setting(client, owner, n) for n in before}
+    return all(_is_former(change, field, present[field]) for field in before.keys() - {"tag"})
+
+
+def _is_former(change: Json, field: str, value: str) -> bool:
+    hint = change.get("hints", {}).get(field)
+    return masked(field, value) == change["before"][field] and hint in (None, hint_of(value))
+
+
+def _setting(client: Client, owner: str, name: str) -> str:
+    properties = settings.stored(client, owner)
+    return "\n".join(properties[name]).strip() if properties.has_text(name) else ""
 
 
 def _overlaps(change: Json, other: Json) -> bool:
@@ -86,24 +132,24 @@ def _overlaps(change: Json, other: Json) -> bool:
 
 
 def _undo_setting(client: Client, change: Json) -> None:
-    [(name, before)], owner = change["before"].items(), change["owner"]
-    properties = settings.stored(client, owner)
-    present = "\n".join(properties[name]).strip() if properties.has_text(name) else ""
-    _require(name, masked(name, present), change["after"][name])
-    value = _unmasked(client, owner, name, name, before, present, "\n".join)
+    [name], owner = change["before"], change["owner"]
+    _require(name, masked(name, _setting(client, owner, name)), change["after"][name])
+    value = _former_value(client, change, name, name, "\n".join)
     settings.write(client, {owner: {name: value.splitlines()}})
+
+
+def _undo_move(client: Client, move: Move) -> None:
+    back = Move(move.new_tag, move.target, move.tag, move.source)
+    if back not in reconfiguring.interrupted_moves(client):
+        if not reconfiguring.Edit(client, back.source).find(back.tag):
+            raise AlarmError(f"{back.tag} is no longer on {back.source}; undo what followed first")
+        if back.new_tag.lower() != back.tag.lower():
+            _require_free(client, back.new_tag)
+    reconfiguring.move_alarm(client, back)
 
 
 def _undo_alarm(client: Client, change: Json) -> None:
     tag, device, before, after = (change[key] for key in ("tag", "owner", "before", "after"))
-    if before and after and before.keys() & {"tag", "device"}:
-        new_tag, target = after.get("tag", tag), after.get("device", device)
-        back = Move(new_tag, target, before.get("tag", tag), before.get("device", device))
-        if not reconfiguring.Edit(client, target).find(new_tag):
-            raise AlarmError(f"{new_tag} is no longer on {target}")
-        if back.new_tag.lower() != new_tag.lower():
-            _require_free(client, back.new_tag)
-        return reconfiguring.move_alarm(client, back)
     record = reconfiguring.Edit(client, device).find(tag)
     if after is None:
         _require_free(client, tag)
@@ -119,9 +165,8 @@ def _undo_alarm(client: Client, change: Json) -> None:
         return reconfiguring.remove(client, tag, device)
     values = {}
     for field in before.keys() & FIELD_TABLES.keys():
-        table, present = FIELD_TABLES[field], getattr(record, field)
-        read = partial(_value_in, table, tag)
-        values[field] = _unmasked(client, device, table, field, before[field], present, read)
+        table = FIELD_TABLES[field]
+        values[field] = _former_value(client, change, table, field, partial(_value_in, table, tag))
     reconfiguring.put(client, record._replace(**values))
 
 
@@ -139,20 +184,15 @@ def _require_free(client: Client, tag: str) -> None:
         raise AlarmError(f"{other.tag} exists again, on {other.device}")
 
 
-def _unmasked(
-    client: Client,
-    owner: str,
-    property_name: str,
-    field: str,
-    shown: str,
-    present: str,
-    read: Callable[[list[str]], str],
+def _former_value(
+    client: Client, change: Json, property_name: str, field: str, read: Callable[[list[str]], str]
 ) -> str:
     """The trail holds no secrets, but the Tango database remembers some versions of a property."""
-    if MASK not in shown or field in ("formula", "description"):
-        return shown
-    name, kind = place_of(owner)
-    for lines in reversed(client.database.versions(name, property_name, kind)):
-        if (value := read(lines).strip()) != present and masked(field, value) == shown:
-            return value
-    raise AlarmError(f"the former {field} holds a secret that the Tango database has forgotten")
+    if field not in change.get("hints", ()):
+        return str(change["before"][field])
+    name, kind = place_of(change["owner"])
+    values = {read(lines).strip() for lines in client.database.versions(name, property_name, kind)}
+    found = [value for value in values if _is_former(change, field, value)]
+    if len(found) != 1:
+        raise AlarmError(f"the former {field} holds a secret that the Tango database has forgotten")
+    return found[0]

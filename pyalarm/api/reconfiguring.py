@@ -70,6 +70,9 @@ def put(client: Client, record: AlarmRecord) -> None:
     edit = Edit(client, record.device)
     if not record.formula.strip():
         raise AlarmError(f"{record.tag} is refused: it has no formula")
+    for move in interrupted_moves(client) if edit.find(record.tag) != record else ():
+        if (move.source, move.tag.lower()) == (record.device, record.tag.lower()):
+            raise AlarmError(f"a move or rename of {record.tag} is unfinished; repeat that first")
     put_records(edit.properties, [record])
     edit.validate(record.tag)
     edit.write()

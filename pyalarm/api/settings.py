@@ -32,6 +32,20 @@ def stored(client: Client, owner: str) -> Properties:
     return client.database.device_properties(owner)
 
 
+def lines_to_extend(client: Client, owner: str, name: str) -> list[str]:
+    """The owner's own list, or else the one that its first line would hide."""
+    if (own := stored(client, owner)).has_text(name) or owner == CLASS_OWNER:
+        return own.get(name, [])
+    klass = stored(client, CLASS_OWNER)
+    devices = client.database.alarm_devices() if owner == SITE_OWNER else []
+    layers = (stored(client, device) for device in devices)
+    in_use = [layer if layer.has_text(name) else klass for layer in layers] or [klass]
+    first, *others = {tuple(layer[name]) if layer.has_text(name) else () for layer in in_use}
+    if others:
+        raise AlarmError(f"the site's {name} would hide those of its devices; name a device")
+    return list(first)
+
+
 def read(client: Client, device: str | None, wanted: list[Setting]) -> list[Json]:
     """For a device, the value in use and where it comes from. Else all that are set, anywhere."""
     with client.errors():

@@ -67,7 +67,7 @@ def set_settings(
             own = edits.setdefault(owner := _owner(setting, owners, devices), {})
             if plus and not setting.is_list:
                 raise AlarmError(f"{setting.name} is not a list, so write {setting.name}=VALUE")
-            kept = settings.stored(client, owner).get(setting.name, []) if plus else []
+            kept = settings.lines_to_extend(client, owner, setting.name) if plus else []
             kept = own.get(setting.name, kept) if setting.is_list else []
             own[setting.name] = [
                 *kept,

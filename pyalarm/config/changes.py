@@ -19,6 +19,8 @@ SETTING_BY_NAME = {
     if name
 }
 _HASH_MARK = "\x1f"  # follows a masked value, so that a new secret shows as a change
+_HINT_LENGTH = 3  # tells the few versions of a secret apart, and is too short to test a guess
+NOT_KNOWN = "(not known)"
 Fields = dict[str, str]
 Snapshot = dict[str, Fields]  # by "owner tag" or "owner =Setting"
 
@@ -40,6 +42,10 @@ def masked(field: str, value: str) -> str:
 def _hidden(field: str, value: str) -> str:
     shown = masked(field, value)
     return value if shown == value else shown + _HASH_MARK + _hash(value)[:6]
+
+
+def hint_of(value: str) -> str:
+    return _hash(value)[:_HINT_LENGTH]
 
 
 def snapshot_of(owner: str, properties: Properties) -> Snapshot:
@@ -73,6 +79,9 @@ class Move(NamedTuple):
     new_tag: str
     target: str
 
+    def then(self, later: "Move") -> "Move":
+        return self._replace(new_tag=later.new_tag, target=later.target)
+
 
 class Change(NamedTuple):
     """None stands for an alarm that does not exist, and "" for a value that is not set."""
@@ -89,6 +98,12 @@ class Change(NamedTuple):
     @property
     def marks(self) -> list[str]:
         return [self.mark(field) for field in self.after or ["tag"]]
+
+    @property
+    def hints(self) -> Fields:
+        """Of the former secrets, by which `undo` knows them in the Tango database's history."""
+        parts = {name: v.partition(_HASH_MARK)[2] for name, v in (self.before or {}).items()}
+        return {name: digest[:_HINT_LENGTH] for name, digest in parts.items() if digest}
 
     def only(self, fields: Iterable[str]) -> "Change":
         assert self.before is not None

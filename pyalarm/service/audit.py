@@ -2,9 +2,18 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pyalarm.config.changes import Change, Move, Snapshot, describe, differences, fingerprint
+from pyalarm.config.changes import (
+    NOT_KNOWN,
+    Change,
+    Move,
+    Snapshot,
+    describe,
+    differences,
+    fingerprint,
+)
 from pyalarm.engine.events import apart_from_alarm
 from pyalarm.engine.transitions import EventKind
 from pyalarm.inputs.edit_log import Signature
@@ -57,14 +66,15 @@ class Audit:
     def changes(self) -> list[Signed]:
         if self._known is None:
             return []
-        recent = [s for s in reversed(self._signatures) if s.number > self._last_signature]
+        recent = [s for s in self._signatures if s.number > self._last_signature]
+        recent = _with_whole_moves(recent, self._device.lower())[::-1]
         wholes = {
             owner: fingerprint(snapshot) for owner, snapshot in self._loaded.items() if recent
         }
         return [
             signed
             for change in differences(self._known, self._present)
-            for signed in _sign(change, recent, wholes.get(change.owner, ""))
+            for signed in _sign(change, recent, wholes.get(change.owner, ""), self._known)
         ]
 
     def record(self, changes: Sequence[Signed]) -> None:
@@ -100,6 +110,8 @@ class Audit:
         author = {"user": signed.signature.user, "comment": signed.signature.comment}
         if signed.signature.moves and not signed.move:  # its formula names an alarm that has moved
             event["follows"] = signed.signature.moves[0].new_tag
+        if hints := signed.change.hints:
+            event["hints"] = hints
         return event | facts | author | {"text": text}
 
 
@@ -107,7 +119,35 @@ def _is_old_name(change: Change, move: Move) -> bool:
     return move.source == move.target and change.tag.lower() == move.tag.lower()
 
 
-def _sign(change: Change, signatures: Sequence[Signature], whole: str) -> Iterator[Signed]:
+def _with_whole_moves(signatures: Sequence[Signature], device: str) -> list[Signature]:
+    """Moves that went on from a place which this device never loaded count as one."""
+    chains: dict[Move, list[Move]] = {}
+    by_end: dict[tuple[str, str], list[Move]] = {}
+    for move in dict.fromkeys(move for signature in signatures for move in signature.moves):
+        chain = by_end.pop((move.source, move.tag.lower()), []) if move.source == device else []
+        chain.append(move)
+        chains[move] = by_end[move.target, move.new_tag.lower()] = chain
+    return [
+        replace(s, moves=[chains[move][0].then(chains[move][-1]) for move in s.moves])
+        for s in signatures
+    ]
+
+
+def _edits_since(arrival: Change, move: Move, signature: Signature, known: Snapshot) -> Change:
+    """What has been changed in an alarm between its move and this load."""
+    after = arrival.after or {}
+    before = known.get(f"{move.source} {move.tag.lower()}") or {
+        field: value if arrival.mark(field) in signature.marks else NOT_KNOWN
+        for field, value in after.items()
+    }
+    names = [f for f in {**before, **after} if f != "tag" and before.get(f) != after.get(f)]
+    before, after = ({f: side.get(f, "") for f in names} for side in (before, after))
+    return arrival._replace(before=before, after=after)
+
+
+def _sign(
+    change: Change, signatures: Sequence[Signature], whole: str, known: Snapshot
+) -> Iterator[Signed]:
     """Different people may have changed the fields of one alarm."""
 
     def author(field: str) -> Signature:
@@ -119,6 +159,9 @@ def _sign(change: Change, signatures: Sequence[Signature], whole: str) -> Iterat
         for move in signature.moves:
             if moved := change.as_move(move):
                 yield Signed(moved, signature, move)
+                if change.after:
+                    edits = _edits_since(change, move, signature, known)
+                    yield from _sign(edits, signatures, whole, known)
                 return
         yield Signed(change, signature)
         return

@@ -68,6 +68,10 @@ def test_from_nothing_to_a_first_mail_with_warnings_for_slips(site, smtp):
         True,
         True,
     )
+    said = run(
+        "add", "B", first.name, "t/m/1/pressure < 0", "-r", "ACTION(alarm:command,t/m/1/Sotp)"
+    )
+    assert "has no command Sotp; did you mean Stop?" in said
     run("edit", "A", "-f", "t/m/1/pressure > 5", "--set", "Area=Hall")
     assert wait_for(lambda: smtp.mails)[0].subject == "A ALARM"
     changes = run("changes", "Mail*", "--json")
@@ -156,3 +160,42 @@ def test_a_killed_add_or_remove_is_finished_by_repeating_it(site):
         assert contract.is_killed_at(2, site, *command)
         alarmctl(*command, site=site)
         assert contract.watched(device).keys() == tags
+
+
+def test_a_line_is_added_to_the_list_in_use(site):
+    site.many(2, lambda n: {"PhoneBook": f"%P:{n}@x.org"})
+    site.database.write("PyAlarm", {"GlobalReceivers": ["*:boss@x.org"]}, "Class")
+    alarmctl("set", "GlobalReceivers+=B:b@x.org", site=site)
+    assert site.database.shared_properties()[1]["GlobalReceivers"] == ["*:boss@x.org", "B:b@x.org"]
+    assert "would hide" in alarmctl("set", "PhoneBook+=%Q:q@x.org", site=site, status=1)
+
+
+def test_undo_finds_the_secret_that_ran_follows_a_rename_and_can_be_repeated(site):
+    [device] = site.many(1, lambda n: {"AlarmList": "A:0 > 1", "AlarmReceivers": "A:http://h/ran"})
+    site.put(device.name, AlarmReceivers="A:http://h/typo")
+    device.edit(AlarmReceivers="A:http://h/new")
+    assert contract.is_killed_at(2, site, "undo")
+    alarmctl("undo", site=site)
+    assert site.database.device_properties(device.name)["AlarmReceivers"] == ["A:http://h/ran"]
+    api = AlarmAPI(tango_host=site.host)
+    api.modify("A", severity="ERROR")
+    [change] = alarmctl("changes", "--limit", 1, "--json", site=site)
+    api.rename("A", "OLD")
+    api.add("A", device.name, "0 > 1", severity="ERROR")
+    alarmctl("undo", change["id"], site=site)
+    assert (device["OLD"]["priority"], device["A"]["priority"]) == ("WARNING", "ERROR")
+    assert contract.is_killed_at(2, site, "edit", "OLD", "--rename", "NEW")
+    assert "unfinished" in alarmctl("edit", "OLD", "-f", "1 > 0", site=site, status=1)
+
+
+def test_renames_and_edits_while_stopped_keep_the_state_and_all_show(site):
+    alarms = site.alarms(AlarmList="A:2 > 1")
+    alarms.Disable(["A", "broken"])
+    alarms.process.stop()
+    api = AlarmAPI(tango_host=site.host)
+    api.rename("A", "B")
+    api.rename("B", "C")
+    api.modify("C", formula="3 > 1")
+    alarms.crash_and_restart()
+    assert [text for *_, text in trail(alarms)] == ["tag: A -> C", "formula: 2 > 1 -> 3 > 1"]
+    assert alarms["C"]["state"] == "SHLVD"
