@@ -198,10 +198,20 @@ class PyAlarm(Device):
     def ResetAll(self, arguments: list[str]) -> str:
         return "RESET:" + ",".join(operations.reset_all(self.service, arguments) or [DONE])
 
-    @_command((str,), "tag or @area, comment[, duration such as 2h][, user=NAME]", str, DONE)
+    @_command(
+        (str,), "tag or @area, comment[, duration such as 2h][, from=TIME][, user=NAME]", str, DONE
+    )
     def Disable(self, arguments: list[str]) -> str:
         operations.disable(self.service, arguments)
         return DONE
+
+    @_command((str,), "id from Describe, comment[, user=NAME]", (str,), "the tags that had it")
+    def CancelDisabling(self, arguments: list[str]) -> list[str]:
+        return operations.cancel_disabling(self.service, arguments)
+
+    @_command(str, "[%ALIAS] [time]", str, "JSON: who is on call")
+    def OnCall(self, text: str) -> str:
+        return json.dumps(queries.on_call(self.service, text))
 
     @_command(str, "tag or @area[,comment][,user=NAME]", str, DONE)
     def Enable(self, argument: str) -> str:

@@ -3,24 +3,26 @@
 import contextlib
 import math
 import re
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pyalarm.api import reconfiguring
-from pyalarm.api.alarm import Alarm, records_by_device
+from pyalarm.api import operating, reconfiguring
+from pyalarm.api.alarm import Alarm, records_by_device, signed
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
 from pyalarm.api.editing import editing, outdated
 from pyalarm.config.audiences import is_within
 from pyalarm.config.changes import Move
-from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.editing import AlarmRecord, read_records
 from pyalarm.config.loader import load_group
+from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import TABLES
 from pyalarm.formula.errors import FormulaError
 from pyalarm.formula.values import to_json
 from pyalarm.inputs.probe import probe
 from pyalarm.patterns import compile_pattern, is_literal
 from pyalarm.text import did_you_mean
+from pyalarm.times import parse_coming
 from pyalarm.wire import cause_of, has_reason
 
 __all__ = ["Alarm", "AlarmAPI", "AlarmError"]
@@ -165,11 +167,11 @@ class AlarmAPI(Mapping[str, Alarm]):
         database = self._client.database
         device = device or (self[formula].device if formula in self else None)
         with self._client.errors():
-            config = GroupConfig("")
             if device:
-                config = load_group(
-                    self._device(device), database.sources(device), database.directory
-                )
+                device, sources = self._device(device), database.sources(device)
+            else:
+                sources = Sources(Properties(), site=database.shared_properties()[1])
+            config = load_group(device or "", sources, database.directory)
             try:
                 result, error, inputs = probe(formula, config, database)
             except FormulaError as refusal:
@@ -179,6 +181,47 @@ class AlarmAPI(Mapping[str, Alarm]):
             "error": error,
             "values": {source.label: source.shown for source in inputs},
         }
+
+    # Disabling many alarms, or later.
+
+    def disable(
+        self,
+        name: str,
+        comment: str = "",
+        timeout: str | float = "",
+        *,
+        start: str | float | None = None,
+        user: str | None = None,
+    ) -> None:
+        """Of a tag, a pattern or an `@area`. With a `start` it is a planned window."""
+        alarms = dict.fromkeys(self.select(name), name * (name not in self))
+        if isinstance(start, str):
+            zone = operating.zone_of(self._client, next(iter(alarms)).device)
+            try:
+                start = parse_coming(start, time.time(), zone)
+            except ValueError as error:
+                raise AlarmError(str(error)) from None
+        order = operating.Order("disable", comment, str(timeout), start, user)
+        if errors := operating.operate(self._client, order, alarms)[1]:
+            raise AlarmError("; ".join(errors))
+
+    def disablings(self) -> list[Json]:
+        """Those in force and those planned, on the devices that answer."""
+        return operating.disablings(self.describe())
+
+    def cancel_disabling(self, id: str, comment: str = "", *, user: str | None = None) -> list[str]:
+        """Ends it, be it planned or in force. Returns the tags that had it."""
+        alarms = self.describe()
+        found = (each for each in operating.disablings(alarms) if id and each["id"] == id)
+        devices = sorted({device for each in found for device in each["devices"]})
+        words = signed([id, comment], user)
+        tags = [tag for d in devices for tag in self._client.call(d, "CancelDisabling", words)]
+        if silent := sorted({a["device"] for a in alarms if a["state"] == OUT_OF_SERVICE}):
+            done = f"it is cancelled for {len(tags)} alarms, but " * bool(tags)
+            raise AlarmError(f"{done}{', '.join(silent)} does not answer, and may still hold it")
+        if not tags:
+            raise AlarmError(f"there is no disabling {id}")
+        return tags
 
     # Reconfiguring. Running devices reload, and nothing is written unless it is valid.
 

@@ -1,12 +1,15 @@
 """Finds what is wrong with a configuration before it stays silent on the night."""
 
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache, partial
 from itertools import chain
 
 import tango
 
 from pyalarm import checks
+from pyalarm.api.coverage import SPAN, Coverage
+from pyalarm.api.on_call import read_calendars
 from pyalarm.checks.places import Places
 from pyalarm.checks.properties import CONVERT
 from pyalarm.checks.receivers import of_areas, of_masks
@@ -15,9 +18,11 @@ from pyalarm.config.actions import parse_actions
 from pyalarm.config.definitions import Definition, Directory, GroupConfig, SiteAlarm
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.loader import load_group
+from pyalarm.config.on_call import Calendar
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources
 from pyalarm.config.receivers import Channel
+from pyalarm.config.rota import Shifts
 from pyalarm.config.settings import Settings
 from pyalarm.decoding import texts_of
 from pyalarm.engine.group import Group
@@ -58,15 +63,20 @@ def check(
 ) -> list[Finding]:
     """With `live`, the inputs are read too. `only` limits the alarms, by lower-case tag."""
     configs, directory = load_document(document, site)
-    findings = list(document.findings)
+    findings, now = list(document.findings), time.time()
+    shifts, unread = calendars_of(configs.values(), now, now + SPAN, is_online=bool(live))
     for name, config in configs.items():
         entry = document.devices[name]
         sources = Sources(entry.properties, document.klass, document.site)
+        inspection = _Inspection(config, entry, directory)
         problems = [
             *config.problems,
             *checks.problems(config, sources, only, knows_settings=document.columns is None),
-            *_Inspection(config, entry, directory).problems(live, only),
+            *inspection.problems(live, only),
         ]
+        if config.rota.lines:
+            coverage = Coverage(inspection.group, shifts, unread, now)
+            problems += coverage.problems(Places(entry.properties), only)
         if is_achtung(entry.server):
             cause = f"{entry.server} is a server of Achtung, whose units and defaults are not ours"
             findings.append(Finding(cause, CONVERT, is_warning=True, device=name))
@@ -81,6 +91,16 @@ def check(
         tags = [alarm.tag for alarm in directory.values()]
         findings += [_finding(problem, "", DeviceEntry()) for problem in of_masks(lines, tags)]
     return in_order(findings)
+
+
+def calendars_of(
+    configs: Iterable[GroupConfig], start: float, end: float, is_online: bool
+) -> tuple[Shifts, dict[Calendar, str]]:
+    """Their shifts, and why the others are not read."""
+    calendars = {calendar for config in configs for calendar in config.rota.calendars}
+    remote = {c for c in calendars if not (is_online or c.address.startswith(("/", "file:")))}
+    shifts, errors = read_calendars(calendars - remote, start, end)
+    return shifts, errors | dict.fromkeys(remote, "without a live site, no URL is fetched")
 
 
 def in_order(findings: list[Finding]) -> list[Finding]:
@@ -102,13 +122,14 @@ class _Inspection:
         self._config = config
         self._directory = directory
         self._places = Places(entry.properties)
+        self.group = Group(config.device, Instant(0, 0))
+        self.group.configure(config, directory)
 
     def _problem(self, alarm: Definition, cause: str, fix: str, is_warning: bool = True) -> Problem:
         return Problem(*self._places.of(alarm, "AlarmList"), cause, fix, alarm.tag, is_warning)
 
     def problems(self, live: Database | None, only: Collection[str] | None) -> Iterator[Problem]:
-        group = Group(self._config.device, Instant(0, 0))
-        group.configure(self._config, self._directory)
+        group = self.group
         alarms = [alarm for key, alarm in group.alarms.items() if only is None or key in only]
         if live:
             references = (r for a in alarms for c in a.conditions for r in c.formula.references)

@@ -66,8 +66,11 @@ class Client:
 
     def is_ours(self, device: str) -> bool:
         """PANIC's own server may run some of a site's devices."""
+        return self.has_command(device, "Describe")
+
+    def has_command(self, device: str, name: str) -> bool:
         with self.errors(device):
-            return "Describe" in self.proxy(device).get_command_list()
+            return name in self.proxy(device).get_command_list()
 
     def _ping(self, devices: Iterable[str]) -> dict[str, int | Exception]:
         return in_parallel(lambda device: self.proxy(device).ping(), devices, _PING_TIMEOUT)
@@ -160,4 +163,5 @@ def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
         "tripped": [],
         "links": [],
         "former_tags": [],
+        "disablings": [],
     }

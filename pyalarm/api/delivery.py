@@ -8,7 +8,7 @@ from pyalarm.api.alarm import signed
 from pyalarm.api.alarm_api import AlarmAPI, client_of
 from pyalarm.api.client import AlarmError, Json
 from pyalarm.config.loader import load_group
-from pyalarm.config.receivers import Channel, PhoneBook
+from pyalarm.config.receivers import Channel
 from pyalarm.wire import cause_of
 
 _POLL_PERIOD = 0.2
@@ -59,7 +59,7 @@ def _device_for(api: AlarmAPI, items: str) -> str:
             continue
         with client.errors():
             config = load_group(device, client.database.sources(device))
-        wanted, errors = PhoneBook(config.settings).expand(items)
+        wanted, errors = config.rota.book.expand(items)[:2]
         is_used = bool(wanted) and all(
             r in config.health_receivers or any(a.lists(r) for a in config.alarms.values())
             for r in wanted

@@ -1,60 +1,110 @@
-"""One operator's command on many alarms."""
+"""One operator's command on many alarms, and the disablings that such commands leave."""
 
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from datetime import tzinfo
+from typing import Literal, NamedTuple
 
-from pyalarm.api.alarm import Alarm
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Json
+from pyalarm.api.alarm import Alarm, records_by_device, signed
+from pyalarm.api.client import AlarmError, Client, Json
+from pyalarm.config.options import read_settings
+from pyalarm.config.settings import SETTINGS, Settings
 from pyalarm.times import parse_duration
 
 Verb = Literal["acknowledge", "reset", "disable", "enable"]
 
 
-def operate(
-    api: AlarmAPI,
-    verb: Verb,
-    alarms: Mapping[Alarm, bool],
-    comment: str = "",
-    duration: str = "",
-    user: str | None = None,
-) -> tuple[list[str], list[str]]:
-    """Returns the tags acted on, and the errors.
+class Order(NamedTuple):
+    verb: Verb
+    comment: str = ""
+    duration: str = ""
+    start: float | None = None  # of a planned window
+    user: str | None = None
 
-    Alarms that map to False came from a pattern or a selection. Of those, the ones that the
-    command does not apply to are passed over.
+
+def operate(
+    client: Client, order: Order, alarms: Mapping[Alarm, str]
+) -> tuple[list[Alarm], list[str]]:
+    """Returns the alarms acted on, and the errors.
+
+    Each alarm maps to the pattern or area that chose it, or to nothing if it was named itself.
+    Of the former, those that the command does not apply to are passed over.
     """
     try:
-        parse_duration(duration or "0")
+        parse_duration(order.duration or "0")
     except ValueError as error:
         raise AlarmError(str(error)) from None
+    if order.start is not None and not order.duration:
+        raise AlarmError("a planned window needs a duration")
     devices = {alarm.device for alarm in alarms}
-    running = client_of(api).running(devices)
+    running = client.running(devices)
     errors = [f"{device} does not answer" for device in sorted(devices - running)]
-    states = (
-        {} if all(alarms.values()) else {(a["device"].lower(), a["tag"]): a for a in api.describe()}
-    )
+    states = states_of(client, [a for a, scope in alarms.items() if scope and a.device in running])
     done = []
-    for alarm, is_named in alarms.items():
-        state = states.get((alarm.device, alarm.tag))
-        if alarm.device not in running or not (is_named or state is None or _applies(verb, state)):
-            continue
-        try:
-            if verb == "disable":
-                alarm.disable(comment, duration, user=user)
-            else:
-                getattr(alarm, verb)(comment, user=user)
-            done.append(alarm.tag)
-        except AlarmError as error:
-            errors.append(str(error))
-    return done, errors
+    for alarm, scope in alarms.items():
+        if alarm.device in running and (alarm not in states or _applies(order, states[alarm])):
+            try:
+                _send(client, order, alarm, scope.replace(",", " "))
+                done.append(alarm)
+            except AlarmError as error:
+                errors.append(str(error))
+    return done, list(dict.fromkeys(errors))
 
 
-def _applies(verb: Verb, alarm: Json) -> bool:
+def states_of(client: Client, alarms: list[Alarm]) -> dict[Alarm, Json]:
+    """As `Describe` gives them now, of those whose device answers."""
+    records = records_by_device({alarm.device for alarm in alarms}, alarms)
+    answers = client.ask_running(lambda d: client.describe(d, records[d]), records)
+    found = {
+        (device, state["tag"].lower()): state
+        for device, answer in answers.items()
+        if not isinstance(answer, Exception)
+        for state in answer
+    }
+    return {a: found[key] for a in alarms if (key := (a.device, a.tag.lower())) in found}
+
+
+def _applies(order: Order, alarm: Json) -> bool:
+    is_disabled = alarm["state"] == "SHLVD"
     applies = {
         "acknowledge": alarm["active"] and not alarm["acknowledged"],
         "reset": alarm["active"],
-        "disable": True,
-        "enable": alarm["state"] == "SHLVD",
+        # PANIC's server, or an older one, would replace the disabling that it has.
+        "disable": not is_disabled or alarm.get("disablings"),
+        "enable": is_disabled,
     }
-    return bool(applies[verb]) or alarm["state"] == OUT_OF_SERVICE
+    return bool(applies[order.verb])
+
+
+def _send(client: Client, order: Order, alarm: Alarm, scope: str) -> None:
+    verb, comment, duration, start, user = order
+    if verb not in ("disable", "enable"):
+        getattr(alarm, verb)(comment, user=user)
+        return
+    more = [f"from={start:.3f}"] if start is not None else []
+    can_plan = bool(more or scope) and client.has_command(alarm.device, "CancelDisabling")
+    if more and not can_plan:
+        raise AlarmError(f"the server of {alarm.device} cannot plan a window")
+    more += [f"scope={scope}"] * bool(scope and can_plan)
+    if verb == "disable":
+        client.call(alarm.device, "Disable", signed([alarm.tag, comment, duration, *more], user))
+    else:
+        alarm.enable(",".join([comment, *more]), user=user)
+
+
+def disablings(alarms: Iterable[Json]) -> list[Json]:
+    """Each once, with its `tags` and `devices`, by when it starts."""
+    found: dict[object, Json] = {}
+    for alarm in alarms:
+        for each in alarm.get("disablings", ()):
+            key = (each["id"] or alarm["tag"], each["planned"], each["user"], each["comment"])
+            entry = found.setdefault(key, each | {"tags": [], "devices": []})
+            entry["tags"].append(alarm["tag"])
+            entry["devices"] += [alarm["device"]] * (alarm["device"] not in entry["devices"])
+    return sorted(found.values(), key=lambda each: (each["from"], each["id"]))
+
+
+def zone_of(client: Client, device: str) -> tzinfo | None:
+    """In which people give and read that device's times."""
+    with client.errors():
+        sources = client.database.sources(device)
+    return Settings(**read_settings({"time_zone": SETTINGS["time_zone"]}, sources, [], {})).zone

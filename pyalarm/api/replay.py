@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
-from pyalarm.api.checking import load_document
+from pyalarm.api.checking import calendars_of, load_document
 from pyalarm.api.client import AlarmError, Json
 from pyalarm.config.files import Document
 from pyalarm.config.files.recording import Sample
@@ -24,8 +24,10 @@ class Replay:
         self._start, self._end = samples[0].time, samples[-1].time
         self._runs = [Simulation(c, self._start, directory) for c in configs.values() if c.alarms]
         recorded = {sample.name for sample in samples}
+        shifts, self.unread = calendars_of(configs.values(), self._start, self._end + 1, False)
         for run in self._runs:
             run.search_among(recorded)
+            run.group.context.shifts = shifts
             if (self._end - self._start) / run.group.config.settings.period > _MAX_CYCLES:
                 raise AlarmError(f"the recording spans more than the limit of {_MAX_CYCLES} cycles")
         for run, other in product(self._runs, repeat=2):

@@ -6,7 +6,7 @@
 from collections.abc import Collection, Iterator
 from weakref import WeakKeyDictionary
 
-from pyalarm.checks import options, properties, receivers
+from pyalarm.checks import options, properties, receivers, schedules
 from pyalarm.checks.host import host_problems
 from pyalarm.checks.places import Places
 from pyalarm.config.definitions import Definition, GroupConfig
@@ -31,25 +31,28 @@ def problems(
     alarms = [alarm for key, alarm in config.alarms.items() if only is None or key in only]
     found = [*properties.problems(config, sources), *receivers.of_settings(config, sources)]
     found += options.problems(config, sources)
-    found += _of_formula(config.gate, "Enabled", 0, "", "")
+    found += schedules.problems(config)
+    found += _of_formula(config.gate, config, "Enabled", 0, "", "")
     for alarm in alarms:
-        found += _of_formulas(alarm, places)
+        found += _of_formulas(alarm, config, places)
         found += receivers.of_alarm(alarm, config, places, knows_settings)
     return list(dict.fromkeys(found))
 
 
-def _of_formulas(alarm: Definition, places: Places) -> Iterator[Problem]:
-    yield from _of_formula(alarm.formula, *places.of(alarm, "AlarmList"), alarm.tag, "")
+def _of_formulas(alarm: Definition, config: GroupConfig, places: Places) -> Iterator[Problem]:
+    yield from _of_formula(alarm.formula, config, *places.of(alarm, "AlarmList"), alarm.tag, "")
     place = places.of(alarm, "AlarmConfigurations")
-    yield from _of_formula(alarm.end_when, *place, alarm.tag, "EndWhen: ")
-    yield from _of_formula(alarm.suppress_when, *place, alarm.tag, "SuppressWhen: ")
+    yield from _of_formula(alarm.end_when, config, *place, alarm.tag, "EndWhen: ")
+    yield from _of_formula(alarm.suppress_when, config, *place, alarm.tag, "SuppressWhen: ")
     if cause := options.self_suppression(alarm):
         yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, is_warning=True)
 
 
 def _of_formula(
-    formula: Formula | None, name: str, line: int, tag: str, prefix: str
+    formula: Formula | None, config: GroupConfig, name: str, line: int, tag: str, prefix: str
 ) -> Iterator[Problem]:
+    for cause in schedules.unknown_schedules(formula, config) if formula else ():
+        yield Problem(name, line, prefix + cause, "add it to Schedules", tag, True, True)
     if formula and not getattr(formula.root, "slip", ""):  # which the loader has reported
         if formula not in _slips:
             _slips[formula] = slips(formula)

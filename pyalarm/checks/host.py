@@ -39,7 +39,10 @@ def _lacking(config: GroupConfig, receivers: set[Receiver]) -> Iterator[tuple[st
         yield "AlarmReceivers", "Apprise is not installed", "install tangods-pyalarm[notify]"
     if ":" in gateway and "://" not in gateway and (cause := sms.missing_smslib()):
         yield "SMSConfig", cause, "put the site's module on the server's PYTHONPATH"
+    if config.rota.calendars and not find_spec("recurring_ical_events"):
+        yield "OnCall", "no calendar can be read", "install tangods-pyalarm[calendar]"
     texts = [
+        *(("OnCall", calendar.address) for calendar in config.rota.calendars),
         ("MailMethod", settings.mail_method * (Channel.MAIL in channels)),
         ("SMSConfig", gateway),
         ("TGConfig", settings.telegram_token * (Channel.TELEGRAM in channels)),

@@ -13,7 +13,7 @@ from pyalarm.text import strip_comment
 CONVERT = "turn it into our form with alarmctl convert"
 _WITH_RECEIVERS = (
     *("AlarmReceivers", "AlarmConfigurations", "Escalate", "PhoneBook"),
-    *("GlobalReceivers", "AreaReceivers", "HealthReceivers"),
+    *("GlobalReceivers", "AreaReceivers", "HealthReceivers", "OnCall"),
 )
 
 

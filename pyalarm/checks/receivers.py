@@ -58,6 +58,8 @@ def _shared_line(
     """Where it is written, if that is not the alarm's own line."""
     lists = {
         "PhoneBook": settings.phone_book,
+        "OnCall": settings.on_call,
+        "OnCallOverrides": settings.overrides,
         "GlobalReceivers": settings.global_receivers,
         "AreaReceivers": settings.area_receivers,
     }
@@ -73,6 +75,10 @@ def of_settings(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
     for receiver in config.health_receivers:
         for cause, fix, is_warning in _faults(receiver, settings, knows_settings=True):
             yield Problem("HealthReceivers", 0, cause, fix, "", is_warning, True)
+    if config.rota.calendars:  # they may name any alias
+        for number, alias, _ in parse_rows(settings.phone_book):
+            for cause in config.rota.book.expand(alias).errors:
+                yield Problem("PhoneBook", number, cause, "correct it", is_warning=True)
     if is_folder_device(settings.log_file):
         yield Problem("LogFile", 0, FOLDER_DEVICE, "name a file")
     if fault := _gateway_fault(settings.sms_config):
@@ -165,7 +171,7 @@ def _of_phone_book(config: GroupConfig) -> Iterator[Problem]:
             yield Problem(
                 "PhoneBook", number, "the line has no colon", "write %NAME:receivers", "", True
             )
-        elif not items.strip(",; "):
+        elif not items.strip(",; ") and alias.upper() not in config.rota.book.duties:
             cause = f"{alias} is empty, so it reaches nobody"
             yield Problem(
                 "PhoneBook", number, cause, "name its receivers", "", True, _uses(config, alias)

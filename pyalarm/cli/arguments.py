@@ -1,13 +1,15 @@
 """Arguments that several commands share."""
 
+import math
 import time
+from datetime import tzinfo
 from typing import Annotated
 
 import typer
 
 from pyalarm.api.alarm_api import AlarmAPI
 from pyalarm.api.client import AlarmError
-from pyalarm.times import parse_duration, parse_recent, parse_time
+from pyalarm.times import parse_coming, parse_duration, parse_recent, parse_time
 
 
 def _complete_tag(incomplete: str) -> list[str]:
@@ -36,6 +38,9 @@ Filters = Annotated[list[str] | None, typer.Argument(help=_NAMES, autocompletion
 Device = Annotated[str, typer.Argument(help="A PyAlarm device.", autocompletion=_complete_device)]
 Comment = Annotated[str, typer.Option("--message", "-m", help="Why; it goes into the history.")]
 Since = Annotated[str, typer.Option(help=_MOMENT)]
+Start = Annotated[str, typer.Option("--from", help="Such as 22:00, 'Tue 06:00' or a date.")]
+Duration = Annotated[str, typer.Option("--for", help="Such as 2h.")]
+Until = Annotated[str, typer.Option(help="Its end, in place of --for.")]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1250.")]
 
 
@@ -52,3 +57,26 @@ def moment(text: str) -> float | None:
     except ValueError as error:
         raise AlarmError(str(error)) from None
     return seconds if seconds > 1e9 else time.time() - seconds
+
+
+def coming(text: str, zone: tzinfo | None, after: float | None = None) -> float:
+    try:
+        return parse_coming(text, after or time.time(), zone)
+    except ValueError as error:
+        raise AlarmError(str(error)) from None
+
+
+def span(start: str, duration: str, until: str, zone: tzinfo | None) -> tuple[float, float]:
+    """Its start, and its seconds, which may be infinite."""
+    begins = coming(start or "now", zone)
+    if duration and until:
+        raise AlarmError("give either --for or --until")
+    if until:
+        is_from_today = until.strip().lower().startswith(("to", "in "))
+        if (seconds := coming(until, zone, None if is_from_today else begins + 61) - begins) <= 0:
+            raise AlarmError("--until must be after the start")
+        return begins, seconds
+    try:
+        return begins, parse_duration(duration) if duration else math.inf
+    except ValueError as error:
+        raise AlarmError(str(error)) from None

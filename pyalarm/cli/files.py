@@ -203,6 +203,8 @@ def replay(
         run = Replay(document, samples)
         events = list(run.events(lambda done: on_step(f"Replaying: {done:.0%}")))
     print_findings(findings, complain)
+    for calendar, why in run.unread.items():
+        complain(f"warning: the calendar {calendar} counts as empty: {why}")
     for name in run.unrecorded:
         complain(f"warning: {name} is not in the recording, so it counts as unreadable")
     if as_json:

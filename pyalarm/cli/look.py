@@ -4,24 +4,32 @@ import json
 import queue
 import time
 from collections.abc import Callable
+from datetime import tzinfo
 from typing import Annotated
 
 import typer
 
 from pyalarm.api import overview
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Json
+from pyalarm.api.alarm_api import AlarmAPI, client_of
+from pyalarm.api.client import AlarmError, Json
 from pyalarm.api.kpi import site_kpis
 from pyalarm.api.live import LiveView
+from pyalarm.api.operating import zone_of
 from pyalarm.cli.arguments import AsJson, Filters, OptionalTag, Since, Tag, moment
-from pyalarm.cli.output import complain, fail_if, print_json, print_table, progress, say, when
+from pyalarm.cli.output import (
+    complain,
+    disabling_text,
+    fail_if,
+    fail_if_unreachable,
+    print_json,
+    print_table,
+    progress,
+    say,
+    when,
+)
 from pyalarm.config.secrets import mask_urls
 
 _TIMES = ("since", "last_time", "acknowledged_at", "disabled_until")
-
-
-def _fail_if_unreachable(alarms: list[Json]) -> None:
-    fail_if(sorted({a["error"] for a in alarms if a["state"] == OUT_OF_SERVICE}))
 
 
 def _fail_if_missing(missing: dict[str, str]) -> None:
@@ -47,37 +55,54 @@ def list_alarms(
     if as_json:
         print_json(alarms)
     else:
+        zone = _zone_for(api, alarms)
         print_table(
             ("TAG", "STATE", "PRIORITY", "SINCE", "AREA", "MESSAGE"),
             (
-                (a["tag"], a["state"], a["priority"], when(a["since"]), a["area"], _message(a))
+                (
+                    a["tag"],
+                    a["state"],
+                    a["priority"],
+                    when(a["since"]),
+                    a["area"],
+                    _message(a, zone),
+                )
                 for a in alarms
             ),
         )
-    _fail_if_unreachable(alarms)
+    fail_if_unreachable(alarms)
 
 
-def _message(alarm: Json) -> str:
+def _zone_for(api: AlarmAPI, alarms: list[Json]) -> tzinfo | None:
+    device = next((alarm["device"] for alarm in alarms if alarm.get("disablings")), None)
+    return zone_of(client_of(api), device) if device else None
+
+
+def _message(alarm: Json, zone: tzinfo | None) -> str:
     pending = "pending" if alarm.get("pending") else ""
-    return " - ".join(filter(None, (pending, alarm["description"], alarm["text"], alarm["error"])))
+    parts = [pending, alarm["description"], alarm["text"], alarm["error"]]
+    parts += [disabling_text(each, zone) for each in alarm.get("disablings", ())]
+    return " - ".join(filter(None, parts))
 
 
 def show(tag: Tag, as_json: AsJson = False) -> None:
     """Show an alarm, or each of a pattern or @area, with its inputs."""
+    api = AlarmAPI()
     found = [
         alarm.describe()
         | {"receivers": mask_urls(alarm.receivers), "options": mask_urls(alarm.options)}
-        for alarm in AlarmAPI().select(tag)
+        for alarm in api.select(tag)
     ]
     if as_json:
         return print_json(found if len(found) > 1 else found[0])
     for number, facts in enumerate(found):
         if number:
             say()
-        _print_alarm(facts)
+        _print_alarm(facts, _zone_for(api, [facts]))
 
 
-def _print_alarm(facts: Json) -> None:
+def _print_alarm(facts: Json, zone: tzinfo | None) -> None:
+    disablings = [("disabling", disabling_text(d, zone)) for d in facts.pop("disablings", ())]
     facts["former_tags"] = ", ".join(each["tag"] for each in facts.get("former_tags", ()))
     values, tripped, links = facts.pop("values"), facts.pop("tripped"), facts.pop("links")
     live, unknown = facts.pop("live_tripped", ()), facts.pop("unknown", None)
@@ -85,6 +110,7 @@ def _print_alarm(facts: Json) -> None:
     if unknown and not facts["error"]:
         facts["in_doubt"] = unknown["cause"]
     rows = [(name.replace("_", " "), v) for name, v in facts.items() if v not in (None, "")]
+    rows += disablings
     blame = dict.fromkeys(live, "  (to blame now)") | dict.fromkeys(tripped, "  (tripped)")
     rows += [("input", f"{name} = {v}{blame.get(name, '')}") for name, v in values.items()]
     print_table((), rows + [("link", f"{link['name']}: {link['level']}") for link in links])
@@ -99,7 +125,7 @@ def areas(as_json: AsJson = False) -> None:
     else:
         header = ("AREA", "STATUS", "ACTIVE", "UNACKED", "FAILED", "DISABLED")
         print_table(header, (list(area.values()) for area in found))
-    _fail_if_unreachable(alarms)
+    fail_if_unreachable(alarms)
 
 
 def event_row(event: Json) -> tuple[str, ...]:

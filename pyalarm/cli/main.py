@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pyalarm.api.client import AlarmError
-from pyalarm.cli import configure, files, health, look, operate, serve, settings
+from pyalarm.cli import configure, files, health, look, on_call, operate, serve, settings
 from pyalarm.cli.output import complain, say
 from pyalarm.extras import MissingExtraError
 
@@ -23,6 +23,7 @@ app = typer.Typer(
 for panel, module in {
     "Look": look,
     "Operate": operate,
+    "On call": on_call,
     "Health": health,
     "Configure": configure,
     "Settings and changes": settings,

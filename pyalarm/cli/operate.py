@@ -4,104 +4,160 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from datetime import tzinfo
 from typing import Annotated
 
 import typer
 
 from pyalarm.api.alarm import Alarm
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import AlarmError
-from pyalarm.api.operating import Verb, operate
-from pyalarm.cli.arguments import AsJson, Comment, Names
-from pyalarm.cli.output import complain, fail_if, print_json, progress, say
-from pyalarm.text import counted
-from pyalarm.times import format_duration, format_zoned, parse_duration
+from pyalarm.api.alarm_api import AlarmAPI, client_of
+from pyalarm.api.operating import Order, disablings, operate, states_of, zone_of
+from pyalarm.cli.arguments import AsJson, Comment, Duration, Names, Start, Until, span
+from pyalarm.cli.output import (
+    complain,
+    disabling_text,
+    fail_if,
+    fail_if_unreachable,
+    print_json,
+    print_table,
+    progress,
+    say,
+)
+from pyalarm.text import counted, listing
+from pyalarm.times import format_duration, format_span, format_zoned
 
 _MANY, _LONG = 20, 7 * 86400.0
-_DONE = {
-    "acknowledge": "acknowledged",
-    "reset": "reset",
-    "disable": "disabled",
-    "enable": "enabled",
-}
+_DONE = {"acknowledge": "acknowledged", "reset": "reset", "enable": "enabled"}
 
 
-def _seconds(duration: str) -> float:
-    try:
-        return parse_duration(duration) if duration else math.inf
-    except ValueError as error:
-        raise AlarmError(str(error)) from None
+def _select(api: AlarmAPI, names: list[str]) -> dict[Alarm, str]:
+    """Each with the pattern or area that chose it, unless it was named itself."""
+    chosen = {a: name for name in reversed(names) if name not in api for a in api.select(name)}
+    return chosen | {a: "" for name in names if name in api for a in api.select(name)}
 
 
-def _end_of(duration: str) -> str:
-    if (seconds := _seconds(duration)) == math.inf:
-        return " without end"
-    hint = "; M is a month, m a minute" * ("M" in duration.replace("MIN", ""))
-    return f" until {format_zoned(time.time() + seconds)} ({format_duration(seconds)}{hint})"
-
-
-def _is_far_reaching(count: int, duration: str) -> bool:
-    """One alarm that is disabled without end is the plain command, and not asked about."""
-    seconds = _seconds(duration)
-    return count > _MANY or (seconds > _LONG and (count > 1 or seconds < math.inf))
-
-
-def _run(
-    verb: Verb,
-    names: list[str],
-    as_json: bool,
-    comment: str = "",
-    duration: str = "",
-    asks: bool = False,
-) -> None:
-    api = AlarmAPI()
-    alarms: dict[Alarm, bool] = {}  # and whether each was named itself
-    for name in names:
-        alarms |= {a: alarms.get(a, False) or name in api for a in api.select(name)}
-    end = _end_of(duration) if verb == "disable" else ""
-    if asks and sys.stdin.isatty() and _is_far_reaching(len(alarms), duration):
-        typer.confirm(f"Disable {counted(len(alarms), 'alarm')}{end}?", abort=True, err=True)
+def _run(api: AlarmAPI, order: Order, alarms: dict[Alarm, str], as_json: bool, did: str) -> None:
+    client = client_of(api)
     with progress(f"{len(alarms)} alarms"):
-        done, errors = operate(api, verb, alarms, comment, duration)
+        done, errors = operate(client, order, alarms)
+        states = states_of(client, done) if order.verb in ("disable", "enable") else {}
     if as_json:
-        print_json({"done": done, "errors": errors})
-        if done and end:
-            complain(f"disabled{end}")
-    else:
-        for tag in done:
-            say(f"{tag} {_DONE[verb]}{end}")
-        if not done and not errors:
-            say(f"There was nothing to {verb}.")
+        print_json({"done": [alarm.tag for alarm in done], "errors": errors})
+    tell = complain if as_json else say
+    zone = zone_of(client, done[0].device) if states else None
+    for alarm in done:
+        found = states.get(alarm, {}).get("disablings", [])
+        last = next((each for each in found if not each["planned"]), None)
+        is_own = last and order.verb == "disable" and last["scope"] == alarms[alarm]
+        if last and order.start is None and not (is_own and last["comment"] == order.comment):
+            tell(f"{alarm.tag} stays {disabling_text(last, zone)}")
+        elif not as_json:
+            tell(f"{alarm.tag} {did}")
+    if done and order.verb == "disable" and as_json:
+        tell(did)
+    planned = (each for each in disablings(states.values()) if each["planned"] and order.start)
+    if ids := [each["id"] for each in planned if abs(each["from"] - order.start) < 1]:
+        tell(f"To take it back: alarmctl cancel {' '.join(dict.fromkeys(ids))}")
+    if not (done or errors or as_json):
+        say(f"There was nothing to {order.verb}.")
     fail_if(errors)
+
+
+def _operate(order: Order, names: list[str], as_json: bool) -> None:
+    api = AlarmAPI()
+    _run(api, order, _select(api, names), as_json, _DONE[order.verb])
 
 
 def ack(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
     """Acknowledge alarms."""
-    _run("acknowledge", names, as_json, comment)
+    _operate(Order("acknowledge", comment), names, as_json)
 
 
 def reset(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
     """Clear alarms. A condition that still holds raises its alarm anew."""
-    _run("reset", names, as_json, comment)
+    _operate(Order("reset", comment), names, as_json)
+
+
+def enable(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
+    """Watch disabled alarms again."""
+    _operate(Order("enable", comment), names, as_json)
 
 
 def disable(
     names: Names,
     comment: Comment = "",
-    duration: Annotated[str, typer.Option("--for", help="Such as 2h. Else it has no end.")] = "",
+    duration: Duration = "",
+    start: Start = "",
+    until: Until = "",
     is_sure: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Shelve alarms; shelve does the same. A terminal asks first if it is for many or for long."""
-    _run("disable", names, as_json, comment, duration, asks=not is_sure)
+    """Shelve alarms, now or in a planned window; shelve does the same."""
+    api = AlarmAPI()
+    alarms = _select(api, names)
+    zone = zone_of(client_of(api), next(iter(alarms)).device)
+    begins, seconds = span(start, duration, until, zone)
+    words = _in_words(begins if start else None, seconds, zone, duration)
+    if not is_sure and sys.stdin.isatty() and _is_far_reaching(len(alarms), seconds):
+        typer.confirm(f"Disable {counted(len(alarms), 'alarm')} {words}?", abort=True, err=True)
+    timeout = f"{seconds:.3f}" if seconds < math.inf else ""
+    order = Order("disable", comment, timeout, begins if start else None)
+    _run(api, order, alarms, as_json, f"{'will be ' * (begins > time.time())}disabled {words}")
 
 
-def enable(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
-    """Watch disabled alarms again."""
-    _run("enable", names, as_json, comment)
+def _in_words(start: float | None, seconds: float, zone: tzinfo | None, duration: str) -> str:
+    if seconds == math.inf:
+        return "without end"
+    hint = "; M is a month, m a minute" * ("M" in duration.replace("MIN", ""))
+    end = f"until {format_zoned(time.time() + seconds, zone=zone)}"
+    times = format_span(start, start + seconds, zone) if start else end
+    return f"{times} ({format_duration(seconds)}{hint})"
 
 
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (ack, reset, disable, enable)}
+def _is_far_reaching(count: int, seconds: float) -> bool:
+    """One alarm that is disabled without end is the plain command, and not asked about."""
+    return count > _MANY or (seconds > _LONG and (count > 1 or seconds < math.inf))
+
+
+def list_disablings(as_json: AsJson = False) -> None:
+    """List the disablings that are in force, and the planned windows."""
+    api = AlarmAPI()
+    alarms = api.describe()
+    found = disablings(alarms)
+    zone = zone_of(client_of(api), found[0]["devices"][0]) if found else None
+    if as_json:
+        print_json(found)
+    else:
+        rows = (
+            (
+                each["id"],
+                "planned" if each["planned"] else "in force",
+                format_span(each["from"], each["until"], zone),
+                f"{each['scope']}: " * bool(each["scope"]) + listing(each["tags"], 3),
+                each["user"],
+                each["comment"],
+            )
+            for each in found
+        )
+        print_table(("ID", "STATE", "WHEN", "ALARMS", "USER", "COMMENT"), rows)
+    fail_if_unreachable(alarms)
+
+
+def cancel(
+    ids: Annotated[list[str], typer.Argument(help="As alarmctl disablings lists them.")],
+    comment: Comment = "",
+) -> None:
+    """Cancel planned windows, or end disablings. Others of the same alarms stay."""
+    api = AlarmAPI()
+    for name in ids:
+        say(f"{name} is cancelled for {listing(api.cancel_disabling(name, comment), _MANY)}")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    **{f.__name__: f for f in (ack, reset, disable, enable)},
+    "disablings": list_disablings,
+    "cancel": cancel,
+}
 OTHER_NAMES: dict[str, Callable[..., None]] = {
     "shelve": disable,
     "unshelve": enable,

@@ -4,16 +4,18 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import tzinfo
 
 import typer
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pyalarm.api.client import OUT_OF_SERVICE, Json
 from pyalarm.config.changes import Change, describe
 from pyalarm.config.files import Finding
 from pyalarm.text import one_line
-from pyalarm.times import format_time
+from pyalarm.times import format_span, format_time
 
 _STYLES = {
     **dict.fromkeys(("UNACK", "MAJOR_ALARM", "no"), "bold red"),
@@ -38,6 +40,18 @@ def print_json(data: object) -> None:
 
 def when(epoch: float | None) -> str:
     return format_time(epoch) if epoch else ""
+
+
+def disabling_text(each: Json, zone: tzinfo | None) -> str:
+    by, scope = each["user"] and f"by {each['user']}", each["scope"] and f"with {each['scope']}"
+    words = (
+        "to be" * each["planned"],
+        "disabled",
+        scope,
+        by,
+        format_span(each["from"], each["until"], zone),
+    )
+    return " ".join(filter(None, words)) + f": {each['comment']}" * bool(each["comment"])
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -80,6 +94,10 @@ def fail_if(problems: Sequence[str]) -> None:
         complain(f"alarmctl: {problem}")
     if problems:
         raise typer.Exit(1)
+
+
+def fail_if_unreachable(alarms: list[Json]) -> None:
+    fail_if(sorted({a["error"] for a in alarms if a["state"] == OUT_OF_SERVICE}))
 
 
 @contextlib.contextmanager

@@ -29,14 +29,14 @@ def split_global(line: str) -> tuple[list[str], str]:
 
 class _Rule(NamedTuple):
     applies: Callable[[str, str], bool]  # to a tag and an area
-    receivers: tuple[Receiver, ...]
+    items: str
 
 
 class Audiences:
     """Expands receiver lists, and reports what in them means nothing."""
 
-    def __init__(self, settings: Settings, problems: list[Problem]) -> None:
-        self._book = PhoneBook(settings)
+    def __init__(self, settings: Settings, book: PhoneBook, problems: list[Problem]) -> None:
+        self._book = book
         self._problems = problems
         self._rules: list[_Rule] = []
         for number, alias, _ in parse_rows(settings.phone_book):
@@ -72,15 +72,15 @@ class Audiences:
                     found[receiver] = None
         return tuple(found)
 
-    def shared(self, tag: str, area: str) -> list[Receiver]:
-        return [r for rule in self._rules if rule.applies(tag, area) for r in rule.receivers]
+    def shared(self, tag: str, area: str) -> list[str]:
+        return [rule.items for rule in self._rules if rule.applies(tag, area)]
 
     def _add_area(self, number: int, area: str, items: str | None) -> None:
         if items is None:
             fix = "write it as area:receivers"
             self._problems.append(Problem("AreaReceivers", number, "the line has no colon", fix))
-        receivers = self.expand(items or "", "AreaReceivers", number)
-        self._rules.append(_Rule(lambda _, place: is_within(place, area), receivers))
+        self.expand(items or "", "AreaReceivers", number)
+        self._rules.append(_Rule(lambda _, place: is_within(place, area), items or ""))
 
     def _add_global(self, number: int, text: str) -> None:
         masks, items = split_global(text)
@@ -96,4 +96,5 @@ class Audiences:
             is_wanted = not wanted or any(mask.match(tag) for mask in wanted)
             return is_wanted and not any(mask.match(tag) for mask in unwanted)
 
-        self._rules.append(_Rule(applies, self.expand(items, "GlobalReceivers", number)))
+        self.expand(items, "GlobalReceivers", number)
+        self._rules.append(_Rule(applies, items))

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pyalarm.config.problems import Problem
-from pyalarm.config.receivers import Receiver
+from pyalarm.config.receivers import Channel, PhoneBook, Receiver
+from pyalarm.config.rota import Rota, Shifts
 from pyalarm.config.settings import Options, Settings
 from pyalarm.formula.compiler import Formula
 from pyalarm.levels import Priority
+from pyalarm.text import strip_comment
 
 MAX_ALARMS = 20_000
 
@@ -22,11 +24,19 @@ class Definition(NamedTuple):
     priority: Priority
     options: Options
     receivers_text: str
-    receivers: tuple[Receiver, ...]  # its own, the global ones and its area's
+    receivers: tuple[Receiver, ...]  # its own, the global ones and its area's, at any time
     escalation_receivers: tuple[tuple[Receiver, ...], ...]
     end_when: Formula | None
     suppress_when: Formula | None
     error: str | None  # what is wrong with its lines
+    timed_lists: tuple[str, ...] | None = None  # as written, if it depends on who is on call
+
+    def as_in(self, book: PhoneBook) -> "Definition":
+        """With the receivers that are on call in that book."""
+        if self.timed_lists is None:
+            return self
+        steps = tuple(book.receivers([step.receivers]) for step in self.options.escalations)
+        return self._replace(receivers=book.receivers(self.timed_lists), escalation_receivers=steps)
 
     def lists(self, receiver: Receiver) -> bool:
         return any(receiver in some for some in (self.receivers, *self.escalation_receivers))
@@ -42,7 +52,15 @@ class GroupConfig:
     problems: tuple[Problem, ...] = ()
     shown: Mapping[str, str] = field(default_factory=dict)  # each setting as text, masked
     compiled: Mapping[str, Formula] = field(default_factory=dict)  # for the next load to reuse
-    health_receivers: tuple[Receiver, ...] = ()
+    health_receivers: tuple[Receiver, ...] = ()  # at any time
+    rota: Rota = field(default_factory=lambda: Rota(Settings()), compare=False)
+
+    def health_receivers_at(self, moment: float, shifts: Shifts) -> tuple[Receiver, ...]:
+        if not self.rota.lines:
+            return self.health_receivers
+        lists = map(strip_comment, self.settings.health_receivers)
+        found = self.rota.book_at(moment, shifts).receivers(lists)
+        return tuple(receiver for receiver in found if receiver.channel is not Channel.ACTION)
 
 
 class SiteAlarm(NamedTuple):

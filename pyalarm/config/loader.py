@@ -11,6 +11,7 @@ from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupC
 from pyalarm.config.options import read_options, read_settings
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, Sources
+from pyalarm.config.rota import Rota
 from pyalarm.config.secrets import mask_urls
 from pyalarm.config.settings import (
     ACHTUNG_PROPERTIES,
@@ -70,7 +71,8 @@ class _Loader:
         self._shown: dict[str, str] = {}
         self._settings = Settings(**read_settings(SETTINGS, sources, self._problems, self._shown))
         self._options = Options(**read_settings(OPTIONS, sources, self._problems, self._shown))
-        self._audiences = Audiences(self._settings, self._problems)
+        self._rota = Rota(self._settings, self._problems)
+        self._audiences = Audiences(self._settings, self._rota.book, self._problems)
         self._list_name = self._properties.table_name("AlarmList")
         self._compiled: dict[str, Formula] = {}
         self._errors: dict[str, list[str]] = defaultdict(list)  # by lower-case tag
@@ -95,6 +97,7 @@ class _Loader:
             self._shown,
             self._compiled,
             health_receivers,
+            self._rota,
         )
 
     def _report(self, place: str, row: Row, cause: str, fix: str, is_warning: bool = False) -> None:
@@ -163,11 +166,14 @@ class _Loader:
         place = "AlarmConfigurations" if option_rows else "Escalate"
         option_row = option_rows[0] if option_rows else Row(0, tag, "")
         receiver_rows = self._tables["AlarmReceivers"].get(key, [])
-        receivers = [
-            receiver
-            for line, _, items in receiver_rows
-            for receiver in self._audiences.expand(items or "", "AlarmReceivers", line, tag)
-        ]
+        for line, _, items in receiver_rows:
+            self._audiences.expand(items or "", "AlarmReceivers", line, tag)
+        lists = (
+            *(r.value or "" for r in receiver_rows),
+            *self._audiences.shared(tag, options.area),
+        )
+        book, steps = self._rota.book, (step.receivers for step in options.escalations)
+        is_timed = bool(book.duties) and any(book.expand(i).is_timed for i in (*lists, *steps))
         description = self._only_row("AlarmDescriptions", key).value or ""
         return Definition(
             tag=tag,
@@ -178,7 +184,7 @@ class _Loader:
             priority=priority,
             options=options,
             receivers_text=",".join(dict.fromkeys(r.value for r in receiver_rows if r.value)),
-            receivers=tuple(dict.fromkeys(receivers + self._audiences.shared(tag, options.area))),
+            receivers=book.receivers(lists),
             escalation_receivers=tuple(
                 self._audiences.expand(step.receivers, place, option_row.line, tag)
                 for step in options.escalations
@@ -186,6 +192,7 @@ class _Loader:
             end_when=self._switch("EndWhen", options.end_when, option_row),
             suppress_when=self._switch("SuppressWhen", options.suppress_when, option_row),
             error=", ".join(self._errors[key]) if key in self._errors else None,
+            timed_lists=lists if is_timed else None,
         )
 
     def _only_row(self, table: str, key: str) -> Row:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
 
 from pyalarm.levels import Priority
 from pyalarm.text import did_you_mean, unquote
@@ -144,6 +145,14 @@ def mail_method(text: str) -> str:
     except ValueError:
         pass  # its message would repeat what may be a password
     raise ValueError("use mail, smtp[:host[:port]], or a smtp, smtp+starttls or smtps URL")
+
+
+def time_zone(text: str) -> str:
+    try:
+        return ZoneInfo(text).key
+    except (LookupError, ValueError, OSError):
+        hint = did_you_mean(text, available_timezones())
+        raise ValueError(f"{text[:50]!r} is no zone such as Europe/Madrid{hint}") from None
 
 
 def state_url(text: str) -> str:

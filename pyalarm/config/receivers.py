@@ -1,6 +1,7 @@
 """Receiver items, and the phone book that expands aliases into them."""
 
 import re
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _TELEGRAM = re.compile(r"(?i:TG)\s*:\s*(-?\d+|@\w+)")
 _URL = re.compile(r"[A-Za-z][\w+]*://\S+|\$\{PYALARM_SECRET_\w+\}")
 _INNER_ALIAS = re.compile(r"(?<=[:,;(])\s*(%[\w.\-]+)(?=\s*(?:[,;)]|$))")
 _MAX_NESTING = 50
+_ON_CALL = "on call for "
 _SHORTEST_NUMBER, _LONGEST_NUMBER = 7, 17  # E.164's 15 digits, after 00
 
 
@@ -36,6 +38,11 @@ class Channel(StrEnum):
     def reaches_people(self) -> bool:
         return self in (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.CHAT)
 
+    @property
+    def reaches_somebody(self) -> bool:
+        """A webhook may be a paging service."""
+        return self.reaches_people or self is Channel.WEBHOOK
+
 
 class Receiver(NamedTuple):
     channel: Channel
@@ -50,12 +57,22 @@ class Receiver(NamedTuple):
 class Expansion(NamedTuple):
     receivers: tuple[Receiver, ...] = ()
     errors: tuple[str, ...] = ()
+    is_timed: bool = False  # it depends on who is on call
 
     def join(self, other: "Expansion") -> "Expansion":
         return Expansion(
             tuple(dict.fromkeys(self.receivers + other.receivers)),
             tuple(dict.fromkeys(self.errors + other.errors)),
+            self.is_timed or other.is_timed,
         )
+
+
+class Duty(NamedTuple):
+    """The receivers that a line of `OnCall` puts behind an alias."""
+
+    items: str
+    label: str
+    runs_actions: bool = True  # a calendar's editors must not be able to run one
 
 
 LOOP = "the PhoneBook has a loop"
@@ -69,10 +86,29 @@ def _is_two_numbers(item: str) -> bool:
 
 
 class PhoneBook:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    """Of an alias's `duties`, the first that reaches anyone wins. A timeless book takes all."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        duties: Mapping[str, Sequence[Duty]] = {},
+        is_timeless: bool = False,
+    ) -> None:
+        self.duties = duties
+        self._settings, self._is_timeless = settings, is_timeless
         self.aliases = {r.tag.upper(): r.value or "" for r in parse_rows(settings.phone_book)}
         self._expanded: dict[str, Expansion] = {}
+
+    @property
+    def names(self) -> list[str]:
+        return list({**self.aliases, **self.duties})
+
+    def receivers(self, lists: Iterable[str]) -> tuple[Receiver, ...]:
+        return tuple(dict.fromkeys(r for items in lists for r in self.expand(items).receivers))
+
+    def duty_of(self, alias: str) -> Duty | None:
+        """The one that wins, if any does."""
+        return next((d for d in self.duties.get(alias, ()) if self._of_duty(alias, d, ())), None)
 
     def expand(self, items: str, path: tuple[str, ...] = ()) -> Expansion:
         if not path and items in self._expanded:
@@ -86,13 +122,16 @@ class PhoneBook:
 
     def _expand_item(self, item: str, path: tuple[str, ...]) -> Expansion:
         alias = item.upper()
+        if alias in self.duties:
+            return self._expand_timed(alias, path)
         if alias in path or len(path) > _MAX_NESTING:
             return Expansion(errors=(f"{LOOP}: {' > '.join((*path, alias))}",))
         if alias in self.aliases:
             return self.expand(self.aliases[alias], (*path, alias))
-        filled = _INNER_ALIAS.sub(lambda m: self.aliases.get(m[1].upper(), m[0]), item)
+        filled = _INNER_ALIAS.sub(lambda m: self._text_of(m[1].upper(), m[0]), item)
         if filled != item and "://" not in item:
-            return self.expand(filled, (*path, alias))
+            is_timed = any(name.upper() in self.duties for name in _INNER_ALIAS.findall(item))
+            return self.expand(filled, (*path, alias)).join(Expansion(is_timed=is_timed))
         if _is_two_numbers(item):
             return Expansion(errors=(f"{item} is too long for one number; give each its own SMS:",))
         try:
@@ -102,6 +141,28 @@ class PhoneBook:
             if len(words) > 1 and not alias.startswith("ACTION"):
                 return self.expand(",".join(words), path)
             return Expansion(errors=(f"{shorten(mask_urls(item), 200)} {error}",))
+
+    def _text_of(self, alias: str, otherwise: str) -> str:
+        """For an alias inside an item, as in `SMS:%NUMBER`."""
+        texts = (duty.items for duty in self.duties.get(alias, ()) if duty.runs_actions)
+        return next(filter(None, texts), self.aliases.get(alias, otherwise))
+
+    def _expand_timed(self, alias: str, path: tuple[str, ...]) -> Expansion:
+        """Within its own duties, an alias stands for its line in the phone book."""
+        found = Expansion(is_timed=True)
+        for duty in () if _ON_CALL + alias in path else self.duties[alias]:
+            found = found.join(Expansion(self._of_duty(alias, duty, path)))
+            if found.receivers and not self._is_timeless:
+                return found
+        if alias in path:
+            return found.join(Expansion(errors=(f"{LOOP}: {' > '.join((*path, alias))}",)))
+        return found.join(
+            self.expand(self.aliases.get(alias, ""), (*path, _ON_CALL + alias, alias))
+        )
+
+    def _of_duty(self, alias: str, duty: Duty, path: tuple[str, ...]) -> tuple[Receiver, ...]:
+        found = self.expand(duty.items, (*path, _ON_CALL + alias)).receivers
+        return tuple(r for r in found if duty.runs_actions or r.channel is not Channel.ACTION)
 
     def _parse(self, item: str) -> tuple[Receiver, ...]:
         upper = item.upper()
@@ -124,7 +185,7 @@ class PhoneBook:
         if match := _MAIL.fullmatch(item):
             return (Receiver(Channel.MAIL, (match[1] or match[2]).lower()),)
         if item.startswith("%"):
-            raise ValueError(UNKNOWN_ALIAS + did_you_mean(item, self.aliases))
+            raise ValueError(UNKNOWN_ALIAS + did_you_mean(item, self.names))
         raise ValueError("is not a receiver: not an address, SMS:, TG:, URL, %ALIAS or ACTION")
 
     def _check_action(self, item: str) -> None:

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 MASK = "***"
 _PREFIX = "PYALARM_SECRET_"
+_SHORTEST_TOKEN = 8
 _SECRET = re.compile(rf"\$\{{({_PREFIX}\w+)\}}")
 _URL = re.compile(r"([A-Za-z][\w+]{0,30})://([^\s,;'\"]*)")
 _LOGIN = re.compile(r"(://[^:/@\s]*:)\S*@|(password=)[^&\s]*")
@@ -49,3 +50,9 @@ def mask_error(text: str, *secrets: str) -> str:
     for secret in sorted(filter(None, (*known, *secrets)), key=len, reverse=True):
         text = text.replace(secret, MASK).replace(quote(secret, safe=""), MASK)
     return mask_urls(text)
+
+
+def without_tokens(text: str, url: str) -> str:
+    parts = re.split(r"[/:@?&=]", url)
+    query = [pair for pair in url.partition("?")[2].split("&") if "=" in pair]
+    return mask_error(text, *query, *(part for part in parts if len(part) >= _SHORTEST_TOKEN))

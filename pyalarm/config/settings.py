@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from pyalarm.config import parsers as p
 from pyalarm.config.parsers import Escalation, Latch
@@ -133,6 +134,17 @@ class Settings:
         "Lines of %NAME:receivers. An alias may name others.", mask=mask_urls)
     global_receivers: tuple[str, ...] = _site("GlobalReceivers", "", p.lines,
         "Lines of mask[,!mask]:receivers, added to every alarm whose tag matches.", mask=mask_urls)
+    time_zone: str = _site("TimeZone", "", p.time_zone,
+        "The zone of schedules, planned windows and messages, such as Europe/Madrid. By default "
+        "the host's.")
+    schedules: tuple[str, ...] = _site("Schedules", "", p.lines,
+        "Lines of NAME:span, such as NIGHT:Mon-Fri 22:00-06:00.")
+    on_call: tuple[str, ...] = _site("OnCall", "", p.lines,
+        "Lines of %NAME:schedule:receivers. The first in force wins over the PhoneBook.",
+        mask=mask_urls)
+    overrides: tuple[str, ...] = _site("OnCallOverrides", "", p.lines,
+        "Lines of %NAME:from..until:receivers, which go before OnCall. Set by alarmctl oncall.",
+        mask=mask_urls)
     mail_method: str = _site("MailMethod", "mail", p.mail_method,
         "mail (the system command), smtp[:host[:port]], or a smtp, smtp+starttls or smtps URL.",
         mask=mask_login)
@@ -169,6 +181,10 @@ class Settings:
     heartbeat_url: str = _site("HeartbeatURL", "", p.web_address_or_secret,
         "Requested once a minute while the server's cycles run. {server} stands for its instance.",
         mask=mask_urls)
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.time_zone) if self.time_zone else None
 # fmt: on
 
 

@@ -9,13 +9,13 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from pyalarm.api.alarm_api import AlarmAPI
+from pyalarm.api.alarm_api import AlarmAPI, client_of
 from pyalarm.api.client import Json
 from pyalarm.api.live import LiveView
-from pyalarm.api.operating import operate
+from pyalarm.api.operating import Order, operate
 from pyalarm.demo import story
 from pyalarm.demo.catchers import HttpCatcher, Mail, MailCatcher, Post
 from pyalarm.demo.sandbox import Sandbox, as_lines, free_port, wait_for
@@ -23,7 +23,7 @@ from pyalarm.extras import require
 
 
 def run_demo(port: int, say: Callable[[str], None]) -> None:
-    for module in ("databaseds", "aiosmtpd", "apprise", "fastapi"):
+    for module in ("databaseds", "aiosmtpd", "apprise", "fastapi", "recurring_ical_events"):
         require(module, "demo")
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, _interrupt)
@@ -39,7 +39,7 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
         catchers = _start_catchers(stack, tell)
         site = stack.enter_context(Sandbox(Path(folder)))
         os.environ["TANGO_HOST"] = site.host  # so that nothing here turns to a real site
-        _start_site(site, catchers)
+        _start_site(site, catchers | story.on_call(Path(folder)))
         address = _start_console(site, port or free_port())
         api = AlarmAPI(tango_host=site.host)
 
@@ -51,6 +51,7 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
             "",
             f"  Console:  {address}",
             f"  For Jive, Taurus and alarmctl:  export TANGO_HOST={site.host}",
+            "  Then see who is on call:  alarmctl oncall",
         ):
             say(line)
         say("  Ctrl-C stops everything.")
@@ -85,8 +86,8 @@ def _start_catchers(
     return {"MailMethod": mail.method, "SMSConfig": f"json://{gateway.address}/?:to={{number}}"}
 
 
-def _start_site(site: Sandbox, catchers: dict[str, str]) -> None:
-    shared = {"PhoneBook": story.PHONE_BOOK, "SMSMaxPerDay": 10_000, **catchers}
+def _start_site(site: Sandbox, settings: Mapping[str, object]) -> None:
+    shared = {"PhoneBook": story.PHONE_BOOK, "SMSMaxPerDay": 10_000, **settings}
     site.database.write("PANIC", {name: as_lines(value) for name, value in shared.items()}, "")
     site.define("Plant/demo", story.PLANT)
     site.define("PyAlarm/demo", {d: {**story.SETTINGS, **p} for d, p in story.ALARMS.items()})
@@ -118,6 +119,5 @@ def _play(site: Sandbox, api: AlarmAPI, tell: Callable[[str, str], None]) -> Non
             if step.quality:
                 device.SetQuality(step.quality)
         wait_until(story.ACKNOWLEDGE_AT)
-        operate(
-            api, "acknowledge", dict.fromkeys(api.values(), False), "end of the story", user="demo"
-        )
+        order = Order("acknowledge", "end of the story", user="demo")
+        operate(client_of(api), order, dict.fromkeys(api.values(), "*"))

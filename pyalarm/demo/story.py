@@ -1,6 +1,7 @@
 """The demo's plant, its alarms, and what happens to them."""
 
 import json
+from pathlib import Path
 from typing import Any, NamedTuple
 
 GAUGE, PUMP, WATER, CRYO = "sr/vc/gauge-01", "sr/vc/pump-01", "sr/wat/loop-01", "sr/cryo/tank-01"
@@ -75,7 +76,25 @@ ALARMS = {
 # fmt: on
 
 SETTINGS = {"PollingPeriod": 0.5, "AlarmThreshold": 2, "AutoReset": 2, "AlertOnRecovery": "email"}
-PHONE_BOOK = ["%VACUUM:vacuum@example.org", "%COOLING:cooling@example.org,SMS:+15550100"]
+PHONE_BOOK = [
+    "%VACUUM:vacuum@example.org",
+    "%COOLING:cooling@example.org,SMS:+15550100",
+    "%TEAM_A:vacuum-a@example.org",
+    "%TEAM_B:vacuum-b@example.org",
+]
+
+
+def on_call(folder: Path) -> dict[str, Any]:
+    """The site's settings, and a calendar in which two teams take turns by the week."""
+    lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//PyAlarm//Demo//EN"]
+    for team, monday in (("A", "20240101"), ("B", "20240108")):
+        lines += ["BEGIN:VEVENT", f"UID:{team}", f"SUMMARY:Team {team}", f"DTSTART:{monday}T080000"]
+        lines += ["DURATION:P1W", "RRULE:FREQ=WEEKLY;INTERVAL=2", "END:VEVENT"]
+    (calendar := folder / "rota.ics").write_text("\r\n".join([*lines, "END:VCALENDAR", ""]))
+    return {
+        "Schedules": ["OFF_HOURS:Mon-Fri 18:00-08:00", "OFF_HOURS:Fri 18:00..Mon 08:00"],
+        "OnCall": [f"%VACUUM:*:calendar:{calendar}", "%COOLING:OFF_HOURS:%COOLING,SMS:+15550101"],
+    }
 
 
 class Step(NamedTuple):

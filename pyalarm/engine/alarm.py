@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import Any
 
 from pyalarm.config.definitions import Definition
 from pyalarm.config.parsers import Latch
 from pyalarm.config.receivers import Receiver
+from pyalarm.config.rota import Rota, Shifts
 from pyalarm.engine import announcer, announcing, causes, contacts
 from pyalarm.engine.audience import NO_AUDIENCE, Audience
 from pyalarm.engine.debounce import debounce
@@ -49,6 +51,9 @@ class Context:
     """What the alarms of a group share."""
 
     world: Surroundings
+    rota: Rota
+    shifts: Shifts = field(default_factory=dict)  # of the calendars, as last read
+    zone: tzinfo | None = None
     min_priority: Priority = Priority.CONTROL
     muted: bool = False  # the device's `Enabled` is off
     log: tuple[Receiver, ...] = ()  # `LogFile`, which is a receiver of every alarm
@@ -76,6 +81,13 @@ class Alarm:
     @property
     def now(self) -> Instant:
         return self.context.world.now
+
+    @property
+    def addressed(self) -> Definition:
+        """With the receivers that are on call now."""
+        if self.definition.timed_lists is None:
+            return self.definition
+        return self.definition.as_in(self.context.rota.book_at(self.now.wall, self.context.shifts))
 
     @property
     def is_active(self) -> bool:
@@ -354,9 +366,7 @@ class Alarm:
         self._restart_count()
         return self._fire(Trigger.RESET, operator)
 
-    def disable(self, operator: Operator, seconds: float | None) -> bool:
-        self.state.enable_at = None if seconds is None else self.now.steady + seconds
-        self.state.disabled_until = None if seconds is None else self.now.wall + seconds
+    def disable(self, operator: Operator) -> bool:
         return self._fire(Trigger.DISABLE, operator)
 
     def enable(self, operator: Operator) -> bool:
@@ -402,6 +412,7 @@ class Alarm:
         state.announced, state.messages, state.escalated, state.ended = False, 0, 0, False
         if state.phase is not Phase.SHLVD:
             state.enable_at = state.disabled_until = None
+            state.disablings = tuple(each for each in state.disablings if each.is_planned)
         if not (tracks and state.phase in SILENCED):
             state.level, state.rank, state.text = Level.NO_ALARM, 0, ""
         if state.phase in SILENCED and not tracks:

@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from pyalarm.engine.alarm import Alarm
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
+_NOBODY_ON_CALL = Operator(comment="nobody was on call when it was raised")
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
 
 
 def listeners(alarm: "Alarm") -> Listeners:
-    return Listeners(alarm.state, alarm.definition, alarm.context.log, alarm.is_above_min_priority)
+    is_wanted = alarm.is_above_min_priority
+    return Listeners(alarm.state, alarm.addressed, alarm.definition, alarm.context.log, is_wanted)
 
 
 def announce(
@@ -65,6 +67,9 @@ def announce_what_is_due(alarm: "Alarm") -> None:
             continue
         alarm.emit(alarm.event(kind, audience=listeners(alarm).of_escalation(step)))
         _tell_if_returned(alarm)
+    is_timed = alarm.definition.timed_lists is not None
+    if is_timed and (audience := listeners(alarm).of_unheard_alarm()).receivers:
+        _tell_late(alarm, alarm.event(EventKind.ALARM, _NOBODY_ON_CALL), audience)
 
 
 def _tell_if_returned(alarm: "Alarm") -> None:

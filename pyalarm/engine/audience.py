@@ -54,13 +54,20 @@ def forget(state: AlarmState, receiver: Receiver) -> None:
 class Listeners:
     """Each method picks the audience of one event, and notes what they are told.
 
+    `definition` holds those who are on call now, and `timeless` all who ever are.
     `is_wanted` is false below `MinPriority`, where only those who have heard already hear more.
     """
 
     def __init__(
-        self, state: AlarmState, definition: Definition, log: Iterable[Receiver], is_wanted: bool
+        self,
+        state: AlarmState,
+        definition: Definition,
+        timeless: Definition,
+        log: Iterable[Receiver],
+        is_wanted: bool,
     ) -> None:
         self._state, self._definition, self._options = state, definition, definition.options
+        self._timeless = timeless
         self._heard = heard_by(state)
         self._listed = (*definition.receivers, *log)
         self._own = self._listed if is_wanted and state.announced else ()
@@ -90,14 +97,19 @@ class Listeners:
 
     def of_reminder(self) -> Audience:
         due = self._within_limit([r for r in self._own if self._hears_more(r, is_reminder=True)])
-        return self._tell(chain(due, self._misled), Word.RAISED)
+        return self._tell(chain(due, self._misled, self._newly_on_call), Word.RAISED)
+
+    def of_unheard_alarm(self) -> Audience:
+        is_heard = any(receiver.channel.reaches_somebody for receiver in self._heard)
+        return self._tell(() if is_heard else self._newly_on_call, Word.RAISED)
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
         returned = (r for r in misled if self._heard[r] is Word.RETURNED)
         actions = (parse_actions(r.address) for r in returned if r.channel is Channel.ACTION)
         is_undone = any(action.event == "recovered" for action in chain(*actions))
-        return self._tell(misled, Word.RAISED)._replace(repeats_actions=is_undone)
+        told = chain(misled, self._newly_on_call if with_people else ())
+        return self._tell(told, Word.RAISED)._replace(repeats_actions=is_undone)
 
     def of_acknowledgement(self) -> Audience:
         if not self._is_wanted and self._state.phase in ACTIVE:
@@ -132,8 +144,17 @@ class Listeners:
     @property
     def _known(self) -> list[Receiver]:
         """People who have left the list still hear how it ends, but a removed action never runs."""
-        listed = {*self._listed, *chain(*self._definition.escalation_receivers)}
-        return [r for r in self._heard if r.channel is not Channel.ACTION or r in listed]
+        return [
+            r for r in self._heard if r.channel is not Channel.ACTION or self._timeless.lists(r)
+        ]
+
+    @property
+    def _newly_on_call(self) -> list[Receiver]:
+        """They have missed the ALARM, so no limit on messages applies to them."""
+        if self._definition.timed_lists is None or self._state.phase is not Phase.UNACK:
+            return []
+        new = (r for r in self._own if r.channel.reaches_somebody and r not in self._heard)
+        return list(filter(self._hears_alarm, new))
 
     @property
     def _misled(self) -> list[Receiver]:

@@ -1,21 +1,21 @@
 """One device's alarms. Tests, `alarmctl replay` and the live device all drive this class."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from collections.abc import Set as AbstractSet
 from typing import Any
 
 from pyalarm.config.audiences import is_within
 from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.engine import announcer
+from pyalarm.engine import announcer, disabling
 from pyalarm.engine.alarm import Alarm, Context
 from pyalarm.engine.audience import heard_by
 from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
 from pyalarm.engine.events import Changes, Operator
 from pyalarm.engine.lateness import Lateness
 from pyalarm.engine.plan import Batch, Plan
-from pyalarm.engine.state import load_state, set_back_by
+from pyalarm.engine.state import Disabling, load_state, set_back_by
 from pyalarm.engine.transitions import RAISED, SILENCED, Phase
 from pyalarm.engine.views import as_reading
 from pyalarm.formula.assessment import CLEAR, Assessment
@@ -39,7 +39,7 @@ class Group:
         self.patterns: set[str] = set()  # to be searched for, and handed to `bind`
         self.gate: Condition | None = None
         self.world = Surroundings(now, started=now.steady)
-        self.context = Context(self.world)
+        self.context = Context(self.world, self.config.rota)
         self._created = now.steady
         self.is_searching = False
         self._plan: Plan | None = None
@@ -48,6 +48,7 @@ class Group:
         self._lateness = Lateness()
         self._timers: dict[Alarm, float] = {}
         self._next_timer = math.inf
+        self._next_start = math.inf  # of a planned window, on the wall clock
 
     def at(self, now: Instant) -> "Group":
         self.world.now = now
@@ -66,6 +67,8 @@ class Group:
         previous, self.config = self.config, config
         self.world.started = self._created + config.settings.startup_delay
         self.context.min_priority = config.settings.min_priority
+        self.context.rota, self.context.zone = config.rota, config.settings.zone
+        self.world.schedules = config.rota.schedules
         log = config.settings.log_file
         self.context.log = () if log in ("", "/dev/null") else (Receiver(Channel.FILE, log),)
         for key in self.alarms.keys() - config.alarms.keys():
@@ -139,6 +142,7 @@ class Group:
         if alarm.condition:
             alarm.condition.scope.memory = alarm.state.memory
         self._set_timer(alarm, alarm.state.enable_at)
+        self._next_start = min(self._next_start, disabling.next_start(alarm))
         if set_back_by(stored, self.world.now):
             self.context.changes.touched.add(key)
         self._plan = None
@@ -240,10 +244,16 @@ class Group:
 
     @property
     def next_timer(self) -> float:
-        return self._next_timer
+        now = self.world.now
+        return min(self._next_timer, now.steady + (self._next_start - now.wall))
 
     def run_timers(self) -> None:
         now = self.world.now.steady
+        if self.world.now.wall >= self._next_start:
+            self._next_start = math.inf
+            for alarm in self.alarms.values():
+                if alarm.state.disablings:
+                    self._change_disablings(alarm, disabling.run_due)
         if now < self._next_timer:
             return
         due = [alarm for alarm, time in self._timers.items() if time <= now]
@@ -252,7 +262,7 @@ class Group:
         self._next_timer = min(self._timers.values(), default=math.inf)
         for alarm in due:
             if alarm.state.enable_at is not None and alarm.state.enable_at <= now:
-                self.enable(alarm, Operator(comment="the time is up"))
+                self._change_disablings(alarm, disabling.run_due)
             elif alarm.is_watched:
                 self._evaluate_between_cycles([alarm])
 
@@ -356,13 +366,35 @@ class Group:
         tags = [alarm.definition.tag for alarm in self.alarms.values()] if few else []
         raise LookupError(f"{self.config.device} has no alarm {name!r}{did_you_mean(name, tags)}")
 
-    def disable(self, alarm: Alarm, operator: Operator, seconds: float | None = None) -> None:
-        alarm.disable(operator, seconds)
-        self._set_timer(alarm, alarm.state.enable_at)
-        self._plan_is_stale |= not alarm.is_watched
+    def disable(
+        self,
+        alarm: Alarm,
+        operator: Operator,
+        seconds: float | None = None,
+        scope: str = "",
+        start: float | None = None,
+    ) -> Disabling:
+        """`scope` is the area or pattern that was named. With a `start`, it is a planned window."""
+        new = disabling.make(alarm, operator, seconds, scope, start)
+        self.add_disabling(alarm, new)
+        return new
 
-    def enable(self, alarm: Alarm, operator: Operator) -> None:
-        if alarm.state.phase is Phase.SHLVD:
-            self._plan_is_stale |= not alarm.is_watched
-            alarm.enable(operator)
-            self._set_timer(alarm, None)
+    def add_disabling(self, alarm: Alarm, new: Disabling) -> None:
+        self._change_disablings(alarm, lambda _: disabling.add(alarm, new))
+
+    def enable(self, alarm: Alarm, operator: Operator, scope: str = "") -> None:
+        self._change_disablings(alarm, lambda _: disabling.enable(alarm, operator, scope))
+
+    def cancel(self, alarm: Alarm, operator: Operator, name: str) -> None:
+        """Ends the disabling with that id, be it planned or in force."""
+        self._change_disablings(
+            alarm, lambda _: disabling.end(alarm, lambda d: d.id == name, operator)
+        )
+
+    def _change_disablings(self, alarm: Alarm, change: Callable[[Alarm], None]) -> None:
+        was_watched, was_disabled = alarm.is_watched, alarm.state.phase is Phase.SHLVD
+        change(alarm)
+        self._plan_is_stale |= alarm.is_watched != was_watched
+        self._next_start = min(self._next_start, disabling.next_start(alarm))
+        if was_disabled or alarm.state.phase is Phase.SHLVD:
+            self._set_timer(alarm, alarm.state.enable_at)

@@ -9,7 +9,6 @@ from typing import Any
 from pyalarm.config.definitions import Definition
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
-from pyalarm.engine.events import Operator
 from pyalarm.engine.group import Group
 from pyalarm.engine.state import dump_state, load_state
 from pyalarm.engine.transitions import Phase
@@ -39,11 +38,12 @@ def resume(
 
     `arriving` are the states of alarms that move here. Returns the alarms that were restored.
     """
-    moved_on = {key for key, alarm in group.alarms.items() if alarm.state.phase is not Phase.NORM}
-    for key in (moved_on - enabled) & stored.keys():
-        with contextlib.suppress(ValueError):
-            _restore_disabling(group, key, stored[key])
+    present = {key: alarm.state for key, alarm in group.alarms.items()}
+    moved_on = {k for k, s in present.items() if s.phase is not Phase.NORM or s.disablings}
     moved_on |= enabled
+    for key in moved_on & stored.keys() & present.keys():
+        with contextlib.suppress(ValueError):
+            _restore_disablings(group, key, stored[key], key in enabled)
     gone = stored.keys() - group.alarms.keys()
     group.context.changes.touched |= moved_on | gone | arriving.keys()
     states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
@@ -69,10 +69,12 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, An
     return stored
 
 
-def _restore_disabling(group: Group, key: str, stored: Mapping[str, Any]) -> None:
+def _restore_disablings(
+    group: Group, key: str, stored: Mapping[str, Any], was_enabled: bool
+) -> None:
     alarm, now = group.alarms[key], group.world.now
-    state = load_state(stored, now)
-    left = None if state.enable_at is None else state.enable_at - now.steady
-    is_over = left is not None and left <= 0
-    if state.phase is Phase.SHLVD and not is_over and alarm.state.phase is not Phase.SHLVD:
-        group.disable(alarm, Operator(comment="it was disabled before the restart"), left)
+    is_superseded = was_enabled or alarm.state.phase is Phase.SHLVD
+    for each in load_state(stored, now).disablings:
+        is_over = each.until is not None and each.until <= now.wall
+        if not is_over and (each.is_planned or not is_superseded):
+            group.add_disabling(alarm, each)

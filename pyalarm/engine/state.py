@@ -24,6 +24,18 @@ class ContactState(NamedTuple):
     closed: bool = True
 
 
+class Disabling(NamedTuple):
+    """Its times are on the wall clock."""
+
+    id: str
+    scope: str  # the area or pattern that it was given for; nothing for the alarm's own tag
+    user: str
+    comment: str
+    start: float
+    until: float | None
+    is_planned: bool = False
+
+
 @dataclass(slots=True)
 class AlarmState:
     """Every field holds an immutable value, so a change shows in `fingerprint`."""
@@ -60,6 +72,7 @@ class AlarmState:
     occurrence: int = 0
 
     former: tuple[tuple[str, float], ...] = ()  # its earlier tags, and until when
+    disablings: tuple[Disabling, ...] = ()  # in force or planned
     contacts: tuple[ContactState, ...] = ()
     memory: Memory = field(default_factory=lambda: NO_MEMORY)
 
@@ -108,6 +121,7 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         if state.disabled_until is not None:
             state.disabled_until -= set_back
         state.phase = Phase(state.phase)
+        state.disablings = _load_disablings(state, set_back)
         state.level, state.priority = Level(state.level), Priority(state.priority)
         state.counter, state.tripped = int(state.counter), tuple(state.tripped)
         state.live_level, state.input_counts = Level(state.live_level), dict(state.input_counts)
@@ -122,6 +136,15 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
     except (TypeError, AttributeError) as error:
         raise ValueError(f"not an alarm's state: {error}") from None
     return state
+
+
+def _load_disablings(state: AlarmState, set_back: float) -> tuple[Disabling, ...]:
+    found = [Disabling(*each) for each in state.disablings]
+    planned = [each for each in found if each.is_planned]
+    running = [d._replace(until=d.until and d.until - set_back) for d in found if not d.is_planned]
+    if state.phase is Phase.SHLVD and not running:  # an older server noted no who or why
+        running = [Disabling("", "", "", "", state.changed_at or 0.0, state.disabled_until)]
+    return (*running, *planned)
 
 
 def set_back_by(stored: Mapping[str, Any], now: Instant) -> float:

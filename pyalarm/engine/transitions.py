@@ -52,6 +52,8 @@ class EventKind(StrEnum):
     REMOVED = "REMOVED"
     UNDELIVERED = "UNDELIVERED"
     CONFIGURED = "CONFIGURED"
+    PLANNED = "PLANNED"
+    CANCELLED = "CANCELLED"
 
 
 class Transition(NamedTuple):

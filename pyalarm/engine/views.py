@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pyalarm.engine import disabling
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.areas import Member, Status
+from pyalarm.engine.state import Disabling
 from pyalarm.engine.transitions import RAISED, SILENCED, Phase
 from pyalarm.formula.readings import ALARM_MARK, RAISED_MARK, Reading, alarm_reading
 from pyalarm.formula.unknown import Unknown
@@ -86,6 +88,18 @@ def readings_for_other_devices(
     return {n: as_reading(alarm, n, is_elsewhere=True) for n, alarm in found.items() if alarm}
 
 
+def describe_disabling(each: Disabling) -> dict[str, Any]:
+    return {
+        "id": each.id,
+        "scope": each.scope,
+        "user": each.user,
+        "comment": each.comment,
+        "from": each.start,
+        "until": each.until,
+        "planned": each.is_planned,
+    }
+
+
 def describe(alarm: Alarm, device: str) -> dict[str, Any]:
     definition, state, live = alarm.definition, alarm.state, alarm.live
     tripped = state.tripped if state.level else ()
@@ -117,6 +131,9 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "last_time": state.last_time,
         "acknowledged_at": state.acknowledged_at,
         "disabled_until": state.disabled_until,
+        "disablings": [describe_disabling(each) for each in disabling.listed(alarm)]
+        if state.disablings
+        else [],
         "error": state.error,
         "unknown": unknown and unknown._asdict(),
         "values": alarm.values((*tripped, *live_tripped)),

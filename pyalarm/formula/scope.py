@@ -16,6 +16,8 @@ from pyalarm.formula.readings import Input, Instant, Reading
 from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import Array, Quality, Timestamp
 from pyalarm.levels import Priority
+from pyalarm.schedules import Schedule
+from pyalarm.text import did_you_mean
 from pyalarm.times import parse_time
 
 _DATE_COST = 5000
@@ -44,6 +46,7 @@ class Surroundings:
     now: Instant
     started: float  # on the steady clock
     inputs: dict[str, Input] = field(default_factory=dict)
+    schedules: Mapping[str, Schedule] = field(default_factory=dict)  # by upper-case name
 
 
 @dataclass(slots=True)
@@ -254,6 +257,16 @@ class Scope(Budget):
 
     def uptime(self) -> float:
         return self.world.now.steady - self.world.started
+
+    def during(self, name: str) -> bool:
+        self.spend(_ITEM_COST)
+        if (schedule := self.world.schedules.get(name.strip().upper())) is None:
+            raise ValueError(
+                f"there is no schedule {name}{did_you_mean(name, self.world.schedules)}"
+            )
+        if not (holds := schedule.holds(self.now())) and schedule.mistake:
+            raise ValueError(schedule.mistake)
+        return holds
 
     def parse_time(self, text: Any = "") -> float:
         if text in ("", "NOW"):

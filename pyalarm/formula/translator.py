@@ -283,6 +283,10 @@ class Translator:
                 return scope("any", ast.GeneratorExp(branch, loops, **AT))
             case ast.Call(ast.Name("len"), [sized], []) if "len" not in self._loops:
                 return scope("call", nodes.name("__len"), SCOPE, unweighed(self._translate(sized)))
+            case ast.Call(ast.Name("DURING"), [ast.Constant(str())], []):
+                callee = [nodes.member("during")]
+            case ast.Call(ast.Name("DURING")):
+                self._refuse(node, "DURING takes one schedule in quotes, as in DURING('NIGHT')")
             case ast.Call(ast.Attribute(ast.Name("time"), name)) if name in _TIME_MODULE:
                 callee = [nodes.member(_TIME_MODULE[name])]
             case ast.Call(ast.Attribute(ast.Name("math"), name)) if name in MATH:
@@ -315,7 +319,7 @@ class Translator:
         if name in BLOCKS:
             self._refuse(node, f"{name} must be the whole formula, or an argument of WORST")
         if name not in FUNCTIONS and name not in _CLOCKS:
-            known = [*FUNCTIONS, *_CLOCKS, *BLOCKS, "FIND", "GROUP", "COPY"]
+            known = [*FUNCTIONS, *_CLOCKS, *BLOCKS, "FIND", "GROUP", "COPY", "DURING"]
             cause = f"{name}() is not a function that formulas may use{did_you_mean(name, known)}"
             self._refuse(node, SUBSTITUTES.get(name, cause))
         if len(node.args) == 1:

@@ -20,6 +20,7 @@ class Kind(StrEnum):
     CHANNEL = "channel"
     UNDELIVERED = "undelivered"
     SMS_LIMIT = "sms_limit"
+    CALENDAR = "calendar"
     JOURNAL = "journal"
     STANDBY = "standby"
     HEARTBEAT = "heartbeat"

@@ -1,6 +1,7 @@
 """The messages that tell of causes, and of their ends."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
 
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
@@ -17,6 +18,7 @@ _NOUNS = {
     **dict.fromkeys((Kind.SOURCE, Kind.FORMULA), "blind alarm"),
     Kind.CHANNEL: "receiver",
     Kind.UNDELIVERED: "message",
+    Kind.CALENDAR: "rota",
 }
 _ADVICE = {
     Kind.CYCLE: "Read the server's log, and restart it.",
@@ -25,6 +27,7 @@ _ADVICE = {
     Kind.CHANNEL: "Look at the alarms yourself. alarmctl outbox lists what waits.",
     Kind.UNDELIVERED: "See to it yourself. alarmctl outbox retry repeats a message, not an action.",
     Kind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
+    Kind.CALENDAR: "Mend the calendar. alarmctl oncall shows who is told meanwhile.",
     Kind.JOURNAL: "Look at the disk or the database. Avoid a restart while it cannot be written.",
     Kind.STANDBY: "Start the standby again.",
     Kind.HEARTBEAT: "Check HeartbeatURL and the network.",
@@ -38,10 +41,10 @@ def compose(news: News, server: str, settings: Settings, now: float) -> Message:
     more = f" (and {len(causes) - 1} more)" if len(causes) > 1 else ""
     heading = f"{server} {event.replace('_', ' ')}"
     subject = f"{heading}: {shorten(one_line(causes[0].title), 150)}{more}"
-    body = "\n".join(_report(news, heading, console_link(settings), now)) + "\n"
+    body = "\n".join(_report(news, heading, console_link(settings), now, settings.zone)) + "\n"
     message = Message(channel, address, now, "", event, subject=subject, body=body, is_listed=True)
     if channel is Channel.SMS:
-        head = f"{heading} {format_zoned(now, sms_text.TIME_LAYOUT)}{more}"
+        head = f"{heading} {format_zoned(now, sms_text.TIME_LAYOUT, settings.zone)}{more}"
         first = causes[0]
         extent = first.affected and f"{_extent(first)}: {listing(first.affected, 3)}"
         parts = (
@@ -63,14 +66,14 @@ def _extent(cause: Cause) -> str:
     return counted(count, _NOUNS.get(cause.kind, "alarm")) if count else ""
 
 
-def _report(news: News, heading: str, link: str, now: float) -> Iterator[str]:
-    yield f"{heading} at {format_zoned(now)}"
+def _report(news: News, heading: str, link: str, now: float, zone: tzinfo | None) -> Iterator[str]:
+    yield f"{heading} at {format_zoned(now, zone=zone)}"
     yield "These troubles have ended." if news.is_end else "The alarm system itself is in trouble."
     for cause in news.causes[:_LISTED_CAUSES]:
         yield ""
         if cause.ended_at is None:
             yield shorten(one_line(cause.text), 600)
-            yield f"    Since: {format_zoned(cause.since)}"
+            yield f"    Since: {format_zoned(cause.since, zone=zone)}"
             if affected := cause.affected:
                 yield f"    Affects {_extent(cause)}: {one_line(listing(affected, _LISTED_NAMES))}"
             yield f"    Devices: {listing(sorted(cause.affects), _LISTED_NAMES)}"
@@ -78,7 +81,7 @@ def _report(news: News, heading: str, link: str, now: float) -> Iterator[str]:
         else:
             yield f"Ended: {one_line(cause.title)}"
             lasted = format_duration(cause.ended_at - cause.since)
-            yield f"    At: {format_zoned(cause.ended_at)}, after {lasted}"
+            yield f"    At: {format_zoned(cause.ended_at, zone=zone)}, after {lasted}"
             yield from [f"    Note: {cause.ending}"] if cause.ending else []
     if (rest := len(news.causes) - _LISTED_CAUSES) > 0:
         yield from ("", f"And {rest} more.")

@@ -82,7 +82,7 @@ def probe(
     if names_other_alarms(formula, config):
         directory = directory or database.directory()
     rules = rules_for(options, priority, config.settings.period)
-    world = Surroundings(Instant(time.time(), uptime), started=0.0)
+    world = Surroundings(Instant(time.time(), uptime), started=0.0, schedules=config.rota.schedules)
     binder = Binder(config, world, directory, {})
     condition = binder.bind(formula, rules, tag)
     if binder.patterns:

@@ -17,6 +17,8 @@ _BY_OPERATORS = (
     "ENABLED",
     "REMOVED",
     "CONFIGURED",
+    "PLANNED",
+    "CANCELLED",
 )
 
 

@@ -24,7 +24,7 @@ def digest(messages: Sequence[Message], settings: Settings) -> Message:
     origin = ordered[0].device if len(devices) == 1 else f"{len(devices)} devices"
     link = console_link(settings)
     head = f"{len(ordered)} messages from {origin}, most urgent first.{link and ' ' + link}\n\n"
-    rows = [_row(message, with_device=len(devices) > 1) for message in ordered]
+    rows = [_row(message, len(devices) > 1, settings) for message in ordered]
     if ordered[0].channel is not Channel.MAIL:
         rows = _as_many_as_fit(rows, _CHAT_BYTES - len(head.encode()))
     return replace(
@@ -32,7 +32,7 @@ def digest(messages: Sequence[Message], settings: Settings) -> Message:
         tag="",
         event="DIGEST",
         subject=f"DIGEST of {origin}: {_tally(ordered)}",
-        summary=_sms(ordered, sms_text.length_limit(settings)),
+        summary=_sms(ordered, settings),
         body=head + "".join(rows),
         data={},
         id=hashlib.sha256("".join(message.id for message in messages).encode()).hexdigest()[:32],
@@ -66,8 +66,9 @@ def _tally(ordered: Sequence[Message]) -> str:
     return ", ".join([*alarms, *(f"{count} {event}" for event, count in counts.most_common())])
 
 
-def _row(message: Message, with_device: bool) -> str:
-    row = f"{format_zoned(message.created)}  {message.priority.name:7}  {message.summary}"
+def _row(message: Message, with_device: bool, settings: Settings) -> str:
+    when = format_zoned(message.created, zone=settings.zone)
+    row = f"{when}  {message.priority.name:7}  {message.summary}"
     row += f"  ({message.device})\n" if with_device else "\n"
     guidance = message.data.get("guidance")
     return row + (f"    Guidance: {shorten(guidance, 500)}\n" if guidance else "")
@@ -80,15 +81,16 @@ def _as_many_as_fit(rows: list[str], room: int) -> list[str]:
     return rows
 
 
-def _sms(ordered: Sequence[Message], limit: int) -> str:
+def _sms(ordered: Sequence[Message], settings: Settings) -> str:
     """Each alarm once, under its latest event."""
+    limit = sms_text.length_limit(settings)
     by_event: dict[str, list[Message]] = {}
     raised = {(message.device, message.tag) for message in ordered if message.is_alarm}
     for message in {(message.device, message.tag): message for message in ordered}.values():
         is_past = (message.device, message.tag) in raised and not message.is_alarm
         by_event.setdefault(f"{'ALARM then ' * is_past}{message.event}", []).append(message)
     (event, leading), *others = by_event.items()
-    when = format_zoned(leading[0].created, sms_text.TIME_LAYOUT)
+    when = format_zoned(leading[0].created, sms_text.TIME_LAYOUT, settings.zone)
     priority = f" ({leading[0].priority.name})" * (event in ("ALARM", "REMINDER"))
     head = f"DIGEST {when} {len(leading)} {event}{priority}: "
     tail = "".join(f"; {len(rest)} {event}" for event, rest in others)

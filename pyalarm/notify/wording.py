@@ -44,7 +44,7 @@ class Wording:
 
     def __init__(self, event: Event, config: GroupConfig, heading: str = "") -> None:
         self._event = event
-        self._config = config
+        self._config, self._zone = config, config.settings.zone
         # Sites filter on the word ALARM, and these must pass that filter.
         is_alarm = event.kind in (EventKind.ESCALATED, EventKind.REACTIVATED)
         self.heading = heading or (EventKind.ALARM if is_alarm else event.kind).value
@@ -80,7 +80,9 @@ class Wording:
             "only a test": self.heading == TEST,
         }
         facts = ", ".join([event.priority.name, *(mark for mark in marks if marks[mark])])
-        head = f"{self.subject} ({facts}) {format_zoned(event.time, sms_text.TIME_LAYOUT)}"
+        head = (
+            f"{self.subject} ({facts}) {format_zoned(event.time, sms_text.TIME_LAYOUT, self._zone)}"
+        )
         value = " ".join(
             f"{name.rpartition('/')[2]}={_brief(event.values.get(name))}"
             for name in event.tripped[:1] or tuple(event.values)[:1]
@@ -107,7 +109,7 @@ class Wording:
             "Guidance": alarm.options.guidance,
             "Console": "" if is_removed else self._link,
             "State": "" if is_removed else event.state + _STATES.get(event.state, ""),
-            "Active since": format_zoned(event.since) if event.since else "",
+            "Active since": format_zoned(event.since, zone=self._zone) if event.since else "",
             "By": event.operator.user,
             "Comment": event.operator.comment,
             "Area": alarm.options.area,
@@ -115,7 +117,8 @@ class Wording:
             "More": config.settings.wiki_link.replace("{%ALARM%}", alarm.tag),
             "Formula": shorten(alarm.text, _MAX_FORMULA),
         }
-        lines = [f"TAG: {one_line(alarm.tag)}", f"{self.heading} at {format_zoned(event.time)}", ""]
+        when = format_zoned(event.time, zone=self._zone)
+        lines = [f"TAG: {one_line(alarm.tag)}", f"{self.heading} at {when}", ""]
         lines += [f"{name}: {_indented(text)}" for name, text in facts.items() if text]
         if names := event.tripped or tuple(event.values):
             is_cause = event.tripped and self.heading == EventKind.ALARM
@@ -133,7 +136,9 @@ class Wording:
         if self._event.kind is not EventKind.DISABLED:
             return ""
         end = self._event.disabled_until
-        return f"until {format_zoned(end, sms_text.TIME_LAYOUT)}" if end else "without end"
+        return (
+            f"until {format_zoned(end, sms_text.TIME_LAYOUT, self._zone)}" if end else "without end"
+        )
 
     def _from_template(self, template: str, limit: int) -> str:
         """No template can make a recovery or a test look like an alarm."""

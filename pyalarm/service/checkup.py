@@ -62,6 +62,8 @@ class Checkup:
             kinds.update(_BLINDNESS)
         if any(m.created < self._started_at and not why for m, why in self.pending.items()):
             kinds.add(Kind.CHANNEL)
+        if not service.runtime.calendars.has_tried(service.group.config):
+            kinds.add(Kind.CALENDAR)
         if not service.findings.is_complete:
             kinds.add(Kind.CONFIGURATION)
         return kinds
@@ -82,6 +84,7 @@ class Checkup:
         if service.cycle.stalled_for is not None:
             detail = f"none of its {len(service.group.alarms)} alarms is watched"
             yield Finding(Kind.CYCLE, f"The cycle of {service.device} has stalled", detail)
+        yield from service.runtime.calendars.findings(service.group.config, now)
         yield from self._of_journal()
         yield from self._of_configuration()
 

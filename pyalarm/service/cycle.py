@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 STALL_TIME = 5.0
 _RETRY_PAUSE = 1.0
 _FIRST_SEARCH_WAIT = 1.0  # else alarms that use FIND would always miss the first cycle
+_FIRST_CALENDAR_WAIT, _CHECK_PERIOD = 3.0, 0.1  # only if it has never been read
 _Transaction = Callable[[], AbstractContextManager[Group]]
 
 
@@ -31,7 +32,7 @@ class Cycle:
         self.poller = Poller(runtime.sources, runtime.subscriptions, self.task)
         self._log = device_log(device)
         self._transaction = transaction
-        self._schedule = runtime.schedule
+        self._schedule, self._calendars = runtime.schedule, runtime.calendars
         self._jobs: deque[Callable[[], None]] = deque()
         self._period: float | None = None  # under which it is in the schedule
         self._began_at = -math.inf
@@ -84,6 +85,9 @@ class Cycle:
             self._jobs.popleft()()
         if self._period is None:
             first = group.world.started + _FIRST_SEARCH_WAIT * group.is_searching
+            if self._calendars.is_awaited(group.config):
+                last = group.world.started + _FIRST_CALENDAR_WAIT
+                first = max(first, min(now + _CHECK_PERIOD, last))
             if now < first:
                 return min(first, group.next_timer)
             self._begin(group, Tick(now, []))

@@ -93,7 +93,7 @@ class Departures:
         notes: Json = {}
         for key, state in states.items():
             if isinstance(state, dict) and (
-                state.get("phase") != Phase.NORM or state.get("former")
+                state.get("phase") != Phase.NORM or state.get("former") or state.get("disablings")
             ):
                 # Those who heard that it was removed are to hear that it is back.
                 since = {"removed_at": time.time(), "untold": EventKind.REMOVED} if is_new else {}

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pyalarm.config.receivers import Receiver
 from pyalarm.health.causes import Finding, Kind
 from pyalarm.health.tracker import Listeners, Tracker
 from pyalarm.health.wording import compose
@@ -151,8 +152,14 @@ class Health:
 
 
 def _listeners(services: Mapping[str, Service]) -> dict[str, Listeners]:
-    configs = {device: service.group.config for device, service in services.items()}
-    return {d: Listeners(c.health_receivers, c.settings.health_delay) for d, c in configs.items()}
+    return {
+        device: Listeners(_health_receivers(service), service.group.config.settings.health_delay)
+        for device, service in services.items()
+    }
+
+
+def _health_receivers(service: Service) -> tuple[Receiver, ...]:
+    return service.group.config.health_receivers_at(time.time(), service.group.context.shifts)
 
 
 def _describe(checkup: Checkup) -> Json:
@@ -170,5 +177,5 @@ def _describe(checkup: Checkup) -> Json:
             {"property": p.property, "cause": p.cause, "fix": p.fix}
             for p in service.findings.of_host
         ],
-        "health_receivers": [str(r) for r in service.group.config.health_receivers],
+        "health_receivers": [str(r) for r in _health_receivers(service)],
     }

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from pyalarm.config.parsers import Latch
@@ -10,9 +10,10 @@ from pyalarm.engine.events import NOBODY, Operator
 from pyalarm.engine.group import Group
 from pyalarm.journal.connection import JournalError
 from pyalarm.service.service import Service
-from pyalarm.times import parse_duration
+from pyalarm.times import format_span, parse_coming, parse_duration
 
 _MAX_COMMENT = 2000
+_MOST_DISABLINGS = 100
 
 
 class Request(NamedTuple):
@@ -27,6 +28,16 @@ class Request(NamedTuple):
         if needs and not words:
             raise ValueError(f"the argument must be {needs}")
         return cls(words, user)
+
+    def take(self, *names: str) -> dict[str, str]:
+        """Removes the words `name=value` that end the list."""
+        found = {}
+        while len(self.words) > 1 and (parts := self.words[-1].strip().partition("="))[0] in names:
+            if not parts[1]:
+                break
+            found[parts[0]] = parts[2].strip()
+            self.words.pop()
+        return found
 
     def operator(self, comment: Sequence[str]) -> Operator:
         return Operator(self.user, ", ".join(filter(None, comment))[:_MAX_COMMENT])
@@ -96,10 +107,12 @@ def reset_all(service: Service, arguments: Sequence[str]) -> list[str]:
 
 def disable(service: Service, arguments: Sequence[str]) -> None:
     request = Request.parse(arguments, "[tag, comment, duration]")
-    words = request.words
-    if len(words) == 1:
-        words = [word.strip() for word in words[0].split(",")]  # as PANIC takes it from Jive
-    name, *comment = words
+    if len(request.words) == 1:  # as PANIC takes it from Jive
+        request.words[:] = [word.strip() for word in request.words[0].split(",")]
+    given = request.take("from", "scope")
+    name, *comment = request.words
+    if any(re.match(r"(?i) *(from|start|until) *=", word) for word in comment[1:]):
+        raise ValueError("the argument must be [tag, comment, duration, from=TIME]")
     seconds = None
     # Before the last place a duration needs its unit, or the comment "4711" would be one.
     with_unit = [i for i, word in enumerate(comment) if re.fullmatch(r" *[\d.]+ ?[smhdw] *", word)]
@@ -108,15 +121,47 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
         text = comment.pop(-1 if is_last or not with_unit else with_unit[-1]).strip()
         seconds = parse_duration(text) if text else None
     with _stored(service) as group:
-        for alarm in group.select(name):
-            group.disable(alarm, request.operator(comment), seconds)
+        alarms, scope = group.select(name), _scope(name, given)
+        start = _start(given["from"], seconds, group) if "from" in given else None
+        if (start or scope) and any(len(a.state.disablings) >= _MOST_DISABLINGS for a in alarms):
+            raise ValueError(f"an alarm is limited to {_MOST_DISABLINGS} disablings and windows")
+        for alarm in alarms:
+            group.disable(alarm, request.operator(comment), seconds, scope, start)
+
+
+def _scope(name: str, given: Mapping[str, str]) -> str:
+    return given.get("scope", name.strip() * name.lstrip().startswith("@"))[:200]
+
+
+def _start(text: str, seconds: float | None, group: Group) -> float:
+    now, zone = group.world.now.wall, group.context.zone
+    start = parse_coming(text, now, zone)
+    if not seconds:
+        raise ValueError("a planned window needs a duration")
+    if start + seconds <= now:
+        raise ValueError(f"a window {format_span(start, start + seconds, zone)} is over already")
+    return start
+
+
+def cancel_disabling(service: Service, arguments: Sequence[str]) -> list[str]:
+    """Returns the tags that had it."""
+    request = Request.parse(arguments, "[id, comment]")
+    name, *comment = (word.strip() for word in request.words)
+    with _stored(service) as group:
+        alarms = [a for a in group.alarms.values() if name in (d.id for d in a.state.disablings)]
+        if not (name and alarms):
+            raise LookupError(f"{service.device} has no disabling {name[:50]}")
+        for alarm in alarms:
+            group.cancel(alarm, request.operator(comment), name)
+    return [alarm.definition.tag for alarm in alarms]
 
 
 def enable(service: Service, argument: str) -> None:
     """The argument is one string, so commas set off a comment and `user=NAME`."""
     request = Request.parse(argument.split(","), "a tag")
+    given = request.take("scope")
     name, *comment = request.words
     with _stored(service) as group:
         for alarm in group.select(name):
-            group.enable(alarm, request.operator([",".join(comment)]))
+            group.enable(alarm, request.operator([",".join(comment)]), _scope(name, given))
             service.note_enabled(alarm.key)

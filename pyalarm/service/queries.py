@@ -1,6 +1,7 @@
 """The commands that only tell."""
 
 import json
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,11 +17,12 @@ from pyalarm.formula.readings import ALARM_MARK, Input
 from pyalarm.inputs.probe import probe
 from pyalarm.journal.entries import Json
 from pyalarm.journal.history import HistoryFilter
+from pyalarm.notify.on_call import Copy, describe_on_call
 from pyalarm.notify.wording import Wording
 from pyalarm.patterns import matches
 from pyalarm.service.service import Service
 from pyalarm.text import did_you_mean, shorten
-from pyalarm.times import format_time, parse_time
+from pyalarm.times import format_time, parse_coming, parse_time
 
 _PROBE_LIMIT = 2.5  # under a client's 3 s; other commands wait meanwhile
 _MAX_HISTORY = 50_000
@@ -37,6 +39,17 @@ def describe(service: Service, name: str) -> list[Json]:
     with service.locked() as group:
         alarms = group.select(name) if name.strip() else group.alarms.values()
         return [views.describe(alarm, service.device) for alarm in alarms]
+
+
+def on_call(service: Service, text: str) -> Json:
+    """`text` holds an alias, a time, both or neither."""
+    config, calendars = service.group.config, service.runtime.calendars
+    alias, _, when = text.strip().partition(" ") if text.strip()[:1] == "%" else ("", "", text)
+    moment = parse_coming(when.strip() or "now", time.time(), config.settings.zone)
+    copies = {
+        c: Copy(calendars.read_at.get(c), calendars.errors.get(c)) for c in config.rota.calendars
+    }
+    return describe_on_call(config, alias, moment, calendars.shifts, copies)
 
 
 def is_acknowledged(service: Service, name: str) -> bool:
@@ -137,7 +150,7 @@ def report(service: Service, arguments: Sequence[str]) -> list[str]:
     with service.locked() as group:
         alarm = group.select(name)[0]
         words = Wording(alarm.event(EventKind.ALARM), group.config, heading)
-    own = [r.address for r in alarm.definition.receivers if r.channel is Channel.MAIL]
+    own = [r.address for r in alarm.addressed.receivers if r.channel is Channel.MAIL]
     return [words.report, words.subject, ",".join([word for word in rest if "@" in word] or own)]
 
 

@@ -11,6 +11,7 @@ from pyalarm.inputs.subscriptions import Subscriptions
 from pyalarm.journal.journal import Journals
 from pyalarm.journal.lease import Tenant
 from pyalarm.notify.outbox import Outbox
+from pyalarm.service.calendars import Calendars
 from pyalarm.service.health import Health
 from pyalarm.service.loading import Loaded
 from pyalarm.service.service import Service
@@ -34,6 +35,7 @@ class Runtime:
         self.finder = Finder(database, self.scheduler)
         self.journals = Journals(self.scheduler, tenant)
         self.outbox = Outbox(self.scheduler, self.journals.permit)
+        self.calendars = Calendars(self)
         self.health = Health(self)
 
     def start(self, devices: Sequence[Loaded]) -> None:
@@ -47,6 +49,7 @@ class Runtime:
         for service in services:
             service.cycle.start()
         self.is_starting = False
+        self.calendars.task.wake()
         self.health.task.wake()
 
     def remove(self, device: str) -> None:
@@ -61,7 +64,12 @@ class Runtime:
         cycles = [service.cycle for service in list(self.services.values())]
         deadline = time.monotonic() + _CYCLE_STOP_TIME
         self.health.stop()
-        for task in (self.schedule.task, self.finder.task, self.subscriptions.task):
+        for task in (
+            self.schedule.task,
+            self.finder.task,
+            self.subscriptions.task,
+            self.calendars.task,
+        ):
             task.stop()
         self.sources.close()
         for cycle in cycles:

@@ -3,10 +3,9 @@
 import time
 from collections.abc import Iterable, Sequence
 
-from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.editing import read_value, set_value
 from pyalarm.config.properties import Properties
-from pyalarm.config.receivers import Channel, PhoneBook, Receiver
+from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.transitions import RAISED, EventKind
@@ -26,10 +25,10 @@ _EDIT_PATIENCE = 1.5  # the other editor may be waiting for this device's Init
 _PREFIXES = {Channel.SMS: "SMS:", Channel.TELEGRAM: "TG:"}
 
 
-def known_receivers(config: GroupConfig, items: Iterable[str]) -> tuple[Receiver, ...]:
+def known_receivers(service: Service, items: Iterable[str]) -> tuple[Receiver, ...]:
     """Raises for an action, file or URL that the configuration does not already hold."""
-    book = PhoneBook(config.settings)
-    receivers, errors = book.expand(",".join(items))
+    config, book = service.group.config, service.group.config.rota.book
+    receivers, errors, _ = service.phone_book.expand(",".join(items))
     if errors:
         raise ValueError(errors[0])
     guarded = {receiver for receiver in receivers if receiver.channel not in _OPEN_CHANNELS}
@@ -37,17 +36,17 @@ def known_receivers(config: GroupConfig, items: Iterable[str]) -> tuple[Receiver
         for alarm in config.alarms.values():
             guarded.difference_update(alarm.receivers, *alarm.escalation_receivers)
         guarded.difference_update(config.health_receivers)
-        guarded.difference_update(*(book.expand(alias).receivers for alias in book.aliases))
+        guarded.difference_update(*(book.expand(alias).receivers for alias in book.names))
     if guarded:
         raise ValueError(f"{min(guarded)} is refused: it is not in this device's configuration")
     return receivers
 
 
-def _addresses(config: GroupConfig, items: Sequence[str], channel: Channel) -> list[Receiver]:
+def _addresses(service: Service, items: Sequence[str], channel: Channel) -> list[Receiver]:
     words = [word.strip() for item in items for word in item.split(",")]
     prefix = _PREFIXES.get(channel, "")
     marked = [prefix + word if word[:1] in "+-@0123456789" else word for word in words if word]
-    found = [r for r in known_receivers(config, marked) if r.channel is channel]
+    found = [r for r in known_receivers(service, marked) if r.channel is channel]
     if not found:
         raise ValueError(f"no {channel.name} receiver is given")
     return found
@@ -63,7 +62,7 @@ def send_mail(service: Service, arguments: Sequence[str]) -> None:
     if len(words) < 3:
         raise ValueError("the argument must be [text, subject, addresses]")
     text, subject, *items = words
-    receivers = _addresses(service.group.config, items, Channel.MAIL)
+    receivers = _addresses(service, items, Channel.MAIL)
     service.send(_notes(receivers, subject, text))
 
 
@@ -76,7 +75,7 @@ def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> 
             text = Wording(alarm.event(EventKind.ALARM), config, heading).sms
     if not config.shown[setting := "SMSConfig" if channel is Channel.SMS else "TGConfig"]:
         raise ValueError(f"{setting} is not set")
-    receivers = _addresses(config, items, channel)
+    receivers = _addresses(service, items, channel)
     service.send(_notes(receivers, "", text))
     if alarm and not heading:
         _let_them_hear_the_end(service, alarm, receivers)
@@ -95,9 +94,9 @@ def send_alarm(service: Service, arguments: Sequence[str]) -> None:
     with service.locked() as group:
         config, alarm = group.config, group.alarms.get(name.strip().lower())
         event = alarm and alarm.event(EventKind.ALARM, request.operator(["sent by hand"]))
-    receivers = known_receivers(config, items)
+    receivers = known_receivers(service, items)
     if alarm and event:
-        receivers = receivers if items else event.definition.receivers
+        receivers = receivers if items else alarm.addressed.receivers
         service.send(compose(event, receivers, config))
         _let_them_hear_the_end(service, alarm, receivers)
         return
@@ -128,8 +127,8 @@ def add_receiver(service: Service, arguments: Sequence[str]) -> None:
     if len(words) != 2 or one_line(words[1]) != words[1]:
         raise ValueError("the argument must be [tag, receiver]")
     with service.locked() as group:
-        config, tags = group.config, [alarm.definition.tag for alarm in group.select(words[0])]
-    known_receivers(config, words[1:])
+        tags = [alarm.definition.tag for alarm in group.select(words[0])]
+    known_receivers(service, words[1:])
     with EditLock(service.database, _EDIT_PATIENCE) as lock:
         before = service.database.device_properties(service.device)
         after = Properties(before)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from pyalarm import logs
 from pyalarm.config.definitions import Directory
-from pyalarm.config.receivers import Channel
+from pyalarm.config.receivers import Channel, PhoneBook
 from pyalarm.engine import audience
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.engine.events import Changes
@@ -51,6 +51,7 @@ class Service:
         self.device = loaded.config.device
         self.runtime, self.database = runtime, runtime.database
         self.group = Group(self.device, _now())
+        self.group.context.shifts = runtime.calendars.shifts
         self.attributes = Attributes(self.group)
         self.pushes = Pushes()
         self.cycle = Cycle(self.device, partial(self.transaction, timeout=-1), runtime)
@@ -92,6 +93,11 @@ class Service:
                 yield group
             finally:
                 self._commit(group.take_changes())
+
+    @property
+    def phone_book(self) -> PhoneBook:
+        """With those who are on call now."""
+        return self.group.config.rota.book_at(time.time(), self.group.context.shifts)
 
     def send(self, messages: Sequence[Message], along_with: Entry | None = None) -> None:
         self.sender.send(along_with or Entry(), (), lambda: messages)
@@ -161,6 +167,7 @@ class Service:
         self.log.info("watching %d alarms", len(config.alarms))
         self.findings.renew(config, loaded.sources)
         self.cycle.task.wake()
+        self.runtime.calendars.refresh(config)
         self.runtime.health.heartbeat.task.wake()
 
     def _take_in(self, new: set[str], arriving: States, leaving: States) -> None:
@@ -245,6 +252,7 @@ class Service:
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
         self._enabled = set()
         self.sender.resume(stored)
+        self.runtime.calendars.resume(self.group.config, stored.notes)
         self.runtime.health.resume(self.device, stored.notes)
         self.journal.resume(stored)
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms}, changes)

@@ -42,7 +42,7 @@ def send_test(service: Service, arguments: Sequence[str]) -> Json:
         messages = compose(event, filter(_is_tested, receivers), config, TEST)
         results = [_result(p.place(), "failed", p.cause) for p in _problems_of(alarm, config)]
     else:
-        receivers, notes, results = list(known_receivers(config, request.words)), [], []
+        receivers, notes, results = list(known_receivers(service, request.words)), [], []
         messages = [_note(r, service.device, request.user) for r in filter(_is_tested, receivers)]
     if len(messages) > _MOST_RECEIVERS:
         raise ValueError(f"a test is limited to {_MOST_RECEIVERS} receivers")
@@ -82,7 +82,7 @@ def _is_tested(receiver: Receiver) -> bool:
 
 
 def _receivers_of(alarm: Alarm) -> list[Receiver]:
-    definition = alarm.definition
+    definition = alarm.addressed
     return list(dict.fromkeys(chain(definition.receivers, *definition.escalation_receivers)))
 
 
@@ -107,6 +107,9 @@ def _notes_on(alarm: Alarm) -> Iterator[str]:
         yield f"{tag} is disabled or suppressed, so it would not be raised now"
     if alarm.state.error:
         yield f"{tag} has failed: {alarm.state.error}"
+    if alarm.definition.timed_lists is not None:
+        is_reached = any(r.channel.reaches_somebody for r in alarm.addressed.receivers)
+        yield "it went to those on call now" if is_reached else "nobody is on call for it now"
     if priority < alarm.context.min_priority:
         yield f"{tag} is below MinPriority, so a real alarm would reach nobody"
     if priority is Priority.DEBUG and any(r.channel is Channel.SMS for r in _receivers_of(alarm)):

@@ -15,10 +15,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pyalarm.api import overview
 from pyalarm.api.alarm import Alarm
+from pyalarm.api.alarm_api import client_of
 from pyalarm.api.client import AlarmError
 from pyalarm.api.kpi import site_kpis
 from pyalarm.api.live import LiveView
-from pyalarm.api.operating import Verb, operate
+from pyalarm.api.operating import Order, Verb, operate
 from pyalarm.web import metrics
 from pyalarm.web.access import SESSION_LIFE, Access
 from pyalarm.web.stream import stream
@@ -194,6 +195,7 @@ def _add_acting(app: FastAPI, view: LiveView, access: Access) -> None:
         """Acts on each alarm, and reports those for which it failed."""
         if (name := user(request)) is None:
             raise HTTPException(401, "log in to act on alarms")
-        chosen = dict.fromkeys(_find(view, command.alarms), True)
-        done, errors = operate(view.api, verb, chosen, command.comment, command.duration, name)
-        return Outcome(done=done, errors=errors)
+        chosen = dict.fromkeys(_find(view, command.alarms), "")
+        order = Order(verb, command.comment, command.duration, user=name)
+        done, errors = operate(client_of(view.api), order, chosen)
+        return Outcome(done=[alarm.tag for alarm in done], errors=errors)

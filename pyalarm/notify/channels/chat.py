@@ -6,7 +6,7 @@ import threading
 from functools import cache, lru_cache
 from typing import Any
 
-from pyalarm.config.secrets import reveal
+from pyalarm.config.secrets import reveal, without_tokens
 from pyalarm.config.settings import Settings
 from pyalarm.extras import MissingExtraError, require
 from pyalarm.levels import Priority
@@ -70,7 +70,7 @@ def notify(url: str, title: str, body: str, kind: str = "info") -> None:
     _last.outcome = None
     result = services.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT)
     if not result:
-        said = web.without_tokens(" ".join(entry.message for entry in result.logs()), url)
+        said = without_tokens(" ".join(entry.message for entry in result.logs()), url)
         raise _failure(_last.outcome, said or "the service refused it", url)
 
 

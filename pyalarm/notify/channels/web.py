@@ -14,7 +14,7 @@ from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from pyalarm.config.secrets import mask_error, reveal
+from pyalarm.config.secrets import reveal, without_tokens
 from pyalarm.config.settings import Settings
 from pyalarm.notify.failures import RefusedError, RetryError, SuspectError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, Message
@@ -23,7 +23,6 @@ from pyalarm.text import one_line, shorten
 _TRY_LATER = (408, 425, 429, 502, 503, 504)
 _LONGEST_WAIT = 3600.0
 _MAX_ANSWER = 10_000
-_SHORTEST_TOKEN = 8
 # Slack's and Mattermost's incoming webhooks, which take a text and no event.
 _CHAT_HOOK = re.compile(r"/services/T\w+/B\w+/\w+/?|.*/hooks/[a-z0-9]{26}/?")
 _CHAT_LENGTH = 4000
@@ -63,12 +62,6 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
     def redirect_request(self, *arguments: Any) -> None:
         return None
-
-
-def without_tokens(text: str, url: str) -> str:
-    parts = re.split(r"[/:@?&=]", url)
-    query = [pair for pair in url.partition("?")[2].split("&") if "=" in pair]
-    return mask_error(text, *query, *(part for part in parts if len(part) >= _SHORTEST_TOKEN))
 
 
 def send_webhook(message: Message, settings: Settings) -> None:

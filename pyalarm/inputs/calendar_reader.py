@@ -1,0 +1,125 @@
+"""Reads one iCalendar file or URL into shifts. It runs as a process of its own; see `calendars`."""
+
+import base64
+import codecs
+import json
+import re
+import resource
+import sys
+import urllib.request
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, tzinfo
+from typing import Any
+from urllib.parse import unquote, urlsplit
+from zoneinfo import ZoneInfo
+
+from pyalarm.extras import require
+from pyalarm.times import instant
+
+MOST_BYTES = 10_000_000
+MOST_SHIFTS = 20_000
+_MOST_MEMORY = 2**30
+_LONGEST_TITLE = 200
+
+
+def fetch(address: str) -> bytes:
+    url = urlsplit(re.sub(r"(?i)^webcals?:", "https:", address))
+    if url.scheme.lower() in ("http", "https"):
+        login, _, host = url.netloc.rpartition("@")
+        headers = {"User-Agent": "PyAlarm", "Accept": "text/calendar, */*"}
+        request = urllib.request.Request(url._replace(netloc=host).geturl(), headers=headers)
+        if login:
+            token = base64.b64encode(unquote(login).encode()).decode()
+            request.add_unredirected_header("Authorization", f"Basic {token}")
+        with urllib.request.urlopen(request) as answer:
+            data: bytes = answer.read(MOST_BYTES + 1)
+    else:
+        with open(unquote(url.path) if url.scheme == "file" else address, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    if len(data) > MOST_BYTES:
+        raise ValueError(f"it is larger than {MOST_BYTES // 10**6} MB")
+    return data
+
+
+def _text_of(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16").encode()
+    # A long line may have been folded in the middle of a letter.
+    data = re.sub(rb"\r?\n[ \t]", b"", re.sub(rb"\r+\n?", b"\n", data))
+    try:
+        text = data.decode("utf-8-sig").strip()
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace").strip()
+    if not text.upper().startswith("BEGIN:VCALENDAR"):
+        hint = "; is it a page that asks for a login?" * text.startswith("<")
+        raise ValueError(f"it is not an iCalendar file{hint}")
+    if not text.upper().endswith("END:VCALENDAR"):
+        raise ValueError("it is cut short")
+    return text
+
+
+def shifts_in(
+    data: bytes, zone: tzinfo | None, start: float, end: float
+) -> list[tuple[float, float, str]]:
+    calendars = require("icalendar", "calendar").Calendar.from_ical(_text_of(data), multiple=True)
+    shifts = sorted({s for calendar in calendars for s in _shifts(calendar, zone, start, end)})
+    if len(shifts) > MOST_SHIFTS:
+        raise ValueError(f"it has over {MOST_SHIFTS} shifts")
+    return shifts
+
+
+def _shifts(
+    calendar: Any, zone: tzinfo | None, start: float, end: float
+) -> Iterator[tuple[float, float, str]]:
+    for event in calendar.walk("VEVENT"):
+        if fault := _fault_of(event):
+            raise ValueError(f"the event {_title(event)!r} {fault}")
+    try:
+        ZoneInfo(str(calendar.get("X-WR-TIMEZONE", "UTC")))
+    except (LookupError, ValueError, OSError):
+        del calendar["X-WR-TIMEZONE"]  # only a hint, which some write in Windows' words
+    series = require("recurring_ical_events", "calendar").of(calendar)
+    for event in series.between(*(datetime.fromtimestamp(each, UTC) for each in (start, end))):
+        title = _title(event)
+        is_off = str(event.get("STATUS")).upper() == "CANCELLED" or re.match("Cancell?ed:", title)
+        if not is_off:
+            yield _instant(event["DTSTART"].dt, zone), _instant(event["DTEND"].dt, zone), title
+
+
+def _fault_of(event: Any) -> str | None:
+    """What would otherwise put a shift at the wrong time, or drop it, in silence."""
+    timing = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", "RECURRENCE-ID")
+    for name, _ in event.errors:
+        if name is None or name.upper() in timing:
+            return f"has a faulty {name or 'line'}"
+    if "DTSTART" not in event:
+        return "has no start"
+    for field in filter(None, map(event.get, ("DTSTART", "DTEND"))):
+        if "TZID" in field.params and isinstance(field.dt, datetime) and not field.dt.tzinfo:
+            return f"is in the unknown zone {field.params['TZID']}"
+    return None
+
+
+def _title(event: Any) -> str:
+    return " ".join(str(event.get("SUMMARY", "")).split())[:_LONGEST_TITLE]
+
+
+def _instant(moment: date, zone: tzinfo | None) -> float:
+    return instant(
+        moment if isinstance(moment, datetime) else datetime.combine(moment, time()), zone
+    )
+
+
+def main() -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
+    address, zone, start, end = json.load(sys.stdin)
+    answer: dict[str, object]
+    try:
+        answer = {"shifts": shifts_in(fetch(address), ZoneInfo(zone) if zone else None, start, end)}
+    except Exception as error:
+        answer = {"error": getattr(error, "strerror", "") or str(error) or type(error).__name__}
+    json.dump(answer, sys.stdout)
+
+
+if __name__ == "__main__":
+    main()

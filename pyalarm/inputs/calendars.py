@@ -1,0 +1,36 @@
+"""Reads a calendar in a process of its own, which no slow server or endless rule can outlast."""
+
+import json
+import subprocess
+import sys
+
+from pyalarm.config.on_call import Calendar, Shift
+from pyalarm.config.secrets import reveal, without_tokens
+from pyalarm.text import one_line, shorten
+
+TIMEOUT = 30.0
+
+
+class CalendarError(Exception):
+    pass
+
+
+def read_calendar(calendar: Calendar, start: float, end: float) -> list[Shift]:
+    command = [sys.executable, "-P", "-m", "pyalarm.inputs.calendar_reader"]
+    try:
+        address = reveal(calendar.address, in_url=True)
+        wanted = json.dumps([address, calendar.time_zone, start, end])
+        done = subprocess.run(
+            command, input=wanted, capture_output=True, text=True, timeout=TIMEOUT, check=True
+        )
+        answer = json.loads(done.stdout)
+    except subprocess.TimeoutExpired:
+        raise CalendarError(f"it was not read within {TIMEOUT:g} s") from None
+    except subprocess.CalledProcessError as error:
+        raise CalendarError(f"its reader ended with status {error.returncode}") from None
+    except (LookupError, OSError, ValueError) as error:
+        raise CalendarError(str(error)) from None
+    if cause := answer.get("error"):
+        cause = without_tokens(cause, address) if "://" in address else cause
+        raise CalendarError(shorten(one_line(cause), 300))
+    return [Shift(*shift) for shift in answer["shifts"]]

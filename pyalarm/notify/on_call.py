@@ -1,0 +1,68 @@
+"""Who is on call at a given time, why, and who is next."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any, NamedTuple
+
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar
+from pyalarm.config.rota import Rota, Shifts
+from pyalarm.config.secrets import mask_urls
+from pyalarm.text import did_you_mean
+from pyalarm.times import format_zoned
+
+_LOOK_AHEAD = 31 * 86400.0
+
+
+class Copy(NamedTuple):
+    """Of a calendar."""
+
+    read_at: float | None
+    error: str | None
+
+
+def describe_on_call(
+    config: GroupConfig, alias: str, moment: float, shifts: Shifts, copies: Mapping[Calendar, Copy]
+) -> dict[str, Any]:
+    """Of that alias, or of each that has a line in `OnCall`. Raises LookupError."""
+    rota, alias = config.rota, alias.upper()
+    if alias and alias not in rota.book.names:
+        raise LookupError(f"there is no alias {alias}{did_you_mean(alias, rota.book.names)}")
+    aliases = [alias] if alias else sorted(rota.book.duties)
+    return {
+        "time": moment,
+        "time_zone": config.settings.time_zone,
+        "aliases": [_describe(rota, name, moment, shifts) for name in aliases],
+        "problems": sorted(_problems(config, moment, copies)),
+    }
+
+
+def _describe(rota: Rota, alias: str, moment: float, shifts: Shifts) -> dict[str, Any]:
+    turn, *later = islice(rota.turns(alias, moment, moment + _LOOK_AHEAD, shifts), 2)
+    duty = rota.book_at(moment, shifts).duty_of(alias)
+    return {
+        "alias": alias,
+        "receivers": list(map(str, turn.receivers)),
+        "items": mask_urls(duty.items if duty else rota.book.aliases.get(alias, "")),
+        "because": duty.label if duty else "PhoneBook" * (alias in rota.book.aliases),
+        "until": turn.end if later else None,
+        "next": [str(receiver) for each in later for receiver in each.receivers],
+        "overrides": [
+            {"from": n.span[0], "until": n.span[1], "items": mask_urls(n.items), "because": n.label}
+            for n in rota.lines
+            if n.place == "OnCallOverrides" and n.alias == alias and n.span[1] > moment
+        ],
+    }
+
+
+def _problems(config: GroupConfig, moment: float, copies: Mapping[Calendar, Copy]) -> Iterator[str]:
+    places = ("TimeZone", "Schedules", "OnCall", "OnCallOverrides")
+    yield from (str(problem) for problem in config.problems if problem.property in places)
+    for calendar, (read_at, error) in copies.items():
+        if read_at is None:
+            yield f"the calendar {calendar} has not been read" + f": {error}" * bool(error)
+        elif not -CALENDAR_BACK <= moment - read_at <= CALENDAR_AHEAD:
+            yield f"the copy of the calendar {calendar} does not reach that time"
+        elif error:
+            when = format_zoned(read_at, zone=config.settings.zone)
+            yield f"the calendar {calendar} cannot be read, so its copy of {when} is used: {error}"
