@@ -136,7 +136,7 @@ def test_the_demo_tells_its_story_on_loopback_and_leaves_nothing_running(site):
             "SMS    to",
         ):
             wait_for(lambda line=line: line in demo.output, timeout=90, what=line)
-        assert "mail   to vacuum@example.org: PRESSURE_HIGH ALARM" in demo.output
+        assert re.search("mail   to vacuum-[ab]@example.org: PRESSURE_HIGH ALARM", demo.output)
         children = psutil.Process(demo.pid).children(recursive=True)
         sockets = [c for p in (psutil.Process(demo.pid), *children) for c in p.net_connections()]
         assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}

@@ -34,6 +34,7 @@ def test_a_dead_source_is_one_cause_that_is_told_once_through_a_crash(site, smtp
     assert "Affects 4 blind alarms: A0, A1, B0, B1" in mail.body
     wait_for(lambda: pushed[-1] == 2)
     since = causes(first)["source"]["since"]
+    first.settle()  # a message whose sending is not yet recorded would go again
     first.crash_and_restart()
     assert "A0, A1, B0, B1 on lab/ct/0, lab/ct/1" in alarmctl("status", site=site, status=1)
     assert causes(first)["source"]["since"] == since
