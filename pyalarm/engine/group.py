@@ -275,7 +275,7 @@ class Group:
         self._update_gate()
         for batch in batches:
             alarms = batch.alarms
-            if self._lateness:
+            if self._lateness and self._lateness.concerns(batch):
                 alarms = [alarm for alarm in alarms if not self._waits(alarm)]
             self._evaluate(alarms, is_cycle=True)
 
@@ -285,6 +285,8 @@ class Group:
         if not self._lateness.is_waiting(alarm, shared):
             return False
         own = alarm.condition.inputs if alarm.condition else ()
+        if len(own) < 2 and not (shared or alarm.end_when or alarm.suppress_when):
+            return True  # it is this input that is late
         late = self._lateness.among(own)
         switches = {*alarm.inputs, *shared}.difference(own)
         is_known = len(late) < len(own) and all(s.latest is not NOT_READ for s in switches)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from pyalarm.engine.alarm import Alarm
-from pyalarm.engine.plan import Plan
+from pyalarm.engine.plan import Batch, Plan
 from pyalarm.formula.readings import NOT_READ, Input
 
 
@@ -37,18 +37,24 @@ class Lateness:
         else:
             self._late.pop(source, None)
 
+    def concerns(self, batch: Batch) -> bool:
+        is_on_time = batch.sources.isdisjoint(self._late)
+        return not (is_on_time and self._lacking.keys().isdisjoint(batch.alarms))
+
     def among(self, inputs: Iterable[Input]) -> set[Input]:
         return {each for each in inputs if each in self._late.get(each.source, ())}
 
-    def is_waiting(self, alarm: Alarm, shared: Iterable[Input]) -> bool:
+    def is_waiting(self, alarm: Alarm, shared: Collection[Input]) -> bool:
         """Whether the alarm must pass this cycle. `shared` are the inputs of `Enabled`.
 
         A switch such as `SuppressWhen` holds nothing up: it keeps its last reading, if it has one.
         """
         own = alarm.condition.inputs if alarm.condition else ()
-        unread = [each for each in (*alarm.inputs, *shared) if each.latest is NOT_READ]
         # Not all that are late now, or two slow sources might never be on time together.
-        lacking = self.among([*self._lacking.pop(alarm, own), *unread])
+        awaited = self._lacking.pop(alarm, None)
+        lacking = self.among(awaited or own)
+        if awaited or shared or alarm.end_when or alarm.suppress_when:
+            lacking |= self.among(i for i in (*alarm.inputs, *shared) if i.latest is NOT_READ)
         self._counted.discard(alarm)
         if lacking:
             self._lacking[alarm] = lacking

@@ -5,6 +5,7 @@ A device serves one call at a time, so it gets one at a time.
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +24,9 @@ FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
 _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
 _QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
+_RETRIAL_PERIOD = (
+    3.0  # of a source that may only be slow because its server gets many calls at once
+)
 _CONNECT_SPACING = 0.004  # spares the database a thousand look-ups at once
 
 
@@ -75,6 +79,7 @@ class Sources:
         self.connectors = Workers("connect", most_for_speed=4)
         self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
         self._next_connection = 0.0
+        self.calls: Counter[str | None] = Counter()  # that have ended, by server
         self.wakes: list[Callable[[], None]] = []
 
     def __getitem__(self, name: str) -> "Source":
@@ -127,6 +132,7 @@ class Source:
         self._server: str | None = None  # None: not connected
         self._call: _Call | None = None
         self._timeout = 0.0
+        self._retrial = -1
         self._is_busy = self._is_slow = False
 
     def ask(self, request: Request) -> None:
@@ -177,15 +183,26 @@ class Source:
             sources.wait_to_connect()
         with lock:
             call = self._next_call(started_at := time.monotonic())
+            server, calls_before = self._server, sources.calls[self._server]
         while call:
             outcome = self._make(call)
             with lock:
                 now = time.monotonic()
-                self._is_slow = now - started_at > SLOW_JOB
+                sources.calls[server] += 1
+                self._judge_speed(now - started_at, sources.calls[server] - calls_before, now)
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
                 while sources.wakes and not sources.readers.has_queue:
                     sources.wakes.pop()()
+
+    def _judge_speed(self, took: float, calls: int, now: float) -> None:
+        """Slow sources are all read at once, which alone can keep those of one server slow.
+
+        So, if the server has answered many `calls` meanwhile, they all queue again now and then.
+        """
+        self._is_slow, retrial = took > SLOW_JOB, int(now / _RETRIAL_PERIOD)
+        if self._is_slow and took / calls < SLOW_JOB and retrial != self._retrial:
+            self._is_slow, self._retrial = False, retrial
 
     def _next_call(self, now: float) -> _Call | None:
         waiting, self._call = self._waiting, None

@@ -2,6 +2,7 @@ import contextlib
 import threading
 
 from pyalarm.demo.sandbox import wait_for
+from pyalarm.inputs.source import Sources
 from pyalarm.workers import Workers
 
 
@@ -28,3 +29,14 @@ def test_a_job_that_raises_stops_no_other(caplog):
         workers.submit(done.set)
         assert done.wait(30)
     wait_for(lambda: "ZeroDivisionError" in caplog.text and not threads())
+
+
+def test_sources_that_slow_each_other_down_queue_again_and_a_slow_one_does_not():
+    with contextlib.closing(Sources()) as sources:
+        crowded, alone = sources["a/b/crowded"], sources["a/b/alone"]
+        seen = []
+        for now in (10.0, 11.0, 13.0):
+            crowded._judge_speed(0.4, 200, now)
+            alone._judge_speed(0.4, 1, now)
+            seen.append((crowded._is_slow, alone._is_slow))
+    assert seen == [(False, True), (True, True), (False, True)]
