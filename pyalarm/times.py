@@ -72,8 +72,10 @@ def parse_coming(text: str, now: float, zone: tzinfo | None) -> float:
     if re.fullmatch(r"\d{10}(\.\d*)?", text) and float(text) >= _FIRST_EPOCH:
         return float(text)
     try:
+        if match := re.fullmatch(rf"({DATE}) ({CLOCK})", text):
+            return instant(datetime.fromisoformat(match[1]) + time_of_day(match[2]), zone)
         if re.match(DATE, text):
-            return instant(datetime.fromisoformat(re.sub(r" (\d:)", r" 0\1", text)), zone)
+            return instant(datetime.fromisoformat(text), zone)
         if match := re.fullmatch(rf"(?:([A-Za-z]+) ?)?({CLOCK})?", text):
             return _next_such_time((match[1] or "").lower(), match[2] or "", now, zone)
         if text[-1].isalpha():

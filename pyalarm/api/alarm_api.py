@@ -5,6 +5,7 @@ import math
 import re
 import time
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 from pyalarm.api import operating, reconfiguring
@@ -190,15 +191,15 @@ class AlarmAPI(Mapping[str, Alarm]):
         comment: str = "",
         timeout: str | float = "",
         *,
-        start: str | float | None = None,
+        start: datetime | str | float | None = None,
         user: str | None = None,
     ) -> None:
         """Of a tag, a pattern or an `@area`. With a `start` it is a planned window."""
         alarms = dict.fromkeys(self.select(name), name * (name not in self))
-        if isinstance(start, str):
+        if isinstance(start, datetime | str):
             zone = operating.zone_of(self._client, next(iter(alarms)).device)
             try:
-                start = parse_coming(start, time.time(), zone)
+                start = parse_coming(str(start), time.time(), zone)
             except ValueError as error:
                 raise AlarmError(str(error)) from None
         order = operating.Order("disable", comment, str(timeout), start, user)

@@ -102,6 +102,10 @@ class Coverage:
                 )
                 yield Problem("OnCall", line.number, cause, "see alarmctl oncall", is_warning=True)
             for shift in self._shifts.get(line.calendar, ()) if line.calendar else ():
-                if shift.end > self._now and not self._rota.named_in(shift.title, line):
+                is_named = self._rota.named_in(shift.title, line)
+                if shift.fault and is_named:
+                    cause = f"the event {shift.title!r} {shift.fault}, so it is left out"
+                    yield Problem("OnCall", line.number, cause, "correct it", is_warning=True)
+                elif shift.end > self._now and not is_named:
                     cause = f"the event {shift.title!r} names no alias of the PhoneBook"
                     yield Problem("OnCall", line.number, cause, "add or name one", is_warning=True)

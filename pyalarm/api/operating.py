@@ -43,7 +43,7 @@ def operate(
     for alarm, scope in alarms.items():
         if alarm.device in running and (alarm not in states or _applies(order, states[alarm])):
             try:
-                _send(client, order, alarm, scope.replace(",", " "))
+                _send(client, order, alarm, scope.replace(",", " ").rstrip("/"))
                 done.append(alarm)
             except AlarmError as error:
                 errors.append(str(error))

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import math
+import re
 import time
 from datetime import tzinfo
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 
 from pyalarm.api.alarm_api import AlarmAPI
 from pyalarm.api.client import AlarmError
-from pyalarm.times import parse_coming, parse_duration, parse_recent, parse_time
+from pyalarm.times import DATE, parse_coming, parse_duration, parse_recent, parse_time
 
 
 def _complete_tag(incomplete: str) -> list[str]:
@@ -72,6 +73,7 @@ def span(start: str, duration: str, until: str, zone: tzinfo | None) -> tuple[fl
     if duration and until:
         raise AlarmError("give either --for or --until")
     if until:
+        until += " 24:00" * bool(re.fullmatch(DATE, until.strip()))  # as in a schedule
         is_from_today = until.strip().lower().startswith(("to", "in "))
         if (seconds := coming(until, zone, None if is_from_today else begins + 61) - begins) <= 0:
             raise AlarmError("--until must be after the start")

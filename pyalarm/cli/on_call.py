@@ -14,7 +14,7 @@ from pyalarm.api.client import AlarmError, Client, Json
 from pyalarm.api.editing import editing
 from pyalarm.api.operating import zone_of
 from pyalarm.cli.arguments import AsJson, Comment, Duration, Start, Until, coming, span
-from pyalarm.cli.output import fail_if, print_json, print_table, say
+from pyalarm.cli.output import complain, fail_if, print_json, print_table, say
 from pyalarm.text import listing
 from pyalarm.times import format_span, format_zoned
 
@@ -61,7 +61,11 @@ def oncall(
     else:
         _print(answer, zone)
     nobody = dict.fromkeys(row["alias"] for row in answer["aliases"] if not row["receivers"])
-    fail_if([*answer["problems"], *(f"{name} reaches nobody at that time" for name in nobody)])
+    problems = [*answer["problems"], *(f"{name} reaches nobody at that time" for name in nobody)]
+    if not (receivers or cancels):
+        return fail_if(problems)
+    for problem in problems:
+        complain(f"warning: {problem}")
 
 
 def _print(answer: Json, zone: tzinfo | None) -> None:

@@ -11,6 +11,7 @@ import typer
 
 from pyalarm.api.alarm import Alarm
 from pyalarm.api.alarm_api import AlarmAPI, client_of
+from pyalarm.api.client import Json
 from pyalarm.api.operating import Order, disablings, operate, states_of, zone_of
 from pyalarm.cli.arguments import AsJson, Comment, Duration, Names, Start, Until, span
 from pyalarm.cli.output import (
@@ -27,7 +28,8 @@ from pyalarm.text import counted, listing
 from pyalarm.times import format_duration, format_span, format_zoned
 
 _MANY, _LONG = 20, 7 * 86400.0
-_DONE = {"acknowledge": "acknowledged", "reset": "reset", "enable": "enabled"}
+_DONE = {"acknowledge": "acknowledged", "reset": "reset"}
+IsSure = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 
 
 def _select(api: AlarmAPI, names: list[str]) -> dict[Alarm, str]:
@@ -46,21 +48,34 @@ def _run(api: AlarmAPI, order: Order, alarms: dict[Alarm, str], as_json: bool, d
     tell = complain if as_json else say
     zone = zone_of(client, done[0].device) if states else None
     for alarm in done:
-        found = states.get(alarm, {}).get("disablings", [])
-        last = next((each for each in found if not each["planned"]), None)
-        is_own = last and order.verb == "disable" and last["scope"] == alarms[alarm]
-        if last and order.start is None and not (is_own and last["comment"] == order.comment):
+        last = next(iter(_in_force(states.get(alarm, {}))), None)
+        if last and order.start is None and not _is_made_by(order, last):
             tell(f"{alarm.tag} stays {disabling_text(last, zone)}")
         elif not as_json:
             tell(f"{alarm.tag} {did}")
     if done and order.verb == "disable" and as_json:
         tell(did)
-    planned = (each for each in disablings(states.values()) if each["planned"] and order.start)
-    if ids := [each["id"] for each in planned if abs(each["from"] - order.start) < 1]:
-        tell(f"To take it back: alarmctl cancel {' '.join(dict.fromkeys(ids))}")
+    planned = [each for each in disablings(states.values()) if each["planned"]]
+    if order.start and (ids := [each["id"] for each in planned if _is_made_by(order, each)]):
+        tell(f"To take it back: alarmctl cancel {' '.join(ids)}")
     if not (done or errors or as_json):
         say(f"There was nothing to {order.verb}.")
     fail_if(errors)
+
+
+def _in_force(alarm: Json) -> list[Json]:
+    return [each for each in alarm.get("disablings", ()) if not each["planned"]]
+
+
+def _is_made_by(order: Order, each: Json) -> bool:
+    length = each["until"] and round(each["until"] - each["from"])
+    wanted = round(float(order.duration)) if order.duration else None
+    is_same = (each["comment"], length) == (order.comment, wanted)
+    return (
+        order.verb == "disable"
+        and is_same
+        and abs(each["from"] - (order.start or each["from"])) < 1
+    )
 
 
 def _operate(order: Order, names: list[str], as_json: bool) -> None:
@@ -78,9 +93,21 @@ def reset(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
     _operate(Order("reset", comment), names, as_json)
 
 
-def enable(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
-    """Watch disabled alarms again."""
-    _operate(Order("enable", comment), names, as_json)
+def enable(
+    names: Names, comment: Comment = "", is_sure: IsSure = False, as_json: AsJson = False
+) -> None:
+    """Watch disabled alarms again. Planned windows stay; see cancel."""
+    api = AlarmAPI()
+    alarms, client = _select(api, names), client_of(api)
+    states = states_of(client, [alarm for alarm, scope in alarms.items() if scope])
+    found = {alarm: _in_force(state) for alarm, state in states.items()}
+    own = {a: each[0] for a, each in found.items() if each and not any(d["scope"] for d in each)}
+    zone = zone_of(client, next(iter(own)).device) if own else None
+    for alarm, each in own.items():
+        complain(f"note: {alarm.tag} was itself {disabling_text(each, zone)}")
+    if own and not is_sure and sys.stdin.isatty():
+        typer.confirm(f"Enable {counted(len(own), 'such alarm')} too?", abort=True, err=True)
+    _run(api, Order("enable", comment), alarms, as_json, "enabled")
 
 
 def disable(
@@ -89,7 +116,7 @@ def disable(
     duration: Duration = "",
     start: Start = "",
     until: Until = "",
-    is_sure: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+    is_sure: IsSure = False,
     as_json: AsJson = False,
 ) -> None:
     """Shelve alarms, now or in a planned window; shelve does the same."""

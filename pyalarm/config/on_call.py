@@ -33,6 +33,7 @@ class Shift(NamedTuple):
     start: float
     end: float
     title: str
+    fault: str = ""  # of an event that cannot be placed, and so is never in force
 
 
 class Line(NamedTuple):

@@ -150,6 +150,9 @@ class PhoneBook:
     def _expand_timed(self, alias: str, path: tuple[str, ...]) -> Expansion:
         """Within its own duties, an alias stands for its line in the phone book."""
         found = Expansion(is_timed=True)
+        marks = [name for name in path if name.startswith(_ON_CALL)]
+        if _ON_CALL + alias in marks[:-1]:
+            return found  # two who have swapped, of whom each then means the other
         for duty in () if _ON_CALL + alias in path else self.duties[alias]:
             found = found.join(Expansion(self._of_duty(alias, duty, path)))
             if found.receivers and not self._is_timeless:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pyalarm.config.on_call import ALWAYS, Calendar, Line, Shift, read_lines, read_schedules
 from pyalarm.config.problems import Problem
-from pyalarm.config.receivers import UNKNOWN_ALIAS, Duty, PhoneBook, Receiver
+from pyalarm.config.receivers import UNKNOWN_ALIAS, Channel, Duty, PhoneBook, Receiver
 from pyalarm.config.settings import Settings
 
 Shifts = Mapping[Calendar, Sequence[Shift]]
@@ -76,8 +76,33 @@ class Rota:
         while at < len(words):
             sizes = (n for n in range(_MOST_WORDS, 0, -1) if words[at : at + n] in self._by_words)
             size = next(sizes, 1)
-            yield self._by_words.get(words[at : at + size], "")
+            if "".join(name := words[at : at + size]) != "oncall":  # it only heads the title
+                yield self._by_words.get(name, "")
             at += size
+
+    def depends_on(self, items: str, alias: str) -> bool:
+        """Whether they name that alias, be it through others and at any time."""
+        marker = Receiver(Channel.MAIL, "marker@example.invalid")
+        duties = {**self.book.duties, alias: [Duty(marker.address, "")]}
+        return marker in PhoneBook(self._settings, duties, is_timeless=True).expand(items).receivers
+
+    def trouble(self, line: Line, moment: float, shifts: Shifts) -> tuple[str, str] | None:
+        """What is wrong in the copy of that line's calendar, and the details."""
+        if line.calendar is None or (own := shifts.get(line.calendar)) is None:
+            return None
+        for shift in own:
+            if shift.fault and self.named_in(shift.title, line):
+                return "has a faulty event", f"{shift.title!r} {shift.fault}, so it is left out"
+        if all(shift.end <= moment for shift in own):
+            return "has run out", "it holds no more shifts"
+        if line.schedule and not line.schedule.holds(moment):
+            return None
+        titles = [shift.title for shift in own if shift.start <= moment < shift.end]
+        if titles and not any(self.named_in(title, line) for title in titles):
+            return "names nobody", f"{titles[0]!r} holds no alias of the PhoneBook"
+        if not self.book_at(moment, shifts).expand(line.alias).receivers:
+            return "names nobody", "it has no shift then, and no other line stands in"
+        return None
 
     def edges(self, start: float, end: float, shifts: Shifts) -> list[float]:
         """From `start`, each moment at which a schedule or a calendar may change."""

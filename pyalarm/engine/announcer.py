@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pyalarm.engine import announcing
-from pyalarm.engine.audience import ENDS, NO_AUDIENCE, Audience, Listeners
+from pyalarm.engine.audience import ENDS, NO_AUDIENCE, Audience, Listeners, heard_by
 from pyalarm.engine.events import ACK_EXPIRY, NOBODY, Event, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
 
@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from pyalarm.engine.alarm import Alarm
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
-_NOBODY_ON_CALL = Operator(comment="nobody was on call when it was raised")
+_NOBODY_ON_CALL = Operator(comment="nobody is on call")
+_TOLD_LATE = Operator(comment="nobody was known to be on call at the time")
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
 
 
@@ -65,11 +66,30 @@ def announce_what_is_due(alarm: "Alarm") -> None:
         if step is None:
             announce(alarm, kind)
             continue
-        alarm.emit(alarm.event(kind, audience=listeners(alarm).of_escalation(step)))
+        audience = listeners(alarm).of_escalation(step)
+        is_unheard = alarm.definition.timed_lists is not None and not audience.receivers
+        state.unheard_steps = (*(s for s in state.unheard_steps if s < step), *[step] * is_unheard)
+        alarm.emit(alarm.event(kind, _NOBODY_ON_CALL if is_unheard else NOBODY, audience))
         _tell_if_returned(alarm)
-    is_timed = alarm.definition.timed_lists is not None
-    if is_timed and (audience := listeners(alarm).of_unheard_alarm()).receivers:
-        _tell_late(alarm, alarm.event(EventKind.ALARM, _NOBODY_ON_CALL), audience)
+    if alarm.definition.timed_lists is not None and state.phase is Phase.UNACK:
+        _tell_what_nobody_heard(alarm)
+
+
+def _tell_what_nobody_heard(alarm: "Alarm") -> None:
+    state = alarm.state
+    if not any(receiver.channel.reaches_somebody for receiver in heard_by(state)):
+        tell_those_on_call(alarm)
+    for step in state.unheard_steps:
+        is_due = step < min(state.escalated, len(alarm.definition.options.escalations))
+        if is_due and (audience := listeners(alarm).of_escalation(step)).receivers:
+            state.unheard_steps = tuple(s for s in state.unheard_steps if s != step)
+            _tell_late(alarm, alarm.event(EventKind.ESCALATED, _TOLD_LATE), audience)
+
+
+def tell_those_on_call(alarm: "Alarm") -> None:
+    if not alarm.context.muted and (audience := listeners(alarm).of_missed_alarm()).receivers:
+        _tell_late(alarm, alarm.event(EventKind.ALARM, _TOLD_LATE), audience)
+        alarm.context.changes.touched.add(alarm.key)
 
 
 def _tell_if_returned(alarm: "Alarm") -> None:

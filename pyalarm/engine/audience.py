@@ -99,9 +99,8 @@ class Listeners:
         due = self._within_limit([r for r in self._own if self._hears_more(r, is_reminder=True)])
         return self._tell(chain(due, self._misled, self._newly_on_call), Word.RAISED)
 
-    def of_unheard_alarm(self) -> Audience:
-        is_heard = any(receiver.channel.reaches_somebody for receiver in self._heard)
-        return self._tell(() if is_heard else self._newly_on_call, Word.RAISED)
+    def of_missed_alarm(self) -> Audience:
+        return self._tell(self._newly_on_call, Word.RAISED)
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]

@@ -20,6 +20,7 @@ def make(
 ) -> Disabling:
     """All alarms of one command get the same id, on whichever device they are."""
     name = f"{scope.lower() or alarm.key} {start and round(start)} {seconds and round(seconds)}"
+    name += f" {operator.user} {operator.comment}"
     begins = alarm.now.wall if start is None else start
     until = None if seconds is None else begins + seconds
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:7]
@@ -34,6 +35,9 @@ def add(alarm: Alarm, new: Disabling) -> None:
         state.disablings += (new,)
         return _note(alarm, EventKind.PLANNED, new, Operator(new.user, new.comment))
     if not (new.scope or new.is_planned):
+        for each in in_force(alarm):
+            if _end(each) > _end(new):
+                _note(alarm, EventKind.CANCELLED, each, Operator(new.user, new.comment))
         state.disablings = tuple(
             d for d in state.disablings if d.is_planned or (d.scope and _end(d) <= _end(new))
         )
@@ -42,8 +46,8 @@ def add(alarm: Alarm, new: Disabling) -> None:
 
 def end(alarm: Alarm, is_ended: Callable[[Disabling], bool], operator: Operator) -> None:
     state, had_any = alarm.state, bool(in_force(alarm))
-    ended = list(filter(is_ended, state.disablings))
-    state.disablings = tuple(each for each in state.disablings if each not in ended)
+    ended = list(filter(is_ended, listed(alarm)))
+    state.disablings = tuple(each for each in listed(alarm) if each not in ended)
     remaining = in_force(alarm)
     if remaining and not all(each.is_planned for each in ended):
         _set_end(alarm, remaining)
@@ -55,10 +59,14 @@ def end(alarm: Alarm, is_ended: Callable[[Disabling], bool], operator: Operator)
 
 
 def enable(alarm: Alarm, operator: Operator, scope: str) -> None:
-    """For an area or a pattern that has been disabled, it ends that disabling alone."""
+    """For an area or a pattern that has been disabled, it ends that disabling alone.
+
+    Failing that, it ends those of other areas and patterns, and only failing those the alarm's own.
+    """
     running = in_force(alarm)
-    own = [each for each in running if scope and each.scope.lower() == scope.lower()]
-    end(alarm, (own or running).__contains__, operator)
+    wide = [each for each in running if scope and each.scope]
+    same = [each for each in wide if each.scope.lower() == scope.lower()]
+    end(alarm, (same or wide or running).__contains__, operator)
 
 
 def run_due(alarm: Alarm) -> None:

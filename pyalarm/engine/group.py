@@ -354,6 +354,12 @@ class Group:
 
     # Commands.
 
+    def tell_those_on_call(self) -> None:
+        """A calendar has been read for the first time, so others may have been told so far."""
+        for alarm in self.alarms.values():
+            if alarm.definition.timed_lists is not None:
+                announcer.tell_those_on_call(alarm)
+
     def select(self, name: str) -> list[Alarm]:
         """The alarm with this tag, or those of `@area`. Raises LookupError if there is none."""
         name = name.strip()

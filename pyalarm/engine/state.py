@@ -65,6 +65,7 @@ class AlarmState:
     input_counts: Mapping[str, int] = field(default_factory=lambda: _NO_VALUES)
     messages: int = 0
     escalated: int = 0
+    unheard_steps: tuple[int, ...] = ()  # of escalation, for which nobody was on call
     # Each receiver's last word. None in the state of a server that did not note it.
     heard: Mapping[str, str] | None = field(default_factory=lambda: _NO_VALUES)
     told_as: tuple[str, ...] = ()  # its tag and AlertOnRecovery, should its definition be deleted
@@ -127,7 +128,7 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         state.live_level, state.input_counts = Level(state.live_level), dict(state.input_counts)
         state.causes, state.inputs = tuple(state.causes), tuple(state.inputs)
         state.heard = None if state.heard is None else dict(state.heard)
-        state.told_as = tuple(state.told_as)
+        state.told_as, state.unheard_steps = tuple(state.told_as), tuple(state.unheard_steps)
         state.former = tuple((tag, until) for tag, until in state.former)
         if state.unknown is not None:
             cause, via = Unknown(*state.unknown)

@@ -18,7 +18,6 @@ _NOUNS = {
     **dict.fromkeys((Kind.SOURCE, Kind.FORMULA), "blind alarm"),
     Kind.CHANNEL: "receiver",
     Kind.UNDELIVERED: "message",
-    Kind.CALENDAR: "rota",
 }
 _ADVICE = {
     Kind.CYCLE: "Read the server's log, and restart it.",

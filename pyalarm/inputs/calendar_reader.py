@@ -8,7 +8,7 @@ import resource
 import sys
 import urllib.request
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any
 from urllib.parse import unquote, urlsplit
 from zoneinfo import ZoneInfo
@@ -60,7 +60,7 @@ def _text_of(data: bytes) -> str:
 
 def shifts_in(
     data: bytes, zone: tzinfo | None, start: float, end: float
-) -> list[tuple[float, float, str]]:
+) -> list[tuple[float, float, str, str]]:
     calendars = require("icalendar", "calendar").Calendar.from_ical(_text_of(data), multiple=True)
     shifts = sorted({s for calendar in calendars for s in _shifts(calendar, zone, start, end)})
     if len(shifts) > MOST_SHIFTS:
@@ -70,10 +70,12 @@ def shifts_in(
 
 def _shifts(
     calendar: Any, zone: tzinfo | None, start: float, end: float
-) -> Iterator[tuple[float, float, str]]:
+) -> Iterator[tuple[float, float, str, str]]:
     for event in calendar.walk("VEVENT"):
-        if fault := _fault_of(event):
-            raise ValueError(f"the event {_title(event)!r} {fault}")
+        if fault := _fault_of(event, zone):
+            calendar.subcomponents[:] = [c for c in calendar.subcomponents if c is not event]
+            if not _is_past(event, start):
+                yield 0.0, 0.0, _title(event), fault
     try:
         ZoneInfo(str(calendar.get("X-WR-TIMEZONE", "UTC")))
     except (LookupError, ValueError, OSError):
@@ -83,10 +85,12 @@ def _shifts(
         title = _title(event)
         is_off = str(event.get("STATUS")).upper() == "CANCELLED" or re.match("Cancell?ed:", title)
         if not is_off:
-            yield _instant(event["DTSTART"].dt, zone), _instant(event["DTEND"].dt, zone), title
+            first, last = event["DTSTART"].dt, event["DTEND"].dt
+            last += timedelta(days=first == last and not isinstance(last, datetime))
+            yield _instant(first, zone), _instant(last, zone), title, ""
 
 
-def _fault_of(event: Any) -> str | None:
+def _fault_of(event: Any, zone: tzinfo | None) -> str | None:
     """What would otherwise put a shift at the wrong time, or drop it, in silence."""
     timing = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", "RECURRENCE-ID")
     for name, _ in event.errors:
@@ -97,7 +101,24 @@ def _fault_of(event: Any) -> str | None:
     for field in filter(None, map(event.get, ("DTSTART", "DTEND"))):
         if "TZID" in field.params and isinstance(field.dt, datetime) and not field.dt.tzinfo:
             return f"is in the unknown zone {field.params['TZID']}"
-    return None
+    first = event["DTSTART"].dt
+    if "DTEND" in event:
+        length = _instant(event["DTEND"].dt, zone) - _instant(first, zone)
+        if length < 0 or (length == 0 and isinstance(first, datetime)):
+            return "does not end after it starts"
+    return (
+        "has no end"
+        if isinstance(first, datetime) and not {"DTEND", "DURATION"} & {*event}
+        else None
+    )
+
+
+def _is_past(event: Any, start: float) -> bool:
+    try:
+        last = max(_instant(event[name].dt, UTC) for name in ("DTSTART", "DTEND") if name in event)
+    except (AttributeError, ValueError):
+        return False
+    return last < start and "RRULE" not in event and "RDATE" not in event
 
 
 def _title(event: Any) -> str:

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar
+from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Line
 from pyalarm.config.rota import Rota, Shifts
 from pyalarm.config.secrets import mask_urls
 from pyalarm.text import did_you_mean
@@ -33,7 +33,7 @@ def describe_on_call(
         "time": moment,
         "time_zone": config.settings.time_zone,
         "aliases": [_describe(rota, name, moment, shifts) for name in aliases],
-        "problems": sorted(_problems(config, moment, copies)),
+        "problems": sorted(_problems(config, alias, moment, shifts, copies)),
     }
 
 
@@ -55,14 +55,28 @@ def _describe(rota: Rota, alias: str, moment: float, shifts: Shifts) -> dict[str
     }
 
 
-def _problems(config: GroupConfig, moment: float, copies: Mapping[Calendar, Copy]) -> Iterator[str]:
+def _problems(
+    config: GroupConfig, alias: str, moment: float, shifts: Shifts, copies: Mapping[Calendar, Copy]
+) -> Iterator[str]:
     places = ("TimeZone", "Schedules", "OnCall", "OnCallOverrides")
     yield from (str(problem) for problem in config.problems if problem.property in places)
-    for calendar, (read_at, error) in copies.items():
-        if read_at is None:
-            yield f"the calendar {calendar} has not been read" + f": {error}" * bool(error)
-        elif not -CALENDAR_BACK <= moment - read_at <= CALENDAR_AHEAD:
-            yield f"the copy of the calendar {calendar} does not reach that time"
-        elif error:
-            when = format_zoned(read_at, zone=config.settings.zone)
-            yield f"the calendar {calendar} cannot be read, so its copy of {when} is used: {error}"
+    for line in config.rota.lines:
+        if line.calendar and (not alias or config.rota.depends_on(alias, line.alias)):
+            name, copy = f"the calendar of {line.alias}", copies[line.calendar]
+            if copy.read_at and not -CALENDAR_BACK <= moment - copy.read_at <= CALENDAR_AHEAD:
+                yield f"the copy of {name} does not reach that time"
+            elif trouble := calendar_trouble(config, line, moment, shifts, copy):
+                yield f"{name} {': '.join(trouble)}"
+            elif not copy.read_at:
+                yield f"{name} has not been read yet"
+
+
+def calendar_trouble(
+    config: GroupConfig, line: Line, moment: float, shifts: Shifts, copy: Copy
+) -> tuple[str, str] | None:
+    """What it is, and the details."""
+    if not copy.error:
+        return config.rota.trouble(line, moment, shifts)
+    when = copy.read_at and format_zoned(copy.read_at, zone=config.settings.zone)
+    outcome = f"the copy of {when} is used" if when else "there is no copy"
+    return "cannot be read", f"{line.calendar}: {copy.error}; {outcome}"

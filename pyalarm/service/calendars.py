@@ -9,11 +9,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Line, Shift
+from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Shift
 from pyalarm.health.causes import Finding, Kind
 from pyalarm.inputs.calendars import CalendarError, read_calendar
+from pyalarm.notify.on_call import Copy, calendar_trouble
 from pyalarm.threads import spawn
-from pyalarm.times import format_zoned
 
 if TYPE_CHECKING:
     from pyalarm.service.runtime import Runtime
@@ -49,7 +49,7 @@ class Calendars:
                 copy = notes[_note_of(calendar)]
                 if copy["read_at"] > self.read_at.get(calendar, 0):
                     shifts = [
-                        Shift(float(a), float(b), str(title)) for a, b, title in copy["shifts"]
+                        Shift(float(a), float(b), *map(str, rest)) for a, b, *rest in copy["shifts"]
                     ]
                     self.shifts[calendar], self.read_at[calendar] = shifts, copy["read_at"]
 
@@ -72,12 +72,14 @@ class Calendars:
         return min((self._due[c] for c in keepers.keys() - self._busy), default=math.inf)
 
     def _read(self, calendar: Calendar) -> None:
-        now = time.time()
+        now, is_first = time.time(), calendar not in self.shifts
         try:
             self.shifts[calendar] = read_calendar(
                 calendar, now - CALENDAR_BACK, now + CALENDAR_AHEAD
             )
             self.read_at[calendar], self.errors[calendar] = now, None
+            for service in list(self._runtime.services.values()) if is_first else ():
+                service.cycle.soon(service.group.tell_those_on_call)
         except CalendarError as error:
             self.errors[calendar] = str(error)
             self._due[calendar] = min(self._due[calendar], time.monotonic() + RETRY_PERIOD)
@@ -95,38 +97,11 @@ class Calendars:
             service.sender.store_notes({_note_of(calendar): {"read_at": read_at, "shifts": shifts}})
 
     def findings(self, config: GroupConfig, now: float) -> Iterator[Finding]:
-        found: dict[tuple[str, str], Finding] = {}
         for line in config.rota.lines:
-            if line.calendar and (trouble := self._trouble(line, config, now)):
-                title, identity = (
-                    f"The calendar {line.calendar} {trouble[0]}",
-                    line.calendar.address,
-                )
-                known = found.get((identity, title))
-                affects = [*(known.affects if known else ()), line.alias]
-                found[identity, title] = Finding(
-                    Kind.CALENDAR, title, trouble[1], affects, f"{identity} {trouble[0]}"
-                )
-        yield from found.values()
+            copy = self.copy_of(line.calendar) if line.calendar else None
+            if copy and (trouble := calendar_trouble(config, line, now, self.shifts, copy)):
+                title = f"The calendar of {line.alias} {trouble[0]}"
+                yield Finding(Kind.CALENDAR, title, trouble[1], (), f"{title} {line.items}")
 
-    def _trouble(self, line: Line, config: GroupConfig, now: float) -> tuple[str, str] | None:
-        calendar, rota = line.calendar, config.rota
-        assert calendar is not None
-        if error := self.errors.get(calendar):
-            read_at = self.read_at.get(calendar)
-            when = read_at and format_zoned(read_at, zone=config.settings.zone)
-            return "cannot be read", f"{error}; " + (
-                f"the copy of {when} is used" if when else "there is no copy"
-            )
-        if (shifts := self.shifts.get(calendar)) is None:
-            return None
-        if all(shift.end <= now for shift in shifts):
-            return "has run out", "it holds no more shifts"
-        if line.schedule and not line.schedule.holds(now):
-            return None
-        titles = [shift.title for shift in shifts if shift.start <= now < shift.end]
-        if titles and not any(rota.named_in(title, line) for title in titles):
-            return "names nobody", f"{titles[0]!r} holds no alias of the PhoneBook"
-        if not rota.book_at(now, self.shifts).expand(line.alias).receivers:
-            return "names nobody", "it has no shift now, and no other line stands in"
-        return None
+    def copy_of(self, calendar: Calendar) -> Copy:
+        return Copy(self.read_at.get(calendar), self.errors.get(calendar))

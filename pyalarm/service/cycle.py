@@ -91,6 +91,7 @@ class Cycle:
             if now < first:
                 return min(first, group.next_timer)
             self._begin(group, Tick(now, []))
+        group.run_timers()  # first, so that no reading meets an alarm whose window has begun
         while tick := poller.collect(group, now):
             self._begin(group, tick)
         group.run_timers()

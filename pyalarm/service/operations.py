@@ -49,6 +49,7 @@ def _stored(service: Service) -> Iterator[Group]:
         unstored = service.sender.unstored
         with service.transaction() as group:
             yield group
+            service.cycle.task.wake_at(group.next_timer)
         if service.sender.unstored != unstored:
             raise JournalError(
                 "the command has taken effect, but would not survive a restart: the journal "
@@ -111,7 +112,7 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
         request.words[:] = [word.strip() for word in request.words[0].split(",")]
     given = request.take("from", "scope")
     name, *comment = request.words
-    if any(re.match(r"(?i) *(from|start|until) *=", word) for word in comment[1:]):
+    if any(re.match(r"(?i) *(from|start|until)=", word) for word in comment):
         raise ValueError("the argument must be [tag, comment, duration, from=TIME]")
     seconds = None
     # Before the last place a duration needs its unit, or the comment "4711" would be one.
@@ -130,7 +131,7 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
 
 
 def _scope(name: str, given: Mapping[str, str]) -> str:
-    return given.get("scope", name.strip() * name.lstrip().startswith("@"))[:200]
+    return given.get("scope", name.strip() * name.lstrip().startswith("@")).rstrip("/ ")[:200]
 
 
 def _start(text: str, seconds: float | None, group: Group) -> float:

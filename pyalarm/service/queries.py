@@ -17,7 +17,7 @@ from pyalarm.formula.readings import ALARM_MARK, Input
 from pyalarm.inputs.probe import probe
 from pyalarm.journal.entries import Json
 from pyalarm.journal.history import HistoryFilter
-from pyalarm.notify.on_call import Copy, describe_on_call
+from pyalarm.notify.on_call import describe_on_call
 from pyalarm.notify.wording import Wording
 from pyalarm.patterns import matches
 from pyalarm.service.service import Service
@@ -46,9 +46,7 @@ def on_call(service: Service, text: str) -> Json:
     config, calendars = service.group.config, service.runtime.calendars
     alias, _, when = text.strip().partition(" ") if text.strip()[:1] == "%" else ("", "", text)
     moment = parse_coming(when.strip() or "now", time.time(), config.settings.zone)
-    copies = {
-        c: Copy(calendars.read_at.get(c), calendars.errors.get(c)) for c in config.rota.calendars
-    }
+    copies = {c: calendars.copy_of(c) for c in config.rota.calendars}
     return describe_on_call(config, alias, moment, calendars.shifts, copies)
 
 

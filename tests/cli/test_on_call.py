@@ -56,22 +56,25 @@ def test_a_calendar_its_last_good_copy_and_an_override(site, smtp, published, tm
     assert next_mail_goes_to() == "a@x.org"
     swap = ("oncall", "vac", "--for", "1h", "-m", "swap", "--override")
     assert "did you mean %TEAM_B" in alarmctl(*swap, "%TEAMB", site=site, status=1)
-    assert "%TEAM_B (b@x.org)  override by" in alarmctl(*swap, "%TEAM_B", site=site, status=1)
+    assert "%TEAM_B (b@x.org)  override by" in alarmctl(*swap, "%TEAM_B", site=site)
     assert next_mail_goes_to() == "b@x.org"
     [later] = alarmctl("oncall", "--at", "in 2h", "--json", site=site, status=1)["aliases"]
     assert (later["receivers"], later["because"]) == (["a@x.org"], "calendar")
-    assert "%TEAM_A" in alarmctl("oncall", "%VAC", "--cancel", site=site, status=1)
+    assert "%TEAM_A" in alarmctl("oncall", "%VAC", "--cancel", site=site)
 
 
 def test_planned_windows_are_journalled_listed_and_cancelled(site):
+    slow = {"PollingPeriod": 600}  # a window waits for no cycle
+
     def properties(n):
-        return {"AlarmList": f"A{n}:True", "Area": "Vacuum", "TimeZone": "Asia/Tokyo"}
+        return {"AlarmList": f"A{n}:True", "Area": "Vacuum", "TimeZone": "Asia/Tokyo"} | slow
 
     first, second = site.many(2, properties)
     first.Disable(["A0", "broken", "user=ops"])
     plan = ("disable", "@Vacuum", "--from", "2099-01-12 06:00", "--until", "14:00", "-m", "bake")
     assert "until Mon 2099-01-12 14:00 JST (8 h)" in alarmctl(*plan, site=site)
     assert "A0 stays disabled by ops" in alarmctl("disable", "A*", "--for", "0.2", site=site)
+    second.reaches("A1", "NORM")
     first.crash_and_restart()
     second.connect()
     second.reaches("A1", "UNACK")

@@ -80,3 +80,12 @@ def test_an_alarm_is_disabled_exactly_while_some_window_holds(seed):
         is_disabled = any(begins <= now + 1 < ends for begins, ends in windows.values())
         is_joined = any(begins == now + 2 for begins, _ in windows.values())
         assert rig.cycle().state == ("SHLVD" if is_disabled else "UNACK") or is_joined
+
+
+def test_like_disablings_of_two_people_stay_two_and_one_that_is_over_is_gone():
+    rig = Rig().cycle(v=9)
+    first, second = disable(rig, user="one"), disable(rig, user="other")
+    disable(rig, 1)
+    rig.wait(3).group.cancel(rig.group.alarms["a"], OPERATOR, second)
+    assert [each["id"] for each in rig["A"]["disablings"]] == [first]
+    assert (rig.enable().state, rig.events[-1].operator) == ("NORM", OPERATOR)

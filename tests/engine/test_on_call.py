@@ -69,13 +69,23 @@ def test_an_alarm_that_reached_nobody_goes_to_the_first_on_call():
     assert told(until(rig, "2027-01-15 22:00").wait(3)) == ["+34600000000 ALARM"]
 
 
+def test_so_does_an_escalation_and_so_after_a_calendars_first_reading():
+    lines = ["%UP:NIGHT:up@x.org", "%VAC:*:calendar:/r.ics"]
+    rig = Rig(options="Escalate=1:%UP", **SITE | {"OnCall": lines}).cycle(v=9).wait(2).restart()
+    shifts = [Shift(START, START + HOUR, "Team A")]
+    rig.group.context.shifts = dict.fromkeys(rig.group.config.rota.calendars, shifts)
+    rig.group.tell_those_on_call()
+    until(rig.collect(), "2027-01-15 22:00").wait(2)
+    assert told(rig) == ["day@x.org ALARM", "a@x.org ALARM", "up@x.org ALARM"]
+
+
 @pytest.mark.parametrize(
     ("lines", "title", "expected"),
     [
         (["%VAC:DAY:%TEAM_A", "%VAC:*:%B"], "", ["a@x.org"]),
         (["%VAC:DAY:%TYPO", "%VAC:DYA:%B"], "", ["day@x.org"]),
         (["%vac:*:%VAC,%TEAM_A"], "", ["day@x.org", "a@x.org"]),
-        (["%VAC:*:%TEAM_A", "%TEAM_A:*:%VAC"], "", ["day@x.org"]),
+        (["%VAC:*:%TEAM_A", "%TEAM_A:*:%VAC"], "", ["a@x.org"]),
         (["%VAC:*:calendar:/r.ics"], "Vac on call: T\xe9am A + b", ["a@x.org", "b@x.org"]),
         (["%VAC:*:calendar:/r.ics"], "%B for team a", ["b@x.org"]),
         (["%VAC:*:calendar:/r.ics"], "eve@x.org", ["day@x.org"]),

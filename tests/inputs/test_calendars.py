@@ -68,7 +68,8 @@ def shifts(data):
     def local(moment):
         return datetime.fromtimestamp(moment, MADRID).strftime("%d %H:%M")
 
-    return [(local(a), local(b), title) for a, b, title in shifts_in(data, MADRID, *SPRING)]
+    found = shifts_in(data, MADRID, *SPRING)
+    return [fault or (local(a), local(b), title) for a, b, title, fault in found]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -94,8 +95,6 @@ def test_whole_days_are_the_sites_and_a_fold_may_split_a_letter():
     [
         ("<!DOCTYPE html>", "asks for a login"),
         (GOOGLE[:-30], "cut short"),
-        (calendar(event("A", "DTSTART;TZID=Mars/Base:20270328T080000")), "unknown zone Mars/Base"),
-        (calendar(event("A", "DTSTART:tomorrow")), "'A' has a faulty DTSTART"),
         ("x" * 10_000_001, "larger than 10 MB"),
     ],
     ids=lambda value: value[:12],
@@ -111,3 +110,20 @@ def test_a_source_that_never_answers_is_left(tmp_path, monkeypatch):
     monkeypatch.setattr(calendars, "TIMEOUT", 0.3)
     with pytest.raises(calendars.CalendarError, match="not read within"):
         calendars.read_calendar(Calendar(str(path), ""), *SPRING)
+
+
+@pytest.mark.parametrize(
+    ("lines", "faults"),
+    [
+        (["DTSTART;TZID=Mars/Base:20270328T080000"], ["is in the unknown zone Mars/Base"]),
+        (["DTSTART;TZID=Mars/Base:20190328T080000"], []),
+        (["DTSTART:tomorrow"], ["has a faulty DTSTART"]),
+        (["DTSTART:20270328T220000", "DTEND:20270328T060000"], ["does not end after it starts"]),
+    ],
+)
+def test_a_faulty_event_is_named_and_harms_no_other(lines, faults):
+    good = event("B", "DTSTART;VALUE=DATE:20270330", "DTEND;VALUE=DATE:20270330")
+    assert shifts(calendar(event("A", *lines), good).encode()) == [
+        *faults,
+        ("30 00:00", "31 00:00", "B"),
+    ]
