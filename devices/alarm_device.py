@@ -194,6 +194,11 @@ class PyAlarm(Device):
     def ResetAlarm(self, arguments: list[str]) -> list[str]:
         return operations.reset(self.service, arguments)
 
+    @_command((str,), "tag or @area, comment[, user=NAME]", str, DONE)
+    def Unacknowledge(self, arguments: list[str]) -> str:
+        operations.unacknowledge(self.service, arguments)
+        return DONE
+
     @_command((str,), "comment[, user=NAME]", str, "RESET: and the tags")
     def ResetAll(self, arguments: list[str]) -> str:
         return "RESET:" + ",".join(operations.reset_all(self.service, arguments) or [DONE])
@@ -233,6 +238,10 @@ class PyAlarm(Device):
     @_command(str, "JSON with any of tag, since, until, limit, before", str, "JSON, newest first")
     def History(self, wanted: str) -> str:
         return queries.history(self.service, wanted)
+
+    @_command(str, "tag", str, "JSON: time, and the recent values of its inputs")
+    def Trend(self, name: str) -> str:
+        return json.dumps(queries.trend(self.service, name))
 
     @_command(None, "", str, "JSON: the causes of the whole server, and each device's figures")
     def Health(self) -> str:

@@ -116,17 +116,20 @@ class Client:
         wanted = (record for record in records if tag.lower() in ("", record.tag.lower()))
         return [stand_in(record, states.get(record.tag.lower(), "ERROR")) for record in wanted]
 
-    def history(self, device: str, wanted: Json, limit: int | None) -> Iterator[Json]:
-        """Newest first, a page at a time."""
+    def history(
+        self, device: str, wanted: Json, limit: int | None, page_size: int = _PAGE
+    ) -> Iterator[Json]:
+        """Newest first, a page at a time. Small pages grow."""
         left, before = math.inf if limit is None else limit, None
         while left > 0:
-            size = int(min(_PAGE, left))
+            size = int(min(page_size, left))
             page = json.dumps({**wanted, "limit": size, "before": before})
             events = json.loads(self.call(device, "History", page))
             yield from events
             if len(events) < size:
                 break
             left, before = left - size, events[-1]["seq"]
+            page_size = min(4 * page_size, _PAGE)
 
 
 def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
@@ -140,7 +143,7 @@ def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
     status = f"{level}_{'ACKED' if state == 'ACKED' else 'ALARM'}" if is_active else "NO_ALARM"
     return {
         **dict.fromkeys(("since", "last_value", "last_time", "acknowledged_at", "disabled_until")),
-        **dict.fromkeys(("text", "live_text"), ""),
+        **dict.fromkeys(("text", "live_text", "acknowledged_by", "acknowledgement"), ""),
         "tag": record.tag,
         "device": record.device,
         "formula": record.formula,

@@ -10,7 +10,7 @@ from pyalarm.config.options import read_settings
 from pyalarm.config.settings import SETTINGS, Settings
 from pyalarm.times import parse_duration
 
-Verb = Literal["acknowledge", "reset", "disable", "enable"]
+Verb = Literal["acknowledge", "unacknowledge", "reset", "disable", "enable"]
 
 
 class Order(NamedTuple):
@@ -67,6 +67,7 @@ def _applies(order: Order, alarm: Json) -> bool:
     is_disabled = alarm["state"] == "SHLVD"
     applies = {
         "acknowledge": alarm["active"] and not alarm["acknowledged"],
+        "unacknowledge": alarm["acknowledged"],
         "reset": alarm["active"],
         # PANIC's server, or an older one, would replace the disabling that it has.
         "disable": not is_disabled or alarm.get("disablings"),
@@ -77,6 +78,9 @@ def _applies(order: Order, alarm: Json) -> bool:
 
 def _send(client: Client, order: Order, alarm: Alarm, scope: str) -> None:
     verb, comment, duration, start, user = order
+    if verb == "unacknowledge":
+        client.call(alarm.device, "Unacknowledge", signed([alarm.tag, comment], user))
+        return
     if verb not in ("disable", "enable"):
         getattr(alarm, verb)(comment, user=user)
         return

@@ -38,12 +38,14 @@ from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
 from pyalarm.formula.readings import NOT_READ, Input, Instant
 from pyalarm.formula.scope import NO_MEMORY, Surroundings
+from pyalarm.formula.trends import trends
 from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 from pyalarm.levels import Level, Priority
 
 _MAX_VALUES = 100
 _MAX_TRIPPED = 1000
+_WITH_TRENDS = (EventKind.ALARM, EventKind.REACTIVATED)
 
 
 @dataclass(slots=True)
@@ -360,6 +362,10 @@ class Alarm:
         return self._fire(Trigger.ACKNOWLEDGE, operator)
 
     def renounce(self, operator: Operator) -> bool:
+        """PANIC's command, which knows only its own latch."""
+        return self.definition.options.latch is Latch.RESET and self.unacknowledge(operator)
+
+    def unacknowledge(self, operator: Operator) -> bool:
         return self._fire(Trigger.RENOUNCE, operator)
 
     def reset(self, operator: Operator) -> bool:
@@ -387,6 +393,7 @@ class Alarm:
             state.announced, state.escalated = False, 0
         elif row.event is EventKind.ACKNOWLEDGED:
             state.acknowledged_at, state.acked_since = now.wall, now.steady
+            state.acknowledged_by, state.acknowledgement = operator
         if state.phase not in RETURNED:
             state.returned_at = None
         elif source in RAISED:
@@ -436,6 +443,8 @@ class Alarm:
 
     def emit(self, event: Event) -> None:
         changes = self.context.changes
+        if event.kind in _WITH_TRENDS and self.condition:
+            event.trends = trends(self.condition, event.tripped, event.time)
         changes.events.append(event)
         if event.audience.receivers:
             changes.announced.append(event)

@@ -1,6 +1,6 @@
 """What the engine hands back: events, contact writes, and the alarms that changed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,6 +36,7 @@ class Event:
     operator: Operator = NOBODY
     audience: Audience = NO_AUDIENCE
     disabled_until: float | None = None
+    trends: Sequence[Mapping[str, Any]] = ()  # for history alone
     seq: int = 0  # given by the journal
 
     @property

@@ -187,7 +187,7 @@ class Group:
         """
         plan = self.plan
         for source in plan.own_alarms:
-            source.record(self._reading_of(source))
+            source.record(self._reading_of(source), self.world.now.wall)
         ready = []
         for batch in plan.batches:
             batch.missing = (batch.missing or set(batch.sources)) & awaited
@@ -238,6 +238,7 @@ class Group:
         for source, reading in readings.items():
             if source in self.plan.dependents:
                 source.latest = reading
+                source.add_to_trend(reading.value, self.world.now.wall)
                 dependents.update(dict.fromkeys(self.plan.dependents[source]))
         self._update_gate()
         self._evaluate_between_cycles(dependents)

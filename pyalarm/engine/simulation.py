@@ -35,7 +35,7 @@ class Simulation:
     def cycle(self) -> Changes:
         for inputs in self.group.plan_cycle().sources.values():
             for source in inputs:
-                source.record(self._read(source))
+                source.record(self._read(source), self.now.wall)
         self.group.begin_cycle()
         return self.group.take_changes()
 

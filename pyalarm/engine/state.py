@@ -72,6 +72,8 @@ class AlarmState:
     untold: str = ""  # the last event that they have missed, since the device was not enabled
     occurrence: int = 0
 
+    acknowledged_by: str = ""
+    acknowledgement: str = ""  # its comment
     former: tuple[tuple[str, float], ...] = ()  # its earlier tags, and until when
     disablings: tuple[Disabling, ...] = ()  # in force or planned
     contacts: tuple[ContactState, ...] = ()

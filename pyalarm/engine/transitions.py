@@ -86,7 +86,7 @@ TRANSITIONS = (
     Transition((UNACK,),     _T.ACKNOWLEDGE, ACKED,  _E.ACKNOWLEDGED),
     Transition((RTNUN,),     _T.ACKNOWLEDGE, RTNACK, _E.ACKNOWLEDGED, (_L.RESET,)),
     Transition((RTNUN,),     _T.ACKNOWLEDGE, NORM,   _E.ACKNOWLEDGED, (_L.ACK, _L.NONE)),
-    Transition((ACKED,),     _T.RENOUNCE,    UNACK,  _E.RENOUNCED,    (_L.RESET,)),
+    Transition((ACKED,),     _T.RENOUNCE,    UNACK,  _E.RENOUNCED),
     Transition((RTNACK,),    _T.RENOUNCE,    RTNUN,  _E.RENOUNCED,    (_L.RESET,)),
     Transition(ACTIVE,       _T.RESET,       NORM,   _E.RESET),
     Transition(RETURNED,     _T.TIME_OUT,    NORM,   _E.AUTORESET,    (_L.RESET,)),

@@ -130,6 +130,8 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "last_value": state.last_value,
         "last_time": state.last_time,
         "acknowledged_at": state.acknowledged_at,
+        "acknowledged_by": state.acknowledged_by * is_acknowledged(alarm),
+        "acknowledgement": state.acknowledgement * is_acknowledged(alarm),
         "disabled_until": state.disabled_until,
         "disablings": [describe_disabling(each) for each in disabling.listed(alarm)]
         if state.disablings

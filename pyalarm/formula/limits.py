@@ -1,6 +1,7 @@
 """`LIMITS`: an analog alarm with six types of limit."""
 
 import ast
+import contextlib
 import math
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,6 +11,7 @@ from pyalarm.formula.arguments import Arguments
 from pyalarm.formula.arithmetic import change
 from pyalarm.formula.arrays import Array
 from pyalarm.formula.assessment import Assessment, Contact, ContactMode
+from pyalarm.formula.budget import ALLOWANCE
 from pyalarm.formula.items import bare
 from pyalarm.formula.late import LateError
 from pyalarm.formula.readings import Input
@@ -76,6 +78,20 @@ class Limits:
             contacts=tuple(limit.contact for limit in in_effect if limit.contact),
             causes=tuple(dict.fromkeys(limit.cause for limit in (winner, *in_effect))),
         )
+
+    def bounds(self, scope: Scope) -> list[tuple[str, float]]:
+        """The limits on its value that are known now, for people."""
+        doubts, found = scope.doubts, []
+        for limit in self.limits:
+            scope.left, scope.doubts = ALLOWANCE, None
+            with contextlib.suppress(Exception, LateError):
+                name, bound = limit.kind.upper(), _number(limit.bound, scope)
+                if limit.kind == "dev" and self.target:
+                    found += [(name, _number(self.target, scope) + s * bound) for s in (1, -1)]
+                elif limit.kind != "roc":
+                    found.append((name, float(bound)))
+        scope.doubts, scope.kept = doubts, None
+        return found
 
     def reranked(self, held: Assessment, severity: Priority) -> Assessment:
         for limit in (limit for limit in self.limits if limit.kind.upper() == held.text):

@@ -1,6 +1,8 @@
 """Readings, and the cache that keeps each input's last few."""
 
 import contextlib
+import math
+from array import array
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -41,6 +43,7 @@ NOT_READ = Reading.unreadable("it has not been read yet", 0.0)
 # The input `d/f/m/@tag` is an alarm of that device, which tells more than its attribute does.
 ALARM_MARK = "@"
 RAISED_MARK = "@@"  # the same, but true only while the alarm is raised
+TREND_LENGTH = 60
 _LATE_READING = Reading(LATE, LATE, LATE, written=LATE)
 
 
@@ -65,7 +68,7 @@ class Input:
 
     __slots__ = (
         *("attribute", "depth", "history", "is_looked_back_on"),
-        *("label", "latest", "name", "source", "unit"),
+        *("label", "latest", "name", "source", "unit", "_trend", "_trended"),
     )
 
     def __init__(self, name: str, label: str = "") -> None:
@@ -77,10 +80,14 @@ class Input:
         self.is_looked_back_on = True  # if not, old arrays are not kept, since they can be large
         self.latest = NOT_READ
         self.history: list[Reading] = []  # newest first, one per cycle
+        self._trend = array("d")  # time and value of each change
+        self._trended = math.nan
 
-    def record(self, reading: Reading) -> None:
+    def record(self, reading: Reading, now: float = 0.0) -> None:
         """Take this cycle's reading. A change event sets `latest` alone."""
         self.latest = reading
+        if type(reading.value) is not float or reading.value != self._trended:
+            self.add_to_trend(reading.value, now)
         history = self.history
         # A reading without a value keeps no place, or it would hide the change across it.
         if (
@@ -94,6 +101,20 @@ class Input:
         del history[
             1 if type(reading.value) is Array and not self.is_looked_back_on else self.depth :
         ]
+
+    def add_to_trend(self, value: Any, now: float) -> None:
+        """What is no number makes a gap. Times are ours, as a source's clock may be wrong."""
+        is_number = isinstance(value, (int, float))
+        number, last = float(value) if is_number else math.nan, self._trended
+        if number != last and (number == number or last == last):
+            self._trended = number
+            self._trend.extend((now, number))
+            del self._trend[: -2 * TREND_LENGTH]
+
+    @property
+    def trend(self) -> list[tuple[float, float]]:
+        """Its latest changes, oldest first. Each value has held until the next."""
+        return list(zip(self._trend[::2], self._trend[1::2], strict=True))
 
     def recent(self, depth: int) -> list[Reading]:
         """The cached readings that have a value, newest first."""
@@ -116,6 +137,7 @@ class Input:
     def forget(self) -> None:
         self.latest = NOT_READ
         self.history.clear()
+        self._trend, self._trended = array("d"), math.nan
 
     @property
     def shown(self) -> Any:

@@ -19,7 +19,7 @@ _NOUNS = {
     Kind.CHANNEL: "receiver",
     Kind.UNDELIVERED: "message",
 }
-_ADVICE = {
+ADVICE = {
     Kind.CYCLE: "Read the server's log, and restart it.",
     Kind.SOURCE: "Mend the source. Until then, watch by other means what these alarms watch.",
     Kind.FORMULA: "Try the formula with alarmctl eval.",
@@ -76,7 +76,7 @@ def _report(news: News, heading: str, link: str, now: float, zone: tzinfo | None
             if affected := cause.affected:
                 yield f"    Affects {_extent(cause)}: {one_line(listing(affected, _LISTED_NAMES))}"
             yield f"    Devices: {listing(sorted(cause.affects), _LISTED_NAMES)}"
-            yield f"    What to do: {_ADVICE[cause.kind]}"
+            yield f"    What to do: {ADVICE[cause.kind]}"
         else:
             yield f"Ended: {one_line(cause.title)}"
             lasted = format_duration(cause.ended_at - cause.since)

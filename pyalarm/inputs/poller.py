@@ -190,8 +190,9 @@ class Poller:
             poll.by_attribute[name].unit = request.source.reader.units.get(name, "")
         if self._ordering:
             readings = self._newest(inputs, answer, self._ordering)
+        now = time.time()
         for each, reading in zip(inputs, readings, strict=True):
-            each.record(reading)
+            each.record(reading, now)
 
     @staticmethod
     def _newest(inputs: Sequence[Input], answer: Answer, ordering: Ordering) -> list[Reading]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyalarm.config.receivers import Receiver
-from pyalarm.health.causes import Finding, Kind
+from pyalarm.health.causes import Cause, Finding, Kind
 from pyalarm.health.tracker import Listeners, Tracker
 from pyalarm.health.wording import compose
 from pyalarm.journal.entries import Entry, Json
@@ -65,7 +65,7 @@ class Health:
     def describe(self) -> Json:
         with self._lock:
             checkups = self._check(time.time())
-            causes = [cause.as_json() for cause in self._tracker.present]
+            causes = [_describe_cause(cause) for cause in self._tracker.present]
         standby = next(filter(None, (c.service.journal.standby for c in checkups)), None)
         return {
             "server": self._runtime.server,
@@ -160,6 +160,12 @@ def _listeners(services: Mapping[str, Service]) -> dict[str, Listeners]:
 
 def _health_receivers(service: Service) -> tuple[Receiver, ...]:
     return service.group.config.health_receivers_at(time.time(), service.group.context.shifts)
+
+
+def _describe_cause(cause: Cause) -> Json:
+    is_of_alarms = cause.kind in (Kind.SOURCE, Kind.FORMULA, Kind.CONFIGURATION)
+    alarms = {device: sorted(tags) for device, tags in cause.affects.items() if is_of_alarms}
+    return cause.as_json() | {"id": cause.key, "alarms": alarms}
 
 
 def _describe(checkup: Checkup) -> Json:

@@ -81,8 +81,16 @@ def renounce(service: Service, name: str) -> None:
             latch = alarm.definition.options.latch
             if latch is not Latch.RESET and not name.lstrip().startswith("@"):
                 tag = alarm.definition.tag
-                raise ValueError(f"{tag} has Latch={latch}, under which acknowledgements are final")
+                raise ValueError(f"{tag} has Latch={latch}, so use Unacknowledge")
             alarm.renounce(NOBODY)
+
+
+def unacknowledge(service: Service, arguments: Sequence[str]) -> None:
+    request = Request.parse(arguments, "[tag, comment]")
+    name, *comment = request.words
+    with _stored(service) as group:
+        if not [a for a in group.select(name) if a.unacknowledge(request.operator(comment))]:
+            raise ValueError(f"{name} has no acknowledgement to take back")
 
 
 def reset(service: Service, arguments: Sequence[str]) -> list[str]:

@@ -14,6 +14,7 @@ from pyalarm.engine.state import dump_state
 from pyalarm.engine.transitions import EventKind, Phase
 from pyalarm.formula.errors import FormulaError
 from pyalarm.formula.readings import ALARM_MARK, Input
+from pyalarm.formula.trends import trends
 from pyalarm.inputs.probe import probe
 from pyalarm.journal.entries import Json
 from pyalarm.journal.history import HistoryFilter
@@ -39,6 +40,17 @@ def describe(service: Service, name: str) -> list[Json]:
     with service.locked() as group:
         alarms = group.select(name) if name.strip() else group.alarms.values()
         return [views.describe(alarm, service.device) for alarm in alarms]
+
+
+def trend(service: Service, name: str) -> Json:
+    with service.locked() as group:
+        alarm = group.select(name)[0]
+        blamed = (*alarm.state.tripped * alarm.is_active, *alarm.blamed(alarm.live))
+        labels, now = list(dict.fromkeys(blamed or alarm.values())), alarm.now.wall
+        return {
+            "time": now,
+            "trends": trends(alarm.condition, labels, now) if alarm.condition else [],
+        }
 
 
 def on_call(service: Service, text: str) -> Json:

@@ -286,6 +286,9 @@ class Service:
     def _store(self, changes: Changes) -> None:
         group, now = self.group, self.group.world.now
         entry, events = Entry(), [event.as_json(self.device) for event in changes.events]
+        for event, stored in zip(changes.events, events, strict=True):
+            if event.trends:
+                stored["trends"] = event.trends
         for key in changes.touched:
             alarm = group.alarms.get(key)
             entry.states[key] = dump_state(alarm.state, now) if alarm else None
