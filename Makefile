@@ -17,18 +17,20 @@ test: .venv/ready
 test-boot: .venv/ready
 	tests/boot/just-booted $(BIN)/pytest -q -n 2 $(BOOT_TESTS)
 
-test-system: .venv/ready .venv-peers/ready
+test-system: .venv/ready .venv-peers/ready node_modules/ready
 	tests/system/install-debian-packages
 	$(BIN)/pytest -q -n 2 --dist loadfile tests/system
 
 test-crash: .venv/ready
 	$(BIN)/pytest -q -s tests/device/test_faults.py -k kill_9 --kills 200
 
-lint: .venv/ready
+lint: .venv/ready node_modules/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/eslint pyalarm/web/static
+	node_modules/.bin/prettier --check 'pyalarm/web/static/*.js'
 
 bench: .venv/ready .venv-peers/ready
 	tests/system/install-debian-packages
@@ -43,4 +45,10 @@ bench: .venv/ready .venv-peers/ready
 .venv-peers/ready: tests/system/peers.txt
 	$(PYTHON) -m venv .venv-peers
 	$(PEERS)/pip install -q -r $<
+	touch $@
+
+# ESLint, Prettier and axe-core.
+node_modules/ready: package.json
+	command -v npm >/dev/null || tests/system/install-debian-packages npm
+	npm install --silent --no-audit --no-fund --no-package-lock
 	touch $@

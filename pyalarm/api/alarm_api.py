@@ -135,7 +135,7 @@ class AlarmAPI(Mapping[str, Alarm]):
         limit: int | None = 1000,
     ) -> tuple[list[Json], dict[str, str]]:
         """Events, newest first; and why, for each device whose events are missing."""
-        client, names = self._client, self._names_in_history(tag, until)
+        client, names = self._client, names_in_history(self, tag, until)
 
         def ask(device: str) -> list[Json]:
             found: dict[int, Json] = {}
@@ -154,14 +154,6 @@ class AlarmAPI(Mapping[str, Alarm]):
         events = [event for each in answers.values() if isinstance(each, list) for event in each]
         events.sort(key=lambda event: (event["time"], event["seq"]), reverse=True)
         return events[:limit], missing_history(answers)
-
-    def _names_in_history(self, tag: str | None, until: float | None) -> list[tuple[Any, Any]]:
-        """Each with its end. A device that the alarm has left does not know of a later tag."""
-        former = []
-        if tag and tag in self and self._client.running([self[tag].device]):
-            with contextlib.suppress(AlarmError):
-                former = self[tag].describe().get("former_tags", [])
-        return [(tag, until), *((f["tag"], min(f["until"], until or math.inf)) for f in former)]
 
     def evaluate(self, formula: str, device: str | None = None) -> Json:
         """`result`, `error` and each input's value, on fresh readings. `formula` may be a tag."""
@@ -349,6 +341,15 @@ class AlarmAPI(Mapping[str, Alarm]):
         if name.strip().lower() not in devices:
             raise AlarmError(f"there is no PyAlarm device {name}{did_you_mean(name, devices)}")
         return name.strip().lower()
+
+
+def names_in_history(api: AlarmAPI, tag: str | None, until: float | None) -> list[tuple[Any, Any]]:
+    """Each with its end. A device that the alarm has left does not know of a later tag."""
+    former = []
+    if tag and tag in api and client_of(api).running([api[tag].device]):
+        with contextlib.suppress(AlarmError):
+            former = api[tag].describe().get("former_tags", [])
+    return [(tag, until), *((f["tag"], min(f["until"], until or math.inf)) for f in former)]
 
 
 def missing_history(answers: Mapping[str, object]) -> dict[str, str]:

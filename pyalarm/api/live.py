@@ -149,7 +149,7 @@ class LiveView:
         self.mirrors: dict[str, Mirror] = {}
         self.site_error: str | None = None
         self._on_event = on_event
-        self._is_closed = threading.Event()
+        self.is_closed = threading.Event()
         self._follow_site()
         deadline = time.monotonic() + _SILENCE
         for mirror in self.mirrors.values():
@@ -157,7 +157,7 @@ class LiveView:
         spawn("site", self._run)
 
     def close(self) -> None:
-        self._is_closed.set()
+        self.is_closed.set()
         for mirror in self.mirrors.values():
             mirror.close()
 
@@ -169,7 +169,7 @@ class LiveView:
 
     def _run(self) -> None:
         rest = _SITE_PERIOD
-        while not self._is_closed.wait(rest):
+        while not self.is_closed.wait(rest):
             started = time.monotonic()
             try:
                 self.api.load()

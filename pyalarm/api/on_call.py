@@ -16,7 +16,7 @@ from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Line
 from pyalarm.config.settings import Settings
 from pyalarm.inputs.calendars import TIMEOUT, read_calendar
 from pyalarm.notify.on_call import Copy, describe_on_call
-from pyalarm.text import did_you_mean, one_line
+from pyalarm.text import did_you_mean, listing, one_line
 from pyalarm.threads import in_parallel
 from pyalarm.wire import cause_of
 
@@ -45,7 +45,8 @@ def who(client: Client, alias: str, moment: float) -> Json:
     replies = client.ask_running(ask, devices)
     answers = {device: reply for device, reply in replies.items() if isinstance(reply, dict)}
     errors = {d: cause_of(reply) for d, reply in replies.items() if isinstance(reply, Exception)}
-    problems = [f"{d} does not answer" for d, why in errors.items() if "no alias" not in why]
+    silent = sorted(device for device, why in errors.items() if "no alias" not in why)
+    problems = [f"there is no answer from {listing(silent, 3)}"] * bool(silent)
     if not answers:
         answers = _as_stored(client, devices, alias, moment)
     rows: dict[str, Json] = {}

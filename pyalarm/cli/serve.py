@@ -31,6 +31,7 @@ def web(
     trusted_proxy: Annotated[
         list[str] | None, typer.Option(help="That proxy's IP address.")
     ] = None,
+    is_private: Annotated[bool, typer.Option("--private", help="Looking needs a login.")] = False,
 ) -> None:
     """Serve the operator's console. Off loopback, acting needs a login."""
     for module in ("fastapi", "uvicorn", "prometheus_client"):
@@ -39,22 +40,27 @@ def web(
 
     if bool(proxy_header) != bool(trusted_proxy):
         raise typer.BadParameter("--proxy-header and --trusted-proxy go together")
+    if is_private and not (users or proxy_header):
+        raise typer.BadParameter("--private needs --users or --proxy-header")
     logins = read_users(users) if users else {}
-    access = Access(host, allow_host or [], logins, proxy_header, trusted_proxy or [])
+    access = Access(host, allow_host or [], logins, proxy_header, trusted_proxy or [], is_private)
     serve(AlarmAPI(), access, host, port, say)
 
 
 def passwd(
     file: Annotated[Path, typer.Argument(help="The file for web --users.")],
     user: Annotated[str, typer.Argument(help="The name that history will show.")],
+    is_view_only: Annotated[
+        bool | None, typer.Option("--view-only/--may-act", help="A new login may act by default.")
+    ] = None,
 ) -> None:
     """Add a login for the console, or change its password."""
     if sys.stdin.isatty():
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
     else:
         password = sys.stdin.readline().rstrip("\r\n")
-    set_password(file, user, password)
-    say(f"{user} can log in once the console is restarted")
+    role = ", only to look," * set_password(file, user, password, is_view_only)
+    say(f"{user} can log in{role} once the console is restarted")
 
 
 def demo(port: Port = 0) -> None:

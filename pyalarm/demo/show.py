@@ -18,7 +18,7 @@ from pyalarm.api.live import LiveView
 from pyalarm.api.operating import Order, operate
 from pyalarm.demo import story
 from pyalarm.demo.catchers import HttpCatcher, Mail, MailCatcher, Post
-from pyalarm.demo.sandbox import Sandbox, as_lines, free_port, wait_for
+from pyalarm.demo.sandbox import Process, Sandbox, as_lines, free_port, wait_for
 from pyalarm.extras import require
 
 
@@ -39,7 +39,7 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
         catchers = _start_catchers(stack, tell)
         site = stack.enter_context(Sandbox(Path(folder)))
         os.environ["TANGO_HOST"] = site.host  # so that nothing here turns to a real site
-        _start_site(site, catchers | story.on_call(Path(folder)))
+        mortal = _start_site(site, catchers | story.on_call(Path(folder)))
         address = _start_console(site, port or free_port())
         api = AlarmAPI(tango_host=site.host)
 
@@ -56,7 +56,7 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
             say(line)
         say("  Ctrl-C stops everything.")
         say("")
-        _play(site, api, tell)
+        _play(site, mortal, api, tell)
     say("The demo has stopped.")
 
 
@@ -86,15 +86,22 @@ def _start_catchers(
     return {"MailMethod": mail.method, "SMSConfig": f"json://{gateway.address}/?:to={{number}}"}
 
 
-def _start_site(site: Sandbox, settings: Mapping[str, object]) -> None:
+def _start_site(site: Sandbox, settings: Mapping[str, object]) -> Process:
+    """Returns the server that is to die."""
     shared = {"PhoneBook": story.PHONE_BOOK, "SMSMaxPerDay": 10_000, **settings}
     site.database.write("PANIC", {name: as_lines(value) for name, value in shared.items()}, "")
     site.define("Plant/demo", story.PLANT)
+    site.define("Plant/mortal", story.LOST_PLANT)
+    mortal = site.serve("Plant/mortal")
     site.define("PyAlarm/demo", {d: {**story.SETTINGS, **p} for d, p in story.ALARMS.items()})
-    for server, devices in (("Plant/demo", story.PLANT), ("PyAlarm/demo", story.ALARMS)):
+    for server, devices in (
+        ("Plant/demo", story.PLANT | story.LOST_PLANT),
+        ("PyAlarm/demo", story.ALARMS),
+    ):
         site.serve(server)
         for device in devices:
             site.proxy(device)
+    return mortal
 
 
 def _start_console(site: Sandbox, port: int) -> str:
@@ -104,7 +111,7 @@ def _start_console(site: Sandbox, port: int) -> str:
     return console.output.strip().removeprefix("Console: ")
 
 
-def _play(site: Sandbox, api: AlarmAPI, tell: Callable[[str, str], None]) -> None:
+def _play(site: Sandbox, mortal: Process, api: AlarmAPI, tell: Callable[[str, str], None]) -> None:
     start = time.monotonic()
     for turn in itertools.count():
 
@@ -114,6 +121,9 @@ def _play(site: Sandbox, api: AlarmAPI, tell: Callable[[str, str], None]) -> Non
         for step in story.STEPS:
             wait_until(step.at)
             tell("plant", step.says)
+            if not step.values:
+                (mortal.kill if mortal.popen.poll() is None else mortal.start)()
+                continue
             device = site.proxy(step.device)
             device.SetMany(json.dumps(step.values))
             if step.quality:

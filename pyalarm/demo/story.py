@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 GAUGE, PUMP, WATER, CRYO = "sr/vc/gauge-01", "sr/vc/pump-01", "sr/wat/loop-01", "sr/cryo/tank-01"
-GAUGE_2 = "sr/vc/gauge-02"
+GAUGE_2, MAGNETS, MONITOR = "sr/vc/gauge-02", "sr/mag/plc-01", "sr/rad/monitor-01"
+_COILS = [f"Q{number:02}" for number in range(1, 25)]
+_PLACES = ("hall", "roof", "tunnel")
 
 
 def _plant(units: dict[str, str], **values: object) -> dict[str, object]:
@@ -18,7 +20,9 @@ PLANT = {
     PUMP: _plant({"current": "mA"}, current=0.4, bakeout=False),
     WATER: _plant({"flow": "l/min", "temperature": "C"}, flow=12.0, temperature=21.0, lamp=False),
     CRYO: _plant({"level": "%", "speed": "Hz"}, level=82.0, speed=50.0),
+    MAGNETS: _plant({}, **dict.fromkeys(_COILS, 35.0)),
 }
+LOST_PLANT = {MONITOR: _plant({}, **dict.fromkeys(_PLACES, 0.1))}  # in a server that dies
 
 
 class _Alarm(NamedTuple):
@@ -72,6 +76,16 @@ ALARMS = {
             f"LINK({CRYO}/speed, override=MINOR), idle='Cryo OK')", "Helium plant", "WARNING",
             "cooling@example.org", "Area=Cooling/Cryogenics;Latch=ack"),
     ),
+    "sr/alarms/ring": _tables(
+        **{f"{coil}_HOT": _Alarm(
+            f"{MAGNETS}/{coil} > 60", f"The coil of quadrupole {coil} is hot", "WARNING",
+            "magnets@example.org", f"Area=Magnets/Sector {1 + number // 8};Latch=ack")
+           for number, coil in enumerate(_COILS)},
+        **{f"DOSE_{place.upper()}": _Alarm(
+            f"{MONITOR}/{place} > 5", f"The dose rate is high: {place}", "ALARM",
+            "safety@example.org", "Area=Safety")
+           for place in _PLACES},
+    ),
 }
 # fmt: on
 
@@ -101,7 +115,7 @@ class Step(NamedTuple):
     at: float  # seconds into the story
     says: str
     device: str
-    values: dict[str, Any]
+    values: dict[str, Any]  # without any, its server dies or comes back
     quality: tuple[str, str] | None = None
 
 
@@ -109,13 +123,23 @@ LENGTH = 60.0
 STEPS = (
     Step(0.5, "a leak opens in sector 1", GAUGE, {"pressure": 4e-6}),
     Step(3, "the leak is closed", GAUGE, {"pressure": 2e-9}),
-    Step(7, "the cooling water stops", WATER, {"flow": 0.4}),
+    Step(4, "the cooling water falters", WATER, {"flow": 10.5, "temperature": 21.5}),
+    Step(5.5, "it falters more", WATER, {"flow": 7.0, "temperature": 22.5}),
+    Step(7, "the cooling water stops", WATER, {"flow": 0.4, "temperature": 24.5}),
     Step(9, "the water warms up", WATER, {"temperature": 28.5}),
     Step(11, "the water gets hot", WATER, {"temperature": 34.0}),
     Step(13, "helium runs low", CRYO, {"level": 18.0}, ("level", "ATTR_WARNING")),
     Step(15, "the ion pump strains", PUMP, {"current": 7.2}),
+    *(
+        Step(16 + 2 * sector, f"the magnets of sector {sector + 1} heat up", MAGNETS, hot)
+        for sector in range(3)
+        if (hot := dict.fromkeys(_COILS[8 * sector : 8 * sector + 8], 66.0 + sector))
+    ),
+    Step(24, "the radiation monitor dies", MONITOR, {}),
     Step(40, "the water flows again", WATER, {"flow": 12.0, "temperature": 21.0}),
+    Step(42, "the magnets cool down", MAGNETS, dict.fromkeys(_COILS, 35.0)),
     Step(43, "helium is refilled", CRYO, {"level": 82.0}, ("level", "ATTR_VALID")),
     Step(46, "the ion pump recovers", PUMP, {"current": 0.4}),
+    Step(48, "the radiation monitor is back", MONITOR, {}),
 )
 ACKNOWLEDGE_AT = 54.0

@@ -1,6 +1,7 @@
 """Who may look, and who may act."""
 
 import ipaddress
+import math
 import secrets
 import socket
 import threading
@@ -9,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from urllib.parse import urlsplit
 
 from pyalarm.api.alarm import login_name
-from pyalarm.web.passwords import verify
+from pyalarm.web.passwords import VIEW_ONLY, verify
 
 MAX_BODY = 2**20
 SESSION_LIFE = 12 * 3600
@@ -35,8 +36,9 @@ class Access:
         users: Mapping[str, str] = {},
         proxy_header: str = "",
         proxies: Sequence[str] = (),
+        is_private: bool = False,
     ) -> None:
-        self.users = users
+        self.users, self.is_private = users, is_private
         self._is_exposed = not _is_loopback(host)
         self._names = {name.lower() for name in names}
         # Another name for a loopback console means that a proxy exposes it.
@@ -86,6 +88,13 @@ class Access:
         name, expires = self._sessions.get(session or "", ("", 0.0))
         return name if time.monotonic() < expires else None
 
+    def may_act(self, user: str | None) -> bool:
+        return user is not None and not self.users.get(user, "").endswith(VIEW_ONLY)
+
+    def life_of(self, user: str) -> float:
+        """A display on the wall must not go blind in the night."""
+        return SESSION_LIFE if self.may_act(user) else math.inf
+
     def log_in(self, peer: str, user: str, password: str) -> str | None:
         """A session's token. One password is checked at a time, and a wrong one costs a pause."""
         with self._checking:
@@ -98,7 +107,7 @@ class Access:
                 return None
             token = secrets.token_urlsafe(32)
             self._sessions = {t: s for t, s in self._sessions.items() if s[1] > now}
-            self._sessions[token] = (user, now + SESSION_LIFE)
+            self._sessions[token] = (user, now + self.life_of(user))
             return token
 
     def log_out(self, session: str | None) -> None:

@@ -1,4 +1,4 @@
-"""The file of logins: lines of `user:scrypt:salt:hash`."""
+"""The file of logins: lines of `user:scrypt:salt:hash`, and `:view` for one that may only look."""
 
 import hashlib
 import hmac
@@ -10,7 +10,8 @@ from pyalarm.api.client import AlarmError
 from pyalarm.config.files import FileError
 from pyalarm.config.files.decoding import decode, read_bytes
 
-_LINE = re.compile(r"([^:\s]+):(scrypt:[0-9a-f]{32}:[0-9a-f]{128})")
+VIEW_ONLY = ":view"
+_LINE = re.compile(r"([^:\s]+):(scrypt:[0-9a-f]{32}:[0-9a-f]{128}(?::view)?)")
 _MAX_SIZE = 2**20
 _SHORTEST = 8
 
@@ -23,7 +24,7 @@ def _hash(password: str, salt: str) -> str:
 def verify(stored: str | None, password: str) -> bool:
     """Takes as long for an unknown user as for a known one."""
     salt = stored.split(":")[1] if stored else ""
-    return hmac.compare_digest(_hash(password, salt), stored or "")
+    return hmac.compare_digest(_hash(password, salt), (stored or "").removesuffix(VIEW_ONLY))
 
 
 def read_users(path: Path) -> dict[str, str]:
@@ -42,15 +43,19 @@ def read_users(path: Path) -> dict[str, str]:
     return users
 
 
-def set_password(path: Path, user: str, password: str) -> None:
+def set_password(path: Path, user: str, password: str, is_view_only: bool | None) -> bool:
+    """Returns whether the login is view-only. With None it stays as it is."""
     if not re.fullmatch(r"[\w.@\-]+", user):
         raise AlarmError("a user's name may hold only letters, digits and _ . @ -")
     if len(password) < _SHORTEST:
         raise AlarmError(f"a password needs at least {_SHORTEST} characters")
     users = read_users(path) if path.exists() and path.stat().st_size else {}
-    users[user] = _hash(password, secrets.token_hex(16))
+    if is_view_only is None:
+        is_view_only = users.get(user, "").endswith(VIEW_ONLY)
+    users[user] = _hash(password, secrets.token_hex(16)) + VIEW_ONLY * is_view_only
     try:
         path.touch(mode=0o600)
         path.write_text("".join(f"{name}:{key}\n" for name, key in users.items()), "utf-8")
     except OSError as error:
         raise AlarmError(f"{path} cannot be written: {error.strerror}") from None
+    return is_view_only

@@ -8,9 +8,9 @@ import uvicorn
 
 from pyalarm.api.alarm_api import AlarmAPI
 from pyalarm.api.client import AlarmError
-from pyalarm.api.live import LiveView
 from pyalarm.web.access import Access
 from pyalarm.web.app import create_app
+from pyalarm.web.feed import Feed
 
 
 def serve(api: AlarmAPI, access: Access, host: str, port: int, say: Callable[[str], None]) -> None:
@@ -21,13 +21,13 @@ def serve(api: AlarmAPI, access: Access, host: str, port: int, say: Callable[[st
         )
     except OSError as error:
         raise AlarmError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-    view = LiveView(api)
-    app = create_app(view, access, lambda: server.should_exit)
+    feed = Feed(api)
+    app = create_app(feed, access, lambda: server.should_exit)
     # Without proxy_headers, no client can claim the address of a trusted proxy.
     config = uvicorn.Config(
         app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2
     )
     server: uvicorn.Server = uvicorn.Server(config)
     say(f"Console: http://{f'[{host}]' if is_ipv6 else host}:{listener.getsockname()[1]}/")
-    with listener, contextlib.closing(view), contextlib.suppress(KeyboardInterrupt):
+    with listener, contextlib.closing(feed.view), contextlib.suppress(KeyboardInterrupt):
         server.run([listener])

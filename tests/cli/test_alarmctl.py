@@ -145,6 +145,6 @@ def test_the_demo_tells_its_story_on_loopback_and_leaves_nothing_running(site):
         status = demo.popen.wait(30)
     assert (status, len(children), [child for child in children if child.is_running()]) == (
         0,
-        4,
+        5,
         [],
     )

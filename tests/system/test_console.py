@@ -1,123 +1,189 @@
 """The console in Chromium, against real devices."""
 
-import shutil
+import csv
+import datetime
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from pyalarm.demo.sandbox import wait_for
+from support.browser import PHONE, answer, click, expect, keys, people, row, shows
 from support.cli import alarmctl, console
-
-expect.set_options(timeout=30_000)
-QUIET = [
-    "--disable-background-networking",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 
 
 @pytest.fixture
-def page():
-    errors = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        page = browser.new_page()
-        page.on("pageerror", lambda error: errors.append(error))
-        yield page
-        browser.close()
-    assert errors == []
+def person():
+    with people() as person:
+        yield person
 
 
-def shows(page, tag, state):
-    expect(page.locator(f'.row[data-tag="{tag}"]')).to_have_attribute("data-state", state)
+def log_in(page, user):
+    expect(page.locator("#login")).to_be_visible()
+    keys(page, f"{user}\tcorrect horse\n")
+    expect(page.locator("#account")).to_contain_text(f"Log out {user}")
 
 
-def test_an_alarm_appears_and_is_handled_by_a_named_operator(site, page, tmp_path):
+def with_logins(site, folder, *options):
+    for user, *role in (["day"], ["night"], ["wall", "--view-only"]):
+        alarmctl("passwd", folder / "users", user, *role, input="correct horse\n")
+    return console(site, "--users", folder / "users", *options)[1]
+
+
+def test_an_alarm_is_handled_by_keyboard_and_shows_in_history(site, person, tmp_path):
     plant = site.plant(v=0.0, w=0.0)
     alarms = site.alarms(
-        AlarmList=["CALM:0", "HIGH:t/m/1/w > 5 or t/m/1/v > 5"],
+        AlarmList=["CALM:t/m/1/w > 7", "HIGH:t/m/1/w > 5 or t/m/1/v > 5"],
         AlarmDescriptions="HIGH:<img src=x onerror=alert(1)>",
-        AlarmConfigurations="HIGH:Area=Hall/A;Guidance=javascript:alert(1) or https://example.org/help.",
+        AlarmConfigurations="HIGH:Latch=ack;Area=Hall/A;Guidance=javascript:x or https://example.org/help.",
     )
-    alarmctl("passwd", tmp_path / "users", "ana", input="correct horse\n")
-    page.goto(console(site, "--users", tmp_path / "users")[1])
+    page = person(with_logins(site, tmp_path))
     shows(page, "HIGH", "NORM")
     plant.set(v=9.0)
     shows(page, "HIGH", "UNACK")
     expect(page.locator("#areas .mark.minor")).to_have_count(2)
-    page.locator("#list").press("ArrowDown")
+    page.keyboard.press("ArrowDown")
     expect(page.locator("#detail .tripped")).to_have_text("t/m/1/vtripped9")
-    expect(page.locator("#detail a")).to_have_attribute("href", "https://example.org/help")
+    expect(page.locator(".trend text.bound")).to_have_text("> 5")
+    expect(page.locator(".guidance a")).to_have_attribute("href", "https://example.org/help")
     expect(page.locator("#detail")).to_contain_text("<img src=x")
     assert page.locator("img").count() == 0
 
     page.keyboard.press("a")
-    page.get_by_label("User").fill("ana")
-    page.get_by_label("Password").fill("correct horse")
-    page.keyboard.press("Enter")
-    page.get_by_label("Comment").fill("on my way")
-    page.keyboard.press("Enter")
+    log_in(page, "day")
+    answer(page, "=1+1")
     shows(page, "HIGH", "ACKED")
-    assert alarms.history(limit=1)[0].items() >= {"user": "ana", "comment": "on my way"}.items()
+    page.keyboard.press("t")
+    answer(page, "not mine")
+    shows(page, "HIGH", "UNACK")
+    assert alarms.history(limit=1)[0].items() >= {"user": "day", "comment": "not mine"}.items()
 
-    page.locator("#pick-all").check()
-    page.locator("#bulk").get_by_role("button", name="Shelve", exact=True).click()
-    page.locator("#act .submit").click()
-    for tag in ("HIGH", "CALM"):
-        shows(page, tag, "SHLVD")
-    assert alarms["CALM"]["disabled_until"]
-    page.get_by_role("button", name="History").click()
-    expect(page.locator("#history")).to_contain_text("ana · on my way")
-    page.get_by_role("button", name="KPIs").click()
-    expect(page.locator("#kpi")).to_contain_text("1 in all")
-    page.get_by_role("button", name="Sound off").click()
-    expect(page.locator("#sound")).to_have_text("Sound on")
-    page.get_by_role("button", name="Dark").click()
-    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    click(page, "History", "link")
+    expect(page.locator("#history")).to_contain_text("day · not mine")
+    page.get_by_label("Event").focus()
+    keys(page, "Ack")
+    expect(page.locator("#history tbody tr")).to_have_count(2)
+    page.reload()
+    expect(page.locator("#history tbody tr")).to_have_count(2)
+    with page.expect_download() as download:
+        click(page, "Export CSV", "link")
+    rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+    assert [each["comment"] for each in rows] == ["not mine", "'=1+1"]
+
+
+def test_two_operators_and_a_handover(site, person, tmp_path):
+    alarms = site.alarms(
+        AlarmList=["A:2 > 1", "B:2 > 1", "C:2 > 1"], PhoneBook="%X:x@x.org", OnCall="%X:*:y@x.org"
+    )
+    alarms.edit(AlarmDescriptions="C:changed")
+    address = with_logins(site, tmp_path)
+    first, second = person(f"{address}/#alarm=A"), person(f"{address}/#alarm=a")
+    for page, user, button in ((first, "day", "Reset"), (second, "night", "Shelve")):
+        click(page.locator("#detail"), button)
+        log_in(page, user)
+    answer(second)
+    expect(second.locator("#act")).to_be_visible()  # it wants a reason
+    answer(second, "pump swap")
+    shows(second, "A", "SHLVD")
+    answer(first)
+    expect(first.locator("#act .problem")).to_contain_text("night shelved it until")
+    first.keyboard.press("Enter")
+    expect(row(first, "A")).to_contain_text("by night: pump swap")
+    assert alarms["A"]["disabled_until"]
+
+    row(first, "B").click()
+    first.keyboard.press("s")
+    keys(first, "survey\t\t")
+    year = datetime.date.today().year + 1
+    keys(first, f"0615{year}\t0600A\n")
+    expect(row(first, "B")).to_contain_text("To be shelved from")
+    alarms.Acknowledge(["C", "known", "user=day"])
+    click(first, "Handover", "link")
+    first.reload()
+    for text in ("y@x.org", "pump swap", f"15 Jun {year} 06:00", "known", "(not set) -> changed"):
+        expect(first.locator("#handover")).to_contain_text(text)
+    click(first, "Cancel window")
+    answer(first)
+    expect(first.locator("#handover")).to_contain_text("Planned (0)")
+
+
+def test_a_view_only_login_sees_a_private_console_and_cannot_act(site, person, tmp_path):
+    site.alarms(AlarmList="A:True")
+    address = with_logins(site, tmp_path, "--private")
+    page = person(f"{address}/#alarm=A")
+    assert page.request.get(f"{address}/api/alarms").status == 401
+    expect(page.locator("#causes")).to_contain_text("Log in to see")
+    log_in(page, "wall")
+    expect(page.locator("#detail")).to_contain_text("You may only look")
+    assert page.request.post(f"{address}/api/actions/reset", data={"alarms": ["A"]}).status == 403
 
 
 @pytest.mark.parametrize(("fate", "cure"), [("kill", "start"), ("freeze", "thaw")])
-def test_a_lost_device_or_server_is_unmistakable_and_the_page_recovers(site, page, fate, cure):
+def test_a_lost_device_or_server_is_unmistakable_and_the_page_recovers(site, person, fate, cure):
     alarms = site.alarms(AlarmList="CALM:0")
     server, address = console(site)
-    page.goto(address)
+    page = person(address)
     for process, words in (
-        (alarms.process, "lab/ct/alarms is unreachable"),
+        (alarms.process, "lab_ct_alarms is unreachable"),
         (server, "No connection"),
     ):
         shows(page, "CALM", "NORM")
         getattr(process, fate)()
-        expect(page.locator("#banner")).to_contain_text(words)
+        expect(page.locator("#causes")).to_contain_text(words)
         expect(page.locator('.stale, .row[data-state="OOSRV"]')).to_have_count(1)
         getattr(process, cure)()
-        expect(page.locator("#banner")).to_be_hidden()
+        expect(page.locator("#causes")).to_be_hidden()
     shows(page, "CALM", "NORM")
 
 
-def test_10000_alarms_stay_usable(site, page):
+def test_each_cause_has_its_own_horn(site, person):
+    plant = site.plant()
+    site.alarms(
+        AlarmList=["BLIND:t/m/1/v > 5"],
+        AlarmReceivers="BLIND:a@x.org",
+        MailMethod="smtp:127.0.0.1:1",
+    ).SendMail(["text", "subject", "a@x.org"])
+    page = person(console(site)[1])
+    page.locator("h1").click()
+    page.wait_for_function("() => tones.includes(440)")
+    click(page.locator('[data-kind="channel"]'), "Silence")
+    page.reload()
+    page.locator("h1").click()
+    expect(page.locator('[data-kind="channel"] button')).to_have_text("Silenced")
+    assert page.evaluate("tones") == []
+    plant.process.kill()
+    expect(page.locator('[data-kind="source"] button')).to_have_text("Silence")
+    page.wait_for_function("() => tones.includes(440)")
+
+
+def test_10000_alarms_stay_usable(site, person):
     plant = site.plant()
     alarms = site.alarms(
         AlarmList=[f"A{n:04}:t/m/1/v > {10_000 - n}" for n in range(10_000)], PollingPeriod=1
     )
-    page.goto(console(site)[1])
-    expect(page.locator("#filters")).to_contain_text("10,000All")
+    page = person(console(site)[1])
+    expect(page.locator("#filters")).to_contain_text("10,000 All")
     plant.set(v=1.5)
     expect(page.locator("#rows .row").first).to_have_attribute("data-tag", "A9999")
-    page.locator("#list").press("End")
+    page.keyboard.press("End")
     shows(page, "A9998", "NORM")
     assert page.locator("#rows .row").count() < 50
-    page.locator("#search").fill("a999")
+    keys(page, "/a999")
     expect(page.locator("#rows .row")).to_have_count(10)
-    page.locator("#pick-all").check()
+    page.get_by_label("Select all that are listed").click()
     page.keyboard.press("a")
-    page.locator("#act .submit").click()
+    answer(page)
     shows(page, "A9999", "ACKED")
     assert alarms["A9999"]["state"] == "ACKED"
 
 
-def test_the_link_in_a_message_opens_its_alarm(site, page, smtp):
-    alarms = site.alarms(AlarmList=["FIRST:True", "A:False"], MailMethod=smtp.method)
+def test_the_link_in_a_message_opens_its_alarm_on_a_phone(site, person, smtp):
+    alarms = site.alarms(AlarmList=["FIRST:True", "A:True"], MailMethod=smtp.method)
     alarms.edit(ConsoleURL=console(site)[1])
     alarms.SendAlarm(["A", "a@x.org"])
     [mail] = wait_for(lambda: smtp.mails)
-    page.goto(mail.body.partition("Console: ")[2].split()[0])
-    expect(page.locator("#detail h2")).to_have_text("A")
+    page = person(mail.body.partition("Console: ")[2].split()[0], PHONE)
+    button = page.locator("#detail").get_by_role("button", name="Acknowledge")
+    expect(button).to_be_in_viewport(ratio=1)
+    button.tap()
+    page.locator("#act .submit").tap()
+    alarms.reaches("A", "ACKED")
+    assert alarms["FIRST"]["state"] == "UNACK"

@@ -1,5 +1,7 @@
 """The console's routes and guards, against a real device."""
 
+import json
+
 import httpx
 import pytest
 
@@ -82,3 +84,19 @@ def test_only_the_trusted_proxy_may_name_the_user():
         "ana",
         None,
     ]
+
+
+def test_history_comes_in_pages_and_the_stream_still_tells_all(site):
+    for device in site.many(2, lambda n: {"AlarmList": [f"A{n}{k}:True" for k in range(7)]}):
+        device.cycles(1)
+    with httpx.Client(base_url=console(site)[1], trust_env=False) as web:
+        tags, page = [], {"next": ""}
+        while page["next"] is not None:
+            wanted = {"limit": 3, "event": "alarm", "before": page["next"]}
+            page = web.get("/api/history", params=wanted).json()
+            tags += [event["tag"] for event in page["events"]]
+        assert len(tags) == len(set(tags)) == 14
+        with web.stream("GET", "/api/stream") as stream:
+            line = next(line for line in stream.iter_lines() if line.startswith("data:"))
+        news = json.loads(line.removeprefix("data:"))
+        assert (news["first"], len(news["changed"]), len(news["devices"])) == (True, 14, 2)

@@ -1,83 +1,132 @@
 // Acknowledging, resetting and shelving, and the login that they may need.
 
-import { $, count, request } from "./dom.js";
-import { wantsAcknowledging } from "./looks.js";
+import { $, element } from "./dom.js";
+import { noteHandled } from "./list.js";
+import { isActive, wantsAcknowledging } from "./looks.js";
+import { changed, request, store } from "./store.js";
+import { count, when } from "./words.js";
 
-export const LABELS = {
-  acknowledge: "Acknowledge",
-  reset: "Reset",
-  disable: "Shelve",
-  enable: "Unshelve",
-};
-const AT_ONCE = 200;
-const TESTS = {
-  acknowledge: wantsAcknowledging,
-  reset: (alarm) => alarm.active,
-  disable: (alarm) => alarm.state !== "SHLVD",
-  enable: (alarm) => alarm.state === "SHLVD",
+const AT_ONCE = 100;
+const MOST_ERRORS = 5;
+const VERBS = {
+  acknowledge: ["Acknowledge", wantsAcknowledging],
+  unacknowledge: ["Take back", (alarm) => isActive(alarm) && alarm.acknowledged],
+  reset: ["Reset", isActive],
+  disable: ["Shelve", (alarm) => alarm.state !== "SHLVD"],
+  enable: ["Unshelve", (alarm) => alarm.state === "SHLVD"],
 };
 
-export const applies = (verb, alarm) => alarm.state !== "OOSRV" && TESTS[verb](alarm);
+let session = { user: null, has_login: false, may_act: true };
+
+export const mayAct = () => session.may_act || (session.has_login && !session.user);
+
+const applies = (verb, alarm) => alarm.state !== "OOSRV" && VERBS[verb][1](alarm);
+
+export function actionButtons(alarms, verbs = Object.keys(VERBS)) {
+  return verbs
+    .filter((verb) => mayAct() && alarms.some((alarm) => applies(verb, alarm)))
+    .map((verb) => {
+      const attributes = { class: verb === "acknowledge" && "primary", disabled: !store.isLive };
+      return element("button", { ...attributes, onclick: () => act(verb, alarms) }, VERBS[verb][0]);
+    });
+}
 
 // Resolves to whether `submit` succeeded. A failure is shown, and the dialog stays open.
 function ask(dialog, submit) {
-  const form = $("form", dialog);
-  const problem = $(".problem", dialog);
+  const [form, button] = [$("form", dialog), $(".submit", dialog)];
   form.reset();
-  problem.textContent = "";
-  dialog.returnValue = "";
-  $(".cancel", dialog).onclick = () => dialog.close();
+  $(".problem", dialog).textContent = dialog.returnValue = "";
+  button.disabled = button.hidden = false;
+  Object.assign($(".cancel", dialog), { textContent: "Cancel", onclick: () => dialog.close() });
   form.onsubmit = async (event) => {
     event.preventDefault();
-    $(".primary", form).disabled = true;
+    button.disabled = true;
     try {
       await submit(Object.fromEntries(new FormData(form)));
       dialog.close("done");
     } catch (error) {
-      problem.textContent = error.message;
+      $(".problem", dialog).textContent = error.message;
+      button.disabled = button.hidden = Boolean(error.isFinal);
+      if (error.isFinal) Object.assign($(".cancel", dialog), { textContent: "Close" }).focus();
+      if (!dialog.open) dialog.showModal();
     }
-    $(".primary", form).disabled = false;
   };
   dialog.showModal();
   return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "done")));
 }
 
 export async function showAccount() {
-  const session = await request("api/session").catch(() => null);
-  if (!session) return null;
-  const { user, has_login: hasLogin } = session;
-  const texts = hasLogin ? ["Log in", `Log out ${user}`] : ["View only", user];
+  session = await request("api/session").catch(() => session);
+  const { user, has_login: hasLogin, may_act: canAct } = session;
+  const name = canAct ? user : `${user} (view only)`;
+  const texts = hasLogin ? ["Log in", `Log out ${name}`] : ["View only", name];
   const onclick = () => (user ? request("api/logout", {}).then(showAccount) : logIn());
-  const properties = { textContent: texts[user ? 1 : 0], disabled: !hasLogin, hidden: false };
-  Object.assign($("#account"), properties, { onclick });
-  return session;
+  Object.assign($("#account"), { textContent: texts[user ? 1 : 0], disabled: !hasLogin, hidden: false, onclick });
+  changed();
 }
 
-async function logIn() {
+export async function logIn() {
   const isIn = await ask($("#login"), (fields) => request("api/login", fields));
   await showAccount();
   return isIn;
 }
 
-export async function act(verb, alarms) {
-  const waiting = alarms.filter((alarm) => applies(verb, alarm)).map((alarm) => alarm.key);
-  if (!waiting.length) return false;
-  const session = await showAccount();
-  if (session?.has_login && !session.user && !(await logIn())) return false;
+// The dialog opens at once, so that what is typed next lands in it and not on the list's keys.
+async function command(title, label, isShelving, send) {
+  if (!session.user && session.has_login && !(await logIn())) return false;
+  if (!session.may_act) return false;
   const dialog = $("#act");
-  const subject = () => (waiting.length === 1 ? waiting[0].split("/").pop() : count(waiting.length, "alarm"));
-  const entitle = () => ($("h2", dialog).textContent = `${LABELS[verb]} ${subject()}`);
-  entitle();
-  $(".submit", dialog).textContent = LABELS[verb];
-  $("#duration").hidden = verb !== "disable";
+  $("h2", dialog).textContent = title;
+  $(".submit", dialog).textContent = label;
+  $("#shelving").hidden = !isShelving;
+  $("#comment-label").textContent = isShelving ? "Reason" : "Comment";
+  $("[name=comment]", dialog).required = isShelving;
+  const post = (path, body) =>
+    request(path, body).catch(async (error) => {
+      if (error.status !== 401 || !session.has_login || !(await logIn())) throw error;
+      return request(path, body);
+    });
+  return ask(dialog, (fields) => send(fields, post));
+}
+
+function windowOf({ comment, duration, start }) {
+  if (!comment.trim()) throw new Error("Give a reason, for those who find it shelved.");
+  const epoch = start ? new Date(start).getTime() / 1000 : null;
+  if (epoch && !duration) throw new Error("A shelving that starts later needs an end.");
+  if (epoch && epoch < store.heardAt - 60) throw new Error(`${when(epoch)} has passed.`);
+  return { duration, start: epoch };
+}
+
+export async function act(verb, alarms) {
+  const waiting = alarms.filter((alarm) => applies(verb, alarm));
+  if (!waiting.length || !store.isLive) return;
+  const [label, isShelving] = [VERBS[verb][0], verb === "disable"];
+  const subject = waiting.length === 1 ? waiting[0].tag : count(waiting.length, "alarm");
+  const title = verb === "unacknowledge" ? `Take back the acknowledgement of ${subject}` : `${label} ${subject}`;
+  const scope = isShelving && waiting.length > 1 ? `selection of ${when(store.heardAt)}` : "";
   const errors = [];
-  return ask(dialog, async (fields) => {
-    while (waiting.length && dialog.open) {
-      entitle();
-      const command = { ...fields, alarms: waiting.slice(0, AT_ONCE) };
-      errors.push(...(await request(`api/actions/${verb}`, command)).errors);
+  const isDone = await command(title, label, isShelving, async (fields, post) => {
+    const terms = { comment: fields.comment, scope, ...(isShelving && windowOf(fields)) };
+    while (waiting.length && $("#act").open) {
+      const some = waiting.slice(0, AT_ONCE);
+      const seen = Object.fromEntries(
+        some.map(({ key, state, status, since, disabled_until }) => [key, { state, status, since, disabled_until }]),
+      );
+      errors.push(...(await post(`api/actions/${verb}`, { ...terms, alarms: Object.keys(seen), seen })).errors);
       waiting.splice(0, AT_ONCE);
+      if (waiting.length) $("#act h2").textContent = `${title}: ${waiting.length} to go`;
     }
-    if (errors.length) throw new Error(errors.splice(0).slice(0, 5).join("\n"));
+    const more = errors.length > MOST_ERRORS ? [`And ${errors.length - MOST_ERRORS} more.`] : [];
+    const text = [...errors.slice(0, MOST_ERRORS), ...more].join("\n");
+    if (text) throw Object.assign(new Error(text), { isFinal: true });
   });
+  if (isDone || errors.length) noteHandled();
+  changed();
+}
+
+export function cancelButton({ id, planned }, subject) {
+  const label = planned ? "Cancel window" : "End now";
+  const send = ({ comment }, post) => post(`api/disablings/${id}/cancel`, { comment });
+  const onclick = () => command(`${label}: ${subject}`, label, false, send);
+  return id && mayAct() && element("button", { onclick, disabled: !store.isLive }, label);
 }

@@ -1,96 +1,168 @@
-// The panel for one alarm.
+// The panel for one alarm or one cause.
 
-import { act, applies, LABELS } from "./actions.js";
-import { $, element, redraw, request, span, when } from "./dom.js";
-import { particulars } from "./history.js";
-import { view } from "./list.js";
-import { badge } from "./looks.js";
-import { store } from "./store.js";
+import { actionButtons, cancelButton, mayAct } from "./actions.js";
+import { address, go, here, link } from "./address.js";
+import { affects, causes, hornButton } from "./causes.js";
+import { $, draw, element, note, problem, span } from "./dom.js";
+import { badge, isActive, troubles } from "./looks.js";
+import { fetcher, findAlarm, store } from "./store.js";
+import { trends } from "./trend.js";
+import { count, particulars, shelving, shown, when } from "./words.js";
 
-const REFRESH_MS = 2000;
+const LISTED_EVENTS = 12;
 const panel = $("#detail");
-let fetched = { row: null, at: 0, facts: null, events: [], problem: null };
+const fetchAlarm = fetcher(2000);
+const fetchEvent = fetcher(Infinity);
 
-async function refresh(row, onChange) {
-  const kept = fetched.row?.key === row.key ? fetched : { facts: null, events: [] };
-  const mine = (fetched = { ...kept, row, at: Infinity, problem: null });
-  try {
-    mine.facts = await request(`api/alarms/${encodeURIComponent(row.key)}`);
-    onChange();
-    mine.events = (await request(`api/history?limit=12&tag=${encodeURIComponent(row.tag)}`)).events;
-  } catch (error) {
-    Object.assign(mine, { facts: null, problem: error.message });
-  }
-  mine.at = performance.now();
-  onChange();
-}
+const section = (title, ...content) => element("div", { class: "part" }, element("h3", {}, title), ...content);
+
+const pair = (name, value, kind = "") =>
+  value && element("div", { class: `pair ${kind}` }, span("key", name), span("value", value));
 
 function withLinks(text) {
-  const link = (href) => element("a", { href, target: "_blank", rel: "noopener noreferrer" }, href);
-  return text.split(/(\bhttps?:\/\/[^\s<>"]*[^\s<>".,;)])/i).map((s, i) => (i % 2 ? link(s) : s));
+  const outside = (href) => element("a", { href, target: "_blank", rel: "noopener noreferrer" }, href);
+  return text.split(/(\bhttps?:\/\/[^\s<>"]*[^\s<>".,;)])/i).map((part, i) => (i % 2 ? outside(part) : part));
 }
 
-const section = (title, ...content) => element("section", {}, element("h3", {}, title), ...content);
-const pair = (name, value, className = "") =>
-  element("div", { className: `pair ${className}` }, span("key", name), span("value", value));
-
-function shown(value) {
-  if (value === null) return "no value";
-  if (typeof value !== "number" || Number.isInteger(value)) return JSON.stringify(value);
-  const rounded = Number(value.toPrecision(6));
-  return Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
+export function closeDetail() {
+  go(address.alarm ? { alarm: "", at: "" } : { cause: "" });
+  if (!$("#alarms-view").hidden) $("#list").focus();
 }
 
-function sections(facts, events) {
-  const blameFor = (name) =>
-    facts.tripped.includes(name) ? "tripped" : facts.live_tripped?.includes(name) && "to blame now";
-  const inputs = Object.entries(facts.values).map(([name, value]) =>
-    blameFor(name)
-      ? pair([name, span("chip", blameFor(name))], shown(value), "tripped")
-      : pair(name, shown(value)),
+const heading = (title) =>
+  element(
+    "div",
+    { class: "title" },
+    element("h2", {}, title),
+    element("button", { "aria-label": "Close", onclick: closeDetail }, "×"),
   );
-  const rest = {
-    Status: facts.status,
-    Priority: facts.priority,
-    Since: when(facts.since),
-    "Value when raised": facts.last_time && shown(facts.last_value),
-    "Shelved until": when(facts.disabled_until),
-    Area: facts.area,
-    Device: facts.device,
-  };
-  const past = events.map((event) =>
-    element("div", { className: "event" }, span("key", when(event.time)),
-      span("", element("b", {}, event.event), " ", particulars(event))),
+
+// The raising that the address names, or else that of the present occurrence.
+function raising(alarm, events) {
+  const time = address.at || (isActive(alarm) && alarm.since);
+  const isLatest = (event) => !address.at && event.trends && event.time >= alarm.since;
+  const latest = time && events.find(isLatest);
+  if (!time || latest) return latest;
+  const { answer } = fetchEvent(`api/history?${new URLSearchParams({ tag: alarm.tag, since: time, until: time })}`);
+  return answer?.events.find((event) => event.trends);
+}
+
+function inputs(facts) {
+  return Object.entries(facts.values).map(([name, value]) => {
+    const blame = facts.tripped.includes(name) ? "tripped" : facts.live_tripped?.includes(name) && "to blame now";
+    return pair([name, blame && span("chip", blame)], shown(value), blame ? "tripped" : "");
+  });
+}
+
+function pastEvent(event) {
+  const time = event.trends
+    ? element("a", { href: here({ alarm: address.alarm, at: event.time }) }, when(event.time))
+    : when(event.time);
+  return element(
+    "div",
+    { class: "event" },
+    span("key", time),
+    span("", element("b", {}, event.event), " ", particulars(event)),
   );
+}
+
+function trendSection(event, live) {
+  const charts = trends(event, live).filter(Boolean);
+  return charts.length > 0 && section(event ? `Trend around the trip at ${when(event.time)}` : "Trend", charts);
+}
+
+function aboutAlarm(alarm, { facts, events, live }) {
+  const whole = link({ view: "history", tag: alarm.tag });
   return [
-    facts.guidance && element("p", { className: "guidance" }, withLinks(facts.guidance)),
-    inputs.length > 0 && section("Inputs now", inputs),
-    facts.links.length > 0 && section("Links", facts.links.map((l) => pair(l.name, l.level))),
+    facts.guidance && element("p", { class: "guidance" }, withLinks(facts.guidance)),
+    trendSection(raising(alarm, events), live),
+    Object.keys(facts.values).length > 0 && section("Inputs now", inputs(facts)),
+    facts.links.length > 0 &&
+      section(
+        "Links",
+        facts.links.map(({ name, level }) => pair(name, level)),
+      ),
     section("Formula", element("code", {}, facts.formula)),
-    section("Details", Object.entries(rest).map(([name, value]) => value && pair(name, value))),
-    past.length > 0 && section("History", past),
+    section(
+      "Details",
+      pair("Status", facts.status),
+      pair("Priority", facts.priority),
+      pair("Since", when(facts.since)),
+      pair("Value when raised", facts.since && shown(facts.last_value)),
+      pair("Area", facts.area),
+      pair("Device", facts.device),
+    ),
+    events.length > 0 &&
+      section(
+        "History",
+        events.slice(0, LISTED_EVENTS).map(pastEvent),
+        element("a", { href: whole }, "All its events"),
+      ),
   ];
 }
 
-export function drawDetail(onChange) {
-  const row = store.alarms.get(view.current);
-  panel.hidden = !row;
-  if (!row) return;
-  if (fetched.row !== row || performance.now() - fetched.at > REFRESH_MS) refresh(row, onChange);
-  const { facts, events, problem } = fetched;
-  const close = { name: "close", ariaLabel: "Close", onclick: () => onChange((view.current = null)) };
-  const buttons = Object.entries(LABELS)
-    .filter(([verb]) => applies(verb, row))
-    .map(([verb, label]) => {
-      const className = verb === "acknowledge" ? "primary" : "";
-      return element("button", { name: verb, className, onclick: () => act(verb, [row]) }, label);
-    });
-  redraw(panel, [row, facts, events, problem], () => [
-    element("header", {}, element("h2", {}, row.tag), element("button", close, "×")),
-    badge(row),
-    element("p", {}, [row.description, row.text].filter(Boolean).join(": ")),
-    element("p", { className: "problem" }, row.error ?? problem),
-    element("div", { className: "buttons" }, buttons),
-    facts && sections(facts, events),
-  ]);
+function alarmPanel(alarm) {
+  const isLost = alarm.state === "OOSRV";
+  const fetched = isLost ? {} : fetchAlarm(`api/page/alarm?name=${encodeURIComponent(alarm.key)}`, alarm);
+  const cause = causes().find((each) => affects(each, alarm));
+  const by = alarm.acknowledged_by && ` by ${alarm.acknowledged_by}`;
+  const why = alarm.acknowledgement && `: ${alarm.acknowledgement}`;
+  return [
+    heading(alarm.tag),
+    badge(alarm),
+    element("p", {}, [alarm.description, alarm.text].filter(Boolean).join(": ")),
+    element("div", { class: "buttons" }, actionButtons([alarm]), !mayAct() && note("You may only look.")),
+    problem(alarm.error),
+    isLost && alarm.since && problem(`When last heard of, it had been active since ${when(alarm.since)}.`),
+    cause && element("a", { href: link({ cause: cause.id }) }, "Open its cause"),
+    alarm.acknowledged && note(`Acknowledged ${when(alarm.acknowledged_at)}${by ?? ""}${why ?? ""}`),
+    alarm.disablings.map((each) =>
+      element(
+        "div",
+        { class: "pair" },
+        note(shelving(each)),
+        each.planned && !each.scope && cancelButton(each, alarm.tag),
+      ),
+    ),
+    !isLost && [troubles(fetched), problem(fetched.answer?.problem)],
+    fetched.answer && aboutAlarm(alarm, fetched.answer),
+  ];
+}
+
+function causePanel(cause) {
+  const alarms = store.sorted.filter((alarm) => affects(cause, alarm));
+  const wereActive = alarms.filter((alarm) => alarm.active).length;
+  return [
+    heading("Health cause"),
+    problem(cause.text),
+    element("div", { class: "buttons" }, hornButton(cause)),
+    cause.advice && element("p", { class: "guidance" }, cause.advice),
+    section(
+      "Details",
+      pair("Since", when(cause.since)),
+      pair("Affects", alarms.length ? count(alarms.length, "alarm") : cause.affects.join(", ")),
+      pair("Active when last known", wereActive),
+      pair("Devices", cause.devices.join(", ")),
+      pair("Told", cause.told.join(", ") || "nobody"),
+    ),
+    alarms.length > 0 &&
+      element("button", { class: "on-phone", onclick: () => go({ listed: "1" }) }, "List its alarms"),
+  ];
+}
+
+function content() {
+  if (address.alarm) {
+    const alarm = findAlarm(address.alarm);
+    if (alarm) return alarmPanel(alarm);
+    const tag = address.alarm.split("/").pop();
+    const past = address.at && raising({ tag }, []);
+    return [heading(tag), problem("There is no such alarm. It may have been renamed or removed."), trendSection(past)];
+  }
+  const cause = causes().find(({ id }) => id === address.cause);
+  return cause ? causePanel(cause) : [heading("Health cause"), note("It has ended.")];
+}
+
+export function drawDetail() {
+  panel.hidden = !store.heardAt || !(address.alarm || (address.cause && !address.listed));
+  if (!panel.hidden) draw(panel, content());
 }

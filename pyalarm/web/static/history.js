@@ -1,39 +1,94 @@
 // The page of past events.
 
-import { $, element, redraw, request, when } from "./dom.js";
+import { address, go, here } from "./address.js";
+import { areaOptions } from "./areas.js";
+import { $, draw, drawOptions, element, note, span, table } from "./dom.js";
+import { alarmLink, troubles } from "./looks.js";
+import { fetcher } from "./store.js";
+import { particulars, when } from "./words.js";
 
-let loaded = { events: [], missing: {} };
+const PAGE = 100;
+const TYPING_MS = 250;
+const EVENTS = {
+  "": "All events",
+  "ALARM,REACTIVATED": "Raised",
+  "RECOVERED,RESET,AUTORESET": "Returned or reset",
+  "ACKNOWLEDGED,RENOUNCED": "Acknowledged",
+  "DISABLED,ENABLED,PLANNED,CANCELLED": "Shelving",
+  "SUPPRESSED,UNSUPPRESSED": "Suppression",
+  "REMINDER,ESCALATED": "Reminded or escalated",
+  "FAILED,RESTORED": "Failed or restored",
+  UNDELIVERED: "Not delivered",
+  "CONFIGURED,REMOVED": "Configuration",
+};
+const { elements: fields } = $("#history-view form");
+const fetchPage = fetcher(5000);
 
-export function particulars(event) {
-  const inputs = event.tripped.slice(0, 2).map((name) => `${name} = ${event.values[name]}`);
-  const cause = ["ALARM", "CONFIGURED"].includes(event.event) ? [event.text, ...inputs] : [];
-  const skipped = Object.entries(event.skipped ?? {}).map(([kind, count]) => `${count} ${kind}`).join(", ");
-  return [event.user, event.comment, ...cause, skipped && `after ${skipped}`].filter(Boolean).join(" · ");
+// A field's value is a local time. The address holds seconds, which mean the same anywhere.
+function asField(epoch) {
+  const date = new Date(epoch * 1000);
+  return epoch > 0 ? new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 16) : "";
 }
 
-export const gaps = (missing) =>
-  Object.entries(missing).map(([device, why]) =>
-    element("p", { className: "problem" }, `The history of ${device} is missing: ${why}`),
+function query(more) {
+  const { tag, since, until, area, event, q: text } = address;
+  const wanted = Object.entries({ tag, since, until, area, event, text, ...more });
+  return new URLSearchParams(wanted.filter(([, value]) => value));
+}
+
+function pager({ events, next }) {
+  const button = (text, before) => element("a", { class: "button", href: here({ before }) }, text);
+  const isCut = next && events.length < PAGE;
+  return element(
+    "div",
+    { class: "bar pager" },
+    address.before && button("Newest", ""),
+    next && button(isCut ? "Search further back" : "Older", next),
+    isCut && span("note", `Searched back to ${when(parseFloat(next))}.`),
+    address.tag && element("a", { href: here({ tag: "", before: "" }) }, `Only ${address.tag}: show all`),
   );
-
-function draw() {
-  const wanted = $("#history-search").value.toLowerCase();
-  const rows = loaded.events
-    .map((event) => [when(event.time), event.tag, event.event, event.priority, particulars(event)])
-    .filter((cells) => cells.join(" ").toLowerCase().includes(wanted));
-  const line = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
-  redraw($("#history"), [rows, loaded.missing], () => [
-    gaps(loaded.missing),
-    element("table", {},
-      element("thead", {}, line("th", ["Time", "Alarm", "Event", "Priority", "Details"])),
-      element("tbody", {}, rows.map((cells) => line("td", cells)))),
-    !rows.length && element("p", { className: "note" }, "No events."),
-  ]);
 }
 
-export async function showHistory() {
-  $("#history-search").oninput = draw;
-  const failed = (error) => ({ events: [], missing: { "all devices": error.message } });
-  loaded = await request("api/history?limit=1000").catch(failed);
-  draw();
+export function drawHistory() {
+  drawOptions(fields.area, areaOptions(), address.area ?? "");
+  drawOptions(fields.event, EVENTS, address.event ?? "");
+  const texts = { since: asField(address.since), until: asField(address.until), q: address.q ?? "" };
+  for (const [name, text] of Object.entries(texts)) {
+    if (document.activeElement !== fields[name]) fields[name].value = text;
+  }
+  $("#export").href = `api/history.csv?${query()}`;
+  const fetched = fetchPage(`api/history?${query({ limit: PAGE, before: address.before })}`);
+  const rows = fetched.answer?.events.map((event) => [
+    when(event.time),
+    alarmLink(event, event.trends && event.time),
+    event.event,
+    event.priority,
+    event.area,
+    particulars(event),
+  ]);
+  draw(
+    $("#history"),
+    troubles(fetched),
+    rows && [
+      pager(fetched.answer),
+      rows.length ? table(["Time", "Alarm", "Event", "Priority", "Area", "Details"], rows) : note("No events."),
+      rows.length > 20 && pager(fetched.answer),
+    ],
+  );
+}
+
+export function setUpHistory() {
+  let timer;
+  const apply = () => {
+    const epoch = ({ value }, more = 0) => value && new Date(value).getTime() / 1000 + more;
+    const [since, until] = [epoch(fields.since), epoch(fields.until, 59.999)];
+    if (since < 0 || until < 0) return; // the year is still being typed
+    go({ since, until, area: fields.area.value, event: fields.event.value, q: fields.q.value, before: "" });
+  };
+  $("#history-view form").oninput = ({ target }) => {
+    clearTimeout(timer);
+    if (target.matches("select")) apply();
+    else timer = setTimeout(apply, TYPING_MS);
+  };
+  $("#history-view form").onchange = apply;
 }

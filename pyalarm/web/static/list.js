@@ -1,130 +1,168 @@
 // The alarm list. Only the rows in view exist, so 10,000 alarms cost no more than 30.
 
-import { $, count, element, redraw, span, when } from "./dom.js";
-import { badge, isSilenced, lookOf, wantsAcknowledging } from "./looks.js";
-import { store } from "./store.js";
+import { address, go } from "./address.js";
+import { $, draw, element, span } from "./dom.js";
+import { badge, lookOf, wantsAcknowledging } from "./looks.js";
+import { COLUMNS, hold, isHeld, listing, question, release, sorting } from "./order.js";
+import { changed, findAlarm, store } from "./store.js";
+import { joined, shelving, when } from "./words.js";
 
-const FILTERS = {
-  All: () => true,
-  Unacknowledged: wantsAcknowledging,
-  Active: (alarm) => alarm.active && !isSilenced(alarm),
-  Failed: (alarm) => alarm.error,
-  Shelved: isSilenced,
-};
 const SPARE_ROWS = 5;
-
-export const view = { area: "", filter: "All", current: null, picked: new Set(), shown: [] };
-
 const list = $("#list");
 const rows = $("#rows");
 const rowHeight = () => parseFloat(getComputedStyle(rows).lineHeight);
-let changed = () => {};
+
+export const picked = new Set();
+
+let trail = []; // the order of the list when the cursor was put where it is
+let isHandled = false; // the alarm under the cursor has been acted on
+let drawn = { top: 0, shift: 0 };
+
+const current = () => findAlarm(address.alarm);
 
 export function chosen() {
-  const keys = view.picked.size ? [...view.picked] : [view.current];
-  return keys.map((key) => store.alarms.get(key)).filter(Boolean);
+  const alarms = picked.size ? [...picked].map((key) => store.alarms.get(key)) : [current()];
+  return alarms.filter(Boolean);
 }
 
-export function drawList() {
-  const words = $("#search").value.toLowerCase().split(/\s+/);
-  const prefix = view.area && `${view.area.toLowerCase()}/`;
-  const found = store.sorted.filter(
-    (alarm) =>
-      `${alarm.area.toLowerCase()}/`.startsWith(prefix) &&
-      words.every((word) => alarm.words.includes(word)),
-  );
-  view.shown = found.filter(FILTERS[view.filter]);
-  // Nobody should act on alarms that they can no longer see.
-  const listed = view.picked.size ? view.shown.filter((alarm) => view.picked.has(alarm.key)) : [];
-  view.picked = new Set(listed.map((alarm) => alarm.key));
-  drawFilters(found);
-  drawRows();
-  $("#pick-all").checked = listed.length > 0 && listed.length === view.shown.length;
-  $("#picked").textContent = listed.length ? `${count(listed.length, "alarm")} selected` : "";
-  $("#bulk").hidden = !listed.length;
-  $("#empty").hidden = view.shown.length > 0 || !store.heardAt;
-  $("#empty").textContent = store.alarms.size ? "No alarm matches." : "No alarms are defined.";
+export function noteHandled() {
+  isHandled = true;
+  picked.clear();
 }
 
-function drawFilters(found) {
-  const counts = Object.entries(FILTERS).map(([name, test]) => [name, found.filter(test).length]);
-  redraw($("#filters"), [counts, view.filter], () =>
-    counts.map(([name, number]) => {
-      const onclick = () => changed((view.filter = name));
-      const className = number ? `some ${name.toLowerCase()}` : "";
-      const properties = { name, className, onclick, ariaPressed: String(name === view.filter) };
-      return element("button", properties, element("b", {}, number.toLocaleString("en")), name);
-    }),
+function toggle(key) {
+  if (!picked.delete(key)) picked.add(key);
+  changed();
+}
+
+function moveTo(key) {
+  [trail, isHandled] = [listing.shown, false];
+  go({ alarm: key, at: "" }, { isStep: !address.alarm });
+}
+
+const cell = (name, ...content) => element("div", { class: name, role: "gridcell" }, ...content);
+
+function row(alarm, place, cursor) {
+  const { key, tag, state } = alarm;
+  const acknowledged = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}`;
+  const shelvings = (planned) => alarm.disablings.filter((each) => each.planned === planned).map(shelving);
+  const message = joined(shelvings(false), alarm.error, alarm.text, alarm.description, acknowledged, shelvings(true));
+  const isFirst = ({ first }) => `${first.device}/${first.tag}` === key && first.time >= (alarm.since ?? Infinity);
+  const box = { type: "checkbox", checked: picked.has(key), tabindex: -1, "aria-label": `Select ${tag}` };
+  const data = { "data-key": key, "data-tag": tag, "data-state": state };
+  const aria = { role: "row", "aria-rowindex": place + 2, "aria-selected": String(key === cursor) };
+  return element(
+    "div",
+    { id: `row-${place}`, class: `row ${lookOf(alarm)}`, title: message, ...data, ...aria },
+    cell("pick", element("input", box)),
+    cell("state", badge(alarm)),
+    cell("name", element("b", {}, tag, store.floods.some(isFirst) && span("chip", "First")), span("message", message)),
+    cell("priority", alarm.priority),
+    cell("area", alarm.area),
+    cell("since", when(alarm.since)),
   );
 }
 
 function drawRows() {
   const height = rowHeight();
-  rows.style.height = `${view.shown.length * height}px`;
+  rows.style.height = `${listing.shown.length * height}px`;
   const first = Math.max(Math.floor(list.scrollTop / height) - SPARE_ROWS, 0);
-  const last = first + Math.ceil(list.clientHeight / height) + 2 * SPARE_ROWS;
-  const visible = view.shown.slice(first, last);
+  const visible = listing.shown.slice(first, first + Math.ceil(list.clientHeight / height) + 2 * SPARE_ROWS);
+  const cursor = current()?.key;
   rows.style.paddingTop = `${first * height}px`;
-  const marks = visible.map((alarm) => view.picked.has(alarm.key));
-  redraw(rows, [visible, marks, view.current], () => visible.map(row));
+  draw(
+    rows,
+    visible.map((alarm, i) => row(alarm, first + i, cursor)),
+  );
+  list.ariaRowCount = listing.shown.length + 1;
   list.ariaActiveDescendantElement = $("[aria-selected=true]", rows);
 }
 
-function row(alarm) {
-  const checked = view.picked.has(alarm.key);
-  const ariaLabel = `Select ${alarm.tag}`;
-  const message = [alarm.error, alarm.text, alarm.description].filter(Boolean).join(" · ");
-  const made = element(
-    "div",
-    { className: `row ${lookOf(alarm)}`, role: "option", title: message },
-    element("input", { type: "checkbox", checked, tabIndex: -1, ariaLabel }),
-    badge(alarm),
-    span("name", element("b", {}, alarm.tag), span("message", message)),
-    span("priority", alarm.priority),
-    span("area", alarm.area),
-    span("since", when(alarm.since)),
-  );
-  made.ariaSelected = String(alarm.key === view.current);
-  Object.assign(made.dataset, { key: alarm.key, tag: alarm.tag, state: alarm.state });
-  return made;
+function drawHeading() {
+  const [sortedBy, sign] = sorting();
+  const header = (name, more, content) => element("div", { class: name, role: "columnheader", ...more }, content);
+  const columns = Object.entries(COLUMNS).map(([name, [title]]) => {
+    const order = name === sortedBy && (sign > 0 ? "ascending" : "descending");
+    const onclick = () => go({ sort: order === "ascending" ? `-${name}` : name });
+    return header(name, { "aria-sort": order }, element("button", { onclick }, title));
+  });
+  const checked = picked.size > 0 && picked.size === listing.shown.length;
+  const onchange = () => {
+    picked.clear();
+    if (!checked) listing.shown.forEach((alarm) => picked.add(alarm.key));
+    changed();
+  };
+  const box = element("input", { type: "checkbox", checked, onchange, "aria-label": "Select all that are listed" });
+  const pick = header("pick", {}, [box, span("unseen", "Selected")]);
+  draw($("#heading"), element("div", { class: "row", role: "row", "aria-rowindex": 1 }, pick, columns));
 }
 
-const toggle = (key) => view.picked.delete(key) || view.picked.add(key);
+// A cause or a flood that appears above the list must not push it from under the pointer.
+function keepPlace() {
+  const top = list.getBoundingClientRect().top;
+  if (drawn.question !== question()) list.scrollTop = drawn.shift = 0;
+  const before = list.scrollTop;
+  list.scrollTop += isHeld() ? top - drawn.top : -drawn.shift;
+  drawn = { top, question: question(), shift: isHeld() ? drawn.shift + list.scrollTop - before : 0 };
+}
 
-function step(key) {
-  const page = Math.floor(list.clientHeight / rowHeight());
+export function drawList() {
+  // Nobody should act on alarms that they can no longer see.
+  const listed = new Set(picked.size ? listing.shown.map((alarm) => alarm.key) : []);
+  for (const key of picked) if (!listed.has(key)) picked.delete(key);
+  const empty = store.alarms.size ? "No alarm matches." : "No alarms are defined.";
+  list.dataset.empty = !listing.shown.length && store.heardAt ? empty : "";
+  drawHeading();
+  keepPlace();
+  drawRows();
+}
+
+function nextUnacknowledged() {
+  const place = trail.findIndex((alarm) => alarm.key === current()?.key);
+  const waiting = new Set(listing.shown.filter(wantsAcknowledging).map((alarm) => alarm.key));
+  waiting.delete(current()?.key);
+  const later = trail.slice(place + 1);
+  return later.find((alarm) => waiting.has(alarm.key))?.key ?? [...waiting][0] ?? later[0]?.key;
+}
+
+function step(name) {
+  const room = list.clientHeight - $("#heading").offsetHeight;
+  const page = Math.floor(room / rowHeight());
   const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, Home: -1e9, End: 1e9 };
-  if (!steps[key] || !view.shown.length) return false;
-  const now = view.shown.findIndex((alarm) => alarm.key === view.current);
-  const next = Math.min(Math.max(now + steps[key], 0), view.shown.length - 1);
-  view.current = view.shown[next].key;
-  const top = next * rowHeight();
-  list.scrollTop = Math.min(top, Math.max(list.scrollTop, top + rowHeight() - list.clientHeight));
+  if (!steps[name] || !listing.shown.length) return false;
+  const placeOf = (key) => listing.shown.findIndex((alarm) => alarm.key === key);
+  const wanted =
+    name === "ArrowDown" && isHandled ? placeOf(nextUnacknowledged()) : placeOf(current()?.key) + steps[name];
+  const place = Math.min(Math.max(wanted, 0), listing.shown.length - 1);
+  const top = place * rowHeight();
+  list.scrollTop = Math.min(top, Math.max(list.scrollTop, top + rowHeight() - room));
+  moveTo(listing.shown[place].key);
   return true;
 }
 
-export function setUpList(onChange) {
-  changed = onChange;
+// Returns whether the key was one of the list's.
+export function takeKey(name) {
+  hold();
+  if (name !== " " || !current()) return step(name);
+  toggle(current().key);
+  return true;
+}
+
+export function setUpList() {
   list.onscroll = drawRows;
   new ResizeObserver(drawRows).observe(list);
-  $("#search").oninput = onChange;
-  $("#search").onkeydown = (event) => ["ArrowDown", "Enter"].includes(event.key) && list.focus();
-  $("#pick-all").onchange = ({ target }) => {
-    view.picked = new Set(target.checked ? view.shown.map((alarm) => alarm.key) : []);
-    onChange();
+  rows.onpointermove = (event) => {
+    if (event.movementX || event.movementY || !isHeld()) hold();
+  };
+  rows.onpointerdown = hold;
+  rows.addEventListener("wheel", hold, { passive: true });
+  list.onpointerleave = ({ pointerType, relatedTarget }) => {
+    if (pointerType === "mouse" && !picked.size && !relatedTarget?.closest("#detail, dialog")) release();
   };
   rows.onclick = ({ target }) => {
     const key = target.closest(".row")?.dataset.key;
-    if (key && target.type === "checkbox") toggle(key);
-    else if (key) view.current = key;
+    if (key && target.closest(".pick")) toggle(key);
+    else if (key) moveTo(key);
     list.focus();
-    onChange();
-  };
-  list.onkeydown = (event) => {
-    const isPick = event.key === " " && view.current;
-    if (isPick) toggle(view.current);
-    if (!isPick && !step(event.key)) return;
-    event.preventDefault();
-    onChange();
   };
 }

@@ -1,6 +1,7 @@
 // Each condition has a colour, a shape and a word, so that none depends on colour alone.
 
-import { span } from "./dom.js";
+import { here } from "./address.js";
+import { element, note, problem, span } from "./dom.js";
 
 const WORDS = {
   NORM: "Normal",
@@ -13,28 +14,45 @@ const WORDS = {
   OOSRV: "Unreachable",
 };
 
+export const PERIODS = { 8: "8 hours", 24: "24 hours", 168: "7 days", 720: "30 days" };
+
 export const isSilenced = (alarm) => ["SHLVD", "DSUPR"].includes(alarm.state);
 
 const isPending = (alarm) => alarm.pending && alarm.state === "NORM";
 
-export const wantsAcknowledging = (alarm) =>
-  alarm.active && !alarm.acknowledged && !isSilenced(alarm) && alarm.state !== "OOSRV";
+export const isActive = (alarm) => alarm.active && !isSilenced(alarm) && alarm.state !== "OOSRV";
 
-export function lookOfStatus(status, hasFailed) {
+export const wantsAcknowledging = (alarm) => isActive(alarm) && !alarm.acknowledged;
+
+export function lookOfStatus(status) {
   const tone = { NO: "normal", MINOR: "minor", MAJOR: "major" }[status.split("_")[0]] ?? "unknown";
-  if (tone === "normal") return hasFailed ? "unknown" : tone;
   return status.endsWith("ACKED") ? `${tone} calm` : tone;
 }
 
 export function lookOf(alarm) {
   if (isSilenced(alarm)) return "silenced";
   if (isPending(alarm)) return "minor calm";
-  const look = lookOfStatus(alarm.status, alarm.error);
-  return alarm.state === "RTNUN" ? `${look} calm` : look;
+  if (!isActive(alarm)) return alarm.blind ? "unknown quiet" : "normal";
+  return lookOfStatus(alarm.status) + (alarm.state === "RTNUN" ? " calm" : "");
 }
+
+export const lookOfPriority = (priority) => (["ALARM", "ERROR"].includes(priority) ? "major" : "minor");
 
 export const mark = (look) => span(`mark ${look}`);
 
 const wordFor = (alarm) => (isPending(alarm) ? "Pending" : (WORDS[alarm.state] ?? alarm.state));
 
-export const badge = (alarm) => span("state", mark(lookOf(alarm)), wordFor(alarm));
+export const badge = (alarm) => span("badge", mark(lookOf(alarm)), span("word", wordFor(alarm)));
+
+// It opens the alarm's details, or those of its event `at` that time.
+export const alarmLink = ({ device, tag }, at) =>
+  tag && element("a", { href: here({ alarm: `${device}/${tag}`, at }) }, tag);
+
+// What stands in for an answer that has not come, or has gaps.
+export function troubles({ answer, error }) {
+  if (!answer) return error ? problem(error) : note("Loading…");
+  const devices = Object.keys(answer.missing ?? {});
+  const more = devices.length > 3 ? ` and ${devices.length - 3} more` : "";
+  const why = answer.missing?.[devices[0]];
+  return problem(why && `The history of ${devices.slice(0, 3).join(", ")}${more} is missing: ${why}`);
+}

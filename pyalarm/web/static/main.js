@@ -1,77 +1,73 @@
-import { act, applies, showAccount } from "./actions.js";
-import { drawAreas } from "./areas.js";
-import { drawDetail } from "./detail.js";
-import { $, element, redraw, when } from "./dom.js";
-import { showHistory } from "./history.js";
-import { showKpis } from "./kpi.js";
-import { chosen, drawList, setUpList, view } from "./list.js";
-import { wantsAcknowledging } from "./looks.js";
-import { setUpSound } from "./sound.js";
-import { connect, store } from "./store.js";
+import { act, logIn, showAccount } from "./actions.js";
+import { address, go, link } from "./address.js";
+import { drawBoard, setUpBoard, showNew } from "./board.js";
+import { affects, causes, drawCauses, isQuiet } from "./causes.js";
+import { closeDetail, drawDetail } from "./detail.js";
+import { $, draw, drawOptions, element, span } from "./dom.js";
+import { drawFloods } from "./floods.js";
+import { drawHandover } from "./handover.js";
+import { drawHistory, setUpHistory } from "./history.js";
+import { drawKpis } from "./kpi.js";
+import { chosen, takeKey } from "./list.js";
+import { PERIODS, lookOf, mark, wantsAcknowledging } from "./looks.js";
+import { drawSound, setUpSound } from "./sound.js";
+import { connect, findAlarm, store } from "./store.js";
+import { when } from "./words.js";
 
-const KEYS = { a: "acknowledge", r: "reset", s: "disable", u: "enable" };
-const PAGES = { alarms: () => draw(), history: showHistory, kpi: showKpis };
-const MOST_WARNINGS = 3;
+const KEYS = { a: "acknowledge", t: "unacknowledge", r: "reset", s: "disable", u: "enable" };
+const VIEWS = {
+  alarms: ["Alarms", drawBoard],
+  floods: ["Floods", drawFloods],
+  history: ["History", drawHistory],
+  handover: ["Handover", drawHandover],
+  kpi: ["KPIs", drawKpis],
+};
+let last = {};
 
-function warnings() {
-  if (!store.isLive) {
-    const age = store.heardAt ? `What you see is from ${when(store.heardAt / 1000)}.` : "";
-    return [`No connection to the console's server. ${age} Trying again.`];
-  }
-  const found = store.devices.flatMap(({ device, error, fault, state }) => {
-    if (error) return `${device} is unreachable, so the state of its alarms is unknown: ${error}.`;
-    if (fault) return `${device}: ${fault}`;
-    return state === "DISABLE" ? `${device} is not enabled, so it tells nobody of its alarms.` : [];
-  });
-  if (store.siteError) found.push(`New devices cannot be found: ${store.siteError}.`);
-  const more = found.length - MOST_WARNINGS;
-  return more > 0 ? [...found.slice(0, MOST_WARNINGS), `And ${more} more.`] : found;
+const view = () => (Object.hasOwn(VIEWS, address.view) ? address.view : "alarms");
+
+// The most urgent alarm is here whatever the page below shows.
+function drawHeader(waiting) {
+  draw(
+    $("#views"),
+    Object.entries(VIEWS).map(([name, [title]]) => {
+      const href = link({ view: name !== "alarms" && name });
+      return element("a", { href, class: "button", "aria-current": name === view() && "page" }, title);
+    }),
+  );
+  const [first] = waiting;
+  draw(
+    $("#urgent"),
+    first &&
+      element(
+        "a",
+        { href: link({ alarm: first.key }), class: lookOf(first), title: "The most urgent alarm" },
+        mark(lookOf(first)),
+        element("b", {}, first.tag),
+        span("label", first.description),
+      ),
+  );
+  const trouble = causes().some((cause) => cause.kind !== "disabled") ? "⚠ " : "";
+  document.title = `${store.isLost ? "OFFLINE " : trouble + (first ? `(${waiting.length}) ` : "")}PyAlarm`;
+  $("#pulse").textContent = store.isLive ? `Live ${when(store.heardAt)}` : store.isLost ? "Offline" : "Connecting";
 }
 
-// A message links to its alarm as #alarm=TAG or #alarm=device/TAG.
-let linked = null;
-
-function followLink() {
-  linked = new URLSearchParams(location.hash.slice(1)).get("alarm")?.toLowerCase();
-  if (linked) open("alarms");
-}
-
-function showLinked() {
-  const isLinked = ({ key, tag }) => key.toLowerCase() === linked || tag.toLowerCase() === linked;
-  const alarm = linked && store.sorted.find(isLinked);
-  if (alarm) [view.current, linked] = [alarm.key, null];
-}
-
-function draw() {
-  showLinked();
-  const lines = warnings();
-  const waiting = store.sorted.filter(wantsAcknowledging).length;
-  document.body.classList.toggle("stale", !store.isLive);
-  document.title = `${store.isLive ? (waiting ? `(${waiting}) ` : "") : "OFFLINE "}PyAlarm`;
-  $("#pulse").textContent = store.isLive ? `Live ${when(store.heardAt / 1000)}` : "Offline";
-  $("#banner").hidden = !lines.length;
-  redraw($("#banner"), lines, () => lines.map((line) => element("p", {}, line)));
-  drawAreas(draw);
-  drawList();
-  drawDetail(draw);
-  const alarms = chosen();
-  for (const button of document.querySelectorAll("#bulk button")) {
-    button.disabled = !alarms.some((alarm) => applies(button.dataset.verb, alarm));
-  }
-}
-
-async function actOnChosen(verb) {
-  if (await act(verb, chosen())) view.picked.clear();
-  draw();
-}
-
-function open(name) {
-  document.body.dataset.view = name;
-  for (const button of document.querySelectorAll("header [data-view]")) {
-    button.ariaPressed = String(button.dataset.view === name);
-    $(`#${button.dataset.view}-view`).hidden = button.dataset.view !== name;
-  }
-  PAGES[name]();
+function drawPage() {
+  const waiting = store.sorted.filter(wantsAcknowledging);
+  const quiet = causes().filter(isQuiet);
+  const sounds = (alarm) => !(alarm.blind && quiet.some((cause) => affects(cause, alarm)));
+  drawSound(store.isLive && waiting.some(sounds), quiet.length < causes().length);
+  document.body.classList.toggle("stale", store.isLost);
+  drawHeader(waiting);
+  drawCauses();
+  for (const name of Object.keys(VIEWS)) $(`#${name}-view`).hidden = name !== view();
+  for (const select of document.querySelectorAll("[name=hours]")) drawOptions(select, PERIODS, address.hours || "24");
+  drawDetail();
+  if (store.heardAt) VIEWS[view()][1]();
+  const [before, now] = [last, (last = { isLive: store.isLive, needsLogin: store.needsLogin, page: address.before })];
+  if (now.page !== before.page) $("#history-view").scrollTop = 0;
+  if (now.isLive && !before.isLive) showAccount(); // a restart has ended all logins
+  if (now.needsLogin && !before.needsLogin) showAccount().then(() => $("#account").disabled || logIn());
 }
 
 function setTheme(theme) {
@@ -79,17 +75,27 @@ function setTheme(theme) {
   $("#theme").textContent = theme === "dark" ? "Light" : "Dark";
 }
 
-function onKey(event) {
-  const isTyping = event.target.matches("input:not([type=checkbox]), select");
-  const isElsewhere = $("dialog[open]") || document.body.dataset.view !== "alarms";
-  if (isTyping || isElsewhere || event.ctrlKey || event.metaKey || event.altKey) return;
-  const verb = KEYS[event.key.toLowerCase()];
-  if (verb) actOnChosen(verb);
-  else if (event.key === "/") $("#search").focus();
-  else if (event.key === "Escape") draw((view.current = null));
-  else return;
-  event.preventDefault();
+// Returns whether the key was taken.
+function takePageKey({ key, target }) {
+  const isOnBoard = view() === "alarms";
+  const verb = KEYS[key.toLowerCase()];
+  if (verb) act(verb, isOnBoard ? chosen() : [findAlarm(address.alarm)].filter(Boolean));
+  else if (key === "Escape") closeDetail();
+  else if (key === "/" && isOnBoard) $("#search").focus();
+  else if (key.toLowerCase() === "n" && isOnBoard) showNew();
+  else {
+    const isFree =
+      target.matches("body, #list") || (/^Arrow(Up|Down)$/.test(key) && target.matches("#detail button, #foot button"));
+    return isOnBoard && isFree && takeKey(key);
+  }
+  return true;
 }
+
+document.onkeydown = (event) => {
+  const isTyping = event.target.matches("input:not([type=checkbox]), select");
+  const isModified = event.ctrlKey || event.metaKey || event.altKey;
+  if (!isTyping && !isModified && !$("dialog[open]") && takePageKey(event)) event.preventDefault();
+};
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)").matches;
 setTheme(localStorage.getItem("theme") ?? (prefersDark ? "dark" : "light"));
@@ -97,19 +103,15 @@ $("#theme").onclick = () => {
   localStorage.setItem("theme", $("#theme").textContent.toLowerCase());
   setTheme(localStorage.getItem("theme"));
 };
-$("header nav").onclick = ({ target }) => target.dataset.view && open(target.dataset.view);
-$("#bulk").onclick = ({ target }) => target.dataset.verb && actOnChosen(target.dataset.verb);
-document.onkeydown = onKey;
-setInterval(() => document.body.dataset.view === "history" && showHistory(), 5000);
-setInterval(() => document.body.dataset.view === "kpi" && showKpis(), 60000);
-setUpList(draw);
-setUpSound(
-  () =>
-    !store.isLive ||
-    store.devices.some((device) => device.error || device.fault) ||
-    store.sorted.some(wantsAcknowledging),
-);
-connect(draw);
-window.onhashchange = followLink;
-followLink();
-showAccount();
+$("#skip").onclick = () => {
+  go({ view: "" });
+  $("#list").focus();
+};
+for (const form of document.querySelectorAll("main form")) form.onsubmit = (event) => event.preventDefault();
+for (const select of document.querySelectorAll("[name=hours]"))
+  select.onchange = () => go({ hours: select.value, flood: "" });
+setUpBoard();
+setUpHistory();
+setUpSound();
+connect(drawPage);
+drawPage();

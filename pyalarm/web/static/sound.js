@@ -1,35 +1,44 @@
-// A repeating tone while something needs an operator.
+// A repeating tone while something needs an operator. Health causes have a lower one.
 
 import { $ } from "./dom.js";
+import { changed } from "./store.js";
 
-const PERIOD_MS = 3000;
+const PERIOD_MS = 2500;
+const audio = new AudioContext();
+const isOn = () => localStorage.getItem("sound") !== "off";
+let soundedAt = -Infinity;
+let wasBlocked = false;
 
-export function setUpSound(isNeeded) {
-  let isOn = localStorage.getItem("sound") === "on";
-  let audio = isOn ? new AudioContext() : null;
-  function label() {
-    // Browsers keep a page silent until someone has touched it.
-    const state = isOn && audio.state !== "running" ? "blocked: click" : isOn ? "on" : "off";
-    Object.assign($("#sound"), { textContent: `Sound ${state}`, ariaPressed: String(isOn) });
-  }
-  function beep() {
-    const tone = new OscillatorNode(audio, { frequency: 880 });
-    tone.connect(new GainNode(audio, { gain: 0.2 })).connect(audio.destination);
-    tone.frequency.setValueAtTime(660, audio.currentTime + 0.15);
-    tone.start();
-    tone.stop(audio.currentTime + 0.3);
-  }
-  $("#sound").onclick = async () => {
-    isOn = !isOn || audio.state !== "running";
-    localStorage.setItem("sound", isOn ? "on" : "off");
-    audio ??= new AudioContext();
-    audio.onstatechange = label;
-    label();
-    if (isOn) await audio.resume().then(beep);
+function beep(frequency) {
+  const tone = new OscillatorNode(audio, { frequency });
+  tone.connect(new GainNode(audio, { gain: 0.2 })).connect(audio.destination);
+  tone.frequency.setValueAtTime(0.75 * frequency, audio.currentTime + 0.15);
+  tone.start();
+  tone.stop(audio.currentTime + 0.3);
+}
+
+export function drawSound(hasAlarm, hasCause) {
+  // Browsers keep a page silent until someone has touched it.
+  const state = !isOn() ? "off" : audio.state === "running" ? "on" : "blocked";
+  const isNeeded = hasAlarm || hasCause;
+  $("#sound").textContent = `Sound ${state}`;
+  $("#sound").title = state === "blocked" ? "Click anywhere to let this page sound" : "";
+  $("#sound").classList.toggle("lacking", state === "blocked" || (state === "off" && isNeeded));
+  if (state !== "on" || !isNeeded || performance.now() - soundedAt < PERIOD_MS) return;
+  soundedAt = performance.now();
+  beep(hasAlarm ? 880 : 440);
+}
+
+export function setUpSound() {
+  const wake = () => {
+    wasBlocked = audio.state !== "running";
+    audio.resume();
   };
-  setInterval(() => {
-    label();
-    if (isOn && audio.state === "running" && isNeeded()) beep();
-  }, PERIOD_MS);
-  label();
+  for (const kind of ["pointerdown", "keydown"]) document.addEventListener(kind, wake, true);
+  audio.onstatechange = changed;
+  $("#sound").onclick = () => {
+    localStorage.setItem("sound", isOn() && !wasBlocked ? "off" : "on");
+    if (isOn()) audio.resume().then(() => beep(880));
+    changed();
+  };
 }

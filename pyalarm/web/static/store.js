@@ -1,61 +1,104 @@
 // What the server has told this page. When it falls silent, `isLive` goes false.
 
-const SILENCE_MS = 4000;
+const SILENCE_MS = 3500;
+const PATIENCE_MS = 30000;
 
 export const store = {
   alarms: new Map(),
   sorted: [],
   areas: [],
-  devices: [],
-  siteError: null,
-  heardAt: null,
+  causes: [],
+  floods: [],
+  heardAt: null, // on the server's clock
   isLive: false,
+  isLost: false,
+  needsLogin: false,
 };
 
+let onChange = () => {};
+export const changed = () => onChange();
+
 function byUrgency(a, b) {
-  for (let i = 0; i < a.urgency.length; i++) {
-    if (a.urgency[i] !== b.urgency[i]) return b.urgency[i] - a.urgency[i];
-  }
+  const place = a.urgency.findIndex((part, i) => part !== b.urgency[i]);
+  if (place >= 0) return b.urgency[place] - a.urgency[place];
   return a.tag < b.tag ? -1 : 1;
 }
 
-function take(news) {
-  if (news.changed) {
-    if (news.first) store.alarms.clear();
-    for (const key of news.removed) store.alarms.delete(key);
-    for (const alarm of news.changed) {
-      const words = [alarm.key, alarm.description, alarm.area, alarm.text, alarm.error];
-      store.alarms.set(alarm.key, { ...alarm, words: words.join(" ").toLowerCase() });
-    }
-    store.sorted = [...store.alarms.values()].sort(byUrgency);
-    store.areas = news.areas;
+function take({ first, changed = [], removed = [], time, ...parts }) {
+  if (first) store.alarms.clear();
+  for (const key of removed) store.alarms.delete(key);
+  for (const alarm of changed) {
+    const disablings = alarm.disablings ?? [];
+    const reasons = disablings.flatMap((each) => [each.user, each.comment]);
+    const words = [alarm.key, alarm.description, alarm.area, alarm.text, alarm.error, ...reasons];
+    store.alarms.set(alarm.key, { ...alarm, disablings, words: words.join(" ").toLowerCase() });
   }
-  const { devices, site_error: siteError } = news;
-  Object.assign(store, { devices, siteError, heardAt: Date.now(), isLive: true });
+  if (first || changed.length || removed.length) store.sorted = [...store.alarms.values()].sort(byUrgency);
+  Object.assign(store, parts, { heardAt: time, isLive: true, isLost: false, needsLogin: false });
 }
 
-export function connect(onChange) {
-  let source, signOfLife;
-  function lose() {
-    store.isLive = false;
-    onChange();
-  }
-  function open() {
-    source?.close();
-    signOfLife = performance.now();
-    source = new EventSource("api/stream");
-    source.onerror = lose;
-    source.onmessage = (message) => {
-      signOfLife = performance.now();
-      take(JSON.parse(message.data));
-      onChange();
-    };
-  }
-  open();
-  // A frozen server or a cut cable raises no error.
-  setInterval(() => {
-    if (performance.now() - signOfLife < SILENCE_MS) return;
-    lose();
-    open();
-  }, 500);
+export function findAlarm(name) {
+  const wanted = name?.toLowerCase();
+  const isNamed = ({ key, tag }) => key.toLowerCase() === wanted || tag.toLowerCase() === wanted;
+  // It may have moved to another device since the link was made.
+  const hasTag = ({ tag }) => wanted.endsWith(`/${tag.toLowerCase()}`);
+  return name && (store.alarms.get(name) ?? store.sorted.find(isNamed) ?? store.sorted.find(hasTag));
+}
+
+export function connect(draw) {
+  onChange = draw;
+  let signOfLife = Date.now();
+  let drawnAt = 0;
+  const check = ({ news, isLost, needsLogin } = {}) => {
+    const [wasLive, now] = [store.isLive, Date.now()];
+    if (news) {
+      signOfLife = now;
+      take(news);
+    }
+    if (isLost) store.needsLogin = needsLogin;
+    if (isLost || now - signOfLife > SILENCE_MS) Object.assign(store, { isLive: false, isLost: true });
+    const hasNews = news && Object.keys(news).length > 2;
+    if (!hasNews && wasLive === store.isLive && Math.abs(now - drawnAt) < 900) return;
+    drawnAt = now;
+    draw();
+  };
+  new Worker("static/poller.js").onmessage = ({ data }) => check(data);
+  setInterval(check, 1000); // should the worker itself fail
+}
+
+export async function request(path, body) {
+  const post = body && { method: "POST", headers: { "Content-Type": "application/json" } };
+  const signal = AbortSignal.timeout(PATIENCE_MS * (body ? 1 : 4));
+  const response = await fetch(path, { ...post, body: JSON.stringify(body), signal }).catch(() => {
+    throw new Error("The console's server does not answer.");
+  });
+  const answer = await response.json().catch(() => ({}));
+  if (response.ok) return answer;
+  const cause = typeof answer.detail === "string" ? answer.detail : response.statusText;
+  throw Object.assign(new Error(cause), { status: response.status });
+}
+
+// Returns a function that gives the latest answer from a path, and asks again when it is due.
+export function fetcher(restMs) {
+  let last = {};
+  return (path, version) => {
+    if (last.path !== path) last = { path, dueAt: 0 };
+    const mine = last;
+    const isDue = performance.now() >= mine.dueAt || version !== mine.version;
+    if (isDue && !mine.isBusy && store.isLive && !(document.hidden && mine.dueAt)) {
+      const startedAt = performance.now();
+      Object.assign(mine, { isBusy: true, version });
+      request(path)
+        .then(
+          (answer) => ({ answer, error: null }),
+          (error) => ({ answer: null, error: error.message }),
+        )
+        .then((outcome) => {
+          const rest = Math.max(outcome.error ? 2000 : restMs, 3 * (performance.now() - startedAt));
+          Object.assign(mine, outcome, { isBusy: false, dueAt: performance.now() + rest });
+          changed();
+        });
+    }
+    return mine;
+  };
 }

@@ -1,0 +1,83 @@
+"""The history of a whole site as one list, filtered, and a page at a time."""
+
+import heapq
+import time
+from collections.abc import Collection, Iterator
+from itertools import chain, groupby, islice
+from typing import NamedTuple
+
+from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history, names_in_history
+from pyalarm.api.client import AlarmError, Json
+from pyalarm.config.audiences import is_within
+
+_FIRST_PAGE = 100
+_LONGEST_SEARCH = 5.0
+_FAR_FUTURE = 2.0**40
+_SEARCHED = ("tag", "device", "event", "priority", "text", "user", "comment")
+Place = tuple[float, str, int]  # an event's time, device and number
+
+
+def place_of(event: Json) -> Place:
+    return event["time"], event["device"].lower(), event["seq"]
+
+
+class Wanted(NamedTuple):
+    tag: str | None = None
+    since: float | None = None
+    until: float | None = None
+    area: str = ""
+    kinds: Collection[str] = ()
+    words: Collection[str] = ()  # in lower case
+    before: Place | None = None
+
+    def admits(self, event: Json) -> bool:
+        text = " ".join(event[name] for name in _SEARCHED).lower() if self.words else ""
+        return (
+            (not self.kinds or event["event"] in self.kinds)
+            and (not self.area or is_within(event["area"], self.area))
+            and all(word in text for word in self.words)
+        )
+
+
+class Search:
+    """Newest first. `missing` gains each device that fails, be it half way."""
+
+    def __init__(self, api: AlarmAPI, wanted: Wanted) -> None:
+        self._client, self._wanted = client_of(api), wanted
+        until = min(wanted.until or _FAR_FUTURE, wanted.before[0] if wanted.before else _FAR_FUTURE)
+        self._names = names_in_history(api, wanted.tag, until)
+        self.missing: dict[str, str] = {}
+        answers = self._client.ask_running(self._begin, api.devices)
+        self.missing |= missing_history(answers)
+        runs = chain(*(runs for runs in answers.values() if isinstance(runs, list)))
+        merged = (
+            next(same)
+            for _, same in groupby(heapq.merge(*runs, key=place_of, reverse=True), place_of)
+        )
+        self._events = (e for e in merged if not wanted.before or place_of(e) < wanted.before)
+
+    def _begin(self, device: str) -> list[Iterator[Json]]:
+        runs = (self._of(device, tag, until) for tag, until in self._names)
+        return [chain(list(islice(run, 1)), run) for run in runs]
+
+    def _of(self, device: str, tag: str | None, until: float) -> Iterator[Json]:
+        wanted = {"tag": tag, "since": self._wanted.since, "until": until}
+        try:
+            yield from self._client.history(device, wanted, None, _FIRST_PAGE)
+        except AlarmError as error:
+            self.missing.update(missing_history({device: error}))
+
+    def __iter__(self) -> Iterator[Json]:
+        return filter(self._wanted.admits, self._events)
+
+    def page(self, size: int) -> tuple[list[Json], Place | None]:
+        """And where the next begins. A search for something rare gives up early, and says where."""
+        deadline, events = time.monotonic() + _LONGEST_SEARCH, list[Json]()
+        for event in self._events:
+            if self._wanted.admits(event):
+                if len(events) == size:
+                    return events, place_of(events[-1])
+                events.append(event)
+            elif time.monotonic() > deadline:
+                return events, place_of(event)
+        return events, None

@@ -1,0 +1,92 @@
+"""The routes that tell how things stand."""
+
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import FastAPI, HTTPException, Response
+from fastapi.responses import StreamingResponse
+
+from pyalarm.api import on_call, overview
+from pyalarm.api.alarm import Alarm
+from pyalarm.api.alarm_api import AlarmAPI, client_of
+from pyalarm.api.client import AlarmError, Json
+from pyalarm.web import metrics
+from pyalarm.web.feed import Feed, stream
+
+Objects = list[dict[str, Any]]
+
+
+def as_json(data: object) -> Response:
+    """Spares FastAPI's conversion, which takes seconds for 10,000 alarms."""
+    return Response(json.dumps(data), media_type="application/json")
+
+
+def find(api: AlarmAPI, names: list[str]) -> list[Alarm]:
+    def index() -> dict[str, Alarm]:
+        return {f"{a.device}/{a.tag}".lower(): a for a in api.filter_alarms()}
+
+    known = index()
+    if any(name.lower() not in known and name not in api for name in names):
+        api.load()  # it may be new
+        known = index()
+    try:
+        return [known.get(name.lower()) or api[name] for name in names]
+    except KeyError as error:
+        raise HTTPException(404, f"there is no alarm {error}") from None
+
+
+def add_routes(app: FastAPI, feed: Feed, is_stopping: Callable[[], bool]) -> None:
+    view, client = feed.view, client_of(feed.view.api)
+
+    @app.get("/api/alarms", response_model=Objects)
+    def alarms() -> Response:
+        """The objects of `Describe` for all devices. Those of a lost device have state OOSRV."""
+        return as_json(view.alarms())
+
+    @app.get("/api/alarms/{name:path}")
+    def alarm(name: str) -> dict[str, Any]:
+        """One alarm, by tag or device/tag, with its inputs as they are now."""
+        return find(view.api, [name])[0].describe()
+
+    @app.get("/api/areas", response_model=Objects)
+    def areas() -> Response:
+        """The tree of areas, merged across devices, parents first."""
+        return as_json(overview.areas(view.alarms()))
+
+    @app.get("/api/devices", response_model=Objects)
+    def devices() -> Response:
+        """Whether each device answers, and how its cycle is doing."""
+        return as_json(view.devices())
+
+    @app.get("/metrics", response_class=Response)
+    def prometheus() -> Response:
+        """Prometheus metrics."""
+        return Response(metrics.render(view), media_type="text/plain; version=0.0.4")
+
+    @app.get("/api/stream", include_in_schema=False)
+    def live() -> Response:
+        headers = {"X-Accel-Buffering": "no"}
+        return StreamingResponse(stream(feed, is_stopping), 200, headers, "text/event-stream")
+
+    @app.get("/api/page/news", include_in_schema=False)
+    def news(version: str = "") -> Response:
+        return as_json(feed.since(version))
+
+    @app.get("/api/page/on-call", include_in_schema=False)
+    def who() -> Response:
+        return as_json(on_call.who(client, "", time.time()))
+
+    @app.get("/api/page/alarm", include_in_schema=False)
+    def details(name: str) -> Response:
+        """From its own device alone, so that no frozen one can hold the panel up."""
+        [found] = find(view.api, [name])
+        answer: Json = {"facts": found.describe(), "events": [], "live": None}
+        if client.has_command(found.device, "Trend"):
+            answer["live"] = json.loads(client.call(found.device, "Trend", found.tag))
+        try:
+            answer["events"] = list(client.history(found.device, {"tag": found.tag}, 50))
+        except AlarmError as error:
+            answer["problem"] = f"Its history is missing: {error}"
+        return as_json(answer)

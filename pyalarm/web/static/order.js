@@ -1,0 +1,88 @@
+// Which alarms are listed, and in what order. While someone is at work in it, the list keeps still.
+
+import { address } from "./address.js";
+import { affects, hasAlarms } from "./causes.js";
+import { isActive, isSilenced, wantsAcknowledging } from "./looks.js";
+import { store } from "./store.js";
+
+const HOLD_MS = 8000;
+const PRIORITIES = ["ERROR", "ALARM", "WARNING", "INFO", "DEBUG", "CONTROL"];
+const inOrder = new Intl.Collator("en", { numeric: true }).compare;
+
+export const FILTERS = {
+  all: ["All", () => true],
+  unacknowledged: ["Unacknowledged", wantsAcknowledging],
+  active: ["Active", isActive],
+  failed: ["Failed", (alarm) => alarm.error || alarm.blind],
+  shelved: ["Shelved", isSilenced],
+};
+
+// Each gives what to sort by. Alarms without it go last, either way.
+export const COLUMNS = {
+  state: ["State", (alarm, place) => place + 1],
+  name: ["Alarm", (alarm) => alarm.tag],
+  priority: ["Priority", (alarm) => PRIORITIES.indexOf(alarm.priority) + 1],
+  area: ["Area", (alarm) => alarm.area],
+  since: ["Since", (alarm) => alarm.since],
+};
+
+export const listing = { found: [], shown: [], unplaced: 0 };
+
+let held = null;
+let computed = {};
+
+export const filter = () => (Object.hasOwn(FILTERS, address.filter) ? address.filter : "all");
+
+export function sorting() {
+  const column = address.sort?.replace("-", "");
+  return Object.hasOwn(COLUMNS, column) ? [column, address.sort.startsWith("-") ? -1 : 1] : ["state", 1];
+}
+
+export const openCause = () => store.causes.find((cause) => cause.id === address.cause);
+
+export const question = () => JSON.stringify([address.area, address.q, address.cause, filter(), sorting()]);
+
+function sorted(alarms) {
+  const [column, sign] = sorting();
+  const compare = ([a], [b]) => (!a || !b ? !a - !b : sign * (typeof a === "number" ? a - b : inOrder(a, b)));
+  const pairs = alarms.map((alarm, place) => [COLUMNS[column][1](alarm, place), alarm]);
+  return pairs.sort(compare).map(([, alarm]) => alarm);
+}
+
+function compute() {
+  const words = (address.q ?? "").toLowerCase().split(/\s+/);
+  const prefix = address.area ? `${address.area.toLowerCase()}/` : "";
+  const cause = openCause();
+  const isOfCause = cause && hasAlarms(cause) ? (alarm) => affects(cause, alarm) : () => true;
+  const found = store.sorted.filter(
+    (alarm) =>
+      `${alarm.area.toLowerCase()}/`.startsWith(prefix) &&
+      words.every((word) => alarm.words.includes(word)) &&
+      isOfCause(alarm),
+  );
+  return { found, wanted: sorted(found.filter(FILTERS[filter()][1])) };
+}
+
+export function hold() {
+  const waiting = () => new Set(listing.shown.filter(wantsAcknowledging).map((alarm) => alarm.key));
+  held ??= { question: question(), waiting: waiting() };
+  held.until = performance.now() + HOLD_MS;
+}
+
+export function release() {
+  held = null;
+}
+
+export const isHeld = () => Boolean(held);
+
+export function updateListing() {
+  const given = { alarms: store.sorted, causes: store.causes, question: question() };
+  if (Object.keys(given).some((name) => given[name] !== computed[name])) computed = { ...given, ...compute() };
+  if (held && (performance.now() > held.until || held.question !== given.question)) release();
+  const { found, wanted } = computed;
+  if (!held) return Object.assign(listing, { found, shown: wanted, unplaced: 0 });
+  const kept = listing.shown.map((alarm) => store.alarms.get(alarm.key)).filter(Boolean);
+  const shown = [...new Set([...kept, ...wanted])];
+  const isNew = (alarm) => wantsAcknowledging(alarm) && !held.waiting.has(alarm.key);
+  return Object.assign(listing, { found, shown, unplaced: wanted.filter(isNew).length });
+}

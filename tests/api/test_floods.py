@@ -1,0 +1,13 @@
+from pyalarm.api.floods import Activation, find_floods, summary
+
+
+def raised(tag, *times):
+    return [Activation(time, "a/b/c", tag, "ALARM", "") for time in times]
+
+
+def test_the_first_of_a_flood_is_neither_an_earlier_stray_nor_one_that_chatters():
+    burst = [each for n in range(11) for each in raised(f"B{n}", 1000 + n // 2)]
+    others = raised("STRAY", 900) + raised("CHATTER", *range(0, 800, 20))
+    [flood] = find_floods(others + burst + raised("LATER", 2000))
+    assert (flood[0].tag, summary(flood)["tied"], summary(flood)["count"]) == ("B0", 1, 11)
+    assert find_floods(others + burst[:10]) == []
