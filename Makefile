@@ -10,7 +10,9 @@ BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.p
 demo: .venv/ready
 	@exec $(BIN)/alarmctl demo
 
+# Tests start hundreds of processes, which must not each compile the code.
 test: .venv/ready
+	$(BIN)/python -m compileall -q pyalarm devices
 	$(BIN)/pytest -q -n 4 --dist worksteal --ignore tests/system
 
 # Tango behaves otherwise while the steady clock is small.

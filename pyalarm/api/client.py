@@ -156,6 +156,7 @@ def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
         "status": "DISCONNECTED" if state == OUT_OF_SERVICE else status,
         "active": is_active,
         "pending": False,
+        "for_want_of_value": False,
         "unknown": None,
         "live_tripped": [],
         "acknowledged": state == "ACKED",

@@ -1,5 +1,6 @@
 """Floods of alarms, and which alarm came first in each."""
 
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from pyalarm.api.client import Json
 
 ACTIVATIONS = ("ALARM", "REACTIVATED")
 _MORE_THAN, _WITHIN, _LONGEST_PAUSE = 10, 600.0, 60.0
+_CHATTER = 5  # earlier activations within that time
 
 
 class Activation(NamedTuple):
@@ -28,13 +30,16 @@ def is_activation(event: Json) -> bool:
 def find_floods(activations: Iterable[Activation]) -> list[list[Activation]]:
     """Newest first. Each has its alarms once, in the order in which they first came."""
     runs: list[dict[tuple[str, str], Activation]] = []
-    last = 0.0
+    last, earlier = 0.0, dict[tuple[str, str], deque[float]]()
     for each in sorted(activations):
-        # An alarm that comes again keeps no run open, or one that chatters would join them all.
-        if not runs or each.time - last > _LONGEST_PAUSE:
-            runs.append({})
-        if runs[-1].setdefault((each.device, each.tag), each) is each:
+        times = earlier.setdefault(key := (each.device, each.tag), deque(maxlen=_CHATTER))
+        # One that chatters would join all runs, and be the first of each.
+        if len(times) < _CHATTER or each.time - times[0] > _WITHIN:
+            if not runs or each.time - last > _LONGEST_PAUSE:
+                runs.append({})
+            runs[-1].setdefault(key, each)
             last = each.time
+        times.append(each.time)
     return [flood for run in reversed(runs) if _is_flood(flood := list(run.values()))]
 
 

@@ -13,7 +13,7 @@ from pyalarm.config.audiences import is_within
 _FIRST_PAGE = 100
 _LONGEST_SEARCH = 5.0
 _FAR_FUTURE = 2.0**40
-_SEARCHED = ("tag", "device", "event", "priority", "text", "user", "comment")
+_SEARCHED = ("tag", "device", "event", "priority", "area", "text", "user", "comment")
 Place = tuple[float, str, int]  # an event's time, device and number
 
 
@@ -31,7 +31,8 @@ class Wanted(NamedTuple):
     before: Place | None = None
 
     def admits(self, event: Json) -> bool:
-        text = " ".join(event[name] for name in _SEARCHED).lower() if self.words else ""
+        parts = chain((event[name] for name in _SEARCHED), event["tripped"])
+        text = " ".join(parts).lower() if self.words else ""
         return (
             (not self.kinds or event["event"] in self.kinds)
             and (not self.area or is_within(event["area"], self.area))

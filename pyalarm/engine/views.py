@@ -67,6 +67,14 @@ def is_blind(alarm: Alarm) -> bool:
     return state.phase not in SILENCED and bool(state.unknown or has_failed or lacks_link)
 
 
+def is_for_want_of_value(alarm: Alarm) -> bool:
+    """It was raised by a missing value, and by no real one before or since."""
+    state = alarm.state
+    if not (alarm.is_active and all(cause.endswith("unreadable") for cause in state.causes)):
+        return False
+    return any(state.values.get(name) in (None, "nan") for name in state.tripped)
+
+
 def as_reading(alarm: Alarm, name: str = ALARM_MARK, is_elsewhere: bool = False) -> Reading:
     """For a formula that reads this alarm under that name, on its own device or another."""
     state, now, quality = alarm.state, alarm.now.wall, quality_of(alarm)
@@ -136,6 +144,7 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "disablings": [describe_disabling(each) for each in disabling.listed(alarm)]
         if state.disablings
         else [],
+        "for_want_of_value": is_for_want_of_value(alarm),
         "error": state.error,
         "unknown": unknown and unknown._asdict(),
         "values": alarm.values((*tripped, *live_tripped)),

@@ -19,8 +19,20 @@ from pyalarm.formula.scope import Members
 MOST_INPUTS = 4
 _MOST_LIMITS = 6
 _MAX_LENGTH = 2000
-_SIGNS: dict[type, str] = {ast.Gt: ">", ast.GtE: ">=", ast.Lt: "<", ast.LtE: "<="}
+# Each sign, and what it is under `not`.
+_SIGNS: dict[type, tuple[str, str]] = {
+    ast.Gt: (">", "<="),
+    ast.GtE: (">=", "<"),
+    ast.Lt: ("<", ">="),
+    ast.LtE: ("<=", ">"),
+}
 _TURNED = str.maketrans("<>", "><")
+
+
+class _Limit(NamedTuple):
+    name: str
+    value: float
+    input: str | None = None  # of which it is the present value
 
 
 class _Bound(NamedTuple):
@@ -42,47 +54,49 @@ def trends(condition: Condition, labels: Sequence[str], origin: float) -> list[d
             "name": source.label,
             "points": [[round(t - origin, 3), v if math.isfinite(v) else None] for t, v in run],
             "limits": [
-                {"name": name, "value": value}
-                for name, value in islice(dict.fromkeys(_limits(condition, source)), _MOST_LIMITS)
-                if math.isfinite(value)
+                limit._asdict()
+                for limit in islice(dict.fromkeys(_limits(condition, source)), _MOST_LIMITS)
+                if math.isfinite(limit.value)
             ],
         }
         for source, run in islice((pair for pair in runs if pair[1]), MOST_INPUTS)
     ]
 
 
-def _limits(condition: Condition, source: Input) -> Iterator[tuple[str, float]]:
+def _limits(condition: Condition, source: Input) -> Iterator[_Limit]:
     formula, root, slots = condition.formula, condition.formula.root, condition.scope.slots
     if not isinstance(root, Plain):
         for block in root.members if isinstance(root, Worst) else [root]:
             if isinstance(block, Limits) and block.slot is not None and slots[block.slot] is source:
-                yield from block.bounds(condition.scope)
+                yield from (_Limit(*bound) for bound in block.bounds(condition.scope))
         return
     if root not in _bounds:
         is_short = len(formula.text) <= _MAX_LENGTH
         _bounds[root] = list(_bounds_in(Scanner(formula.text))) if is_short else []
-    for slot, sign, number, other in _bounds[root]:
+    for slot, sign, number, other_slot in _bounds[root]:
         if source in (slots[slot].inputs if isinstance(slots[slot], Members) else [slots[slot]]):
-            is_input = other is not None and isinstance(slots[other], Input)
-            value = slots[other].latest.value if other is not None and is_input else None
-            if other is None or isinstance(value, int | float):
-                yield sign, float(number if value is None else value)
+            other = None if other_slot is None else slots[other_slot]
+            if other is None:
+                yield _Limit(sign, number)
+            elif isinstance(other, Input) and isinstance(other.latest.value, int | float):
+                yield _Limit(sign, float(other.latest.value), other.label)
 
 
 def _bounds_in(scanner: Scanner) -> Iterator[_Bound]:
-    tree = scanner.parse()
-    slots = {
-        f"{PLACEHOLDER}{n}": n for n, r in enumerate(scanner.references) if r.aspect == "value"
-    }
-    inputs = dict(slots)
-    for loop in (node for node in ast.walk(tree) if isinstance(node, ast.comprehension)):
-        if (slot := inputs.get(ast.unparse(loop.iter))) is not None:
-            slots[ast.unparse(loop.target)] = slot
+    tree, references = scanner.parse(), enumerate(scanner.references)
+    inputs = {f"{PLACEHOLDER}{n}": n for n, each in references if each.aspect == "value"}
+    slots, negated = dict(inputs), set[ast.AST]()
+    for node in ast.walk(tree):
+        match node:
+            case ast.comprehension(target, ast.Name(name)) if name in inputs:
+                slots[ast.unparse(target)] = inputs[name]
+            case ast.UnaryOp(ast.Not(), operand):
+                negated ^= set(ast.walk(operand))
     for test in (node for node in ast.walk(tree) if isinstance(node, ast.Compare)):
-        for order, (left, right) in zip(
-            test.ops, pairwise([test.left, *test.comparators]), strict=True
-        ):
-            if sign := _SIGNS.get(type(order)):
+        sides = pairwise([test.left, *test.comparators])
+        for order, (left, right) in zip(test.ops, sides, strict=True):
+            if type(order) in _SIGNS:
+                sign = _SIGNS[type(order)][test in negated]
                 yield from _bound(left, sign, right, slots, inputs)
                 yield from _bound(right, sign.translate(_TURNED), left, slots, inputs)
 

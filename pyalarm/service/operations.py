@@ -81,7 +81,9 @@ def renounce(service: Service, name: str) -> None:
             latch = alarm.definition.options.latch
             if latch is not Latch.RESET and not name.lstrip().startswith("@"):
                 tag = alarm.definition.tag
-                raise ValueError(f"{tag} has Latch={latch}, so use Unacknowledge")
+                raise ValueError(
+                    f"{tag} has Latch={latch}, so for Renounce it is final; use Unacknowledge"
+                )
             alarm.renounce(NOBODY)
 
 

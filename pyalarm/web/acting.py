@@ -142,15 +142,13 @@ def _change(order: Order, seen: Seen, now: Json) -> str | None:
         return _signed(f"shelved it {until}", last.get("user"), last.get("comment"))
     if was_shelved and not is_shelved:
         return "it was unshelved"
-    if order.verb in ("disable", "enable"):
-        return None
     if not now["active"]:
-        return "it has cleared"
+        return None if order.verb in ("disable", "enable") else "it has cleared"
     if now["since"] != seen.since:
-        return "it has cleared, and has been raised anew"
+        return "it has been raised" + " anew" * bool(seen.since)
     if Status[now["status"]] > Status.__members__.get(seen.status, Status.DISCONNECTED):
         return f"it has become {now['status']}"
-    if order.verb == "reset" and seen.state == "RTNUN" != now["state"]:
+    if order.verb in ("reset", "disable") and seen.state == "RTNUN" != now["state"]:
         return "it has been raised again"
     if order.verb == "acknowledge" and now["acknowledged"]:
         return _signed("acknowledged it", now.get("acknowledged_by"), now.get("acknowledgement"))

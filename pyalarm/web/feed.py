@@ -26,12 +26,12 @@ _FLOOD_MEMORY, _MOST_ACTIVATIONS, _MOST_FLOODS = 86400.0, 20_000, 10
 _FIELDS = (
     *("tag", "device", "description", "priority", "area", "state", "status", "pending"),
     *("active", "acknowledged", "acknowledged_at", "acknowledged_by", "acknowledgement"),
-    *("text", "since", "error", "disabled_until", "disablings"),
+    *("text", "since", "error", "disabled_until", "disablings", "for_want_of_value"),
 )
 
 
 def is_blind(alarm: Json) -> bool:
-    """What it shows is for want of a value, not because of one."""
+    """It cannot tell how things stand now."""
     lacks_value = alarm["status"].startswith(("DISCONN", "INVALID"))
     return alarm["state"] not in SILENCED and bool(
         lacks_value or alarm.get("unknown") or (alarm["error"] and not alarm["active"])
@@ -42,11 +42,12 @@ def urgency(alarm: Json) -> tuple[int, int, int, float]:
     """Higher goes first. What a health cause stands for goes below all live alarms."""
     state, is_active = alarm["state"], alarm["active"]
     tiers = (
-        state == "UNACK" and not is_blind(alarm),
+        state == "UNACK" and not alarm.get("for_want_of_value"),
         state == "UNACK",
         state == "RTNUN" and not alarm["acknowledged"],
         state in ("ACKED", "RTNUN"),
         state == "NORM" and alarm.get("pending"),
+        state == OUT_OF_SERVICE and is_active and not alarm["acknowledged"],
         state == OUT_OF_SERVICE and is_active,
         is_blind(alarm),
         state in SILENCED,

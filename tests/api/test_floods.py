@@ -7,7 +7,9 @@ def raised(tag, *times):
 
 def test_the_first_of_a_flood_is_neither_an_earlier_stray_nor_one_that_chatters():
     burst = [each for n in range(11) for each in raised(f"B{n}", 1000 + n // 2)]
-    others = raised("STRAY", 900) + raised("CHATTER", *range(0, 800, 20))
+    others = raised("STRAY", 900) + raised("CHATTER", *range(0, 1100, 20))
     [flood] = find_floods(others + burst + raised("LATER", 2000))
     assert (flood[0].tag, summary(flood)["tied"], summary(flood)["count"]) == ("B0", 1, 11)
     assert find_floods(others + burst[:10]) == []
+    [flood] = find_floods(burst + raised("OTHER", 930) + raised("FLICKERS", 925, 938, 995))
+    assert flood[0].tag == "FLICKERS"

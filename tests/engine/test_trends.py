@@ -1,6 +1,6 @@
 import pytest
 
-from support.rig import DEAD, Rig
+from support.rig import DEAD, Rig, alarming
 
 
 def test_an_alarm_carries_the_changes_that_led_to_it_with_gaps():
@@ -21,6 +21,7 @@ def test_a_trend_is_bounded_and_only_of_numbers_to_blame():
     ("formula", "limits"),
     [
         ("5 < t/m/1/v <= 10", [(">", 5), ("<=", 10)]),
+        ("not 2 < t/m/1/v < 5", [("<=", 2), (">=", 5)]),
         ("abs(t/m/1/v) > 5", [(">", 5), ("<", -5)]),
         ("any(x > -1e-6 for x in FIND(t/m/*/v))", [(">", -1e-6)]),
         ("t/m/1/v > t/m/1/top", [(">", 7)]),
@@ -34,3 +35,14 @@ def test_a_trend_is_bounded_and_only_of_numbers_to_blame():
 def test_limits_are_given_where_they_are_known(formula, limits):
     trend = Rig(formula).cycle(v=9.0, top=7.0).events[-1].trends[0]
     assert [(limit["name"], limit["value"]) for limit in trend["limits"]] == limits
+
+
+@pytest.mark.parametrize("formula", ["t/m/1/v > 5", "LINK(t/m/1/v)"])
+def test_only_what_a_missing_value_alone_has_raised_counts_as_such(formula):
+    def after(*values):
+        rig = Rig(formula, "RethrowAttribute=true")
+        rig.states(*values)
+        return rig["A"]["for_want_of_value"]
+
+    high = alarming(9.0)
+    assert [after(DEAD), after(high, DEAD), after(DEAD, high), after(0.0)] == [True, *[False] * 3]

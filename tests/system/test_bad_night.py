@@ -29,6 +29,7 @@ def person():
 def test_causes_are_one_row_each_and_live_alarms_stay_on_top(night, person):
     page = person(night.address)
     expect(page.locator(".cause")).to_have_count(2)
+    expect(page.locator('[data-area="Vacuum"]')).to_be_in_viewport()
     expect(page.locator("#rows .row").first).to_have_attribute("data-tag", URGENT)
     for look in ("major", "unknown"):
         expect(page.locator(f'[data-area="Cooling"] .mark.{look}')).to_be_visible()

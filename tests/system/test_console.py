@@ -154,6 +154,25 @@ def test_each_cause_has_its_own_horn(site, person):
     page.wait_for_function("() => tones.includes(440)")
 
 
+def test_a_real_alarm_sounds_on_when_its_source_dies_and_is_not_shelved_unseen(site, person):
+    plant = site.plant()
+    alarms = site.alarms(AlarmList="A:t/m/1/v > 5")
+    page = person(console(site)[1])
+    row(page, "A").click()
+    keys(page, "s")
+    plant.set(v=9.0)
+    alarms.reaches("A", "UNACK")
+    answer(page, "noise")
+    expect(page.locator("#act .problem")).to_contain_text("meanwhile it has been raised")
+    keys(page, "\n")
+    plant.process.kill()
+    click(page.locator("#causes"), "Silence")
+    heard = page.evaluate("tones.length")
+    page.wait_for_function(f"() => tones.slice({heard}).includes(880)")
+    alarms.process.kill()
+    expect(page.locator("#causes")).to_contain_text("1 alarm unacknowledged then")
+
+
 def test_10000_alarms_stay_usable(site, person):
     plant = site.plant()
     alarms = site.alarms(

@@ -8,6 +8,7 @@ import { count, when } from "./words.js";
 
 const AT_ONCE = 100;
 const MOST_ERRORS = 5;
+const MOST_NAMED = 4;
 const VERBS = {
   acknowledge: ["Acknowledge", wantsAcknowledging],
   unacknowledge: ["Take back", (alarm) => isActive(alarm) && alarm.acknowledged],
@@ -60,7 +61,7 @@ export async function showAccount() {
   const { user, has_login: hasLogin, may_act: canAct } = session;
   const name = canAct ? user : `${user} (view only)`;
   const texts = hasLogin ? ["Log in", `Log out ${name}`] : ["View only", name];
-  const onclick = () => (user ? request("api/logout", {}).then(showAccount) : logIn());
+  const onclick = () => (user ? request("api/logout", {}).then(() => location.reload()) : logIn());
   Object.assign($("#account"), { textContent: texts[user ? 1 : 0], disabled: !hasLogin, hidden: false, onclick });
   changed();
 }
@@ -101,7 +102,9 @@ export async function act(verb, alarms) {
   const waiting = alarms.filter((alarm) => applies(verb, alarm));
   if (!waiting.length || !store.isLive) return;
   const [label, isShelving] = [VERBS[verb][0], verb === "disable"];
-  const subject = waiting.length === 1 ? waiting[0].tag : count(waiting.length, "alarm");
+  const tags = waiting.slice(0, MOST_NAMED).map((alarm) => alarm.tag);
+  const named = tags.join(", ") + (waiting.length > MOST_NAMED ? "…" : "");
+  const subject = waiting.length === 1 ? waiting[0].tag : `${count(waiting.length, "alarm")}: ${named}`;
   const title = verb === "unacknowledge" ? `Take back the acknowledgement of ${subject}` : `${label} ${subject}`;
   const scope = isShelving && waiting.length > 1 ? `selection of ${when(store.heardAt)}` : "";
   const errors = [];

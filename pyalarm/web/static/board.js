@@ -53,7 +53,7 @@ function drawFoot() {
   const cause = openCause();
   const all = element("a", { href: here({}) }, "Show all");
   const rest = cause && hasAlarms(cause) ? span("label", "The alarms of one cause. ", all) : span("keys", KEYS);
-  const waiting = `Held still: show ${count(listing.unplaced, "new alarm")} (N)`;
+  const waiting = `Held still: show ${count(listing.unplaced.length, "new alarm")} (N)`;
   draw(
     $("#foot"),
     element(
@@ -61,7 +61,7 @@ function drawFoot() {
       { id: "bulk" },
       picked.size ? [span("extent", `${figure(picked.size)} selected`), actionButtons(chosen())] : rest,
     ),
-    listing.unplaced > 0 && element("button", { id: "held", class: "lacking", onclick: showNew }, waiting),
+    listing.unplaced.length > 0 && element("button", { id: "held", class: "lacking", onclick: showNew }, waiting),
   );
 }
 

@@ -61,12 +61,15 @@ function row(cause) {
   const isOpen = address.cause === cause.id;
   const href = isOpen ? here({}) : link({ cause: cause.id });
   const isBlinding = ["source", "formula"].includes(cause.kind);
+  const wasWaiting = (alarm) => alarm.state === "OOSRV" && alarm.active && !alarm.acknowledged && affects(cause, alarm);
+  const waiting = cause.kind === "server" ? store.sorted.filter(wasWaiting).length : 0;
   const look = isQuiet(cause) ? "unknown calm" : "unknown";
   return element(
     "div",
     { class: `cause ${look}`, "data-kind": cause.kind },
     mark(look),
     element("a", { href, title: cause.text, "aria-current": isOpen && "true" }, cause.text),
+    waiting > 0 && span("extent", `${count(waiting, "alarm")} unacknowledged then`),
     isBlinding && span("extent", count(cause.count, "blind alarm")),
     span("since", when(cause.since)),
     hornButton(cause),

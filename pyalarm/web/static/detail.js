@@ -4,7 +4,7 @@ import { actionButtons, cancelButton, mayAct } from "./actions.js";
 import { address, go, here, link } from "./address.js";
 import { affects, causes, hornButton } from "./causes.js";
 import { $, draw, element, note, problem, span } from "./dom.js";
-import { badge, isActive, troubles } from "./looks.js";
+import { badge, isActive, lastKnown, troubles } from "./looks.js";
 import { fetcher, findAlarm, store } from "./store.js";
 import { trends } from "./trend.js";
 import { count, particulars, shelving, shown, when } from "./words.js";
@@ -113,7 +113,7 @@ function alarmPanel(alarm) {
     element("p", {}, [alarm.description, alarm.text].filter(Boolean).join(": ")),
     element("div", { class: "buttons" }, actionButtons([alarm]), !mayAct() && note("You may only look.")),
     problem(alarm.error),
-    isLost && alarm.since && problem(`When last heard of, it had been active since ${when(alarm.since)}.`),
+    lastKnown(alarm) && problem(`${lastKnown(alarm)} when last heard of, since ${when(alarm.since)}.`),
     cause && element("a", { href: link({ cause: cause.id }) }, "Open its cause"),
     alarm.acknowledged && note(`Acknowledged ${when(alarm.acknowledged_at)}${by ?? ""}${why ?? ""}`),
     alarm.disablings.map((each) =>

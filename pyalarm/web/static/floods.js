@@ -1,13 +1,14 @@
 // The page of floods: which alarm came first, and how it spread through the areas.
 
 import { address, here, link } from "./address.js";
-import { $, card, draw, element, note, problem, span, table } from "./dom.js";
-import { alarmLink, lookOfPriority, mark, troubles } from "./looks.js";
+import { $, card, draw, element, problem, span, table } from "./dom.js";
+import { alarmLink, isFirst, lookOfPriority, mark, none, troubles } from "./looks.js";
 import { fetcher, store } from "./store.js";
 import { count, figure, lasting, when } from "./words.js";
 
 const LISTED = 200;
 const MOST_LANES = 12;
+const LEAD_IN_S = 60;
 const SLOTS = 120;
 const fetchFloods = fetcher(10000);
 
@@ -58,14 +59,14 @@ function timeline(flood) {
 function story(flood) {
   const rows = flood.alarms
     .slice(0, LISTED)
-    .map((alarm, i) => [
+    .map((alarm) => [
       `+${(alarm.time - flood.start).toFixed(3)} s`,
-      [alarmLink(alarm, alarm.time), !i && span("chip", "First")],
+      [alarmLink(alarm, alarm.time), isFirst(flood, alarm, alarm.time) && span("chip", "First")],
       span("badge", mark(lookOfPriority(alarm.priority)), alarm.priority),
       alarm.area,
       store.alarms.get(`${alarm.device}/${alarm.tag}`)?.description,
     ]);
-  const all = link({ view: "history", since: flood.start, until: flood.end });
+  const all = link({ view: "history", since: flood.start - LEAD_IN_S, until: flood.end });
   return [
     card(
       `${count(flood.count, "alarm")} in ${lasting(flood.end - flood.start)}, from ${when(flood.start)}`,
@@ -87,7 +88,7 @@ function story(flood) {
 export function drawFloods() {
   const hour = (epoch) => 3600 * Math.floor(epoch / 3600);
   const since = Math.min(hour(store.heardAt) - 3600 * (address.hours || 24), hour(address.flood || Infinity) - 3600);
-  const fetched = fetchFloods(`api/page/floods?since=${since}`, store.floods[0]?.count);
+  const fetched = fetchFloods(`api/page/floods?since=${Math.max(since, 0)}`, store.floods[0]?.count);
   const floods = fetched.answer?.floods ?? [];
   const flood = floods.findLast(({ end }) => end >= address.flood) ?? floods[0];
   const choices = floods.map((each) =>
@@ -102,6 +103,7 @@ export function drawFloods() {
     troubles(fetched),
     problem(fetched.answer?.cut && "There are too many alarms to read. The oldest flood may have begun earlier."),
     choices.length > 1 && element("div", { class: "bar" }, choices),
-    fetched.answer && (flood ? story(flood) : note("There was no flood: over 10 alarms within 10 minutes.")),
+    fetched.answer &&
+      (flood ? story(flood) : none(fetched.answer, "There was no flood of over 10 alarms within 10 minutes.")),
   );
 }

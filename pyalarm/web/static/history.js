@@ -2,8 +2,8 @@
 
 import { address, go, here } from "./address.js";
 import { areaOptions } from "./areas.js";
-import { $, draw, drawOptions, element, note, span, table } from "./dom.js";
-import { alarmLink, troubles } from "./looks.js";
+import { $, draw, drawOptions, element, span, table } from "./dom.js";
+import { alarmLink, none, troubles } from "./looks.js";
 import { fetcher } from "./store.js";
 import { particulars, when } from "./words.js";
 
@@ -22,6 +22,7 @@ const EVENTS = {
   "CONFIGURED,REMOVED": "Configuration",
 };
 const { elements: fields } = $("#history-view form");
+let written = {}; // what is being typed stays, until the address changes
 const fetchPage = fetcher(5000);
 
 // A field's value is a local time. The address holds seconds, which mean the same anywhere.
@@ -31,7 +32,8 @@ function asField(epoch) {
 }
 
 function query(more) {
-  const { tag, since, until, area, event, q: text } = address;
+  const { tag, area, event, q: text } = address;
+  const [since, until] = [Number(address.since), Number(address.until)];
   const wanted = Object.entries({ tag, since, until, area, event, text, ...more });
   return new URLSearchParams(wanted.filter(([, value]) => value));
 }
@@ -54,8 +56,9 @@ export function drawHistory() {
   drawOptions(fields.event, EVENTS, address.event ?? "");
   const texts = { since: asField(address.since), until: asField(address.until), q: address.q ?? "" };
   for (const [name, text] of Object.entries(texts)) {
-    if (document.activeElement !== fields[name]) fields[name].value = text;
+    if (text !== written[name] && text !== fields[name].value) fields[name].value = text;
   }
+  written = texts;
   $("#export").href = `api/history.csv?${query()}`;
   const fetched = fetchPage(`api/history?${query({ limit: PAGE, before: address.before })}`);
   const rows = fetched.answer?.events.map((event) => [
@@ -71,7 +74,9 @@ export function drawHistory() {
     troubles(fetched),
     rows && [
       pager(fetched.answer),
-      rows.length ? table(["Time", "Alarm", "Event", "Priority", "Area", "Details"], rows) : note("No events."),
+      rows.length
+        ? table(["Time", "Alarm", "Event", "Priority", "Area", "Details"], rows)
+        : none(fetched.answer, "No events."),
       rows.length > 20 && pager(fetched.answer),
     ],
   );

@@ -2,7 +2,7 @@
 
 import { address, go } from "./address.js";
 import { $, draw, element, span } from "./dom.js";
-import { badge, lookOf, wantsAcknowledging } from "./looks.js";
+import { badge, isFirst, lastKnown, lookOf, wantsAcknowledging } from "./looks.js";
 import { COLUMNS, hold, isHeld, listing, question, release, sorting } from "./order.js";
 import { changed, findAlarm, store } from "./store.js";
 import { joined, shelving, when } from "./words.js";
@@ -46,8 +46,15 @@ function row(alarm, place, cursor) {
   const { key, tag, state } = alarm;
   const acknowledged = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}`;
   const shelvings = (planned) => alarm.disablings.filter((each) => each.planned === planned).map(shelving);
-  const message = joined(shelvings(false), alarm.error, alarm.text, alarm.description, acknowledged, shelvings(true));
-  const isFirst = ({ first }) => `${first.device}/${first.tag}` === key && first.time >= (alarm.since ?? Infinity);
+  const message = joined(
+    lastKnown(alarm),
+    shelvings(false),
+    alarm.error,
+    alarm.text,
+    alarm.description,
+    acknowledged,
+    shelvings(true),
+  );
   const box = { type: "checkbox", checked: picked.has(key), tabindex: -1, "aria-label": `Select ${tag}` };
   const data = { "data-key": key, "data-tag": tag, "data-state": state };
   const aria = { role: "row", "aria-rowindex": place + 2, "aria-selected": String(key === cursor) };
@@ -56,7 +63,11 @@ function row(alarm, place, cursor) {
     { id: `row-${place}`, class: `row ${lookOf(alarm)}`, title: message, ...data, ...aria },
     cell("pick", element("input", box)),
     cell("state", badge(alarm)),
-    cell("name", element("b", {}, tag, store.floods.some(isFirst) && span("chip", "First")), span("message", message)),
+    cell(
+      "name",
+      element("b", {}, tag, store.floods.some((flood) => isFirst(flood, alarm, alarm.since)) && span("chip", "First")),
+      span("message", message),
+    ),
     cell("priority", alarm.priority),
     cell("area", alarm.area),
     cell("since", when(alarm.since)),
@@ -86,10 +97,13 @@ function drawHeading() {
     const onclick = () => go({ sort: order === "ascending" ? `-${name}` : name });
     return header(name, { "aria-sort": order }, element("button", { onclick }, title));
   });
-  const checked = picked.size > 0 && picked.size === listing.shown.length;
+  // Alarms that are not sorted in yet may not have been seen.
+  const unplaced = new Set(listing.unplaced);
+  const all = listing.shown.filter((alarm) => !unplaced.has(alarm));
+  const checked = picked.size > 0 && picked.size >= all.length;
   const onchange = () => {
     picked.clear();
-    if (!checked) listing.shown.forEach((alarm) => picked.add(alarm.key));
+    if (!checked) all.forEach((alarm) => picked.add(alarm.key));
     changed();
   };
   const box = element("input", { type: "checkbox", checked, onchange, "aria-label": "Select all that are listed" });

@@ -14,6 +14,8 @@ const WORDS = {
   OOSRV: "Unreachable",
 };
 
+const MOST_TIED = 4;
+
 export const PERIODS = { 8: "8 hours", 24: "24 hours", 168: "7 days", 720: "30 days" };
 
 export const isSilenced = (alarm) => ["SHLVD", "DSUPR"].includes(alarm.state);
@@ -23,6 +25,15 @@ const isPending = (alarm) => alarm.pending && alarm.state === "NORM";
 export const isActive = (alarm) => alarm.active && !isSilenced(alarm) && alarm.state !== "OOSRV";
 
 export const wantsAcknowledging = (alarm) => isActive(alarm) && !alarm.acknowledged;
+
+export const lastKnown = ({ state, active, acknowledged }) =>
+  state === "OOSRV" && active && `Was active and ${acknowledged ? "acknowledged" : "unacknowledged"}`;
+
+// Of a few that tie for first place, all are marked; of many, none.
+export const isFirst = ({ first, tied }, { device, tag }, time) =>
+  time &&
+  tied < MOST_TIED &&
+  (time === first.time || (device === first.device && tag === first.tag && time < first.time));
 
 export function lookOfStatus(status) {
   const tone = { NO: "normal", MINOR: "minor", MAJOR: "major" }[status.split("_")[0]] ?? "unknown";
@@ -47,6 +58,9 @@ export const badge = (alarm) => span("badge", mark(lookOf(alarm)), span("word", 
 // It opens the alarm's details, or those of its event `at` that time.
 export const alarmLink = ({ device, tag }, at) =>
   tag && element("a", { href: here({ alarm: `${device}/${tag}`, at }) }, tag);
+
+// It says that there is nothing only if all devices have told so.
+export const none = ({ missing }, text) => !Object.keys(missing).length && note(text);
 
 // What stands in for an answer that has not come, or has gaps.
 export function troubles({ answer, error }) {

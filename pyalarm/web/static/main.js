@@ -8,7 +8,7 @@ import { drawFloods } from "./floods.js";
 import { drawHandover } from "./handover.js";
 import { drawHistory, setUpHistory } from "./history.js";
 import { drawKpis } from "./kpi.js";
-import { chosen, takeKey } from "./list.js";
+import { chosen, picked, takeKey } from "./list.js";
 import { PERIODS, lookOf, mark, wantsAcknowledging } from "./looks.js";
 import { drawSound, setUpSound } from "./sound.js";
 import { connect, findAlarm, store } from "./store.js";
@@ -41,7 +41,12 @@ function drawHeader(waiting) {
     first &&
       element(
         "a",
-        { href: link({ alarm: first.key }), class: lookOf(first), title: "The most urgent alarm" },
+        {
+          href: link({ alarm: first.key }),
+          class: lookOf(first),
+          title: "The most urgent alarm",
+          onclick: () => picked.clear(),
+        },
         mark(lookOf(first)),
         element("b", {}, first.tag),
         span("label", first.description),
@@ -55,7 +60,7 @@ function drawHeader(waiting) {
 function drawPage() {
   const waiting = store.sorted.filter(wantsAcknowledging);
   const quiet = causes().filter(isQuiet);
-  const sounds = (alarm) => !(alarm.blind && quiet.some((cause) => affects(cause, alarm)));
+  const sounds = (alarm) => !(alarm.for_want_of_value && quiet.some((cause) => affects(cause, alarm)));
   drawSound(store.isLive && waiting.some(sounds), quiet.length < causes().length);
   document.body.classList.toggle("stale", store.isLost);
   drawHeader(waiting);

@@ -26,7 +26,7 @@ export const COLUMNS = {
   since: ["Since", (alarm) => alarm.since],
 };
 
-export const listing = { found: [], shown: [], unplaced: 0 };
+export const listing = { found: [], shown: [], unplaced: [] };
 
 let held = null;
 let computed = {};
@@ -80,9 +80,9 @@ export function updateListing() {
   if (Object.keys(given).some((name) => given[name] !== computed[name])) computed = { ...given, ...compute() };
   if (held && (performance.now() > held.until || held.question !== given.question)) release();
   const { found, wanted } = computed;
-  if (!held) return Object.assign(listing, { found, shown: wanted, unplaced: 0 });
+  if (!held) return Object.assign(listing, { found, shown: wanted, unplaced: [] });
   const kept = listing.shown.map((alarm) => store.alarms.get(alarm.key)).filter(Boolean);
   const shown = [...new Set([...kept, ...wanted])];
   const isNew = (alarm) => wantsAcknowledging(alarm) && !held.waiting.has(alarm.key);
-  return Object.assign(listing, { found, shown, unplaced: wanted.filter(isNew).length });
+  return Object.assign(listing, { found, shown, unplaced: wanted.filter(isNew) });
 }

@@ -22,8 +22,9 @@ export function lasting(seconds) {
 
 export function shown(value) {
   if (value == null) return "no value";
+  if (["nan", "inf", "-inf"].includes(value)) return value;
   if (typeof value !== "number" || Number.isInteger(value)) return JSON.stringify(value);
-  const rounded = Number(value.toPrecision(6));
+  const rounded = Number(value.toPrecision(12));
   return Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
 }
 
