@@ -24,7 +24,8 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _DEADLINE = 8.0
 _LOG_TIME = 1.0
 _RESTART_TIME = 4.0
-_CHECK_PERIOD = 0.2
+_CHECK_PERIOD = 1.0  # for Kill, of which nothing tells us
+_ANSWER_TIME = 0.2
 _log = logging.getLogger("pyalarm")
 
 
@@ -69,7 +70,7 @@ class Stopper:
         util = tango.Util.instance()
         while not select.select([self._signals], [], [], _CHECK_PERIOD)[0]:
             if util.is_svr_shutting_down():
-                time.sleep(_CHECK_PERIOD)  # lets the answer to Kill go out
+                time.sleep(_ANSWER_TIME)  # lets the answer to Kill go out
                 break
         self()
         if not self._has_signals:  # a start that has failed may yet be made again
