@@ -115,7 +115,10 @@ def test_edits_of_device_class_and_site_properties_are_read_past_the_database_ca
         how, admin.RestartServer
     )()
     assert alarms.reaches("A", "5 °C", "description")["area"] == "Hall"
-    assert (alarms.rows("PhoneBook"), alarms.story("A")) == (["%A:a@x.org"], ["ALARM"])
+    assert (alarms.rows("PhoneBook"), alarms.story("A")) == (
+        ["%A:a@x.org"],
+        ["ALARM", "CONFIGURED"],
+    )
 
 
 def test_text_that_mariadb_refuses_costs_no_other_line(site):
