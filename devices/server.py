@@ -18,6 +18,7 @@ from .alarm_device import PyAlarm
 from .database_file import protect_accents
 from .event_socket import open_event_socket
 from .hosting import HOST
+from .missed_edits import MissedEdits
 from .moves import Moves
 from .standby import StartError, take_leases
 from .stopping import STOP_SIGNALS, Stopper, exit_at_once
@@ -74,6 +75,7 @@ class _Server:
             self._name, tenant if self._has_database else None, self._stop.watch
         )
         self._moves = Moves(self._name, self._runtime, HOST.drop)
+        self._missed_edits = MissedEdits(self._runtime)
 
     def run(self, is_standby: bool) -> None:
         if self._has_database:
@@ -109,10 +111,12 @@ class _Server:
         TANGO_LOG.start()
         if self._has_database:
             self._moves.task.wake()
+            self._missed_edits.task.wake()
 
     def _stop_in_order(self) -> None:
         TANGO_LOG.stop()
         self._moves.task.stop()
+        self._missed_edits.task.stop()
         self._runtime.stop()
         if self._has_database and self._address:  # before a successor can export them
             call_within(self._unexport, _UNEXPORT_TIME)

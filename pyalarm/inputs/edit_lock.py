@@ -108,3 +108,7 @@ class EditLock:
 
     def _delete(self, name: str) -> None:
         self._database.write(EDITS_OBJECT, {_LIFE + name: [], _CLAIM + name: []}, "")
+
+
+def is_claim(name: str) -> bool:
+    return name.startswith(_CLAIM)

@@ -44,11 +44,23 @@ class Audit:
         self._signatures: Sequence[Signature] = ()
         self._known: Snapshot | None = None  # what the trail has reached; None before the journal
         self._stored: Snapshot = {}  # what the journal holds
-        self._last_signature = 0
+        self._last_signature = self._newest_at_load = 0
 
     def load(self, snapshots: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> None:
         self._loaded, self._signatures = snapshots, signatures
         self.fingerprint = fingerprint(*snapshots.values())
+        # It is signed before it is written, so the newest may not be in what was read.
+        self._newest_at_load = max((signature.number for signature in signatures), default=0)
+
+    def lacks(self, stored: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> bool:
+        """Whether one of our tools has written a change since the load. Jive's wait for `Init`."""
+        marks = {mark for s in signatures if s.number >= self._newest_at_load for mark in s.marks}
+        for owner, snapshot in stored.items():
+            if changes := list(differences(self._loaded.get(owner, {}), snapshot)):
+                own = (mark for change in changes for mark in change.marks)
+                if fingerprint(snapshot) in marks or not marks.isdisjoint(own):
+                    return True
+        return False
 
     def resume(self, notes: Mapping[str, Any]) -> None:
         self._stored = {

@@ -199,3 +199,13 @@ def test_renames_and_edits_while_stopped_keep_the_state_and_all_show(site):
     alarms.crash_and_restart()
     assert [text for *_, text in trail(alarms)] == ["tag: A -> C", "formula: 2 > 1 -> 3 > 1"]
     assert alarms["C"]["state"] == "SHLVD"
+
+
+def test_an_edit_that_a_frozen_device_missed_is_loaded_and_one_in_jive_waits_for_init(site):
+    ours, jives = site.many(2, lambda n: {"AlarmList": f"A{n}:0 > 1"})
+    ours.process.freeze()
+    site.put(jives.name, AlarmList="A1:2 > 1")
+    AlarmAPI(tango_host=site.host).modify("A0", formula="2 > 1")
+    ours.process.thaw()
+    ours.reaches("A0", "UNACK")
+    assert jives["A1"]["formula"] == "0 > 1"
