@@ -68,7 +68,7 @@ def _steady(
 
 def steady() -> Iterator[Row]:
     with stage_for(1200) as stage:
-        loads = {name: _steady(stage, name, 1200) for name in (OURS, PANIC, ACHTUNG, BARE)}
+        loads = {name: _steady(stage, name, 1200) for name in (OURS, BARE, ACHTUNG, PANIC)}
     yield from _load_rows("1,200 alarms", loads)
 
 
@@ -141,6 +141,7 @@ def large() -> Iterator[Row]:
         alarms = simple_alarms(range(12_000))
         descriptions = [f"A{n}:Input {n} is high" for n in range(12_000)]
         with stage.running(OURS, alarms, AlarmDescriptions=descriptions) as ours:
+            time.sleep(_SETTLING)
             loads: dict[str, Load | str] = {OURS: ours.load(_WINDOW)}
             device = ours.device
             _delays(ours, [7])
@@ -151,7 +152,7 @@ def large() -> Iterator[Row]:
             }
             stage.site.put("b/alarms/0", AlarmList=[*alarms, "NEW:b/m/0/v0 > 6"])
             answers["Init after a one-line edit"] = timed(device.Init)
-        loads |= {name: _steady(stage, name, 12_000) for name in (PANIC, ACHTUNG, BARE)}
+        loads |= {name: _steady(stage, name, 12_000) for name in (BARE, PANIC, ACHTUNG)}
     yield from _load_rows("12,000 alarms", loads)
     for what, figure in answers.items():
         yield f"12,000 alarms: {what}, ms", {OURS: figure}
