@@ -221,11 +221,12 @@ class Group:
         An alarm that has changed within the event's possible `delay` has seen newer news.
         """
         latest, source.latest = source.latest, reading
-        settled = self.world.now.wall - delay
+        now = self.world.now.wall
         alarms = [
             alarm
             for alarm in self.plan.dependents.get(source, ())
-            if alarm.state.phase not in RAISED and (alarm.state.changed_at or 0) < settled
+            if alarm.state.phase not in RAISED
+            and not now - delay <= (alarm.state.changed_at or 0) <= now  # a clock can be set back
         ]
         self._evaluate_between_cycles(
             a for a in alarms if a.condition and a.condition.assess_without(()).level

@@ -73,6 +73,19 @@ class Cause:
     def affected(self) -> list[str]:
         return sorted(name for names in self.affects.values() for name in names)
 
+    def move_times(self, seconds: float) -> None:
+        self.since += seconds
+        self.ended_at = None if self.ended_at is None else self.ended_at + seconds
+        self.told = {r: told._replace(time=told.time + seconds) for r, told in self.told.items()}
+        for times in (*self.affects.values(), *self.named.values()):
+            times.update({name: time + seconds for name, time in times.items()})
+
+    @property
+    def latest_time(self) -> float:
+        told = (told.time for told in self.told.values())
+        spread = (time for times in self.affects.values() for time in times.values())
+        return max(self.since, self.ended_at or self.since, *told, *spread)
+
     def as_json(self) -> dict[str, Any]:
         affected = self.affected
         return {

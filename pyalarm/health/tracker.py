@@ -54,6 +54,12 @@ class Tracker:
     def devices(self) -> set[str]:
         return set(self._by_device)
 
+    def follow_clock(self, step: float) -> None:
+        """The wall clock has stepped, which must change no delay."""
+        for cause in self._causes.values():
+            cause.move_times(step)
+        self._changed.update(self._causes.values())
+
     def update(
         self,
         device: str,
@@ -85,11 +91,7 @@ class Tracker:
             known = (before or {}) | cause.named.get(device, {})  # what comes back is no spread
             cause.affects[device] = {name: known.get(name, now) for name in finding.affects}
             self._changed.add(cause)
-        cause.title, cause.detail, cause.since = (
-            finding.title,
-            finding.detail,
-            min(cause.since, now),
-        )
+        cause.title, cause.detail = finding.title, finding.detail
         cause.ended_at, cause.is_confirmed = None, True
         return cause
 
@@ -103,6 +105,8 @@ class Tracker:
         """What is to be sent now. It then counts as told."""
         due: dict[tuple[Receiver, bool], list[_Due]] = defaultdict(list)
         for cause in self._causes.values() if listeners else ():
+            if (set_back := cause.latest_time - now) > 0:  # while the server was down
+                cause.move_times(-set_back)
             is_end = cause.ended_at is not None
             for receiver, each in (_ends if is_end else _beginnings)(cause, listeners):
                 due[receiver, is_end].append(each)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pyalarm.service.runtime import Runtime
 
 _PERIOD = 1.0
+_LEAST_STEP = 1.0  # of the wall clock
 
 
 class Figures(NamedTuple):
@@ -46,6 +47,7 @@ class Health:
         self._tracker = Tracker()
         self._checkups: dict[str, Checkup] = {}
         self._shown: dict[str, object] = {}
+        self._wall_lead = time.time() - time.monotonic()
 
     def stop(self) -> None:
         self.task.stop()
@@ -64,7 +66,7 @@ class Health:
 
     def describe(self) -> Json:
         with self._lock:
-            checkups = self._check(time.time())
+            checkups = self._check(self._now())
             causes = [_describe_cause(cause) for cause in self._tracker.present]
         standby = next(filter(None, (c.service.journal.standby for c in checkups)), None)
         return {
@@ -75,8 +77,8 @@ class Health:
         }
 
     def _step(self) -> float:
-        now = time.time()
         with self._lock:
+            now = self._now()
             checkups = self._check(now)
             services = {checkup.service.device: checkup.service for checkup in checkups}
             messages: dict[str, list[Message]] = {}
@@ -93,6 +95,16 @@ class Health:
         for checkup in checkups:
             self._publish(checkup)
         return time.monotonic() + _PERIOD
+
+    def _now(self) -> float:
+        """On the wall clock. What is being timed by it follows its steps."""
+        now = time.time()
+        if abs(step := now - time.monotonic() - self._wall_lead) > _LEAST_STEP:
+            self._wall_lead += step
+            self._tracker.follow_clock(step)
+            for service in list(self._runtime.services.values()):
+                service.sender.undelivered.follow_clock(step)
+        return now
 
     def _check(self, now: float) -> list[Checkup]:
         self._checkups = checkups = {

@@ -90,6 +90,12 @@ class Undelivered:
                     if before != (record.is_mended, record.is_outdated):
                         self._save([record])
 
+    def follow_clock(self, step: float) -> None:
+        with self._lock:
+            for record in self._records.values():
+                record.time += step
+            self._save(self._records.values())
+
     def expire(self, now: float, health_delay: float) -> None:
         """Each stays long enough for `HealthReceivers` to hear of it."""
         shortest = health_delay + min(_TIME_TO_TELL, 10 + health_delay / 2)

@@ -121,6 +121,8 @@ def test_an_overtaken_event_can_raise_an_alarm_but_not_end_or_repeat_one():
 
     assert overtaken(9) == overtaken(0) == ["ALARM"]
     assert rig.cycle().history == overtaken(9) == ["ALARM", "RECOVERED"]
+    rig.group.at(rig.group.world.now._replace(wall=rig.group.world.now.wall - 7200))
+    assert len(overtaken(9)) == 3
 
 
 @pytest.mark.parametrize("cycle_first", [True, False])

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.settings import Settings
 from pyalarm.health import blindness
@@ -37,6 +39,11 @@ class Server:
                 self.journals[device] = {name: note for name, note in merged.items() if note}
         return self
 
+    def step_clock(self, seconds):
+        self.now += seconds
+        self.tracker.follow_clock(seconds)
+        return self
+
     def restart(self):
         self.tracker = Tracker()
         for device, notes in self.journals.items():
@@ -58,6 +65,21 @@ def test_nobody_hears_of_short_causes_nor_of_a_short_calm():
     server = Server().run(299, a=[dead("plc")]).run(1).run(299, a=[dead("plc")]).run(999)
     assert server.news == []
     assert len(server.run(400, a=[dead("plc")]).run(20).run(900, a=[dead("plc")]).news) == 1
+
+
+@pytest.mark.parametrize("step", [-7200, 7200])
+@pytest.mark.parametrize("at", [100, 350, 410])
+def test_a_step_of_the_clock_makes_no_news_early_or_late(at, step):
+    server = Server()
+    for second in range(500):
+        server.step_clock(step * (second == at)).run(1, a=[dead("plc")] * (second < 400))
+    assert [time - step * (abs(time) > 500) for time, *_ in server.news] == [302, 432]
+
+
+def test_an_end_is_told_in_time_though_the_clock_was_set_back_during_a_restart():
+    server = Server().run(400, a=[dead("plc")]).run(5)
+    server.now -= 7200
+    assert [is_end for _, is_end, _ in server.restart().run(35).news] == [False, True]
 
 
 def test_causes_that_arise_together_share_a_message():
