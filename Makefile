@@ -4,7 +4,7 @@ PEERS := .venv-peers/bin
 BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.py surface.py) \
 	tests/api/test_alarm_api.py
 
-.PHONY: demo test test-boot test-system test-crash lint bench
+.PHONY: demo test test-boot test-system test-crash drill lint bench
 
 # exec: Ctrl-C and kill then reach the demo itself, which stops what it started.
 demo: .venv/ready
@@ -25,6 +25,10 @@ test-system: .venv/ready .venv-peers/ready node_modules/ready
 
 test-crash: .venv/ready
 	$(BIN)/pytest -q -s tests/device/test_faults.py -k kill_9 --kills 200
+
+drill: .venv/ready
+	tests/system/install-debian-packages postgresql
+	PYTHONPATH=tests $(BIN)/python -m drill $(DRILL)
 
 lint: .venv/ready node_modules/ready
 	$(BIN)/ruff check .

@@ -1,0 +1,187 @@
+"""Holds what receivers got against the page of guarantees. It imports nothing of the product."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from drill.record import DISABLED, HOLDS, Change, Round, Subject, Word
+
+RAISING = ("ALARM", "REACTIVATED", "CLOSED")
+ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "OPENED")
+
+
+class Breach(NamedTuple):
+    rule: str
+    tag: str
+    detail: str
+    is_excused: bool = False  # by a limit that the page of guarantees states
+    server: str = ""  # if it is about a server's health
+
+
+class _Moment(NamedTuple):
+    time: float
+    holds: bool | None
+    disabled: bool | None
+
+    @property
+    def may_be_raised(self) -> bool:
+        return self.holds is not False and self.disabled is not True
+
+
+class Judge:
+    def __init__(self, subjects: dict[str, Subject]) -> None:
+        self._subjects = subjects
+        self._before: dict[str, _Moment] = defaultdict(lambda: _Moment(0.0, False, False))
+        self._last: dict[tuple[str, str], Word] = {}
+        self._stale: set[tuple[str, str]] = set()  # last words that were excused, until the next
+
+    def unannounced(self, round_: Round) -> list[Breach]:
+        """For a time when servers and receivers work, and some inputs still do not."""
+        told = self._open_causes(round_).values()
+        named = {name for word in told for name in (*word.affects, word.title.split()[0])}
+        return [
+            breach._replace(rule="announced, or health is told why not")
+            for breach in self._of_last_words(round_, ("webhook",), only_raised=True)
+            if named.isdisjoint((breach.tag, self._subjects[breach.tag].source))
+        ]
+
+    def unsettled(self, round_: Round) -> list[Breach]:
+        """What must come right once everything works again."""
+        found = list(self._of_last_words(round_, ("webhook", "mail", "sms", "contact")))
+        comments = {word.comment for word in round_.words if word.event == "ACKNOWLEDGED"}
+        found += [
+            Breach("no confirmed command is lost", tag, f"nobody heard of {comment}")
+            for tag, comment in round_.acknowledged
+            if comment not in comments
+        ]
+        found += [
+            Breach(
+                "each last word is true",
+                "",
+                f"health still says of {server}: {title}",
+                server in round_.may_have_forgotten,
+                server,
+            )
+            for (server, title), word in self._open_causes(round_).items()
+            if word.kind == "source"
+        ]
+        return found
+
+    def close(self, round_: Round) -> list[Breach]:
+        """What was wrong at the time, whatever followed. The next round begins where this ends."""
+        found = [Breach("no server crashes or hangs", "", text) for text in round_.mishaps]
+        words, changes = _by_tag(round_.words), _by_tag(round_.changes)
+        for tag in words.keys() & self._subjects.keys():
+            story = self._story(tag, changes[tag])
+            found += self._of_alarm(self._subjects[tag], story, words[tag], round_)
+        wrong = self._of_last_words(round_, ("webhook", "mail", "sms", "contact"))
+        self._stale = {(b.tag, b.detail.split()[0]) for b in wrong} | self._still_stale(round_)
+        self._last = self._last_words(round_)
+        for tag, own in changes.items():
+            self._before[tag] = self._story(tag, own)[-1]._replace(time=0.0)
+        return found
+
+    def _story(self, tag: str, changes: list[Change]) -> list[_Moment]:
+        story = [self._before[tag]]
+        for change in changes:
+            name = {HOLDS: "holds", DISABLED: "disabled"}[change.what]
+            story.append(story[-1]._replace(time=change.time, **{name: change.value}))
+        return story
+
+    def _of_alarm(
+        self, subject: Subject, story: list[_Moment], words: list[Word], round_: Round
+    ) -> Iterator[Breach]:
+        is_excused = not round_.may_have_forgotten.isdisjoint(
+            (subject.server, subject.parent_server)
+        )
+        actions = 0
+        for word in words:
+            past = [moment for moment in story if moment.time <= word.time]
+            actions += word.receiver == "action"
+            rule = _broken_rule(subject, past, word, actions)
+            if rule:
+                yield Breach(rule, subject.tag, f"{word.receiver} got {word.event}", is_excused)
+                return
+
+    def _last_words(self, round_: Round) -> dict[tuple[str, str], Word]:
+        decisive = (word for word in list(round_.words) if word.event in RAISING + ENDING)
+        return self._last | {(word.tag, word.receiver): word for word in decisive}
+
+    def _still_stale(self, round_: Round) -> set[tuple[str, str]]:
+        return self._stale - {(word.tag, word.receiver) for word in list(round_.words)}
+
+    def _of_last_words(
+        self, round_: Round, receivers: tuple[str, ...], only_raised: bool = False
+    ) -> Iterator[Breach]:
+        last, changes = self._last_words(round_), _by_tag(round_.changes)
+        stale = self._still_stale(round_)
+        for tag, subject in list(self._subjects.items()):
+            story = self._story(tag, changes[tag])
+            now = story[-1]
+            if None in now or (only_raised and not now.may_be_raised):
+                continue
+            # One change is seen again after any restart. Of more, the journal may have lost some.
+            may_be_lost = subject.server in round_.may_have_forgotten and (
+                _turns(story) > 1 or subject.is_raised_when_blind or bool(subject.parent_server)
+            )
+            for receiver in (each for each in subject.receivers if each in receivers):
+                word = last.get((tag, receiver))
+                is_wrong = (word is not None and word.event in RAISING) != now.may_be_raised
+                if is_wrong and (tag, receiver) not in stale:
+                    truth = "raised" if now.may_be_raised else "not raised"
+                    detail = f"{receiver} last got {word and word.event}, and it should be {truth}"
+                    yield Breach("each last word is true", tag, detail, may_be_lost)
+
+    @staticmethod
+    def _open_causes(round_: Round) -> dict:
+        latest = {(word.server, word.title): word for word in list(round_.health)}
+        return {key: word for key, word in latest.items() if not word.is_end}
+
+
+def _broken_rule(subject: Subject, past: list[_Moment], word: Word, actions: int) -> str | None:
+    """`past` is the round up to the word's arrival, since a message may be long under way."""
+    if word.event in RAISING and all(moment.disabled for moment in past):
+        return "a disabled alarm does nothing"
+    if subject.is_raised_when_blind:
+        return None
+    if word.event in RAISING and not any(moment.may_be_raised for moment in past):
+        is_true = any(moment.holds is not False for moment in past)
+        return "a disabled alarm does nothing" if is_true else "nothing is raised without cause"
+    steps = list(pairwise(past))
+    has_fallen = any(a.holds is not False and b.holds is not True for a, b in steps)
+    was_disabled = any(b.disabled is not False for _, b in steps)
+    if word.event == "RECOVERED" and not has_fallen:
+        return "nothing recovers while its condition holds"
+    if word.event == "OPENED" and not (has_fallen or was_disabled) and past[-1].may_be_raised:
+        return "no contact opens while its condition holds"
+    if actions > sum(b.may_be_raised and not a.may_be_raised for a, b in steps):
+        return "no action runs twice for one raising"
+    return None
+
+
+def _turns(story: list[_Moment]) -> int:
+    known = [moment[1:] for moment in story if None not in moment]
+    return sum(a != b for a, b in pairwise(known))
+
+
+def _by_tag(items: list) -> dict[str, list]:
+    found = defaultdict(list)
+    for item in sorted(items, key=lambda item: item.time):
+        found[item.tag].append(item)
+    return found
+
+
+def evidence(breach: Breach, subject: Subject, round_: Round) -> list[str]:
+    """The few events that bear on it."""
+    lines = [(c.time, f"{c.what} = {c.value}") for c in round_.changes if c.tag == breach.tag]
+    lines += [(w.time, f"{w.receiver} got {w.event}") for w in round_.words if w.tag == breach.tag]
+    times = [time for time, _ in lines] or [0.0]
+    places = {subject.tag, subject.server, subject.source, subject.parent_server, "postgresql"}
+    near = [
+        (fault.time, f"fault: {fault.what} {fault.target}")
+        for fault in round_.faults
+        if any(place in fault.target for place in places - {""})
+        and any(-4 < t - fault.time < 8 for t in times)
+    ]
+    return [f"{time:8.1f}  {text}" for time, text in sorted([*lines[-16:], *near[-12:]])]

@@ -1,0 +1,65 @@
+"""All that the judge may know. Times are seconds since the drill began, on its own clock."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+HOLDS, DISABLED = "holds", "disabled"
+
+
+class Subject(NamedTuple):
+    """An alarm, as its author thinks of it."""
+
+    tag: str
+    server: str
+    source: str
+    receivers: tuple[str, ...]  # of "webhook", "mail", "sms" and "contact"
+    parent_server: str = ""  # of the alarm that its formula names
+    is_raised_when_blind: bool = False
+
+
+class Change(NamedTuple):
+    """What the plant or an operator did. None lasts from a command until it is confirmed."""
+
+    time: float
+    tag: str
+    what: str
+    value: bool | None
+
+
+class Word(NamedTuple):
+    """What a receiver got. An action is the event ALARM; a contact is CLOSED or OPENED."""
+
+    time: float
+    tag: str
+    receiver: str
+    event: str
+    comment: str = ""
+
+
+class HealthWord(NamedTuple):
+    time: float
+    server: str
+    is_end: bool
+    kind: str
+    title: str
+    affects: tuple[str, ...]
+
+
+class Fault(NamedTuple):
+    time: float
+    what: str
+    target: str
+
+
+@dataclass
+class Round:
+    """From one settled moment to the next."""
+
+    changes: list[Change] = field(default_factory=list)
+    words: list[Word] = field(default_factory=list)
+    health: list[HealthWord] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    acknowledged: list[tuple[str, str]] = field(default_factory=list)  # confirmed: tag and comment
+    mishaps: list[str] = field(default_factory=list)  # crashes and hangs
+    # The servers that may have ended or begun while their journal was failing.
+    may_have_forgotten: set[str] = field(default_factory=set)

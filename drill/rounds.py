@@ -1,0 +1,134 @@
+"""A round: faults, then a wait with a few inputs still broken, then a wait with all mended."""
+
+import random
+import time
+from collections.abc import Callable
+
+from drill.faults import Faults
+from drill.inputs import Trouble
+from drill.judge import Breach, Judge, evidence
+from drill.layout import Alarm
+from drill.people import Operators
+from drill.record import HOLDS, Round
+from drill.site import Site
+
+_FAULT_PERIOD = 0.4
+_STILL_BROKEN = 4
+_CALM = 4.0  # for thresholds, delays and the automatic reset
+_LOG_MISHAPS = ("has crashed", "a cycle has failed", "PyAlarm cannot go on")
+
+
+class Drill:
+    def __init__(self, site: Site, operators: Operators, dice: random.Random, patience: float):
+        self._site, self._operators, self._dice, self._patience = site, operators, dice, patience
+        self._alarms = {alarm.tag: alarm for alarm in site.layout.alarms}
+        self._judge = Judge({tag: alarm.subject for tag, alarm in self._alarms.items()})
+        self.faults = Faults(site, dice)
+        self._disabled: set[Alarm] = set()
+        self._tight: set[Alarm] = set()
+        self._commanded: set[Alarm] = set()  # in this round, and so not to be commanded again
+        self._logged: dict[str, int] = {}
+        readers = [a for a in site.layout.alarms if not a.subject.parent_server]
+        self._canaries = readers[: len(site.layout.servers)]
+        self._edited = [a for a in readers if a.kind == "edited"]
+        self._driven = [a for a in readers if a.kind != "edited"]
+
+    def begin(self) -> list[Breach]:
+        """Some alarms are raised and some disabled before the first fault."""
+        self._settle(list)
+        for alarm in self._dice.sample(self._driven, len(self._driven) // 8):
+            self._flip(alarm)
+            if self._dice.random() < 0.3:
+                self._toggle_disabling(alarm)
+        return self._end(self._settle(lambda: self._judge.unsettled(self._site.log.round)))
+
+    def play(self, faults: int, with_journals: bool, with_power_cut: bool) -> list[Breach]:
+        log, inputs = self._site.log, self._site.inputs
+        while len(log.round.faults) < faults:
+            if with_power_cut and len(log.round.faults) >= faults // 2:
+                with_power_cut = False
+                self.faults.cut_power()
+            raised = [alarm for alarm in self._driven if inputs[alarm.number][0]]
+            self.faults.throw(with_journals, [*raised, *self._dice.sample(self._driven, 20)])
+            self._live(raised)
+            time.sleep(_FAULT_PERIOD)
+        self.faults.heal()
+        low = [a for a in self._driven if not inputs[a.number][0] and a not in self._canaries]
+        broken = self._dice.sample(low, _STILL_BROKEN)
+        for alarm in broken:
+            inputs.trouble(alarm.number, self._dice.choice(list(Trouble)[1:4]))
+            self._flip(alarm)
+        for alarm in self._canaries:
+            self._flip(alarm)
+        found = self._settle(lambda: self._judge.unannounced(log.round))
+        for alarm in broken:
+            inputs.trouble(alarm.number, Trouble.NONE)
+        return self._end(found + self._settle(lambda: self._judge.unsettled(log.round)))
+
+    def _live(self, raised: list[Alarm]) -> None:
+        """What the plant and the operators do meanwhile."""
+        dice, throw = self._dice, self._dice.random()
+        self._flip(dice.choice(raised if raised and dice.random() < 0.4 else self._driven))
+        if throw < 0.3 and raised:
+            self._operators.acknowledge(dice.choice(raised))
+        elif throw < 0.45:
+            self._toggle_disabling(
+                dice.choice([*raised, *sorted(self._disabled) * 2, *self._driven[-9:]])
+            )
+        elif throw < 0.55:
+            alarm = dice.choice(self._edited)
+            if self._operators.can_edit and alarm not in self._commanded:
+                self._commanded.add(alarm)
+                self._tight ^= {alarm}
+                self._operators.set_limit(alarm, alarm in self._tight)
+
+    def _flip(self, alarm: Alarm) -> None:
+        is_high = not self._site.inputs[alarm.number][0]
+        for each in self._alarms.values():
+            if each.number == alarm.number:
+                self._site.log.change(each.tag, HOLDS, is_high)
+        self._site.inputs.set(alarm.number, is_high)
+
+    def _toggle_disabling(self, alarm: Alarm) -> None:
+        if alarm not in self._commanded and alarm not in self._canaries:
+            self._commanded.add(alarm)
+            self._disabled ^= {alarm}
+            self._operators.set_disabled(alarm, alarm in self._disabled)
+
+    def _settle(self, verdict: Callable[[], list[Breach]]) -> list[Breach]:
+        deadline, calm_since = time.monotonic() + self._patience, None
+        while True:
+            unrest = self._site.unrest()
+            if not self._operators.are_done:
+                unrest = unrest or f"a command is not confirmed: {self._operators.last_refusal}"
+            self._site.log.read_plant()
+            now, found = time.monotonic(), verdict()
+            is_calm = not unrest and all(breach.is_excused for breach in found)
+            calm_since = (calm_since or now) if is_calm else None
+            if (calm_since and now - calm_since > _CALM) or (now > deadline and not is_calm):
+                return found + [Breach("no server crashes or hangs", "", unrest)] * bool(unrest)
+            time.sleep(0.5)
+
+    def _end(self, found: list[Breach]) -> list[Breach]:
+        log = self._site.log
+        for name, unit in self._site.servers.items():
+            text = unit.process.output
+            lines = text[self._logged.get(name, 0) :].splitlines()
+            log.round.mishaps += [
+                f"{name}: {s}" for s in lines if any(m in s for m in _LOG_MISHAPS)
+            ]
+            self._logged[name] = len(text)
+        self.last_round, log.round = log.round, Round()
+        self._commanded.clear()
+        return found + self._judge.close(self.last_round)
+
+    def report(self, breach: Breach) -> list[str]:
+        lines = [f"BROKEN: {breach.rule}. {breach.tag} {breach.detail}"]
+        if alarm := self._alarms.get(breach.tag):
+            lines.append(
+                f"  on {alarm.subject.server}, {self._site.describe(alarm.device, alarm.tag)}"
+            )
+            lines += evidence(breach, alarm.subject, self.last_round)
+        elif breach.server:
+            lines.append(f"  it now shows: {self._site.causes(breach.server)}")
+        return lines

@@ -1,0 +1,169 @@
+"""The site as real processes: databases, plants, alarm servers, and the links between them."""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from functools import partial
+from pathlib import Path
+
+import tango
+
+from drill.inputs import Inputs
+from drill.layout import PLANTS, SERVERS, Layout
+from drill.log import Log
+from drill.processes import Database, Machine, Unit, build_libraries
+from drill.receivers import Receivers
+from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, Sandbox, as_lines
+from support.cli import ROOT
+from support.servers import Relay, relay_to
+
+_SETTINGS = {
+    "PollingPeriod": 1,
+    "AlarmThreshold": 2,
+    "AutoReset": 3,
+    "AlertOnRecovery": "email,sms",
+    "FloodLimit": 0,
+    "SMSMaxPerDay": 1_000_000,
+    "HealthDelay": 2,
+}
+_JOURNAL_RETRY = 10.0  # for which a journal that works again may not have caught up
+
+
+class Site(contextlib.ExitStack):
+    """`source` is the folder of another release, and `planted` the name of a planted fault."""
+
+    def __init__(self, folder: Path, layout: Layout, source: str = "", planted: str = "") -> None:
+        super().__init__()
+        self.folder, self.layout = folder, layout
+        self._program = (
+            (sys.executable, "-m", "drill.planted", planted) if planted else ALARM_SERVER
+        )
+        paths = [str(ROOT), str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")]
+        self._own_path = os.pathsep.join(filter(None, paths))
+        self.product_path = os.pathsep.join(filter(None, [source, self._own_path]))
+        self.servers: dict[str, Unit] = {}  # by host
+        self.others: dict[str, Unit] = {}
+        self.machines: dict[str, Machine] = {}
+        self.links: dict[str, Relay] = {}
+        self._failing: dict[str, float] = {}  # until when each server's journal may be behind
+        self._proxies: dict[str, tango.DeviceProxy] = {}
+
+    def start(self) -> None:
+        self.log = self.enter_context(contextlib.closing(Log(self.folder)))
+        self.inputs = Inputs(self.folder)
+        self.receivers = self.enter_context(contextlib.closing(Receivers(self.log)))
+        self.postgresql = self.enter_context(Database())
+        self.callback(self.postgresql.signal_all, signal.SIGCONT)
+        self.postgresql.start()
+        self.sandbox = self.enter_context(Sandbox(self.folder))
+        self.others["tango"] = Unit("tango", self.sandbox.database_process)
+        self._start_plants()
+        self._start_servers(self.postgresql.create_database("drill"))
+        is_over = threading.Event()
+        tender = threading.Thread(target=self._tend, args=[is_over])
+        tender.start()
+        self.callback(tender.join)
+        self.callback(is_over.set)
+
+    def _start_plants(self) -> None:
+        for alarm in self.layout.alarms:
+            self.inputs.set(alarm.number, alarm.kind == "edited")
+        for place, plant in enumerate(PLANTS):
+            own = dict(list(self.layout.sources.items())[place :: len(PLANTS)])
+            self.sandbox.define(f"Source/{plant}", own)
+            program, env = (sys.executable, "-m", "drill.plant"), {"PYTHONPATH": self._own_path}
+            self.others[plant] = Unit(
+                plant, self.sandbox.serve(f"Source/{plant}", *program, env=env)
+            )
+
+    def _start_servers(self, url: str) -> None:
+        shared = {name: as_lines(v) for name, v in (_SETTINGS | self.receivers.settings).items()}
+        self.sandbox.database.write("PyAlarm", shared, "Class")
+        for number, (device, server) in enumerate(self.layout.servers.items()):
+            own = {"StateURL": "${PYALARM_SECRET_URL}"} if server == "paired" else {}
+            own |= {"UseEvents": True} if number % 5 == 1 else {}
+            self.sandbox.define(f"PyAlarm/{server}", {device: self.layout.tables[device] | own})
+        libraries = build_libraries(self.folder)
+        for host in (*SERVERS, "paired2"):
+            server = host.rstrip("2")
+            self.machines[host] = machine = Machine(self.folder / f"{host}.machine")
+            self.links[f"{host} to tango"] = link = self.enter_context(Relay(self.sandbox.host))
+            env = {
+                "TANGO_HOST": link.host,
+                "PYTHONPATH": self.product_path,
+                "LD_PRELOAD": libraries,
+            }
+            env |= {"DRILL_MACHINE": str(machine.path), "DRILL_UPTIME": "0"}
+            if server == "paired":
+                link, env["PYALARM_SECRET_URL"] = self.enter_context(relay_to(url))
+                self.links[f"{host} to postgresql"] = link
+            command = [*self._program, server, *["--standby"] * (server == "paired"), *LOOPBACK]
+            process = self.sandbox.run(host, command, env)
+            self.servers[host] = Unit(
+                host, process, self._on_mishap, partial(self._on_restart, server)
+            )
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        return self.servers | self.others
+
+    def _tend(self, is_over: threading.Event) -> None:
+        while not is_over.wait(0.1):
+            for unit in self.units.values():
+                unit.tend()
+
+    def _on_mishap(self, text: str) -> None:
+        self.log.round.mishaps.append(f"at {self.log.now():.1f}, {text}")
+
+    def _on_restart(self, server: str) -> None:
+        if time.monotonic() < self._failing.get(server, 0.0):
+            self.log.round.may_have_forgotten.add(server)
+
+    def note_failing_journal(self, host: str, seconds: float) -> None:
+        server, until = host.rstrip("2"), time.monotonic() + seconds + _JOURNAL_RETRY
+        self._failing[server] = max(self._failing.get(server, 0.0), until)
+        units = [unit for name, unit in self.servers.items() if name.rstrip("2") == server]
+        # A standby may take over, and a server that is starting has yet to read its journal.
+        if server == "paired" or any(unit.is_starting for unit in units):
+            self.log.round.may_have_forgotten.add(server)
+
+    def proxy(self, device: str) -> tango.DeviceProxy:
+        if device not in self._proxies:
+            self._proxies[device] = tango.DeviceProxy(f"tango://{self.sandbox.host}/{device}")
+        return self._proxies[device]
+
+    def unrest(self) -> str | None:
+        """Why it is too early to judge. This only decides how long to wait."""
+        for device in (*self.layout.sources, *self.layout.servers):
+            try:
+                proxy = self.proxy(device)
+                if device in self.layout.sources:
+                    proxy.ping()
+                elif proxy.state() == tango.DevState.FAULT:
+                    return f"{device} is in FAULT: {proxy.status().splitlines()[0]}"
+                elif not proxy.read_attribute("LastUpdate").value:
+                    return f"{device} has not run a cycle"
+                elif waiting := proxy.read_attribute("PendingMessages").value:
+                    return f"{device} has {waiting} messages waiting"
+            except tango.DevFailed as error:
+                return f"{device} does not answer: {error.args[0].desc.strip()[:200]}"
+        return None
+
+    def describe(self, device: str, tag: str) -> str:
+        """For the report alone."""
+        with contextlib.suppress(tango.DevFailed):
+            [alarm] = json.loads(self.proxy(device).command_inout("Describe", tag))
+            return (
+                f"{device} shows {alarm['state']} for {alarm['formula']}; error: {alarm['error']}"
+            )
+        return f"{device} does not describe it"
+
+    def causes(self, server: str) -> list[str] | None:
+        """For the report alone."""
+        device = next(name for name, own in self.layout.servers.items() if own == server)
+        with contextlib.suppress(tango.DevFailed):
+            return [cause["text"] for cause in json.loads(self.proxy(device).Health())["causes"]]

@@ -1,0 +1,64 @@
+"""The drill's judge, on records that are written out."""
+
+import subprocess
+import sys
+
+import pytest
+
+from drill.judge import Judge
+from drill.record import Change, HealthWord, Round, Subject, Word
+from support.cli import ROOT
+
+SUBJECT = Subject("A", "one", "t/m/1", ("webhook", "contact"))
+RAISED = "holds=1 webhook:ALARM contact:CLOSED action:ALARM"
+
+
+def round_of(text):
+    record = Round()
+    for time, step in enumerate(text.split(), 1):
+        if "=" in step:
+            what, value = step.split("=")
+            record.changes.append(
+                Change(time, "A", what, {"1": True, "0": False, "?": None}[value])
+            )
+        else:
+            record.words.append(Word(time, "A", *step.split(":")))
+    return record
+
+
+def broken(*texts):
+    judge, rules = Judge({"A": SUBJECT}), set()
+    for record in map(round_of, texts):
+        rules |= {breach.rule for breach in judge.unsettled(record) + judge.close(record)}
+    return rules
+
+
+@pytest.mark.parametrize(
+    ("texts", "rule"),
+    [
+        ([RAISED, "holds=0 holds=1 webhook:RECOVERED webhook:REACTIVATED"], None),
+        ([RAISED, "webhook:ALARM disabled=? contact:OPENED disabled=1 webhook:DISABLED"], None),
+        (["holds=1 contact:CLOSED"], "each last word is true"),
+        ([RAISED, "holds=0 contact:OPENED"], "each last word is true"),
+        ([RAISED, "webhook:RECOVERED webhook:ALARM"], "nothing recovers while its condition holds"),
+        ([RAISED, "contact:OPENED contact:CLOSED"], "no contact opens while its condition holds"),
+        ([RAISED, "action:ALARM"], "no action runs twice for one raising"),
+        (["disabled=? disabled=1 holds=1 action:ALARM"], "a disabled alarm does nothing"),
+        (["webhook:ALARM webhook:RESET"], "nothing is raised without cause"),
+    ],
+)
+def test_each_rule_can_be_broken(texts, rule):
+    assert broken(*texts) == ({rule} - {None})
+
+
+def test_a_health_message_stands_in_for_an_alarm_until_it_ends():
+    judge, record, found = Judge({"A": SUBJECT}), round_of("holds=1"), []
+    for is_end in (False, True):
+        record.health.append(HealthWord(2, "one", is_end, "source", "t/m/1 gives no value", ()))
+        found.append(len(judge.unannounced(record)))
+    assert found == [0, 1]
+
+
+def test_the_judge_imports_nothing_of_the_product():
+    script = "import sys, drill.judge; sys.exit(any(m.startswith('pyalarm') for m in sys.modules))"
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
