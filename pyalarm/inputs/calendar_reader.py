@@ -46,6 +46,7 @@ def _text_of(data: bytes) -> str:
         data = data.decode("utf-16").encode()
     # A long line may have been folded in the middle of a letter.
     data = re.sub(rb"\r?\n[ \t]", b"", re.sub(rb"\r+\n?", b"\n", data))
+    data = b"\n".join(line.rstrip() for line in data.split(b"\n"))  # "BEGIN:VEVENT " is no event
     try:
         text = data.decode("utf-8-sig").strip()
     except UnicodeDecodeError:

@@ -82,6 +82,10 @@ def test_recurrences_and_exceptions_across_a_change_of_the_clocks(text, encoding
     ]
 
 
+def test_spaces_at_the_ends_of_lines_hide_no_shift():
+    assert shifts(" \n".join(GOOGLE.splitlines()).encode()) == shifts(GOOGLE.encode()) != []
+
+
 def test_whole_days_are_the_sites_and_a_fold_may_split_a_letter():
     text = calendar(event("\xc9quipe", "DTSTART;VALUE=DATE:20270328", "DTEND;VALUE=DATE:20270330"))
     folded = text.encode().replace(b"\xc3", b"\xc3\r\n ")
