@@ -49,6 +49,8 @@ class Judge:
     def unsettled(self, round_: Round) -> list[Breach]:
         """What must come right once everything works again."""
         found = list(self._of_last_words(round_, ("webhook", "mail", "sms", "contact")))
+        if not round_.faults:  # a crash may lose an action
+            found += self._of_last_words(round_, ("action",), only_raised=True)
         comments = {word.comment for word in round_.words if word.event == "ACKNOWLEDGED"}
         found += [
             Breach("no confirmed command is lost", tag, f"nobody heard of {comment}")

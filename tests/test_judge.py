@@ -9,7 +9,7 @@ from drill.judge import Judge
 from drill.record import Change, HealthWord, Round, Subject, Word
 from support.cli import ROOT
 
-SUBJECT = Subject("A", "one", "t/m/1", ("webhook", "contact"))
+SUBJECT = Subject("A", "one", "t/m/1", ("webhook", "contact", "action"))
 RAISED = "holds=1 webhook:ALARM contact:CLOSED action:ALARM"
 
 
@@ -38,7 +38,8 @@ def broken(*texts):
     [
         ([RAISED, "holds=0 holds=1 webhook:RECOVERED webhook:REACTIVATED"], None),
         ([RAISED, "webhook:ALARM disabled=? contact:OPENED disabled=1 webhook:DISABLED"], None),
-        (["holds=1 contact:CLOSED"], "each last word is true"),
+        (["holds=1 contact:CLOSED action:ALARM"], "each last word is true"),
+        (["holds=1 contact:CLOSED webhook:ALARM"], "each last word is true"),
         ([RAISED, "holds=0 contact:OPENED"], "each last word is true"),
         ([RAISED, "webhook:RECOVERED webhook:ALARM"], "nothing recovers while its condition holds"),
         ([RAISED, "contact:OPENED contact:CLOSED"], "no contact opens while its condition holds"),
