@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-from collections.abc import Callable
 
 import tango
 
@@ -25,7 +24,6 @@ _START_TIME = 30.0  # for which a server that is starting counts as watching
 
 class Host:
     runtime: Runtime
-    _on_first_device: Callable[[], None]
     _dropping: Task
 
     def __init__(self) -> None:
@@ -38,10 +36,7 @@ class Host:
     def __contains__(self, device: str) -> bool:
         return device.lower() in self._attached
 
-    def open(
-        self, server: str, tenant: Tenant | None, on_first_device: Callable[[], None]
-    ) -> Runtime:
-        self._on_first_device = on_first_device
+    def open(self, server: str, tenant: Tenant | None) -> Runtime:
         self.runtime = Runtime(Database(), tenant, server)
         self._dropping = self.runtime.scheduler.task("publish", self._drop_orphans)
         return self.runtime
@@ -92,7 +87,6 @@ class Host:
         if not self.started_at:
             util = tango.Util.instance()
             self.started_at = time.monotonic()
-            self._on_first_device()
             database.use(util.get_database())
             devices = database.spelt_devices(util.get_ds_name()) or devices
         self.runtime.start(load(devices, database))

@@ -21,7 +21,7 @@ from .hosting import HOST
 from .missed_edits import MissedEdits
 from .moves import Moves
 from .standby import StartError, take_leases
-from .stopping import STOP_SIGNALS, Stopper, exit_at_once
+from .stopping import STOP_SIGNALS, Stopper, exit_at_once, let_signals_kill, take_signals
 from .tango_log import TANGO_LOG
 from .waiting import is_outage, make_tango_wait_too, outage_cause, start_again, wait_for_database
 
@@ -71,9 +71,7 @@ class _Server:
         self._address: str | None = None  # the admin device's CORBA reference, once it is exported
         self._stop = Stopper(self._stop_in_order)
         tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._on_lease_lost)
-        self._runtime = HOST.open(
-            self._name, tenant if self._has_database else None, self._stop.watch
-        )
+        self._runtime = HOST.open(self._name, tenant if self._has_database else None)
         self._moves = Moves(self._name, self._runtime, HOST.drop)
         self._missed_edits = MissedEdits(self._runtime)
 
@@ -97,14 +95,16 @@ class _Server:
             take_leases(self._name, self._runtime.journals, is_standby)
         else:
             _prepare_file(self._arguments)
-        # Python would not see a signal while Tango connects. Tango then installs its own handlers.
-        for number in STOP_SIGNALS:
-            signal.signal(number, signal.SIG_DFL)
-        arguments = ["PyAlarm", *self._arguments]
-        tango.server.run((PyAlarm,), arguments, post_init_callback=self._on_start, raises=True)
+        let_signals_kill()  # Python would not see one while Tango connects
+        try:
+            util = tango.Util.init(["PyAlarm", *self._arguments])
+        finally:
+            take_signals()
+        self._stop.watch()
+        tango.server.run((PyAlarm,), util=util, post_init_callback=self._on_start, raises=True)
 
     def _on_start(self) -> None:
-        self._stop.take_signals()
+        self._stop.has_started = True
         util = tango.Util.instance()
         self._address = util.get_dserver_ior(util.get_dserver_device())
         open_event_socket()

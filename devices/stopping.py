@@ -3,6 +3,7 @@
 Tango's own shutdown waits for every call under way, so one frozen source would hold it for ever.
 """
 
+import ctypes
 import logging
 import os
 import select
@@ -27,6 +28,26 @@ _RESTART_TIME = 4.0
 _CHECK_PERIOD = 1.0  # for Kill, of which nothing tells us
 _ANSWER_TIME = 0.2
 _log = logging.getLogger("pyalarm")
+_signals, _signal_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)  # never read, so it stays ready
+
+
+def take_signals() -> None:
+    """From Tango. Call it in the main thread, which need never come back to Python for them."""
+    signal.set_wakeup_fd(_signal_writer)
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+
+
+def let_signals_kill() -> None:
+    """For times when nothing could act on a signal. One that has come already ends the process."""
+    for number in STOP_SIGNALS:
+        ctypes.CDLL(None).signal(number, None)  # `signal.signal` works only in the main thread
+    if _has_signal(0):
+        exit_at_once(0)
+
+
+def _has_signal(within: float) -> bool:
+    return bool(select.select([_signals], [], [], within)[0])
 
 
 def exit_at_once(status: int) -> NoReturn:
@@ -41,11 +62,10 @@ class Stopper:
     """Runs `stop` once: on a signal, on Tango's `Kill`, or when it is called."""
 
     def __init__(self, stop: Callable[[], None]) -> None:
+        self.has_started = False
         self._stop = stop
         self._lock = threading.Lock()
-        self._has_stopped = self._has_signals = False
-        self._watcher: threading.Thread | None = None
-        self._signals, self._signal_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        self._has_stopped = False
 
     def __call__(self) -> None:
         with self._lock:
@@ -56,23 +76,15 @@ class Stopper:
 
     def watch(self) -> None:
         """Call it once Tango's `Util` exists."""
-        self._watcher = self._watcher or spawn("stop", self._wait)
-
-    def take_signals(self) -> None:
-        """From Tango. Call it in the main thread, which need never come back to Python for this."""
-        self._has_signals = True
-        self.watch()
-        signal.set_wakeup_fd(self._signal_writer)
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda *_: None)
+        spawn("stop", self._wait)
 
     def _wait(self) -> None:
         util = tango.Util.instance()
-        while not select.select([self._signals], [], [], _CHECK_PERIOD)[0]:
+        while not _has_signal(_CHECK_PERIOD):
             if util.is_svr_shutting_down():
                 time.sleep(_ANSWER_TIME)  # lets the answer to Kill go out
                 break
         self()
-        if not self._has_signals:  # a start that has failed may yet be made again
-            time.sleep(_RESTART_TIME)
+        if not self.has_started:  # a start that has failed may yet be made again
+            _has_signal(_RESTART_TIME)
         exit_at_once(0)

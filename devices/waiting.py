@@ -18,6 +18,7 @@ from pyalarm.inputs.database import Database
 from pyalarm.threads import call_within
 from pyalarm.wire import cause_of, has_reason, is_unreachable
 
+from .stopping import let_signals_kill
 from .tango_log import TANGO_LOG
 
 _PAUSE = 0.5
@@ -79,6 +80,7 @@ def is_outage(error: Exception, server: str) -> bool:
 
 def start_again(reason: str) -> NoReturn:
     """Tango can start only once in a process, so this runs the program anew under the same pid."""
+    let_signals_kill()
     _log.warning("starting again, %s", reason)
     TANGO_LOG.stop()
     time.sleep(_PAUSE)

@@ -39,6 +39,27 @@ def test_a_signal_ends_the_wait_for_a_database_that_accepts_and_never_answers(si
         assert process.popen.wait(10) == 0
 
 
+@pytest.mark.parametrize(
+    "step", [b"DbGetDataForServerCache", b"DbExportDevice", "starting again"], ids=str
+)
+def test_a_start_that_is_made_again_does_not_forget_a_signal(site, step):
+    site.define(SERVER, {DEVICE: FAST | {"AlarmList": "A:True"}})
+
+    def fails_at(request):
+        if isinstance(step, bytes) and step in request:
+            process.popen.terminate()
+            return True
+        return b"DbExportDevice" in request
+
+    with Relay(site.host) as relay:
+        relay.fails_at = fails_at
+        process = site.serve(SERVER, env={"TANGO_HOST": relay.host})
+        if isinstance(step, str):
+            wait_for(lambda: step in process.output)
+            process.popen.terminate()
+        assert process.popen.wait(20) in (0, -signal.SIGTERM, 255)  # the last is Tango's own
+
+
 def test_what_waiting_cannot_mend_is_an_error(site):
     causes = {"127.0.0.1": "TANGO_HOST is malformed", site.host: "is not defined in database"}
     for number, (host, cause) in enumerate(causes.items()):
