@@ -4,7 +4,7 @@ PEERS := .venv-peers/bin
 BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.py surface.py) \
 	tests/api/test_alarm_api.py
 
-.PHONY: demo test test-boot test-system test-crash drill lint bench
+.PHONY: demo test test-boot test-system test-crash test-drill drill lint bench
 
 # exec: Ctrl-C and kill then reach the demo itself, which stops what it started.
 demo: .venv/ready
@@ -29,6 +29,9 @@ test-crash: .venv/ready
 drill: .venv/ready
 	tests/system/install-debian-packages postgresql
 	PYTHONPATH=tests $(BIN)/python -m drill $(DRILL)
+
+test-drill: DRILL = --seed 1 --faults 80 --rounds 2 --alarms 200 --devices 8
+test-drill: drill
 
 lint: .venv/ready node_modules/ready
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from unittest.mock import patch
 
 from pyalarm.devices import server
 from pyalarm.engine.group import Group
@@ -29,5 +30,5 @@ PLANTED = {
 }
 
 if __name__ == "__main__":
-    setattr(*PLANTED[sys.argv.pop(1)])
+    patch.object(*PLANTED[sys.argv.pop(1)]).start()  # unlike setattr, it fails on an outdated name
     server.main()
