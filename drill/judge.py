@@ -124,8 +124,12 @@ class Judge:
             if None in now or (only_raised and not now.may_be_raised):
                 continue
             # One change is seen again after any restart. Of more, the journal may have lost some.
+            # Without its journal, a server also announces what is disabled.
             may_be_lost = subject.server in round_.may_have_forgotten and (
-                _turns(story) > 1 or subject.is_raised_when_blind or bool(subject.parent_server)
+                _turns(story) > 1
+                or bool(now.disabled and now.holds)
+                or subject.is_raised_when_blind
+                or bool(subject.parent_server)
             )
             for receiver in (each for each in subject.receivers if each in receivers):
                 word = last.get((tag, receiver))
