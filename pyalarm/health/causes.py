@@ -35,6 +35,7 @@ class Finding(NamedTuple):
     detail: str = ""
     affects: Collection[str] = ()  # tags, receivers or messages
     identity: str = ""  # tells apart those whose titles are the same once masked
+    is_told_at_once: bool = False  # it will not pass, and yet may be cleared before any delay
 
     @property
     def key(self) -> str:
@@ -63,6 +64,7 @@ class Cause:
     ended_at: float | None = None
     ending: str = ""  # how, if it was not mended
     is_confirmed: bool = False  # since the server started
+    is_told_at_once: bool = False
     stored_by: set[str] = field(default_factory=set)
 
     @property

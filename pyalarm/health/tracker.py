@@ -93,6 +93,7 @@ class Tracker:
             self._changed.add(cause)
         cause.title, cause.detail = finding.title, finding.detail
         cause.ended_at, cause.is_confirmed = None, True
+        cause.is_told_at_once = finding.is_told_at_once
         return cause
 
     def _forget_if_done(self, cause: Cause) -> None:
@@ -170,7 +171,7 @@ def _beginnings(
     for device in cause.affects.keys() & listeners.keys() if cause.is_confirmed else ():
         receivers, delay = listeners[device]
         for receiver in receivers:
-            at = cause.since + delay
+            at = cause.since + (0.0 if cause.is_told_at_once else delay)
             if told := cause.told.get(receiver):  # only one that has spread is told again
                 times = cause.affects[device].values()
                 spread = min((since for since in times if since > told.time), default=math.inf)

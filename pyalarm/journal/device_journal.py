@@ -35,7 +35,7 @@ class DeviceJournal:
     def __init__(self, journal: "Journal", device: str, on_open: Callable[[Stored], None]) -> None:
         self.url, self.device = journal.url, device.lower()
         self.problem: str | None = None  # why it cannot be written now
-        self.loss: str | None = None  # what has been lost; stays until someone clears it
+        self.loss: str | None = None  # what has been lost; see `set_loss`
         self.is_loaded = self.is_resumed = False
         self.keep_for = self.prune_at = math.inf
         self._journal = journal
@@ -110,6 +110,22 @@ class DeviceJournal:
         """Of the latest event."""
         return self._seq or 0
 
+    @property
+    def latest_ticket(self) -> int:
+        return self._submitted
+
+    def set_loss(self, loss: str | None) -> None:
+        """It is stored, and so stays until it is cleared."""
+        with self._changed:
+            if not (loss or self.loss):
+                return
+            if loss not in (None, self.loss):
+                device_log(self.device).error("the journal has lost data: %s", loss)
+            self.loss = loss
+            self._waiting.add(Entry(notes={"loss": loss}))
+            self._submitted += 1
+        self._journal.wake()
+
     def has_stored(self, ticket: int) -> bool:
         return self._written >= ticket
 
@@ -153,8 +169,11 @@ class DeviceJournal:
 
     def opened(self, stored: Stored) -> None:
         self.is_loaded, self.is_resumed = True, False
+        self.loss = self.loss or stored.notes.get("loss")
         if stored.unreadable:
-            self.loss = f"{stored.unreadable} damaged rows were skipped"
+            self.set_loss(f"{stored.unreadable} damaged rows were skipped")
+        elif not stored.notes:  # a file that was deleted or emptied looks the same
+            device_log(self.device).info("the journal holds nothing of this device yet")
         if self._is_starting:
             self._first = stored
         else:
@@ -193,7 +212,7 @@ class DeviceJournal:
     def _bound_waiting(self) -> None:
         while len(self._waiting.events) > _MAX_WAITING_EVENTS:
             self._take_oldest()
-            self.loss = f"history has a gap: over {_MAX_WAITING_EVENTS} events were waiting"
+            self.set_loss(f"history has a gap: over {_MAX_WAITING_EVENTS} events were waiting")
 
     def _take_oldest(self) -> dict[int, Json | None]:
         events = self._waiting.events

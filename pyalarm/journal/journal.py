@@ -246,7 +246,8 @@ class Journal:
     def _begin_anew(self, devices: Sequence[DeviceJournal], loss: str) -> None:
         self._drop_store()
         for device in devices:
-            device.loss, device.is_loaded = loss, False
+            device.is_loaded = False
+            device.set_loss(loss)
 
     def _drop_store(self) -> None:
         store, self._store = self._store, None

@@ -17,6 +17,7 @@ from pyalarm.service.service import BusyError, Service
 
 _LOCK_TIMEOUT = 0.05
 _TRACE_PERIOD, _RECENT = 10.0, 10.0
+_LOST = "has lost data"
 _MOST_PROBLEMS = 100
 _BLINDNESS = (Kind.SOURCE, Kind.FORMULA)
 
@@ -93,6 +94,8 @@ class Checkup:
         group = self.service.group
         if cause.kind is Kind.UNDELIVERED:
             return "it is no longer listed; history shows which messages never arrived"
+        if cause.kind is Kind.JOURNAL and cause.title.endswith(_LOST):
+            return "its notice was cleared, but what was lost is still lost"
         if cause.kind is Kind.STANDBY and not self.service.runtime.health.expects_standby:
             return "there is still none, but since an Init none is expected"
         affected = cause.affects[self.service.device]
@@ -122,9 +125,8 @@ class Checkup:
             if journal.problem:
                 yield Finding(Kind.JOURNAL, f"{name} cannot be written", journal.problem)
             if journal.loss:
-                yield Finding(
-                    Kind.JOURNAL, f"{name} has lost data", f"{journal.loss}; Init clears this"
-                )
+                detail = f"{journal.loss}; Init clears this"
+                yield Finding(Kind.JOURNAL, f"{name} {_LOST}", detail, is_told_at_once=True)
 
     def _of_configuration(self) -> Iterator[Finding]:
         service, problems = self.service, self.service.findings.problems

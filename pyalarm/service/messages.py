@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pyalarm.journal.entries import Json
 from pyalarm.notify.message import Message
-from pyalarm.service.operations import Request
+from pyalarm.service.operations import Request, not_stored
 from pyalarm.service.service import Service
 
 _VERBS = ("list", "retry", "drop")
@@ -24,8 +24,8 @@ def outbox(service: Service, arguments: Sequence[str]) -> list[Json]:
     if verb == "list":
         return rows
     errors = _retry(service, ids) if verb == "retry" else {}
-    if verb == "drop":
-        service.sender.drop(ids, request.user)
+    if verb == "drop" and not service.sender.drop(ids, request.user):
+        raise not_stored(service)
     return [row | {"error": errors.get(row["id"])} for row in rows]
 
 

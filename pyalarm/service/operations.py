@@ -46,15 +46,22 @@ class Request(NamedTuple):
 @contextlib.contextmanager
 def _stored(service: Service) -> Iterator[Group]:
     with service.locked():
-        unstored = service.sender.unstored
+        journal = service.journal
+        unstored, earlier = service.sender.unstored, journal.latest_ticket
         with service.transaction() as group:
             yield group
             service.cycle.task.wake_at(group.next_timer)
-        if service.sender.unstored != unstored:
-            raise JournalError(
-                "the command has taken effect, but would not survive a restart: the journal "
-                f"cannot be written ({service.journal.problem})"
-            )
+        # A repeated command changes nothing, while its first effect may still be unwritten.
+        is_up_to_date = journal.is_resumed and journal.wait(earlier)
+        if service.sender.unstored != unstored or not is_up_to_date:
+            raise not_stored(service)
+
+
+def not_stored(service: Service) -> JournalError:
+    return JournalError(
+        "the command has taken effect, but would not survive a restart: the journal "
+        f"cannot be written ({service.journal.problem})"
+    )
 
 
 def _active_tags(service: Service) -> list[str]:
@@ -102,6 +109,7 @@ def reset(service: Service, arguments: Sequence[str]) -> list[str]:
         for alarm in group.select(name):
             if not name.lstrip().startswith("@"):
                 group.enable(alarm, request.operator(comment))  # as in PANIC
+                service.note_enabled(alarm.key)
             alarm.reset(request.operator(comment))
     return _active_tags(service)
 

@@ -57,7 +57,8 @@ class Sender:
         self.journal.submit(Entry(outbox={message.id: None for message in gone}))
         return gone
 
-    def drop(self, ids: Collection[str], user: str) -> None:
+    def drop(self, ids: Collection[str], user: str) -> bool:
+        """Whether that is stored."""
         dropped = self.forget(ids)
         for message in dropped:
             self._record_loss(message, "it was dropped", user)
@@ -65,7 +66,7 @@ class Sender:
         self.undelivered.remove(ids)
         for message in (*dropped, *given_up):
             self.undelivered.note_later([message], were_sent=False)
-        self.journal.wait(self.journal.submit(Entry()))
+        return self.journal.wait(self.journal.submit(Entry()))
 
     def pending(self) -> dict[Message, str | None]:
         with self._outbox.pending(self._device) as pending:
@@ -82,7 +83,7 @@ class Sender:
             try:
                 messages.append(Message.load(content))
             except (KeyError, ValueError, TypeError):
-                self.journal.loss = "a damaged message was skipped"
+                self.journal.set_loss("a damaged message was skipped")
         self._positions = count(max([next(self._positions), *(m.position + 1 for m in messages)]))
         self.undelivered.remove(message.id for message in messages)
         self._post([message for message in messages if message.id not in known], ticket=0)

@@ -131,7 +131,8 @@ class Service:
         """Raises `tango.DevFailed` if the database does not answer."""
         [loaded] = load([self.device], self.database, self.group.config)
         old = self.journal
-        old.loss = self.reload_error = None
+        old.set_loss(None)
+        self.reload_error = None
         self.runtime.health.expect_standby(False)
         if loaded.state_url == old.url:
             return self.configure(loaded, None)
@@ -174,7 +175,7 @@ class Service:
         changes = self.audit.changes()
         states = {**self.departures.returning(new), **self._renamed(changes, leaving), **arriving}
         states = {key: state for key, state in states.items() if key in new}
-        self.group.context.changes.touched |= restore(self.group, states, self._note_damage)
+        self.group.context.changes.touched |= restore(self.group, states, self.journal.set_loss)
         self._record(changes)
 
     def _renamed(self, changes: list[Signed], states: States) -> States:
@@ -243,7 +244,7 @@ class Service:
         changes, alarms = self.audit.changes(), self.group.alarms
         returning = self.departures.returning(alarms.keys() - stored.states.keys())
         arriving = {**returning, **self._renamed(changes, stored.states), **arriving}
-        restored = resume(self.group, stored.states, arriving, self._enabled, self._note_damage)
+        restored = resume(self.group, stored.states, arriving, self._enabled, self.journal.set_loss)
         if self.cycle.completed_at:  # what waits to be written may hold other states for them
             self.group.context.changes.touched |= restored
         self._show(restored)
@@ -265,9 +266,6 @@ class Service:
         moved |= self.departures.moved(states.keys() - moved, {})
         kept = {key: announce_deleted(self.group, states[key]) for key in states.keys() - moved}
         self.departures.keep(kept | dict.fromkeys(moved))
-
-    def _note_damage(self, loss: str) -> None:
-        self.journal.loss = loss
 
     def _commit(self, changes: Changes) -> None:
         group = self.group

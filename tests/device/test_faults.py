@@ -43,8 +43,13 @@ def test_a_full_disk_shows_fault_and_the_journal_catches_up(site, smtp, tmp_path
     limits = resource.prlimit(alarms.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(alarms.process.pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
     assert_still_alarms(plant, alarms, smtp, "cannot be written: disk I/O error")
-    with pytest.raises(tango.DevFailed, match="has taken effect, but would not survive"):
-        alarms.Acknowledge(["A", "seen"])
+    # The second changes nothing, and yet must not pass for a confirmation of the first.
+    for command in [lambda: alarms.Acknowledge(["A", "seen"])] * 2 + [
+        lambda: alarms.Enable("B"),
+        lambda: alarms.Outbox(["drop", "*"]),
+    ]:
+        with pytest.raises(tango.DevFailed, match="has taken effect, but would not survive"):
+            command()
     resource.prlimit(alarms.process.pid, resource.RLIMIT_FSIZE, limits)
     wait_for(lambda: alarms.State() != FAULT)
     alarms.crash_and_restart()
@@ -70,7 +75,10 @@ def test_a_journal_that_is_unusable_at_start_is_never_overwritten(site, smtp, tm
     kept = next(tmp_path.glob("journal.damaged-*")) if fault == "corrupt" else path
     assert kept.read_bytes() == content
     if fault == "corrupt":
-        wait_for(lambda: "cannot be written" not in alarms.Status())
+        wait_for(lambda: "cannot be written" not in alarms.Status() and not alarms.PendingMessages)
+        alarms.Acknowledge(["A", "seen"])
+        alarms.crash_and_restart()
+        alarms.says("has lost data: it was corrupt")
         alarms.Init()
     else:
         alarms.edit(StateURL=f"sqlite:///{tmp_path}/new")
@@ -79,6 +87,20 @@ def test_a_journal_that_is_unusable_at_start_is_never_overwritten(site, smtp, tm
     alarms.crash_and_restart()
     alarms.settle()
     assert (alarms["A"]["state"], alarms["B"]["state"], len(smtp.mails)) == ("ACKED", "UNACK", 1)
+    assert alarms.State() == tango.DevState.ALARM
+
+
+def test_lost_data_is_told_at_once_since_any_edit_clears_the_notice(site, smtp, tmp_path):
+    (path := tmp_path / "journal").write_bytes(b"not a database " * 500)
+    alarms = site.alarms(
+        AlarmList="A:False",
+        HealthReceivers="controls@example.org",
+        HealthDelay=3600,
+        MailMethod=smtp.method,
+        StateURL=f"sqlite:///{path}",
+    )
+    wait_for(lambda: any("has lost data" in mail.subject for mail in smtp.mails))
+    assert "set aside as" in alarms.process.output
 
 
 def test_a_journal_that_is_damaged_while_running_is_begun_anew_with_the_state(site, smtp, tmp_path):
