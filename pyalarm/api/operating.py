@@ -47,7 +47,21 @@ def operate(
                 done.append(alarm)
             except AlarmError as error:
                 errors.append(str(error))
+    if not errors:
+        errors = _failing_journals(client, running - {alarm.device for alarm in done})
     return done, list(dict.fromkeys(errors))
+
+
+def _failing_journals(client: Client, devices: Iterable[str]) -> list[str]:
+    """An earlier try may be why there is nothing to do, and a restart would then undo it."""
+    answers = client.ask_running(lambda device: client.proxy(device).status(), devices)
+    return [
+        f"{device}: {line}"
+        for device, status in answers.items()
+        if isinstance(status, str)
+        for line in status.splitlines()
+        if line.startswith("FAULT: The journal") and "cannot be written" in line
+    ]
 
 
 def states_of(client: Client, alarms: list[Alarm]) -> dict[Alarm, Json]:

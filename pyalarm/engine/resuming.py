@@ -31,19 +31,19 @@ def resume(
     group: Group,
     stored: States,
     arriving: States,
-    enabled: AbstractSet[str],
+    overruled: AbstractSet[str],
     on_damage: Callable[[str], None],
 ) -> set[str]:
-    """What has happened meanwhile stands, but disablings come back, unless since `enabled`.
+    """What has happened meanwhile stands, but disablings come back, unless since `overruled`.
 
     `arriving` are the states of alarms that move here. Returns the alarms that were restored.
     """
     present = {key: alarm.state for key, alarm in group.alarms.items()}
     moved_on = {k for k, s in present.items() if s.phase is not Phase.NORM or s.disablings}
-    moved_on |= enabled
+    moved_on |= overruled
     for key in moved_on & stored.keys() & present.keys():
         with contextlib.suppress(ValueError):
-            _restore_disablings(group, key, stored[key], key in enabled)
+            _restore_disablings(group, key, stored[key], key in overruled)
     gone = stored.keys() - group.alarms.keys()
     group.context.changes.touched |= moved_on | gone | arriving.keys()
     states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
@@ -70,10 +70,10 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, An
 
 
 def _restore_disablings(
-    group: Group, key: str, stored: Mapping[str, Any], was_enabled: bool
+    group: Group, key: str, stored: Mapping[str, Any], is_overruled: bool
 ) -> None:
     alarm, now = group.alarms[key], group.world.now
-    is_superseded = was_enabled or alarm.state.phase is Phase.SHLVD
+    is_superseded = is_overruled or alarm.state.phase is Phase.SHLVD
     for each in load_state(stored, now).disablings:
         is_over = each.until is not None and each.until <= now.wall
         if not is_over and (each.is_planned or not is_superseded):

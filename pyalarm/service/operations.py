@@ -14,6 +14,7 @@ from pyalarm.times import format_span, parse_coming, parse_duration
 
 _MAX_COMMENT = 2000
 _MOST_DISABLINGS = 100
+_UNSURE = "a restart may change that, since the journal cannot be written"
 
 
 class Request(NamedTuple):
@@ -48,9 +49,14 @@ def _stored(service: Service) -> Iterator[Group]:
     with service.locked():
         journal = service.journal
         unstored, earlier = service.sender.unstored, journal.latest_ticket
-        with service.transaction() as group:
-            yield group
-            service.cycle.task.wake_at(group.next_timer)
+        try:
+            with service.transaction() as group:
+                yield group
+                service.cycle.task.wake_at(group.next_timer)
+        except (ValueError, LookupError) as refusal:
+            if journal.problem:  # "there is nothing to do" must not read as "it is done"
+                raise ValueError(f"{refusal}; {_UNSURE} ({journal.problem})") from None
+            raise
         # A repeated command changes nothing, while its first effect may still be unwritten.
         is_up_to_date = journal.is_resumed and journal.wait(earlier)
         if service.sender.unstored != unstored or not is_up_to_date:
@@ -109,7 +115,7 @@ def reset(service: Service, arguments: Sequence[str]) -> list[str]:
         for alarm in group.select(name):
             if not name.lstrip().startswith("@"):
                 group.enable(alarm, request.operator(comment))  # as in PANIC
-                service.note_enabled(alarm.key)
+                service.overrule_stored_disablings(alarm.key)
             alarm.reset(request.operator(comment))
     return _active_tags(service)
 
@@ -146,6 +152,8 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
             raise ValueError(f"an alarm is limited to {_MOST_DISABLINGS} disablings and windows")
         for alarm in alarms:
             group.disable(alarm, request.operator(comment), seconds, scope, start)
+            if not (scope or start):
+                service.overrule_stored_disablings(alarm.key)
 
 
 def _scope(name: str, given: Mapping[str, str]) -> str:
@@ -183,4 +191,4 @@ def enable(service: Service, argument: str) -> None:
     with _stored(service) as group:
         for alarm in group.select(name):
             group.enable(alarm, request.operator([",".join(comment)]), _scope(name, given))
-            service.note_enabled(alarm.key)
+            service.overrule_stored_disablings(alarm.key)

@@ -16,6 +16,7 @@ from pyalarm.logs import device_log
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
 from pyalarm.notify.outbox import REMOVED_RECEIVER, Outbox
 from pyalarm.notify.sms_limit import SmsLimit
+from pyalarm.notify.wording import TEST
 from pyalarm.service.undelivered import GivenUp, Undelivered
 
 
@@ -36,6 +37,7 @@ class Sender:
         self._outbox = outbox
         self._on_event = on_event
         self._positions = count(time.time_ns())
+        self._told: set[tuple[str, Receiver]] = set()  # of which alarms, by this process
 
     def configure(self, config: GroupConfig) -> None:
         self._config, self.settings = config, config.settings
@@ -72,8 +74,11 @@ class Sender:
         with self._outbox.pending(self._device) as pending:
             return pending
 
-    def resume(self, stored: Stored) -> None:
-        """Send the messages that a journal holds, and give it those that it lacks."""
+    def resume(self, stored: Stored, told: Iterable[tuple[str, Receiver]]) -> None:
+        """Send the messages that a journal holds, and give it those that it lacks.
+
+        Old news is dropped for those who have been `told` of that alarm since.
+        """
         self.sms_limit.load(stored.notes.get("sms", []))
         self.sms_limit.update(time.time())
         self.undelivered.resume(stored.notes)
@@ -86,13 +91,20 @@ class Sender:
                 self.journal.set_loss("a damaged message was skipped")
         self._positions = count(max([next(self._positions), *(m.position + 1 for m in messages)]))
         self.undelivered.remove(message.id for message in messages)
-        self._post([message for message in messages if message.id not in known], ticket=0)
+        self._told.update(told)
+        messages = [message for message in messages if message.id not in known]
+        outdated = {m.id: m for m in messages if (m.tag.lower(), m.receiver) in self._told}
+        for message in outdated.values():
+            log = device_log(self._device)
+            log.info("a newer message has overtaken %s to %s", message.what, message.receiver)
+        self.journal.submit(Entry(outbox=dict.fromkeys(outdated)))
+        self._post([message for message in messages if message.id not in outdated], ticket=0)
 
-    def leave(self, old: DeviceJournal) -> None:
-        """Messages go from a former journal once the present one holds them."""
+    def leave(self, old: DeviceJournal, held: Iterable[Message]) -> None:
+        """The messages that it `held` go from a former journal once the present one has them."""
         moved = self._store_pending()
-        if moved and self.journal.wait(moved[0].ticket):
-            old.submit(Entry(outbox={message.id: None for message in moved}))
+        if not moved or self.journal.wait(moved[0].ticket):
+            old.submit(Entry(outbox={message.id: None for message in (*held, *moved)}))
         old.close()
 
     def send(
@@ -121,6 +133,8 @@ class Sender:
         for message in messages:
             message.device, message.ticket = self._device, ticket
             message.start_its_life()
+            if message.tag and message.event != TEST:
+                self._told.add((message.tag.lower(), message.receiver))
         self._outbox.post(messages)
 
     def _store_pending(self) -> list[Message]:

@@ -67,7 +67,8 @@ class Service:
         self.findings = Findings(self.device)
         self._lock = threading.RLock()
         self._known: Matches = {}  # as the journal holds them, until the first search has ended
-        self._enabled: set[str] = set()  # by an operator, before the journal had opened
+        self._overruled: set[str] = set()  # by an operator, before the journal had opened
+        self._brings_states = False  # from a former journal, so that this one's are outdated
         self._needs_directory = self._was_muted = False
         self._configured_at = 0.0
         self._flag: tuple[str, bool] | None = None
@@ -112,10 +113,10 @@ class Service:
 
         self.cycle.soon(forget)
 
-    def note_enabled(self, key: str) -> None:
+    def overrule_stored_disablings(self, key: str) -> None:
         """A journal that has yet to open may hold a disabling, which must not come back."""
         if not self.journal.is_resumed:
-            self._enabled.add(key)
+            self._overruled.add(key)
             self.group.context.changes.touched.add(key)
 
     def read_alarms(self, names: Sequence[str]) -> dict[str, Reading]:
@@ -136,8 +137,9 @@ class Service:
         self.runtime.health.expect_standby(False)
         if loaded.state_url == old.url:
             return self.configure(loaded, None)
+        held = self.sender.pending()
         self.configure(loaded, self._change_journal(loaded.state_url))
-        self.sender.leave(old)
+        self.sender.leave(old, held)
 
     def configure(self, loaded: Loaded, stored: Stored | None) -> None:
         config, known = loaded.config, self.group.config.alarms
@@ -231,28 +233,33 @@ class Service:
         journal = self._open_journal(url)
         self.runtime.journals.wait_until_loaded()
         with self.locked(timeout=-1) as group:
+            self._brings_states |= self.journal.is_resumed
             journal.continue_from(self.journal)
             self.sender.journal = journal
             group.context.changes.touched |= group.alarms.keys()
-        if stored := journal.take_content():
-            stored.states.clear()
-        return stored
+        return journal.take_content()
 
     def _resume(self, stored: Stored, arriving: States) -> None:
+        if self._brings_states:
+            self.group.context.changes.touched |= stored.states.keys()
+            stored.states.clear()
+        told = [(k, r) for k, a in self.group.alarms.items() for r in audience.heard_by(a.state)]
         self.audit.resume(stored.notes)
         self.departures.resume(stored.notes)
         changes, alarms = self.audit.changes(), self.group.alarms
         returning = self.departures.returning(alarms.keys() - stored.states.keys())
         arriving = {**returning, **self._renamed(changes, stored.states), **arriving}
-        restored = resume(self.group, stored.states, arriving, self._enabled, self.journal.set_loss)
+        restored = resume(
+            self.group, stored.states, arriving, self._overruled, self.journal.set_loss
+        )
         if self.cycle.completed_at:  # what waits to be written may hold other states for them
             self.group.context.changes.touched |= restored
         self._show(restored)
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
-        self._enabled = set()
-        self.sender.resume(stored)
+        self._overruled, self._brings_states = set(), False
+        self.sender.resume(stored, told)
         self.runtime.calendars.resume(self.group.config, stored.notes)
         self.runtime.health.resume(self.device, stored.notes)
         self.journal.resume(stored)
