@@ -4,16 +4,18 @@ PEERS := .venv-peers/bin
 BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.py surface.py) \
 	tests/api/test_alarm_api.py
 
-.PHONY: demo test test-boot test-system test-crash test-drill drill lint bench
+.PHONY: demo test test-slow test-boot test-system test-crash test-drill drill lint bench
 
 # exec: Ctrl-C and kill then reach the demo itself, which stops what it started.
 demo: .venv/ready
 	@exec $(BIN)/alarmctl demo
 
 # Tests start hundreds of processes, which must not each compile the code.
-test: .venv/ready
+test: MARKED = not slow
+test-slow: MARKED = slow
+test test-slow: .venv/ready
 	$(BIN)/python -m compileall -q pyalarm devices
-	$(BIN)/pytest -q -n 4 --dist worksteal --ignore tests/system
+	$(BIN)/pytest -q -n 4 --dist worksteal --ignore tests/system -m '$(MARKED)'
 
 # Tango behaves otherwise while the steady clock is small.
 test-boot: .venv/ready

@@ -114,6 +114,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_a_move_that_is_killed_at_any_step_leaves_the_alarm_watched(
     site, smtp, devices, monkeypatch
 ):

@@ -54,6 +54,7 @@ def test_looking_operating_and_configuring(site):
     assert "OOSRV" in run("list", status=1)
 
 
+@pytest.mark.slow
 def test_import_shows_then_writes_and_every_export_imports_unchanged(site, tmp_path):
     path = tmp_path / "alarms.csv"
 

@@ -23,6 +23,7 @@ def trail(alarms):
     return [(e["tag"], e["user"], e["comment"], e["text"]) for e in events]
 
 
+@pytest.mark.slow
 def test_each_change_is_recorded_with_its_author_also_while_stopped_and_can_be_undone(site):
     site.plant()
     alarms = site.alarms(
@@ -54,6 +55,7 @@ def test_each_change_is_recorded_with_its_author_also_while_stopped_and_can_be_u
     assert "changed again since" in alarmctl("undo", oldest["id"], site=site, status=1)
 
 
+@pytest.mark.slow
 def test_from_nothing_to_a_first_mail_with_warnings_for_slips(site, smtp):
     site.plant(pressure=9.0)
     first, _ = site.many(2, lambda n: {})
@@ -127,6 +129,7 @@ def test_waiting_messages_move_with_their_alarm_and_keep_their_order(site, http)
     assert first["A"]["state"] == "UNACK"
 
 
+@pytest.mark.slow
 def test_a_terminal_asks_before_a_far_reaching_disabling(site):
     alarms = site.alarms(AlarmList=["T1:True", "T2:True"])
     keyboard, terminal = pty.openpty()
@@ -170,6 +173,7 @@ def test_a_line_is_added_to_the_list_in_use(site):
     assert "would hide" in alarmctl("set", "PhoneBook+=%Q:q@x.org", site=site, status=1)
 
 
+@pytest.mark.slow
 def test_undo_finds_the_secret_that_ran_follows_a_rename_and_can_be_repeated(site):
     [device] = site.many(1, lambda n: {"AlarmList": "A:0 > 1", "AlarmReceivers": "A:http://h/ran"})
     site.put(device.name, AlarmReceivers="A:http://h/typo")
@@ -201,6 +205,7 @@ def test_renames_and_edits_while_stopped_keep_the_state_and_all_show(site):
     assert alarms["C"]["state"] == "SHLVD"
 
 
+@pytest.mark.slow
 def test_an_edit_that_a_frozen_device_missed_is_loaded_and_one_in_jive_waits_for_init(site):
     ours, jives = site.many(2, lambda n: {"AlarmList": f"A{n}:0 > 1"})
     ours.process.freeze()

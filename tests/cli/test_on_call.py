@@ -24,6 +24,7 @@ def published(tmp_path):
         web.shutdown()
 
 
+@pytest.mark.slow
 def test_a_calendar_its_last_good_copy_and_an_override(site, smtp, published, tmp_path):
     rota = tmp_path / "s3cret-rota.ics"
     rota.write_text(calendar(event("Team A", "DTSTART;VALUE=DATE:20240101", "RRULE:FREQ=DAILY")))

@@ -93,6 +93,7 @@ def test_everything_works_through_the_second_of_two_hosts(site):
     assert "A:a@x.org" in alarms.rows("AlarmReceivers")
 
 
+@pytest.mark.slow
 def test_a_first_host_that_is_silent_is_passed_over_too_and_still_names_the_journal(site):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         first = f"127.0.0.1:{silent.getsockname()[1]}"

@@ -131,6 +131,7 @@ def test_a_failing_receiver_delays_nobody_else_and_loses_nothing(site, http):
     assert alarms.story("A") == ["ALARM", "ACKNOWLEDGED", "UNDELIVERED", "UNDELIVERED"]
 
 
+@pytest.mark.slow
 def test_1000_alarms_at_once_give_each_person_a_few_messages(site, smtp):
     plant = site.plant()
     alarms = site.alarms(

@@ -1,5 +1,6 @@
 """Sources that are many, slow, frozen, dead or restarted."""
 
+import pytest
 import tango
 
 from pyalarm.demo.sandbox import wait_for
@@ -58,6 +59,7 @@ def test_a_frozen_source_holds_up_only_its_own_alarms(site):
     alarms.reaches("STUCK", "NORM")
 
 
+@pytest.mark.slow
 def test_a_source_dies_and_returns_and_find_keeps_it_also_over_a_restart(site):
     first, second = site.plant("t/m/1"), site.plant("t/m/2")
     alarms = site.alarms(

@@ -199,6 +199,7 @@ def test_the_wizard_lists_every_property_and_both_ways_to_stop_are_clean(site):
     assert not site.database.tango.get_device_info(DEVICE).exported
 
 
+@pytest.mark.slow
 def test_150_alarms_are_disabled_in_a_loop_and_no_list_is_cut_at_512(site):
     alarms = site.alarms(AlarmList=[f"A{n}:True" for n in range(700)])
     alarms.reaches("A699", "UNACK")
@@ -262,6 +263,7 @@ def test_a_server_runs_from_a_file_in_place_of_a_database(site, tmp_path):
     assert wait_for(lambda: tango.DeviceProxy(name).read_attribute("A").value) is True
 
 
+@pytest.mark.slow
 def test_several_devices_of_one_server_gain_attributes_at_once_while_clients_read(site):
     names = [f"lab/ct/d{n}" for n in range(4)]
     site.define("PyAlarm/four", {name: FAST | {"AlarmList": "KEPT:True"} for name in names})

@@ -9,6 +9,7 @@ from support.cli import alarmctl
 from support.site import DEVICE
 
 
+@pytest.mark.slow
 def test_twenty_devices_share_one_read_and_one_flood_count(site, smtp):
     plant = site.plant()
     shared = {
@@ -85,6 +86,7 @@ def test_a_long_eval_timeout_hides_a_frozen_source_from_no_other_device(site):
     assert patient["PATIENT"]["state"] == "NORM"
 
 
+@pytest.mark.slow
 def test_a_device_that_has_moved_runs_until_its_new_server_starts_it(site):
     plant = site.plant()
     stays, moves = site.many(2, lambda n: {"AlarmList": f"A{n}:t/m/1/v > 5"})
@@ -118,6 +120,7 @@ def test_a_frozen_source_does_not_hold_up_the_stop(site, how):
     assert not site.database.tango.get_device_info(first.name).exported
 
 
+@pytest.mark.slow
 def test_chatter_is_reported_and_counted_and_a_mistyped_history_days_prunes_nothing(site):
     alarms = site.alarms(AlarmList="A:not A", Latch="none", PollingPeriod=0.01, HistoryDays=3650)
     alarms.says("Chattering")
