@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.py surface.py) \
-	tests/api/test_alarm_api.py
+	tests/api/test_alarm_api.py \
+	tests/device/test_whole_site.py::test_a_device_that_has_moved_runs_until_its_new_server_starts_it
 
 .PHONY: demo test test-slow test-boot test-system test-crash test-drill drill lint bench
 

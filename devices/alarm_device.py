@@ -86,7 +86,7 @@ class PyAlarm(Device):
         if self.get_name() in HOST:  # a client may ask for a restart before the start has ended
             open_event_socket()
         # Not Device.init_device: the loader reads the properties, and survives bad values.
-        self.service = HOST.attach(self.get_name())
+        self.service = HOST.attach(self)
         if self._publisher:  # this is Init
             self._publisher.resume(_INIT_TIME)
             return

@@ -1,8 +1,8 @@
 """Joins the Tango devices to their services, which outlive them: restarts replace the devices."""
 
-import math
 import threading
 import time
+from typing import Any
 
 import tango
 
@@ -11,12 +11,9 @@ from pyalarm.journal.lease import Tenant
 from pyalarm.service.loading import load
 from pyalarm.service.runtime import Runtime
 from pyalarm.service.service import Service
-from pyalarm.tasks import Task
 from pyalarm.threads import call_within
 from pyalarm.wire import cause_of, is_unreachable
 
-# A service whose device has not come back by then has been taken out of this server.
-_ORPHAN_LIFE = 30.0
 _PING_TIME = 2.5
 _NO_DATABASE = "the Tango database does not answer"
 _START_TIME = 30.0  # for which a server that is starting counts as watching
@@ -24,13 +21,13 @@ _START_TIME = 30.0  # for which a server that is starting counts as watching
 
 class Host:
     runtime: Runtime
-    _dropping: Task
 
     def __init__(self) -> None:
         self.started_at = 0.0
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
+        self._devices: dict[str, Any] = {}
+        self._deleted_at: dict[str, float] = {}  # until clients can reach the device again
         self._attached: set[str] = set()
-        self._orphans: dict[str, float] = {}  # since when
         self._starts_until = 0.0
 
     def __contains__(self, device: str) -> bool:
@@ -38,7 +35,6 @@ class Host:
 
     def open(self, server: str, tenant: Tenant | None) -> Runtime:
         self.runtime = Runtime(Database(), tenant, server)
-        self._dropping = self.runtime.scheduler.task("publish", self._drop_orphans)
         return self.runtime
 
     def is_watching(self) -> bool:
@@ -48,13 +44,11 @@ class Host:
             return time.monotonic() < self._starts_until
         return all(service.cycle.stalled_for is None for service in services)
 
-    def attach(self, device: str) -> Service:
+    def attach(self, device: Any) -> Service:
         """Start the device's service, or make the running one reload."""
-        key, runtime = device.lower(), self.runtime
-        with self._lock:
-            self._orphans.pop(key, None)
+        key, runtime = device.get_name().lower(), self.runtime
         if key not in runtime.services:
-            self._start(device)
+            self._start(device.get_name())
         elif key in self._attached:
             service = runtime.services[key]
             try:
@@ -67,16 +61,25 @@ class Host:
                 service.reload_error = _NO_DATABASE if is_away else cause_of(error)
                 service.log.error("cannot reload: %s", service.reload_error)
         self._attached.add(key)
+        self._devices[key] = device
         return runtime.services[key]
 
     def detach(self, device: str) -> None:
         with self._lock:
-            self._orphans[device.lower()] = time.monotonic()
-        self._dropping.wake()
+            self._devices.pop(device.lower(), None)
+            self._deleted_at[device.lower()] = time.monotonic()
+
+    def missing_since(self) -> dict[str, float]:
+        """The devices that Tango has deleted, and has not built and exported again."""
+        with self._lock:  # which keeps Tango from destroying one meanwhile
+            for key in self._deleted_at.keys() & self._devices.keys():
+                if self._devices[key].get_exported_flag():
+                    del self._deleted_at[key]
+            return dict(self._deleted_at)
 
     def drop(self, key: str) -> None:
         with self._lock:
-            self._orphans.pop(key, None)
+            self._deleted_at.pop(key, None)
             self._attached.discard(key)
             if key in self.runtime.services:
                 self.runtime.remove(key)
@@ -90,13 +93,6 @@ class Host:
             database.use(util.get_database())
             devices = database.spelt_devices(util.get_ds_name()) or devices
         self.runtime.start(load(devices, database))
-
-    def _drop_orphans(self) -> float:
-        now = time.monotonic()
-        with self._lock:
-            for key in [key for key, since in self._orphans.items() if now - since >= _ORPHAN_LIFE]:
-                self.drop(key)
-            return min(self._orphans.values(), default=math.inf) + _ORPHAN_LIFE
 
 
 HOST = Host()

@@ -17,6 +17,7 @@ from pyalarm.wire import cause_of
 from .alarm_device import PyAlarm
 from .database_file import protect_accents
 from .event_socket import open_event_socket
+from .failed_restarts import FailedRestarts
 from .hosting import HOST
 from .missed_edits import MissedEdits
 from .moves import Moves
@@ -74,6 +75,7 @@ class _Server:
         self._runtime = HOST.open(self._name, tenant if self._has_database else None)
         self._moves = Moves(self._name, self._runtime, HOST.drop)
         self._missed_edits = MissedEdits(self._runtime)
+        self._failed_restarts = FailedRestarts(HOST, self._start_again)
 
     def run(self, is_standby: bool) -> None:
         if self._has_database:
@@ -109,6 +111,7 @@ class _Server:
         self._address = util.get_dserver_ior(util.get_dserver_device())
         open_event_socket()
         TANGO_LOG.start()
+        self._failed_restarts.start()
         if self._has_database:
             self._moves.task.wake()
             self._missed_edits.task.wake()
@@ -117,10 +120,15 @@ class _Server:
         TANGO_LOG.stop()
         self._moves.task.stop()
         self._missed_edits.task.stop()
+        self._failed_restarts.task.stop()
         self._runtime.stop()
         if self._has_database and self._address:  # before a successor can export them
             call_within(self._unexport, _UNEXPORT_TIME)
         self._runtime.journals.release_leases()
+
+    def _start_again(self, reason: str) -> None:
+        self._stop()
+        start_again(reason)
 
     def _unexport(self) -> None:
         if not self._is_superseded():

@@ -50,6 +50,12 @@ def _has_signal(within: float) -> bool:
     return bool(select.select([_signals], [], [], within)[0])
 
 
+def is_shutting_down(has_started: bool) -> bool:
+    """Tango says so too after a RestartServer that has failed, which then never ends."""
+    util = tango.Util.instance()
+    return bool(util.is_svr_shutting_down() and not (has_started and util.is_svr_starting()))
+
+
 def exit_at_once(status: int) -> NoReturn:
     """Threads that are stuck in calls to frozen devices could hang or crash Python's own exit."""
     TANGO_LOG.stop()
@@ -79,9 +85,8 @@ class Stopper:
         spawn("stop", self._wait)
 
     def _wait(self) -> None:
-        util = tango.Util.instance()
         while not _has_signal(_CHECK_PERIOD):
-            if util.is_svr_shutting_down():
+            if is_shutting_down(self.has_started):
                 time.sleep(_ANSWER_TIME)  # lets the answer to Kill go out
                 break
         self()

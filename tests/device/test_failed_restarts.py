@@ -1,0 +1,111 @@
+"""DevRestart and RestartServer that Tango cannot finish."""
+
+import contextlib
+import json
+import sys
+
+import pytest
+import tango
+
+from pyalarm.demo.sandbox import wait_for
+from support.servers import Relay
+from support.site import DEVICE, FAST, Alarms
+
+OTHER = "lab/ct/other"
+IMPATIENT_SERVER = (
+    sys.executable,
+    "-c",
+    "from pyalarm.devices import failed_restarts as f, server; "
+    "f._PERIOD, f._REBUILD_TIME = 0.1, 2; server.main()",
+)
+
+
+def serve(site, smtp, host):
+    shared = FAST | {"GlobalReceivers": "ops@example.org", "MailMethod": smtp.method}
+    lists = {DEVICE: "A:t/m/1/v > 5", OTHER: "B:t/m/1/w > 5"}
+    plant = site.plant(v=0.0, w=0.0)
+    site.define("PyAlarm/a", {name: shared | {"AlarmList": line} for name, line in lists.items()})
+    assert plant.proxy
+    process = site.serve("PyAlarm/a", *IMPATIENT_SERVER, env={"TANGO_HOST": host})
+    alarms = Alarms(site, DEVICE, process)
+    alarms.cycles()
+    return plant, alarms, site.proxy("dserver/PyAlarm/a")
+
+
+def starts(process):
+    assert process.popen.poll() is None
+    return process.output.count("Ready to accept request")
+
+
+def test_a_device_with_a_subscriber_to_its_interface_may_be_deleted(site, smtp):
+    plant, alarms, admin = serve(site, smtp, site.host)
+    plant.set(v=9.0)
+    alarms.reaches("A", "UNACK")
+    alarms.Acknowledge(["A", "seen"])
+    alarms.settle()
+    other = site.proxy(OTHER)
+    number = other.subscribe_event(tango.EventType.INTERFACE_CHANGE_EVENT, lambda _: None)
+    other.unsubscribe_event(number)  # Tango counts it for ten more minutes
+    site.database.tango.delete_device(OTHER)
+    admin.RestartServer()
+    wait_for(lambda: starts(alarms.process) == 2)
+    alarms.connect()
+    alarms.settle()
+    assert (alarms["A"]["state"], len(smtp.mails)) == ("ACKED", 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("how", "step"),
+    [
+        (["DevRestart", DEVICE], b"Db"),
+        (["DevRestart", DEVICE], b"DbExportDevice"),
+        (["RestartServer"], b"Db"),
+        (["RestartServer"], b"DbGetDeviceList"),
+        (["RestartServer"], b"DbExportDevice"),
+    ],
+    ids=str,
+)
+def test_alarms_outlast_a_restart_that_loses_the_database(site, smtp, how, step):
+    with Relay(site.host) as relay:
+        plant, alarms, admin = serve(site, smtp, relay.host)
+        relay.fails_at = lambda request: step in request
+        with contextlib.suppress(tango.DevFailed):
+            admin.command_inout(*how)
+        wait_for(lambda: not relay.is_up)
+        reads = plant.report("reads")
+        wait_for(lambda: plant.report("reads") > reads + 30)  # for longer than a rebuild may take
+        plant.set(v=9.0)
+        wait_for(lambda: smtp.mails)
+        relay.fails_at, relay.is_up = lambda _: False, True
+        wait_for(lambda: starts(alarms.process) == 2)
+        alarms.connect()
+        alarms.settle()
+        assert (alarms.story("A"), len(smtp.mails)) == (["ALARM"], 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["Init", "DevRestart", "RestartServer"])
+def test_a_restart_that_works_is_left_at_that(site, smtp, how):
+    _, alarms, admin = serve(site, smtp, site.host)
+    site.put(DEVICE, AlarmList="NEW:True")
+    {"Init": alarms.Init, "DevRestart": lambda: admin.DevRestart(DEVICE)}.get(
+        how, admin.RestartServer
+    )()
+    wait_for(lambda: site.proxy(DEVICE).read_attribute("NEW").value)
+    alarms.connect()
+    alarms.cycles(30)
+    assert (starts(alarms.process), "starting again" in alarms.process.output) == (1, False)
+
+
+@pytest.mark.slow
+def test_a_device_that_was_deleted_is_no_longer_watched(site, smtp):
+    plant, alarms, admin = serve(site, smtp, site.host)
+    site.database.tango.delete_device(OTHER)
+    admin.RestartServer()
+    wait_for(lambda: len(json.loads(site.proxy(DEVICE).Health())["devices"]) == 1)
+    plant.set(v=9.0, w=9.0)
+    alarms.connect()
+    alarms.reaches("A", "UNACK")
+    alarms.settle()
+    assert [mail.subject for mail in smtp.mails] == ["A ALARM"]
