@@ -5,6 +5,9 @@ import random
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
+
+import tango
 
 from drill.inputs import Trouble
 from drill.receivers import NAMES
@@ -54,6 +57,12 @@ class Faults:
                 (0.5, "crash of", "postgresql", lambda _: self._postgresql(False, seconds)),
                 (0.5, "freeze", "postgresql", lambda _: self._postgresql(True, seconds)),
             ]
+        else:  # one that breaks off starts the server again, at a time that the judge cannot know
+            device = dice.choice([d for d, s in site.layout.servers.items() if s != "steady"])
+            choices += [
+                (2, command, device, partial(self._restarted, command))
+                for command in ("DevRestart", "RestartServer")
+            ]
         [(_, what, target, begin)] = dice.choices(choices, [choice[0] for choice in choices])
         if target not in self._busy:
             self._busy.add(target)
@@ -101,6 +110,14 @@ class Faults:
         with self._ended(name, "kill"):
             yield
             self._site.units[name].boot()
+
+    @contextlib.contextmanager
+    def _restarted(self, command: str, device: str) -> Iterator[None]:
+        """As from Jive."""
+        with tango.EnsureOmniThread(), contextlib.suppress(tango.DevFailed):
+            admin = self._site.proxy(f"dserver/PyAlarm/{self._site.layout.servers[device]}")
+            admin.command_inout(command, device if command == "DevRestart" else None)
+        yield
 
     @contextlib.contextmanager
     def _frozen(self, name: str) -> Iterator[None]:
