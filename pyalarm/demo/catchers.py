@@ -1,9 +1,11 @@
 """A mail server and an HTTP server on loopback, which keep what they are sent."""
 
+import asyncio
 import email
 import email.policy
 import json
 import threading
+import weakref
 from collections.abc import Callable, Mapping
 from email.message import EmailMessage
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -30,18 +32,38 @@ class MailCatcher:
         self._on_mail = on_mail
         self._options = options
         self._controller: Any = None
+        self._sessions: weakref.WeakSet[Any] = weakref.WeakSet()
 
     def start(self) -> None:
         controller = require("aiosmtpd.controller", "demo").Controller
         self._controller = controller(
             self, "127.0.0.1", self.port, server_hostname="localhost", **self._options
         )
+        open_session = self._controller.factory
+
+        def factory() -> Any:
+            self._sessions.add(session := open_session())
+            return session
+
+        self._controller.factory = factory
         self._controller.start()
 
     def stop(self) -> None:
         if self._controller:
+            asyncio.run_coroutine_threadsafe(self._hang_up(), self._controller.loop).result()
             self._controller.stop()
         self._controller = None
+
+    async def _hang_up(self) -> None:
+        """aiosmtpd's own stop leaves connections open."""
+        for listener in self._controller.server.sockets:
+            self._controller.loop.remove_reader(listener)
+        while len(asyncio.all_tasks()) > 1:  # each connection has one, from its accept on
+            for session in list(self._sessions):
+                if session.transport:
+                    session.transport.abort()
+            await asyncio.sleep(0)
+        await asyncio.sleep(0)  # an abort takes effect in the next turn
 
     async def handle_DATA(self, server: Any, session: Any, envelope: Any) -> str:
         message = email.message_from_bytes(envelope.content, policy=email.policy.default)
