@@ -82,6 +82,12 @@ class PyAlarm(Device):
     service: Service
     _publisher: Publisher | None = None
 
+    def __init__(self, device_class: Any, name: str) -> None:
+        # PyTango asks the database while it holds Python's global lock, which stops every cycle.
+        if name in HOST:
+            HOST.require_database()
+        super().__init__(device_class, name)
+
     def init_device(self) -> None:
         if self.get_name() in HOST:  # a client may ask for a restart before the start has ended
             open_event_socket()

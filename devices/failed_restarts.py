@@ -54,13 +54,17 @@ class FailedRestarts:
             if now - max(since, self._rebuilding_at) >= _REBUILD_TIME
         ]
         if (missing or self._has_aborted) and not is_shutting_down(has_started=True):
-            with contextlib.suppress(tango.DevFailed):
+            with contextlib.suppress(tango.DevFailed):  # the database is still away
                 listed = self._host.runtime.database.alarm_devices(util.get_ds_name())
                 if self._has_aborted or set(missing) & set(listed):
                     # The stop ends this task, so it needs a thread of its own.
                     spawn("stop", lambda: self._start_again("since a restart by Tango broke off"))
                     self.task.stop()
                 else:
-                    for device in missing:  # they have been taken out of this server
-                        self._host.drop(device)
+                    self._drop_deleted(missing)
         return time.monotonic() + _PERIOD
+
+    def _drop_deleted(self, devices: list[str]) -> None:
+        """One that is moving is watched until its new server has started it."""
+        for device in set(devices).difference(self._host.runtime.database.alarm_devices()):
+            self._host.drop(device)

@@ -44,6 +44,11 @@ class Host:
             return time.monotonic() < self._starts_until
         return all(service.cycle.stalled_for is None for service in services)
 
+    def require_database(self) -> None:
+        """Tango would take 15 s or more to give up on a frozen one, and keep clients waiting."""
+        if isinstance(call_within(self.runtime.database.ping, _PING_TIME), Exception):
+            tango.Except.throw_exception("PyAlarm_Refused", _NO_DATABASE, "require_database")
+
     def attach(self, device: Any) -> Service:
         """Start the device's service, or make the running one reload."""
         key, runtime = device.get_name().lower(), self.runtime
@@ -52,13 +57,10 @@ class Host:
         elif key in self._attached:
             service = runtime.services[key]
             try:
-                # Tango would take 15 s to give up on a frozen database, and keep clients waiting.
-                if isinstance(answer := call_within(runtime.database.ping, _PING_TIME), Exception):
-                    raise answer
+                self.require_database()
                 service.reload()
             except Exception as error:  # Tango would show it as an "UNKNOWN CORBA exception"
-                is_away = isinstance(error, TimeoutError) or is_unreachable(error)
-                service.reload_error = _NO_DATABASE if is_away else cause_of(error)
+                service.reload_error = _NO_DATABASE if is_unreachable(error) else cause_of(error)
                 service.log.error("cannot reload: %s", service.reload_error)
         self._attached.add(key)
         self._devices[key] = device

@@ -10,6 +10,7 @@ from pyalarm.config.properties import Sources
 from pyalarm.inputs.edit_lock import EDITS_OBJECT, is_claim
 from pyalarm.inputs.edit_log import read_signatures
 from pyalarm.service.runtime import Runtime
+from pyalarm.wire import cause_of
 
 _PERIOD = 5.0
 _LONGEST_EDIT = 30.0  # an editor that writes nothing for this long may have died
@@ -47,6 +48,9 @@ class MissedEdits:
                 service.log.warning("loading an edit that it has missed")
                 proxy = tango.DeviceProxy(service.device)
                 proxy.set_timeout_millis(_INIT_TIME_MS)
-                proxy.init()
+                try:
+                    proxy.init()
+                except tango.DevFailed as error:  # as when a client has locked the device
+                    service.reload_error = cause_of(error)
                 has_all &= service.reload_error is None
         return has_all

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import tango
 
 from pyalarm.service.runtime import Runtime
+from pyalarm.wire import is_unreachable
 
 _PERIOD, _PERIOD_WHILE_MOVING = 5.0, 0.2
 _log = logging.getLogger("pyalarm")
@@ -18,16 +19,26 @@ class Moves:
 
     def __init__(self, server: str, runtime: Runtime, drop: Callable[[str], None]) -> None:
         self._server, self._runtime, self._drop = server, runtime, drop
+        self._admin = f"dserver/{server}"
         self.task = runtime.scheduler.task("moves", self._step)
+
+    def stop(self) -> None:
+        self.task.stop()
+        for service in list(self._runtime.services.values()):
+            if server := service.moving_to:
+                service.log.warning("nothing watches its alarms until %s starts it", server)
 
     def _step(self) -> float:
         services = dict(self._runtime.services)
         try:
+            exported = self._runtime.database.exported_alarm_devices()
             listed = set(self._runtime.database.alarm_devices(self._server))
             for key, service in services.items():
                 service.moving_to = None if key in listed else self._new_server(key)
             if moved := [k for k, s in services.items() if s.moving_to and self._has_started(k)]:
                 self._give_up(moved)
+            elif back := (listed - exported) & services.keys():
+                self._take_back(back)
         except tango.DevFailed:
             return time.monotonic() + _PERIOD
         is_moving = any(service.moving_to for service in services.values())
@@ -36,8 +47,10 @@ class Moves:
     def _new_server(self, device: str) -> str | None:
         try:
             server = self._runtime.database.server_of(device)
-        except tango.DevFailed:  # it has been deleted
-            return None
+        except tango.DevFailed as error:
+            if is_unreachable(error):
+                raise
+            return None  # it has been deleted
         return None if server.lower() == self._server.lower() else server
 
     def _has_started(self, device: str) -> bool:
@@ -50,4 +63,11 @@ class Moves:
             _log.warning("giving up %s, which another server has started", device)
             self._drop(device)
         # Clients stay with a device for as long as it answers, and only this removes it.
-        tango.DeviceProxy(f"dserver/{self._server}").RestartServer()
+        tango.DeviceProxy(self._admin).RestartServer()
+
+    def _take_back(self, devices: set[str]) -> None:
+        """Until they are exported anew, no client finds them, and no other server gives them up."""
+        admin = self._runtime.database.tango.get_device_info(self._admin)
+        if admin.exported and admin.pid == os.getpid():  # else a successor has come and gone
+            _log.warning("taking back %s", ", ".join(sorted(devices)))
+            tango.DeviceProxy(self._admin).RestartServer()

@@ -118,7 +118,7 @@ class _Server:
 
     def _stop_in_order(self) -> None:
         TANGO_LOG.stop()
-        self._moves.task.stop()
+        self._moves.stop()
         self._missed_edits.task.stop()
         self._failed_restarts.task.stop()
         self._runtime.stop()

@@ -82,6 +82,9 @@ class Database:
         """The alarm devices, in the case in which they were defined."""
         return [] if self.is_file else self._ask("DbGetDeviceList", [server, CLASS])
 
+    def exported_alarm_devices(self) -> set[str]:
+        return {name.lower() for name in self._ask("DbGetExportdDeviceListForClass", CLASS)}
+
     def devices(self, wildcard: str) -> dict[str, bool]:
         """The devices that match, and whether each is exported."""
         exported = {name.lower() for name in self._ask("DbGetDeviceExportedList", wildcard)}

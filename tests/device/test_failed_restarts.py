@@ -85,6 +85,41 @@ def test_alarms_outlast_a_restart_that_loses_the_database(site, smtp, how, step)
 
 
 @pytest.mark.slow
+def test_a_silent_database_stops_no_cycle_in_dev_restart(site, smtp):
+    with Relay(site.host) as relay:
+        plant, alarms, admin = serve(site, smtp, relay.host)
+        admin.set_timeout_millis(20_000)
+        relay.is_silent = True
+        with pytest.raises(tango.DevFailed, match="the Tango database does not answer"):
+            admin.DevRestart(DEVICE)
+        plant.set(v=9.0, w=9.0)
+        wait_for(lambda: len(smtp.mails) == 2)
+        relay.is_silent = False
+        wait_for(lambda: starts(alarms.process) == 2)
+        alarms.connect()
+        assert alarms.story("A") == ["ALARM"]
+
+
+@pytest.mark.slow
+def test_a_device_that_is_moving_is_watched_through_restart_server(site, smtp):
+    plant, alarms, admin = serve(site, smtp, site.host)
+    other = site.proxy(OTHER)
+    site.database.add_device(OTHER, "PyAlarm/new")
+    wait_for(lambda: "now belongs to PyAlarm/new" in other.Status())
+    admin.RestartServer()
+    wait_for(lambda: f"PyAlarm::{OTHER}" not in site.proxy("dserver/PyAlarm/a").QueryDevice())
+    reads = plant.report("reads")
+    wait_for(lambda: plant.report("reads") > reads + 40)  # for longer than a rebuild may take
+    plant.set(w=9.0)
+    if starts(alarms.process) == 1:
+        wait_for(lambda: smtp.mails)
+    else:  # soon after boot Tango cannot remove the device, and the whole server starts again
+        assert "nothing watches its alarms until PyAlarm/new starts it" in alarms.process.output
+    site.serve("PyAlarm/new")
+    wait_for(lambda: smtp.mails)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["Init", "DevRestart", "RestartServer"])
 def test_a_restart_that_works_is_left_at_that(site, smtp, how):
     _, alarms, admin = serve(site, smtp, site.host)

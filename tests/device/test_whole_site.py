@@ -1,5 +1,6 @@
 """Many devices in one server, which share its sources, outbox and threads."""
 
+import json
 import re
 
 import pytest
@@ -100,6 +101,32 @@ def test_a_device_that_has_moved_runs_until_its_new_server_starts_it(site):
     stays.reaches("A0", "UNACK")
     moves.reaches("A1", "UNACK")
     assert moves.story("A1") == ["ALARM"]
+
+
+@pytest.mark.slow
+def test_a_move_that_is_taken_back_leaves_the_device_in_its_old_server_alone(site):
+    _, moves = site.many(2, lambda n: {"AlarmList": f"A{n}:0"})
+    moves.process.freeze()  # so that it sees neither step
+    site.database.add_device(moves.name, "PyAlarm/new")
+    new = site.serve("PyAlarm/new")
+    wait_for(lambda: "Ready to accept request" in new.output)
+    site.database.add_device(moves.name, "PyAlarm/many")
+    moves.process.thaw()
+    wait_for(lambda: f"giving up {moves.name}" in new.output)
+    moves.connect()
+    assert moves.info().server_id == "PyAlarm/many"
+
+
+@pytest.mark.slow
+def test_an_edit_that_a_locked_device_cannot_load_is_a_cause_until_it_is_loaded(site):
+    alarms = site.alarms(AlarmList="A:0")
+    alarms.lock()
+    assert "locked" in alarmctl("edit", "A", "-f", "1", site=site, status=1)
+    alarms.says("Init failed, so the earlier configuration runs")
+    assert "locked" in wait_for(lambda: json.loads(alarms.Health())["causes"])[0]["text"]
+    alarms.unlock()
+    alarms.reaches("A", "UNACK")
+    assert "Init failed" not in alarms.Status()
 
 
 @pytest.mark.parametrize("how", ["signal", "restart and signal", "Kill"])
