@@ -10,6 +10,7 @@ from typing import TypeVar
 import tango
 
 _MAX_WORKERS = 64
+_SIGNAL_PERIOD = 0.5  # a signal that lands in another thread does not wake the main one
 Item = TypeVar("Item", bound=Hashable)
 Result = TypeVar("Result")
 
@@ -52,7 +53,8 @@ def in_parallel(
                 results[item] = error
 
     for worker in [spawn("parallel", work) for _ in range(min(len(results), _MAX_WORKERS))]:
-        worker.join(max(deadline - time.monotonic(), 0))
+        while worker.is_alive() and (left := deadline - time.monotonic()) > 0:
+            worker.join(min(left, _SIGNAL_PERIOD))
     return dict(results)
 
 
