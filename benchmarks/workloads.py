@@ -289,11 +289,14 @@ def huge() -> Iterator[Row]:
     with stage_for(servers * each) as stage, contextlib.ExitStack() as stack:
 
         def start(number: int) -> Contender:
-            time.sleep(3 * number)  # the embedded database serves one large property at a time
+            time.sleep(
+                3 * (number % 2)
+            )  # the embedded database serves one large property at a time
             alarms = simple_alarms(range(number * each, (number + 1) * each))
             return stack.enter_context(stage.running(OURS, alarms, number, 900, **settings))
 
-        with ThreadPoolExecutor(servers) as pool:
+        # Adding attributes takes a whole core, and more starts at once would starve the plant.
+        with ThreadPoolExecutor(2) as pool:
             running = list(pool.map(start, range(servers)))
         title = f"100,000 alarms on {servers} servers, {period} s period"
         yield from _load_rows(title, {OURS: stage.load(running, 6 * period)})

@@ -78,6 +78,13 @@ class Batching:
             if waiting:
                 self._judge(waiting)
 
+    def rejoin(self, names: Sequence[str]) -> None:
+        """The call's time says nothing of its attributes, since it has waited for the server."""
+        for name in names:
+            batch = self._apart.pop(name, None)
+            if batch and batch.other_half:
+                batch.other_half.other_half = None
+
     def refused(self, names: Sequence[str]) -> None:
         """The device has answered a call for several attributes with one error."""
         self._split(_halves(names))

@@ -3,9 +3,10 @@
 A device serves one call at a time, so it gets one at a time.
 """
 
+import contextlib
 import threading
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +18,7 @@ from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader, Hosted
+from pyalarm.inputs.source_server import SourceServer
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
 from pyalarm.workers import SLOW_JOB, Workers
 
@@ -24,9 +26,7 @@ FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
 _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
 _QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
-_RETRIAL_PERIOD = (
-    3.0  # of a source that may only be slow because its server gets many calls at once
-)
+_RETRIAL_PERIOD = 3.0  # of a source that may be slow only because its server gets many calls
 _CONNECT_SPACING = 0.004  # spares the database a thousand look-ups at once
 
 
@@ -53,6 +53,7 @@ class Answer:
 
 @dataclass(slots=True)
 class _Call:
+    server: SourceServer
     names: Sequence[str]  # none, while connecting
     started_at: float
     is_detailed: bool = False
@@ -79,7 +80,7 @@ class Sources:
         self.connectors = Workers("connect", most_for_speed=4)
         self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
         self._next_connection = 0.0
-        self.calls: Counter[str | None] = Counter()  # that have ended, by server
+        self.servers: defaultdict[str | None, SourceServer] = defaultdict(SourceServer)
         self.wakes: list[Callable[[], None]] = []
 
     def __getitem__(self, name: str) -> "Source":
@@ -118,7 +119,7 @@ class Sources:
 
 
 class Source:
-    """All but `_serve` and `_ping` run with the lock of `Sources` held."""
+    """All but `_serve` and what it calls on the network run with the lock of `Sources` held."""
 
     def __init__(self, name: str, sources: Sources) -> None:
         self.name = name
@@ -151,7 +152,9 @@ class Source:
             if now - since > limit:
                 self._fail([name], cause)
         if call is None:
+            self._sources.servers[self._server].give_turns(now)
             return
+        self._watch_server(call, now)
         # One reader's long EvalTimeout must not hide from the others that the device is frozen.
         took, limits = now - call.started_at, {r: max(r.timeout, FAIL_AFTER) for r in self._waiting}
         if took < (shortest := min(limits.values(), default=limit)) / 2:
@@ -177,23 +180,41 @@ class Source:
             return
         call.is_alive = True
 
-    def _serve(self) -> None:
+    def _watch_server(self, call: _Call, now: float) -> None:
+        if call.names and call.server.begin_ping(now - call.started_at, now):
+            self._sources.connectors.submit(partial(self._ping_server, call.server), is_slow=True)
+
+    def _ping_server(self, server: SourceServer) -> None:
+        with contextlib.suppress(Exception):  # only its time counts
+            self.reader.ping()
+        with self._sources.lock:
+            server.end_ping(time.monotonic())
+
+    def _serve(self, call: _Call | None = None) -> None:
+        """Makes calls until none is left, or one has to wait for its turn."""
         sources, lock = self._sources, self._sources.lock
         if self._server is None:
             sources.wait_to_connect()
         with lock:
-            call = self._next_call(started_at := time.monotonic())
-            server, calls_before = self._server, sources.calls[self._server]
+            started_at = time.monotonic()
+            call = call or self._next_call(started_at)
+            server = sources.servers[self._server]
+            calls_before = server.calls
         while call:
             outcome = self._make(call)
             with lock:
                 now = time.monotonic()
-                sources.calls[server] += 1
-                self._judge_speed(now - started_at, sources.calls[server] - calls_before, now)
+                self._watch_server(call, now)
+                call.server.end_turn(not isinstance(outcome, Exception), now)
+                self._judge_speed(now - started_at, max(server.calls - calls_before, 1), now)
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
                 while sources.wakes and not sources.readers.has_queue:
                     sources.wakes.pop()()
+
+    def _begin_waiting_call(self, call: _Call) -> None:
+        self._call, call.started_at = call, time.monotonic()
+        self._sources.readers.submit(partial(self._serve, call), is_slow=True)
 
     def _judge_speed(self, took: float, calls: int, now: float) -> None:
         """Slow sources are all read at once, which alone can keep those of one server slow.
@@ -219,15 +240,19 @@ class Source:
                 self._timeout = timeout
                 self._batching.late_after = max(timeout, _QUICK_CALL)
                 self._batching.fail_after = max(timeout, FAIL_AFTER)
+            server = self._sources.servers[self._server]
             if self._server is None:
-                self._call = _Call((), now)
+                self._call = _Call(server, (), now)
             elif names := self._batching.next_call(wanted, now):
                 for_all = min(FAIL_AFTER * len(names), _LONGEST_TIMEOUT)
                 longest = max(timeout, for_all, _SHORTEST_TIMEOUT)
-                self._call = _Call(names, now, is_detailed, units, longest)
+                self._call = _Call(server, names, now, is_detailed, units, longest)
         if self._call is None:
             self._is_busy = False
             self._batching.start_over()
+        elif not self._call.server.take_turn(now):
+            self._call.server.wait_for_turn(partial(self._begin_waiting_call, self._call))
+            self._call = None
         return self._call
 
     def _make(self, call: _Call) -> list[Reading] | Exception:
@@ -241,16 +266,22 @@ class Source:
 
     def _settle(self, call: _Call, outcome: list[Reading] | Exception, now: float) -> None:
         names, took, batching = call.names, now - call.started_at, self._batching
+        has_queued = call.server.is_to_blame(took, now)
         if not isinstance(outcome, Exception):
             if not names:
                 return
-            if took > batching.fail_after and len(names) == 1 and names[0] in self.failures:
+            if has_queued:
+                batching.rejoin(names)
+                self._deliver(call, outcome)
+            elif took > batching.fail_after and len(names) == 1 and names[0] in self.failures:
                 self._give_up(names, NO_ANSWER, took, now)
             else:
                 batching.answered(names, took)
                 self._deliver(call, outcome)
         elif not names or _is_unreachable(outcome):
-            if len(names) == 1 and took >= _SHORTEST_TIMEOUT:
+            if has_queued:
+                batching.rejoin(names)
+            elif len(names) == 1 and took >= _SHORTEST_TIMEOUT:
                 self._give_up(names, NO_ANSWER, took, now)
             elif names and took >= _SHORTEST_TIMEOUT:
                 batching.was_too_slow(names)
