@@ -10,7 +10,7 @@ from pyalarm.config.properties import Sources
 from pyalarm.inputs.edit_lock import EDITS_OBJECT, is_claim
 from pyalarm.inputs.edit_log import read_signatures
 from pyalarm.service.runtime import Runtime
-from pyalarm.wire import cause_of
+from pyalarm.wire import cause_of, is_unreachable
 
 _PERIOD = 5.0
 _LONGEST_EDIT = 30.0  # an editor that writes nothing for this long may have died
@@ -49,8 +49,10 @@ class MissedEdits:
                 proxy = tango.DeviceProxy(service.device)
                 proxy.set_timeout_millis(_INIT_TIME_MS)
                 try:
-                    proxy.init()
-                except tango.DevFailed as error:  # as when a client has locked the device
-                    service.reload_error = cause_of(error)
+                    proxy.command_inout("Init")
+                except tango.DevFailed as error:
+                    if is_unreachable(error):
+                        raise
+                    service.reload_error = cause_of(error)  # as when a client has locked it
                 has_all &= service.reload_error is None
         return has_all

@@ -63,11 +63,11 @@ class Moves:
             _log.warning("giving up %s, which another server has started", device)
             self._drop(device)
         # Clients stay with a device for as long as it answers, and only this removes it.
-        tango.DeviceProxy(self._admin).RestartServer()
+        tango.DeviceProxy(self._admin).command_inout("RestartServer")
 
     def _take_back(self, devices: set[str]) -> None:
         """Until they are exported anew, no client finds them, and no other server gives them up."""
         admin = self._runtime.database.tango.get_device_info(self._admin)
         if admin.exported and admin.pid == os.getpid():  # else a successor has come and gone
             _log.warning("taking back %s", ", ".join(sorted(devices)))
-            tango.DeviceProxy(self._admin).RestartServer()
+            tango.DeviceProxy(self._admin).command_inout("RestartServer")

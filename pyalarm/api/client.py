@@ -94,7 +94,7 @@ class Client:
         def init(device: str) -> None:
             proxy = tango.DeviceProxy(self.database.full_name(device))
             proxy.set_timeout_millis(int(_LONG_TIMEOUT * 1000))
-            proxy.init()
+            proxy.command_inout("Init")
 
         for device, error in in_parallel(init, self.running(devices), _LONG_TIMEOUT).items():
             if isinstance(error, Exception):
