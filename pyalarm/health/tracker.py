@@ -115,10 +115,13 @@ class Tracker:
         for (receiver, is_end), some in due.items():
             if ready := _gathered(some, now):
                 causes = _in_order({each.cause for each in ready})
-                news.append(News(receiver, ready[0].device, causes, is_end))
+                # Only within one device does a restart keep the order of messages.
+                carriers = (name for name, each in listeners.items() if receiver in each.receivers)
+                news.append(News(receiver, min(carriers, default=ready[0].device), causes, is_end))
         for receiver, device, causes, is_end in news:
             self._changed.update(causes)
             for cause in causes:
+                cause.stored_by.add(device)  # in one transaction with the message
                 if is_end:
                     del cause.told[receiver]
                     self._forget_if_done(cause)
@@ -151,14 +154,15 @@ class Tracker:
                     self._merge(device, Cause.load(name.removeprefix(_NOTE), device, stored))
 
     def _merge(self, device: str, stored: Cause) -> None:
+        if stored.ended_at is None:  # it stands at least until this device has had its first look
+            stored.affects.setdefault(device, {})
         cause = self._causes.setdefault(stored.key, stored)
         cause.since, cause.told = min(cause.since, stored.since), stored.told | cause.told
         cause.affects, cause.named = stored.affects | cause.affects, stored.named | cause.named
         cause.stored_by.add(device)
         if device in cause.affects:
             self._by_device[device].add(cause)
-        # Of one that affects only devices that are gone, nothing more will be heard.
-        cause.ended_at = None if cause.affects else cause.ended_at or cause.since
+            cause.ended_at = None
 
 
 def _in_order(causes: Iterable[Cause]) -> list[Cause]:

@@ -25,6 +25,7 @@ class Server:
         self.listeners = {name: Listeners(receivers.get(name, [OPS]), 300) for name in "ab"}
         self.tracker, self.now, self.news = Tracker(), 0, []
         self.journals = {device: {} for device in self.listeners}
+        self.carriers = set()
 
     def run(self, seconds, unsure=(), **findings):
         for _ in range(seconds):
@@ -34,6 +35,7 @@ class Server:
             for news in self.tracker.take_news(self.listeners, self.now):
                 self.news.append((self.now, news.is_end, [cause.title for cause in news.causes]))
                 self.message = compose(news, "PyAlarm/x", Settings(), self.now)
+                self.carriers.add(news.device)
             for device, notes in json.loads(json.dumps(self.tracker.take_notes())).items():
                 merged = self.journals[device] | notes
                 self.journals[device] = {name: note for name, note in merged.items() if note}
@@ -143,3 +145,16 @@ def test_blind_alarms_are_traced_to_their_sources_also_through_other_alarms():
 def test_a_source_that_only_end_when_reads_is_a_cause():
     rig = Rig(options="EndWhen=x/plc/1/a > 1").cycle({"x/plc/1/a": DEAD}, v=9).cycle(v=0)
     assert blind(rig) == {"x/plc/1 gives no value": "A"}
+
+
+def test_one_device_carries_a_receivers_messages_so_that_a_restart_keeps_their_order():
+    server = Server().run(400, b=[dead("plc")]).run(400, a=[dead("pump")]).run(400)
+    assert (len(server.news), server.carriers) == (4, {"a"})
+
+
+@pytest.mark.parametrize("has_ended", [True, False])
+def test_what_was_told_is_stored_with_its_message_and_ends_only_when_it_is_gone(has_ended):
+    server = Server().run(302, b=[dead("plc")])
+    server.journals["b"] = {}  # a crash comes before its write
+    server.restart().run(5, unsure=[Kind.SOURCE]).run(900, b=[] if has_ended else [dead("plc")])
+    assert [is_end for _, is_end, _ in server.news if is_end] == [True] * has_ended
