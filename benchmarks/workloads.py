@@ -289,9 +289,8 @@ def huge() -> Iterator[Row]:
     with stage_for(servers * each) as stage, contextlib.ExitStack() as stack:
 
         def start(number: int) -> Contender:
-            time.sleep(
-                3 * (number % 2)
-            )  # the embedded database serves one large property at a time
+            # The embedded database serves one large property at a time.
+            time.sleep(3 * (number % 2))
             alarms = simple_alarms(range(number * each, (number + 1) * each))
             return stack.enter_context(stage.running(OURS, alarms, number, 900, **settings))
 

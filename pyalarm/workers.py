@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,15 +18,66 @@ _log = logging.getLogger("pyalarm")
 
 
 @dataclass(slots=True)
-class _Job:
+class Job:
     run: Callable[[], None]
     server: str
     queued_at: float
 
 
+class JobQueue:
+    """Servers take turns, and the least busy goes first: a second call to one seldom gains time."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[str, deque[Job]] = {}
+        self._under_way: Counter[str] = Counter()
+        self._ended_at: dict[str, float] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._jobs)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._jobs.values()))
+
+    @property
+    def oldest(self) -> float:
+        return min(jobs[0].queued_at for jobs in self._jobs.values())
+
+    @property
+    def has_idle_server(self) -> bool:
+        return not all(map(self._under_way.get, self._jobs))
+
+    def add(self, job: Job) -> None:
+        self._jobs.setdefault(job.server, deque()).append(job)
+
+    def take(self) -> Job:
+        for server in self._jobs:
+            if not self._under_way[server]:
+                break
+        else:
+            server = min(self._jobs, key=self._under_way.__getitem__)
+        jobs = self._jobs.pop(server)
+        if len(jobs) > 1:
+            self._jobs[server] = jobs
+        self._under_way[server] += 1
+        return jobs.popleft()
+
+    def end(self, job: Job, now: float) -> None:
+        self._under_way[job.server] -= 1
+        self._ended_at[job.server] = now
+        if not self._under_way[job.server]:
+            del self._under_way[job.server], self._ended_at[job.server]
+
+    def is_stuck(self, job: Job, started_at: float, now: float) -> bool:
+        """While its server ends other jobs it may be waiting behind them, as more threads would."""
+        return now - max(started_at, self._ended_at.get(job.server, started_at)) > SLOW_JOB
+
+    def clear(self) -> None:
+        self._jobs.clear()
+
+
 class _Worker:
     def __init__(self) -> None:
-        self.job: _Job | None = None
+        self.job: Job | None = None
         self.started_at = 0.0
         self.has_job = threading.Lock()  # released to wake it
 
@@ -41,7 +92,7 @@ class Workers:
         self._name = name
         self._most_for_speed = most_for_speed
         self._lock = threading.Lock()
-        self._queue: deque[_Job] = deque()
+        self._queue = JobQueue()
         self._moving: set[_Worker] = set()
         self._stuck: set[_Worker] = set()
         self._idle: list[_Worker] = []
@@ -50,19 +101,19 @@ class Workers:
 
     def submit(self, run: Callable[[], None], server: str = "", is_slow: bool = False) -> None:
         """`server` names what the job may get stuck on. A slow job gets a thread of its own."""
-        job = _Job(run, server, time.monotonic())
+        job = Job(run, server, time.monotonic())
         with self._lock:
             if self._is_closed:
                 return
             if is_slow:
                 self._start(job)
-            elif not self._moving:
-                self._moving.add(self._start(job))
-            else:
-                self._queue.append(job)
-                if not self._is_supervised:
-                    self._is_supervised = True
-                    self._start(_Job(self._supervise, "", job.queued_at))
+                return
+            self._queue.add(job)
+            if not self._moving:
+                self._moving.add(self._start(self._queue.take()))
+            if self._queue and not self._is_supervised:
+                self._is_supervised = True
+                self._start(Job(self._supervise, "", job.queued_at))
 
     @property
     def has_queue(self) -> bool:
@@ -76,7 +127,7 @@ class Workers:
             while self._idle:
                 self._idle.pop().has_job.release()
 
-    def _start(self, job: _Job) -> _Worker:
+    def _start(self, job: Job) -> _Worker:
         is_new = not self._idle
         worker = _Worker() if is_new else self._idle.pop()
         worker.job, worker.started_at = job, time.monotonic()
@@ -109,8 +160,12 @@ class Workers:
 
     def _take_next(self, worker: _Worker) -> bool:
         with self._lock:
-            if self._queue and (worker in self._moving or not self._moving):
-                worker.job, worker.started_at = self._queue.popleft(), time.monotonic()
+            now, moving = time.monotonic(), self._moving
+            if worker.job and (worker in moving or worker in self._stuck):
+                self._queue.end(worker.job, now)
+            is_needed = len(moving) <= self._most_for_speed if worker in moving else not moving
+            if self._queue and is_needed:
+                worker.job, worker.started_at = self._queue.take(), now
                 self._taken += 1
                 self._stuck.discard(worker)
                 self._moving.add(worker)
@@ -133,18 +188,15 @@ class Workers:
                     self._is_supervised = False
                     return
                 for _ in range(min(self._shortage(time.monotonic()), len(self._queue))):
-                    self._moving.add(self._start(self._queue.popleft()))
+                    self._moving.add(self._start(self._queue.take()))
 
     def _shortage(self, now: float) -> int:
         """How many more threads the queue needs."""
-        if stuck := {worker for worker in self._moving if now - worker.started_at > SLOW_JOB}:
-            self._moving -= stuck
-            self._stuck |= stuck
-            # Other jobs on those servers are likely to get stuck too, so they go last.
-            suspects = {worker.job.server for worker in self._stuck if worker.job}
-            self._queue = deque(sorted(self._queue, key=lambda job: job.server in suspects))
+        is_stuck = self._queue.is_stuck
+        self._stuck |= {w for w in self._moving if w.job and is_stuck(w.job, w.started_at, now)}
+        self._moving -= self._stuck
         if not self._moving:
             return max(2 * len(self._stuck) - 1, 1)
         time_to_go = len(self._queue) * _CHECK_PERIOD / (self._taken + 1)
-        is_behind = min(now - self._queue[0].queued_at, time_to_go) > _LONG_WAIT
-        return is_behind and len(self._moving) < self._most_for_speed
+        may_gain = self._queue.has_idle_server or now - self._queue.oldest > _LONG_WAIT
+        return may_gain and time_to_go > _LONG_WAIT and len(self._moving) < self._most_for_speed

@@ -20,13 +20,12 @@ from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader, Hosted
 from pyalarm.inputs.source_server import SourceServer
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
-from pyalarm.workers import SLOW_JOB, Workers
+from pyalarm.workers import Workers
 
 FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
 _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
 _QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
-_RETRIAL_PERIOD = 3.0  # of a source that may be slow only because its server gets many calls
 _CONNECT_SPACING = 0.004  # spares the database a thousand look-ups at once
 
 
@@ -133,7 +132,6 @@ class Source:
         self._server: str | None = None  # None: not connected
         self._call: _Call | None = None
         self._timeout = 0.0
-        self._retrial = -1
         self._is_busy = self._is_slow = False
 
     def ask(self, request: Request) -> None:
@@ -198,15 +196,14 @@ class Source:
         with lock:
             started_at = time.monotonic()
             call = call or self._next_call(started_at)
-            server = sources.servers[self._server]
-            calls_before = server.calls
         while call:
+            crowd = call.server.under_way
             outcome = self._make(call)
             with lock:
                 now = time.monotonic()
                 self._watch_server(call, now)
+                self._is_slow = call.server.finds_slow(now - started_at, crowd, now)
                 call.server.end_turn(not isinstance(outcome, Exception), now)
-                self._judge_speed(now - started_at, max(server.calls - calls_before, 1), now)
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
                 while sources.wakes and not sources.readers.has_queue:
@@ -215,15 +212,6 @@ class Source:
     def _begin_waiting_call(self, call: _Call) -> None:
         self._call, call.started_at = call, time.monotonic()
         self._sources.readers.submit(partial(self._serve, call), is_slow=True)
-
-    def _judge_speed(self, took: float, calls: int, now: float) -> None:
-        """Slow sources are all read at once, which alone can keep those of one server slow.
-
-        So, if the server has answered many `calls` meanwhile, they all queue again now and then.
-        """
-        self._is_slow, retrial = took > SLOW_JOB, int(now / _RETRIAL_PERIOD)
-        if self._is_slow and took / calls < SLOW_JOB and retrial != self._retrial:
-            self._is_slow, self._retrial = False, retrial
 
     def _next_call(self, now: float) -> _Call | None:
         waiting, self._call = self._waiting, None

@@ -68,3 +68,17 @@ def test_no_call_is_kept_from_a_server_that_falls_silent():
     assert rig.under_way == 100
     rig.server.give_turns(rig.now + 1.1)
     assert rig.under_way == 200
+
+
+def test_sources_that_only_wait_for_each_other_are_not_slow_and_a_slow_one_is():
+    server = SourceServer()
+    assert not server.finds_slow(0.003, 1, 0.0)
+    assert [server.finds_slow(0.4, crowd, 1.0) for crowd in (100, 2)] == [False, True]
+    assert server.finds_slow(2.0, 100, 1.0)
+
+
+def test_a_crowd_is_slow_if_its_server_has_made_no_quick_call_of_late():
+    server = SourceServer()
+    assert server.finds_slow(0.1, 200, 0.0)
+    assert not server.finds_slow(0.003, 200, 1.0)
+    assert [server.finds_slow(0.1, 200, now) for now in (2.0, 62.0)] == [False, True]

@@ -2,8 +2,7 @@ import contextlib
 import threading
 
 from pyalarm.demo.sandbox import wait_for
-from pyalarm.inputs.source import Sources
-from pyalarm.workers import Workers
+from pyalarm.workers import Job, JobQueue, Workers
 
 
 def threads():
@@ -31,12 +30,26 @@ def test_a_job_that_raises_stops_no_other(caplog):
     wait_for(lambda: "ZeroDivisionError" in caplog.text and not threads())
 
 
-def test_sources_that_slow_each_other_down_queue_again_and_a_slow_one_does_not():
-    with contextlib.closing(Sources()) as sources:
-        crowded, alone = sources["a/b/crowded"], sources["a/b/alone"]
-        seen = []
-        for now in (10.0, 11.0, 13.0):
-            crowded._judge_speed(0.4, 200, now)
-            alone._judge_speed(0.4, 1, now)
-            seen.append((crowded._is_slow, alone._is_slow))
-    assert seen == [(False, True), (True, True), (False, True)]
+def queue_of(servers):
+    queue = JobQueue()
+    for server in servers:
+        queue.add(Job(print, server, 0.0))
+    return queue
+
+
+def test_servers_take_turns_and_a_second_thread_goes_to_another_server():
+    queue = queue_of("aaabbc")
+    stuck, order = queue.take(), []
+    while queue:
+        job = queue.take()
+        queue.end(job, 0.0)
+        order.append(job.server)
+    assert (stuck.server, "".join(order)) == ("a", "bcbaa")
+
+
+def test_a_job_is_stuck_only_if_its_server_ends_no_other():
+    queue = queue_of("aab")
+    waiting, frozen, quick = queue.take(), queue.take(), queue.take()
+    queue.end(quick, 0.09)
+    assert [queue.is_stuck(job, 0.0, 0.1) for job in (waiting, frozen)] == [False, True]
+    assert queue.is_stuck(waiting, 0.0, 0.2)
