@@ -78,11 +78,12 @@ class Publisher:
         while (pushes.values or pushes.events) and time.monotonic() < deadline:
             if pushes.values:
                 name, (active, quality) = pushes.values[0]
-                if name.lower() in self._attributes.present:
+                if name.lower() in self._attributes.present and self._has_subscriber(name):
                     self._push(name, active, time.time(), tango.AttrQuality(int(quality)))
                 pushes.values.popleft()
             if pushes.events:
-                self._push("AlarmEvent", json.dumps(pushes.events[0]))
+                if self._has_subscriber("AlarmEvent"):
+                    self._push("AlarmEvent", json.dumps(pushes.events[0]))
                 pushes.events.popleft()
         self._push_state()
         self._push_health()

@@ -111,6 +111,9 @@ def start(also_to: Callable[[Line], None]) -> None:
     logging.getLogger().addHandler(_Handler(put))
     logging.getLogger("pyalarm").setLevel(logging.DEBUG)
     logging.captureWarnings(True)
+    # Each transition is a DEBUG record, and no line shows its caller or its thread.
+    logging._srcfile = None
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
 
 
 def flush(seconds: float = 2.0) -> None:

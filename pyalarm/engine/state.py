@@ -100,18 +100,24 @@ _FIELDS = tuple(f.name for f in fields(AlarmState))
 _PAST = ("true_since", "false_since", "returned_at", "announced_at", "reminded_at", "acked_since")
 _STEADY = (*_PAST, "enable_at")
 fingerprint = attrgetter(*_FIELDS)
+_DEFAULTS = dict(zip(_FIELDS, fingerprint(AlarmState()), strict=True))
+# A state without one of the last four is from an older server, which did not store them.
+_ALWAYS_STORED = ("phase", "heard", "acked_since", "unknown", "live_level")
+_LEFT_OUT = tuple(object() if name in _ALWAYS_STORED else v for name, v in _DEFAULTS.items())
 
 
 def dump_state(state: AlarmState, now: Instant) -> dict[str, Any]:
-    """As JSON data. A steady clock ends with its process, so timers become wall times."""
-    data = _shift(dict(zip(_FIELDS, fingerprint(state), strict=True)), now.wall - now.steady)
-    return data | {"saved_at": now.wall}
+    """As JSON data, less defaults. A steady clock ends with its process, so timers are dated."""
+    triples = zip(_FIELDS, fingerprint(state), _LEFT_OUT, strict=True)
+    data = {name: value for name, value, left_out in triples if value is not left_out}
+    data["saved_at"] = now.wall
+    return _shift(data, now.wall - now.steady)
 
 
 def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
     """Raises ValueError for data that is not a stored state."""
     try:
-        defaults = dump_state(AlarmState(), now)
+        defaults = dict(_DEFAULTS)
         # What older servers did not store.
         defaults["heard"] = None
         defaults["acked_since"] = stored.get("acknowledged_at")
@@ -158,7 +164,8 @@ def set_back_by(stored: Mapping[str, Any], now: Instant) -> float:
 
 def _shift(data: dict[str, Any], seconds: float) -> dict[str, Any]:
     for name in _STEADY:
-        if data[name] is not None:
+        if data.get(name) is not None:
             data[name] += seconds
-    data["memory"] = {k: tuple(t + seconds for t in times) for k, times in data["memory"].items()}
+    if "memory" in data:
+        data["memory"] = {k: tuple(t + seconds for t in ts) for k, ts in data["memory"].items()}
     return data

@@ -48,6 +48,8 @@ def _holds(
 ) -> bool:
     scope.doubts, scope.only = None, only
     try:
+        if not late:
+            return bool(branch.code(scope))
         with as_late(late):
             return bool(branch.code(scope))
     except (Exception, LateError):

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
@@ -32,8 +33,13 @@ class Formula:
     def needs_only_values(self) -> bool:
         """Whether it ignores the qualities and times of its inputs."""
         aspects = {reference.aspect for reference in self.references}
-        is_plain = isinstance(self.root, Plain) and not self.uses_fields
-        return is_plain and aspects <= {"value", "delta", "exception", "answers"}
+        is_timed = any(isinstance(block, Limits) and block.has_rate for block in self._blocks)
+        is_bare = aspects <= {"value", "delta", "exception", "answers"}
+        return is_bare and not (is_timed or self.uses_fields)
+
+    @property
+    def _blocks(self) -> Sequence[object]:
+        return self.root.members if isinstance(self.root, Worst) else [self.root]
 
     @property
     def looks_back(self) -> bool:
@@ -42,7 +48,7 @@ class Formula:
 
     def check_priorities(self, severity: Priority) -> None:
         """Priorities of limits default to the alarm's, so only the alarm can check them."""
-        for block in self.root.members if isinstance(self.root, Worst) else [self.root]:
+        for block in self._blocks:
             if isinstance(block, Limits) and (cause := block.check_priorities(severity)):
                 raise FormulaError(cause)
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, cast, get_args
 from pyalarm.formula.arguments import Arguments
 from pyalarm.formula.arithmetic import change
 from pyalarm.formula.arrays import Array
-from pyalarm.formula.assessment import Assessment, Contact, ContactMode
+from pyalarm.formula.assessment import CLEAR, Assessment, Contact, ContactMode
 from pyalarm.formula.budget import ALLOWANCE
 from pyalarm.formula.items import bare
 from pyalarm.formula.late import LateError
@@ -61,11 +61,15 @@ class Limits:
     deadband: Code | None
     target: Code | None
 
+    @property
+    def has_rate(self) -> bool:
+        return any(limit.kind == "roc" for limit in self.limits)
+
     def assess(self, scope: Scope) -> Assessment:
         value = _number(self.subject, scope)
         in_effect = [limit for limit in self.limits if self._in_effect(limit, value, scope)]
         if not in_effect:
-            return Assessment(value=value)
+            return CLEAR
         severity = scope.rules.priority
         winner = max(in_effect, key=lambda limit: limit.rank(severity))
         return Assessment(

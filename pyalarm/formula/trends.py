@@ -52,7 +52,7 @@ def trends(condition: Condition, labels: Sequence[str], origin: float) -> list[d
     return [
         {
             "name": source.label,
-            "points": [[round(t - origin, 3), v if math.isfinite(v) else None] for t, v in run],
+            "points": _points(run, origin),
             "limits": [
                 limit._asdict()
                 for limit in islice(dict.fromkeys(_limits(condition, source)), _MOST_LIMITS)
@@ -61,6 +61,11 @@ def trends(condition: Condition, labels: Sequence[str], origin: float) -> list[d
         }
         for source, run in islice((pair for pair in runs if pair[1]), MOST_INPUTS)
     ]
+
+
+def _points(run: list[tuple[float, float]], origin: float) -> list[list[float | None]]:
+    """To the millisecond; `round(t, 3)` takes five times as long."""
+    return [[round(1000 * (t - origin)) / 1000, v if math.isfinite(v) else None] for t, v in run]
 
 
 def _limits(condition: Condition, source: Input) -> Iterator[_Limit]:

@@ -45,6 +45,8 @@ def as_value(raw: Any, labels: tuple[str, ...] = ()) -> Any:
 
 def to_json(value: Any, depth: int = 0) -> Any:
     """A value of bounded size that strict JSON can carry."""
+    if type(value) is float and value - value == 0:  # by far the commonest
+        return value
     value = bare(value)
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)

@@ -177,11 +177,12 @@ class Journal:
         """Returns a store that can be written, with each device's content loaded."""
         if self._store and self._store.was_replaced:
             self._begin_anew(devices, "its file was removed or replaced, so a new one was begun")
-        lease = self.lease = self._lease_of(self.url)
-        if lease:
-            lease.require()
         if self._store is None:
-            self._store = Store(self.url, lease)
+            self.lease = self._lease_of(self.url)
+        if self.lease:
+            self.lease.require()
+        if self._store is None:
+            self._store = Store(self.url, self.lease)
             self._failure = self._failure or NO_ANSWER
         if self._failure:  # before any waiting entry is made ready, which costs much more
             self._store.prepare()

@@ -1,11 +1,12 @@
 """Each receiver's last word is true."""
 
+import json
 import random
 
 import pytest
 
 from pyalarm.engine.resuming import announce_deleted
-from pyalarm.engine.state import dump_state
+from pyalarm.engine.state import dump_state, load_state
 from support.rig import DEAD, Rig
 
 HOOK = "http://127.0.0.1:9/"
@@ -158,3 +159,11 @@ def test_after_any_timeline_each_receivers_last_word_agrees_with_the_alarm(block
                     is_true = word in ENDS or (word, phase) == ("ACKNOWLEDGED", "RTNACK")
                 assert is_true, (seed, receiver, word, phase, rig.history)
     assert {word for word, _ in checked} >= ENDS | {"REACTIVATED", "ESCALATED"}
+
+
+def test_a_stored_state_leaves_out_defaults_and_is_not_taken_for_an_older_one():
+    rig = Rig(AlarmReceivers="").cycle(v=9)
+    state, now = rig.group.alarms["a"].state, rig.simulation.now
+    stored = json.loads(json.dumps(dump_state(state, now)))
+    assert "disablings" not in stored
+    assert load_state(stored, now) == state

@@ -63,3 +63,16 @@ def test_the_time_of_day():
     moment = time.localtime(START + 1)
     found = result("time.localtime().tm_hour, time.strftime('%a %H:%M')")
     assert found == (moment.tm_hour, time.strftime("%a %H:%M", moment))
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_read_in_full"),
+    [
+        ("WORST(LIMITS(t/m/1/v, hi=5))", False),
+        ("WORST(LIMITS(t/m/1/v, hi=5, roc=1))", True),
+        ("LIMITS(t/m/1/v, hi=t/m/1/v.time)", True),
+        ("LINK(t/m/1/v)", True),
+    ],
+)
+def test_blocks_have_qualities_and_times_read_only_if_they_use_them(formula, is_read_in_full):
+    assert compile_formula(formula).needs_only_values != is_read_in_full
