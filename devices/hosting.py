@@ -12,7 +12,7 @@ from pyalarm.service.loading import load
 from pyalarm.service.runtime import Runtime
 from pyalarm.service.service import Service
 from pyalarm.threads import call_within
-from pyalarm.wire import cause_of, is_unreachable
+from pyalarm.wire import cause_of, is_unreachable, to_wire
 
 _PING_TIME = 2.5
 _NO_DATABASE = "the Tango database does not answer"
@@ -46,8 +46,11 @@ class Host:
 
     def require_database(self) -> None:
         """Tango would take 15 s or more to give up on a frozen one, and keep clients waiting."""
-        if isinstance(call_within(self.runtime.database.ping, _PING_TIME), Exception):
-            tango.Except.throw_exception("PyAlarm_Refused", _NO_DATABASE, "require_database")
+        error = call_within(self.runtime.database.ping, _PING_TIME)
+        if isinstance(error, Exception):
+            is_silent = isinstance(error, TimeoutError) or is_unreachable(error)
+            cause = _NO_DATABASE if is_silent else to_wire(cause_of(error))
+            tango.Except.throw_exception("PyAlarm_Refused", cause, "require_database")
 
     def attach(self, device: Any) -> Service:
         """Start the device's service, or make the running one reload."""

@@ -4,11 +4,14 @@ import signal
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+import tango
 
 from pyalarm import AlarmAPI
 from pyalarm.demo.sandbox import wait_for
+from pyalarm.devices.hosting import Host
 from support.servers import Relay
 from support.site import DEVICE, FAST, Alarms
 
@@ -101,3 +104,13 @@ def test_a_first_host_that_is_silent_is_passed_over_too_and_still_names_the_jour
         assert "A:a@x.org" in alarms.AddReceiver(["A", "a@x.org"])
     journals = (site.folder / "state" / "pyalarm").iterdir()
     assert [folder.name for folder in journals] == [first.replace(":", "_")]
+
+
+def test_a_database_that_refuses_is_not_said_to_be_silent():
+    def refuse():
+        tango.Except.throw_exception("API_ReadOnlyMode", "access is denied", "ping")
+
+    host = Host()
+    host.runtime = SimpleNamespace(database=SimpleNamespace(ping=refuse))
+    with pytest.raises(tango.DevFailed, match="access is denied"):
+        host.require_database()
