@@ -127,7 +127,7 @@ class Judge:
             # Without its journal, a server also announces what is disabled.
             may_be_lost = subject.server in round_.may_have_forgotten and (
                 _turns(story) > 1
-                or bool(now.disabled and now.holds)
+                or any(moment.disabled and moment.holds for moment in story)
                 or subject.is_raised_when_blind
                 or bool(subject.parent_server)
             )

@@ -18,6 +18,7 @@ from support.debian import PostgreSQL
 _RESTART_PAUSE = 1.0
 _STOP_LIMIT = 15.0
 _SUPERSEDED = 3
+_TANGO_FAREWELL = "Tango is not initialised !!!\nExiting\n"
 
 
 def build_libraries(folder: Path) -> str:
@@ -95,7 +96,7 @@ class Unit:
                     self._report(f"has not ended {_STOP_LIMIT:g} s after SIGTERM")
                     self.kill()
             elif self._start_due is None:
-                if status not in self._expected:
+                if status not in self._expected and not self._was_stopped_by_tango(status):
                     self._report(f"has ended with status {status}")
                 self._start_due, self._stop_due = now + _RESTART_PAUSE, None
                 self._on_restart()
@@ -104,6 +105,11 @@ class Unit:
                 self.is_frozen, self._started_at = False, now
                 self.process.start()
                 self._on_restart()
+
+    def _was_stopped_by_tango(self, status):
+        """It takes SIGTERM itself while it connects, before any alarm is watched."""
+        is_asked = self._stop_due is not None
+        return is_asked and status == 255 and self.process.output.endswith(_TANGO_FAREWELL)
 
     def _report(self, what):
         if self._on_mishap:

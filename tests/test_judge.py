@@ -63,3 +63,12 @@ def test_a_health_message_stands_in_for_an_alarm_until_it_ends():
 def test_the_judge_imports_nothing_of_the_product():
     script = "import sys, drill.judge; sys.exit(any(m.startswith('pyalarm') for m in sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("before", "is_excused"), [("disabled=1", True), ("disabled=0", False)])
+def test_a_server_without_its_journal_may_announce_what_was_disabled(before, is_excused):
+    judge, record = Judge({"A": SUBJECT}), round_of("webhook:ALARM holds=0")
+    judge.close(round_of(f"{before} holds=1"))
+    assert [breach.is_excused for breach in judge.unsettled(record)] == [False]
+    record.may_have_forgotten.add("one")
+    assert [breach.is_excused for breach in judge.unsettled(record)] == [is_excused]
