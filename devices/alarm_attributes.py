@@ -90,7 +90,11 @@ class AlarmAttributes:
                 self._polling.resume(key)
 
     def note_subscribers(self) -> None:
-        has_subscriber = self._device.is_there_subscriber
+        """If the device is about to be replaced. An `Init` keeps them."""
+        util, has_subscriber = tango.Util.instance(), self._device.is_there_subscriber
+        is_whole_server = util.is_svr_starting() or util.is_svr_shutting_down()
+        if not (is_whole_server or util.is_device_restarting(self._name)):
+            return
         names = {name for name, _ in self.present.values()} | self._left_over
         _subscribed[self._name] = {n for n in names if any(has_subscriber(n, e) for e in _EVENTS)}
 
@@ -168,7 +172,8 @@ class AlarmAttributes:
         attribute.set_default_properties(defaults)
         attribute.set_change_event(True, False)
         attribute.set_archive_event(True, False)
-        self._device.add_attribute(attribute, self._device.read_alarm)
+        # `add_attribute` would wrap the method anew for each, at a kilobyte that is never freed.
+        self._device._add_attribute(attribute, "read_alarm", "", "")
 
     def _describe(self, name: str, description: str) -> None:
         """A default cannot be changed, and the devices of a server share it."""

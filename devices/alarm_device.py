@@ -123,10 +123,10 @@ class PyAlarm(Device):
         self.set_status(text)
         return text
 
-    def read_alarm(self, attr: Any) -> tuple[bool, float, Any]:
+    def read_alarm(self, attr: Any) -> None:
         with self.service.locked():
             active, quality = self.service.attributes.values[attr.get_name().lower()]
-        return active, time.time(), tango.AttrQuality(int(quality))
+        attr.set_value_date_quality(active, time.time(), tango.AttrQuality(int(quality)))
 
     def read_health(self, attr: Any) -> float:
         return figures_of(self.service)[list(HEALTH_ATTRIBUTES).index(attr.get_name())]
@@ -239,7 +239,7 @@ class PyAlarm(Device):
 
     @_command(str, "tag, @area, or nothing for all", str, "a JSON list of alarms")
     def Describe(self, name: str) -> str:
-        return json.dumps(queries.describe(self.service, name))
+        return queries.describe(self.service, name)
 
     @_command(str, "JSON with any of tag, since, until, limit, before", str, "JSON, newest first")
     def History(self, wanted: str) -> str:

@@ -80,4 +80,4 @@ def listing(names: Sequence[str], most: int) -> str:
 
 def one_line(text: str) -> str:
     """Text that is safe in a header or a row: no line breaks, no control characters."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)

@@ -17,7 +17,7 @@ from pyalarm.formula.slips import Slip, slips
 
 __all__ = ["host_problems", "problems"]
 
-_slips: WeakKeyDictionary[Formula, list[Slip]] = WeakKeyDictionary()  # an Init reuses formulas
+_slips: WeakKeyDictionary[Formula, tuple[Slip, ...]] = WeakKeyDictionary()  # Init reuses formulas
 
 
 def problems(
@@ -55,6 +55,6 @@ def _of_formula(
         yield Problem(name, line, prefix + cause, "add it to Schedules", tag, True, True)
     if formula and not getattr(formula.root, "slip", ""):  # which the loader has reported
         if formula not in _slips:
-            _slips[formula] = slips(formula)
+            _slips[formula] = tuple(slips(formula))
         for cause, fix in _slips[formula]:
             yield Problem(name, line, prefix + cause, fix, tag, is_warning=True)

@@ -56,8 +56,10 @@ def snapshot_of(owner: str, properties: Properties) -> Snapshot:
         if setting.site_wide or owner != SITE_OWNER
     }
     for record in read_records(owner, properties) if "/" in owner else ():
-        fields = {name: _hidden(name, v) for name in FIELD_TABLES if (v := getattr(record, name))}
-        snapshot[f"{owner} {record.tag.lower()}"] = {"tag": record.tag, **fields}
+        fields = snapshot[f"{owner} {record.tag.lower()}"] = {"tag": record.tag}
+        for name in FIELD_TABLES:
+            if value := getattr(record, name):
+                fields[name] = _hidden(name, value)
     return snapshot
 
 

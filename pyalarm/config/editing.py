@@ -37,8 +37,9 @@ def _rows_by_tag(properties: Properties, table: str) -> dict[str, list[Row]]:
 
 
 def _value(table: str, rows: list[Row]) -> str:
-    values = dict.fromkeys(row.value or "" for row in rows)
-    return _JOINERS[table].join(filter(None, values)) if table in _JOINERS else [*values, ""][0]
+    if len(rows) > 1 and table in _JOINERS:
+        return _JOINERS[table].join(dict.fromkeys(row.value for row in rows if row.value))
+    return (rows and rows[0].value) or ""
 
 
 def read_value(properties: Properties, table: str, tag: str) -> str:
@@ -49,11 +50,13 @@ def read_records(device: str, properties: Properties, repeats: bool = False) -> 
     """One for each tag; with `repeats`, one for each line of `AlarmList`."""
     tables = {table: _rows_by_tag(properties, table) for table in FIELD_TABLES.values()}
     listed = tables.pop("AlarmList")
+    columns = (
+        [_value(table, by_tag[key]) if key in by_tag else "" for key in listed]
+        for table, by_tag in tables.items()
+    )
     return [
-        AlarmRecord(
-            row.tag, device, row.value or "", *(_value(t, tables[t].get(key, [])) for t in tables)
-        )
-        for key, rows in listed.items()
+        AlarmRecord(row.tag, device, row.value or "", *others)
+        for (key, rows), *others in zip(listed.items(), *columns, strict=True)
         for row in (rows if repeats else rows[:1])
         if key
     ]

@@ -4,13 +4,17 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
+from typing import TypeVar
 
 from pyalarm.config import parsers
 from pyalarm.config.audiences import Audiences
 from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig
 from pyalarm.config.options import read_options, read_settings
+from pyalarm.config.parsers import Escalation
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, Sources
+from pyalarm.config.receivers import PhoneBook, Receiver
 from pyalarm.config.rota import Rota
 from pyalarm.config.secrets import mask_urls
 from pyalarm.config.settings import (
@@ -35,6 +39,7 @@ _TAG = re.compile(r"\w[\w.\-]{0,254}", re.ASCII)
 _KNOWN_PROPERTIES = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES)}
 _MAX_SUGGESTIONS = 20  # each compares a tag with all others
 _NO_ROW = Row(0, "", "")
+Value = TypeVar("Value")
 
 
 def load_group(
@@ -55,6 +60,20 @@ def _compile(text: str) -> Formula:
     return formula
 
 
+def _kept(old: Value | None, new: Value) -> Value:
+    """The old one if they are equal, so that an `Init` holds no second copy of what stays."""
+    return old if old is not None and old == new else new
+
+
+def _addressed(
+    book: PhoneBook, own: tuple[str, ...], lists: tuple[str, ...], steps: tuple[Escalation, ...]
+) -> tuple[str, tuple[Receiver, ...], bool]:
+    """An alarm's own lists as one, all that its `lists` name, and whether `OnCall` bears on it."""
+    named = (*lists, *(step.receivers for step in steps))
+    is_timed = bool(book.duties) and any(book.expand(items).is_timed for items in named)
+    return ",".join(dict.fromkeys(filter(None, own))), book.receivers(lists), is_timed
+
+
 class _Loader:
     def __init__(
         self,
@@ -70,9 +89,11 @@ class _Loader:
         self._problems: list[Problem] = []
         self._shown: dict[str, str] = {}
         self._settings = Settings(**read_settings(SETTINGS, sources, self._problems, self._shown))
-        self._options = Options(**read_settings(OPTIONS, sources, self._problems, self._shown))
+        options = Options(**read_settings(OPTIONS, sources, self._problems, self._shown))
+        self._options = _kept(previous.options, options)
         self._rota = Rota(self._settings, self._problems)
         self._audiences = Audiences(self._settings, self._rota.book, self._problems)
+        self._addressed = cache(partial(_addressed, self._rota.book))  # few alarms differ in that
         self._list_name = self._properties.table_name("AlarmList")
         self._compiled: dict[str, Formula] = {}
         self._errors: dict[str, list[str]] = defaultdict(list)  # by lower-case tag
@@ -82,7 +103,8 @@ class _Loader:
 
     def load(self) -> GroupConfig:
         self._check_property_names()
-        alarms = {key: self._define(key, row) for key, row in self._listed.items()}
+        known = self._previous.alarms.get
+        alarms = {key: _kept(known(key), self._define(key, r)) for key, r in self._listed.items()}
         gate = None
         if isinstance(self._settings.enabled, str):
             gate = self._compile(self._settings.enabled, "Enabled", _NO_ROW)
@@ -168,12 +190,9 @@ class _Loader:
         receiver_rows = self._tables["AlarmReceivers"].get(key, [])
         for line, _, items in receiver_rows:
             self._audiences.expand(items or "", "AlarmReceivers", line, tag)
-        lists = (
-            *(r.value or "" for r in receiver_rows),
-            *self._audiences.shared(tag, options.area),
-        )
-        book, steps = self._rota.book, (step.receivers for step in options.escalations)
-        is_timed = bool(book.duties) and any(book.expand(i).is_timed for i in (*lists, *steps))
+        own = tuple([each.value or "" for each in receiver_rows])
+        lists = (*own, *self._audiences.shared(tag, options.area))
+        receivers_text, receivers, is_timed = self._addressed(own, lists, options.escalations)
         description = self._only_row("AlarmDescriptions", key).value or ""
         return Definition(
             tag=tag,
@@ -183,8 +202,8 @@ class _Loader:
             description=description.replace("$TAG", tag).replace("$NAME", self._device),
             priority=priority,
             options=options,
-            receivers_text=",".join(dict.fromkeys(r.value for r in receiver_rows if r.value)),
-            receivers=book.receivers(lists),
+            receivers_text=receivers_text,
+            receivers=receivers,
             escalation_receivers=tuple(
                 self._audiences.expand(step.receivers, place, option_row.line, tag)
                 for step in options.escalations
@@ -196,7 +215,9 @@ class _Loader:
         )
 
     def _only_row(self, table: str, key: str) -> Row:
-        first, *others = self._tables[table].get(key, [_NO_ROW])
+        if key not in self._tables[table]:
+            return _NO_ROW
+        first, *others = self._tables[table][key]
         for row in others:
             if row.value != first.value:
                 cause = f"line {first.line} already sets this, and is the one used"

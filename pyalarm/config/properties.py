@@ -12,6 +12,7 @@ class Properties(MutableMapping[str, list[str]]):
 
     def __init__(self, given: Mapping[str, Iterable[str]] | None = None) -> None:
         self._entries: dict[str, tuple[str, list[str]]] = {}
+        self._parsed: dict[str, tuple[list[str], list[Row]]] = {}  # by table, with its lines then
         for name, lines in (given or {}).items():
             self[name] = list(lines)
 
@@ -43,10 +44,12 @@ class Properties(MutableMapping[str, list[str]]):
         is_old = table == "AlarmList" and not self.has_text(table) and self.has_text("AlarmsList")
         return "AlarmsList" if is_old else table
 
-    def rows(self, table: str) -> list["Row"]:
+    def rows(self, table: str) -> Sequence["Row"]:
         name = self.table_name(table)
-        lines = () if self.is_none(name) else self.get(name, ())
-        return parse_rows(lines, keep_comments=table == "AlarmDescriptions")
+        lines = [] if self.is_none(name) else list(self.get(name, ()))
+        if table not in self._parsed or self._parsed[table][0] != lines:
+            self._parsed[table] = lines, parse_rows(lines, table == "AlarmDescriptions")
+        return self._parsed[table][1]
 
 
 @dataclass(frozen=True)

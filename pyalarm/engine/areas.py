@@ -23,7 +23,10 @@ class Status(IntEnum):
 
     @classmethod
     def of(cls, level: Level, acknowledged: bool) -> "Status":
-        return cls(level if acknowledged or not level else level + cls.DISCONN_ACKED)
+        return _STATUSES[level if acknowledged or not level else level + cls.DISCONN_ACKED]
+
+
+_STATUSES = tuple(Status)
 
 
 class Member(NamedTuple):

@@ -1,6 +1,7 @@
 """Connects what formulas name to the group's inputs."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from pyalarm.config.definitions import Directory, GroupConfig
@@ -23,10 +24,11 @@ class Found(NamedTuple):
 
 
 Matches = Mapping[str, Found]  # by pattern
+_shared_rules = lru_cache(maxsize=256)(Rules)
 
 
 def rules_for(options: Options, priority: Priority, period: float) -> Rules:
-    return Rules(
+    return _shared_rules(
         priority=priority,
         depth=options.threshold + 1,
         period=period,

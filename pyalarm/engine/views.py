@@ -112,7 +112,8 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
     definition, state, live = alarm.definition, alarm.state, alarm.live
     tripped = state.tripped if state.level else ()
     live_tripped, unknown = alarm.blamed(live)[:_MAX_LISTED], unknown_of(alarm)
-    is_tracked = alarm.state.phase not in SILENCED or definition.options.track_disabled
+    options, is_acked = definition.options, is_acknowledged(alarm)
+    is_tracked = state.phase not in SILENCED or options.track_disabled
     # After a start, the stored level holds until the first readings tell.
     level = live.level if live.level or live.error or state.phase in SILENCED else state.live_level
     return {
@@ -122,14 +123,14 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "formula": definition.text,
         "description": definition.description,
         "priority": priority_of(alarm).name,
-        "area": definition.options.area,
-        "guidance": definition.options.guidance,
-        "latch": definition.options.latch.value,
+        "area": options.area,
+        "guidance": options.guidance,
+        "latch": options.latch,
         "state": alarm.shown_state,
-        "status": status_of(alarm).name,
+        "status": Status.of(state.level, is_acked).name,
         "active": alarm.is_active,
         "pending": alarm.is_pending,
-        "acknowledged": is_acknowledged(alarm),
+        "acknowledged": is_acked,
         "level": level.name if is_tracked else Level.NO_ALARM.name,
         "text": state.text if state.level else ("" if live.level else live.text),
         "live_text": live.text,
@@ -138,8 +139,8 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "last_value": state.last_value,
         "last_time": state.last_time,
         "acknowledged_at": state.acknowledged_at,
-        "acknowledged_by": state.acknowledged_by * is_acknowledged(alarm),
-        "acknowledgement": state.acknowledgement * is_acknowledged(alarm),
+        "acknowledged_by": state.acknowledged_by * is_acked,
+        "acknowledgement": state.acknowledgement * is_acked,
         "disabled_until": state.disabled_until,
         "disablings": [describe_disabling(each) for each in disabling.listed(alarm)]
         if state.disablings

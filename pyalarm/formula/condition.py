@@ -23,6 +23,7 @@ from pyalarm.formula.values import to_json
 _NAMED_CAUSES = 3
 _WANT_OF_A_VALUE = ("unreadable",)
 _NOTHING: frozenset[Input] = frozenset()
+_UNGUARDED = (_NOTHING,) * 3
 _TOO_EARLY = Assessment(unknown=NOT_YET)
 
 
@@ -63,7 +64,8 @@ class Condition:
             self._rethrown = tuple(source for source in self.inputs if source not in handled)
         by_field, by_nan, by_validity = map(among, formula.guards)
         by_exception = tested_for("exception") | by_field or _NOTHING
-        self._guarded = (by_exception, by_nan, by_validity)
+        guarded = (by_exception, by_nan, by_validity)
+        self._guarded = guarded if any(guarded) else _UNGUARDED
 
     def assess(self) -> Assessment:
         scope = self.scope

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 from array import array
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
@@ -74,7 +75,7 @@ class Input:
     def __init__(self, name: str, label: str = "") -> None:
         self.name = name
         self.label = label or name
-        self.source, self.attribute = split_attribute(name)
+        self.source, self.attribute = map(sys.intern, split_attribute(name))
         self.unit = ""
         self.depth = 2
         self.is_looked_back_on = True  # if not, old arrays are not kept, since they can be large
@@ -85,10 +86,9 @@ class Input:
 
     def record(self, reading: Reading, now: float = 0.0) -> None:
         """Take this cycle's reading. A change event sets `latest` alone."""
-        self.latest = reading
-        if type(reading.value) is not float or reading.value != self._trended:
-            self.add_to_trend(reading.value, now)
-        history = self.history
+        self.latest, value, history = reading, reading.value, self.history
+        if type(value) is not float or value != self._trended:
+            self.add_to_trend(value, now)
         # A reading without a value keeps no place, or it would hide the change across it.
         if (
             history

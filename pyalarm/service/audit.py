@@ -36,19 +36,25 @@ class Audit:
     """The first configuration that a journal sees is no change."""
 
     def __init__(self, device: str, sender: Sender) -> None:
-        self.fingerprint = ""  # of what is loaded
         self.spans: list[tuple[int, int]] = []  # the numbers of each load's events, oldest first
         self._device = device
         self._sender = sender
         self._loaded: Mapping[str, Snapshot] = {}
+        self._fingerprint: tuple[object, str] = (self._loaded, "")  # made when it is asked for
         self._signatures: Sequence[Signature] = ()
         self._known: Snapshot | None = None  # what the trail has reached; None before the journal
         self._stored: Snapshot = {}  # what the journal holds
         self._last_signature = self._newest_at_load = 0
 
+    @property
+    def fingerprint(self) -> str:
+        """Of what is loaded."""
+        if self._fingerprint[0] is not (loaded := self._loaded):
+            self._fingerprint = loaded, fingerprint(*loaded.values())
+        return self._fingerprint[1]
+
     def load(self, snapshots: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> None:
         self._loaded, self._signatures = snapshots, signatures
-        self.fingerprint = fingerprint(*snapshots.values())
         # It is signed before it is written, so the newest may not be in what was read.
         self._newest_at_load = max((signature.number for signature in signatures), default=0)
 

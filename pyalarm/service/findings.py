@@ -5,9 +5,10 @@ from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources
 from pyalarm.logs import device_log
+from pyalarm.memory import release_free_memory
 from pyalarm.threads import spawn
 
-_WAIT = 0.1
+_WAIT, _CHECKED_AT_ONCE = 0.1, 5000
 _LOGGED = 100
 
 
@@ -30,6 +31,7 @@ class Findings:
                 self.is_complete = True
                 for problem in self.problems[:_LOGGED]:
                     self._log.warning("%s", problem)
+            release_free_memory()  # this is the last step of a load
 
         self._config, self.problems, self.is_complete = config, config.problems, False
-        spawn("checks", check).join(_WAIT)
+        spawn("checks", check).join(_WAIT if len(config.alarms) <= _CHECKED_AT_ONCE else 0)

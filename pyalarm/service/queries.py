@@ -26,6 +26,7 @@ from pyalarm.text import did_you_mean, shorten
 from pyalarm.times import format_time, parse_coming, parse_time
 
 _PROBE_LIMIT = 2.5  # under a client's 3 s; other commands wait meanwhile
+_DESCRIBED_AT_ONCE = 500
 _MAX_HISTORY = 50_000
 _FILTERS = ("tag", "since", "until", "limit", "before", "configured")
 _HEADINGS = {"DETAILS", *EventKind}
@@ -36,10 +37,17 @@ _STATUS = (
 )
 
 
-def describe(service: Service, name: str) -> list[Json]:
+def describe(service: Service, name: str) -> str:
+    """A JSON list. It is made in parts, so that the cycle need not wait for thousands of alarms."""
     with service.locked() as group:
-        alarms = group.select(name) if name.strip() else group.alarms.values()
-        return [views.describe(alarm, service.device) for alarm in alarms]
+        alarms = group.select(name) if name.strip() else list(group.alarms.values())
+    parts = []
+    for start in range(0, len(alarms), _DESCRIBED_AT_ONCE):
+        with service.locked():
+            some = alarms[start : start + _DESCRIBED_AT_ONCE]
+            described = [views.describe(alarm, service.device) for alarm in some]
+        parts.append(json.dumps(described, check_circular=False)[1:-1])
+    return f"[{', '.join(parts)}]"
 
 
 def trend(service: Service, name: str) -> Json:

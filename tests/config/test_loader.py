@@ -148,3 +148,12 @@ def test_a_decimal_comma_neither_raises_nor_suppresses():
     assert Rig("t/m/1/v > 20,5").states(0, 99) == "ERROR ERROR"
     assert Rig("t/m/1/v > 5 or (t/m/1/v > 20,5)").states(0) == "ERROR"
     assert Rig(options="SuppressWhen=t/m/1/v < 0,5").states(9) == "UNACK"
+
+
+def test_a_reload_sees_lines_edited_in_place_and_shares_the_alarms_that_stay():
+    sources = Sources(Properties({"AlarmList": ["A:a/b/c/d > 1", "B:a/b/c/d > 2"]}))
+    first = load_group("a/b/c", sources)
+    sources.device["AlarmList"][1] = "B:a/b/c/d > 3"
+    second = load_group("a/b/c", sources, previous=first)
+    assert second.alarms["a"] is first.alarms["a"]
+    assert second.alarms["b"].text == "a/b/c/d > 3"
