@@ -24,6 +24,7 @@ _LISTS = {
 }
 PUSHED = ("State", "AlarmEvent", *_LISTS)
 
+_CHANGE, _ARCHIVE = tango.EventType.CHANGE_EVENT, tango.EventType.ARCHIVE_EVENT
 _SLICE = 0.05
 _RETRY_PAUSE = 0.5
 _LIST_REST = 5  # lists rest for this many times as long as they took, which coalesces a flood
@@ -143,8 +144,8 @@ class Publisher:
         self._lists_due = time.monotonic() + min(_LIST_REST * (time.monotonic() - started), 1.0)
 
     def _has_subscriber(self, name: str) -> bool:
-        kinds = (tango.EventType.CHANGE_EVENT, tango.EventType.ARCHIVE_EVENT)
-        return any(self._device.is_there_subscriber(name, kind) for kind in kinds)
+        has_one = self._device.is_there_subscriber
+        return bool(has_one(name, _CHANGE) or has_one(name, _ARCHIVE))
 
     def _push(self, name: str, *value: Any) -> None:
         self._device.push_change_event(name, *value)

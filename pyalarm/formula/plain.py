@@ -20,7 +20,7 @@ class Branch:
     slots: tuple[int, ...]
 
 
-@dataclass(frozen=True, slots=True, weakref_slot=True)
+@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Plain:
     KIND: ClassVar[str] = "plain"
 

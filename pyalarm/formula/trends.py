@@ -4,7 +4,7 @@ import ast
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -48,19 +48,15 @@ _bounds: WeakKeyDictionary[Plain, list[_Bound]] = WeakKeyDictionary()
 def trends(condition: Condition, labels: Sequence[str], origin: float) -> list[dict[str, Any]]:
     """As JSON, for the first of those inputs that hold numbers. Times count from `origin`."""
     by_label = {source.label: source for source in condition.inputs}
-    runs = ((source, source.trend) for source in filter(None, map(by_label.get, labels)))
-    return [
-        {
-            "name": source.label,
-            "points": _points(run, origin),
-            "limits": [
-                limit._asdict()
-                for limit in islice(dict.fromkeys(_limits(condition, source)), _MOST_LIMITS)
-                if math.isfinite(limit.value)
-            ],
-        }
-        for source, run in islice((pair for pair in runs if pair[1]), MOST_INPUTS)
-    ]
+    found: list[dict[str, Any]] = []
+    for source in filter(None, map(by_label.get, labels)):
+        if run := source.trend:
+            limits = list(dict.fromkeys(_limits(condition, source)))[:_MOST_LIMITS]
+            shown = [limit._asdict() for limit in limits if math.isfinite(limit.value)]
+            found.append({"name": source.label, "points": _points(run, origin), "limits": shown})
+            if len(found) == MOST_INPUTS:
+                break
+    return found
 
 
 def _points(run: list[tuple[float, float]], origin: float) -> list[list[float | None]]:

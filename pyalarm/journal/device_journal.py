@@ -87,7 +87,7 @@ class DeviceJournal:
                 # Until the journal tells its last number, use ones that no earlier run has reached.
                 self._seq = time.time_ns() // 1000 if self._seq is None else self._seq + 1
                 event["seq"] = entry.notes["seq"] = self._seq
-                entry.add(Entry(events=self._chatter.rows(event, time.monotonic())))
+                entry.add_events(self._chatter.rows(event, time.monotonic()))
                 if event["cleared"]:
                     self._cleared.appendleft(event)
             complete()

@@ -1,5 +1,6 @@
 """What goes into the journal and what comes out, as plain JSON data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +23,10 @@ class Entry:
         self.states |= later.states
         self.outbox |= later.outbox
         self.notes |= later.notes
-        for seq, event in later.events.items():
+        self.add_events(later.events)
+
+    def add_events(self, events: Mapping[int, Json | None]) -> None:
+        for seq, event in events.items():
             # Chatter replaces an event that may still be waiting here, and must not pile up.
             if event or not self.events.pop(seq, None):
                 self.events[seq] = event

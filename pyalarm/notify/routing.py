@@ -70,7 +70,8 @@ def _compose(
         data = {"guidance": words.guidance}
         if channel is Channel.MAIL:
             message.subject, data = words.mail_subject, data | _thread(event, receiver)
-        yield replace(message, body=words.report, summary=words.summary, data=data)
+        message.body, message.summary, message.data = words.report, words.summary, data
+        yield message
 
 
 def _thread(event: Event, receiver: Receiver) -> dict[str, Any]:

@@ -97,6 +97,9 @@ class Wording:
     def report(self) -> str:
         event, alarm, config = self._event, self._event.definition, self._config
         is_removed = event.kind is EventKind.REMOVED
+        since = when = format_zoned(event.time, zone=self._zone)
+        if event.since != event.time:
+            since = format_zoned(event.since, zone=self._zone) if event.since else ""
         facts = {
             "Test": TEST_NOTE if self.heading == TEST else "",
             "Escalated": "nobody has acknowledged it" if event.kind is EventKind.ESCALATED else "",
@@ -109,7 +112,7 @@ class Wording:
             "Guidance": alarm.options.guidance,
             "Console": "" if is_removed else self._link,
             "State": "" if is_removed else event.state + _STATES.get(event.state, ""),
-            "Active since": format_zoned(event.since, zone=self._zone) if event.since else "",
+            "Active since": since,
             "By": event.operator.user,
             "Comment": event.operator.comment,
             "Area": alarm.options.area,
@@ -117,7 +120,6 @@ class Wording:
             "More": config.settings.wiki_link.replace("{%ALARM%}", alarm.tag),
             "Formula": shorten(alarm.text, _MAX_FORMULA),
         }
-        when = format_zoned(event.time, zone=self._zone)
         lines = [f"TAG: {one_line(alarm.tag)}", f"{self.heading} at {when}", ""]
         lines += [f"{name}: {_indented(text)}" for name, text in facts.items() if text]
         if names := event.tripped or tuple(event.values):
@@ -179,7 +181,7 @@ def _brief(value: object) -> str:
 
 def _indented(text: str) -> str:
     """No line of someone's text can pass for a line of the report."""
-    return "\n        ".join(map(one_line, text.splitlines()))
+    return text if text.isprintable() else "\n        ".join(map(one_line, text.splitlines()))
 
 
 def file_name(text: str) -> str:

@@ -60,6 +60,7 @@ class Attributes:
         self.values: dict[str, AlarmValue] = {}  # by lower-case attribute name
         self._group = group
         self._rows: dict[str, str] = {}
+        self._active_rows: dict[str, str] = {}
         self._summary: list[str] | None = None
 
     def update(self, keys: Iterable[str]) -> list[tuple[str, AlarmValue]]:
@@ -68,6 +69,7 @@ class Attributes:
         self.changes += 1
         for key in keys:
             self._rows.pop(key, None)
+            self._active_rows.pop(key, None)
             self._summary = None
             alarm = self._group.alarms.get(key)
             (self.active.add if alarm and alarm.is_active else self.active.discard)(key)
@@ -104,10 +106,11 @@ class Attributes:
         return self._summary
 
     def active_rows(self) -> list[str]:
-        return [
-            _dated_row(alarm.definition.tag, alarm.state.since, alarm.definition.text)
-            for alarm in self.active_alarms()
-        ]
+        rows = self._active_rows
+        for key in self.active - rows.keys():
+            alarm = self._group.alarms[key]
+            rows[key] = _dated_row(alarm.definition.tag, alarm.state.since, alarm.definition.text)
+        return [rows[key] for key in sorted(rows)]
 
     def past_rows(self, cleared: Iterable[Json]) -> list[str]:
         definitions = self._group.config.alarms
