@@ -18,9 +18,9 @@ from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader, Hosted
-from pyalarm.inputs.source_server import SourceServer
+from pyalarm.inputs.source_server import SourceServer, Turn
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
-from pyalarm.workers import Workers
+from pyalarm.workers import SLOW_JOB, Workers
 
 FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
@@ -53,6 +53,7 @@ class Answer:
 @dataclass(slots=True)
 class _Call:
     server: SourceServer
+    turn: Turn
     names: Sequence[str]  # none, while connecting
     started_at: float
     is_detailed: bool = False
@@ -133,6 +134,7 @@ class Source:
         self._call: _Call | None = None
         self._timeout = 0.0
         self._is_busy = self._is_slow = False
+        self._was_quick = True
 
     def ask(self, request: Request) -> None:
         self._waiting[request] = request.names
@@ -197,13 +199,14 @@ class Source:
             started_at = time.monotonic()
             call = call or self._next_call(started_at)
         while call:
-            crowd = call.server.under_way
             outcome = self._make(call)
             with lock:
                 now = time.monotonic()
                 self._watch_server(call, now)
-                self._is_slow = call.server.finds_slow(now - started_at, crowd, now)
-                call.server.end_turn(not isinstance(outcome, Exception), now)
+                took, server = now - call.started_at, call.server
+                server.end_turn(call.turn, took, not isinstance(outcome, Exception), now)
+                self._is_slow = server.finds_slow(call.turn, now - started_at, now)
+                self._was_quick = took <= SLOW_JOB if call.names else self._was_quick
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
                 while sources.wakes and not sources.readers.has_queue:
@@ -230,17 +233,18 @@ class Source:
                 self._batching.fail_after = max(timeout, FAIL_AFTER)
             server = self._sources.servers[self._server]
             if self._server is None:
-                self._call = _Call(server, (), now)
+                self._call = _Call(server, Turn(may_wait=False), (), now)
             elif names := self._batching.next_call(wanted, now):
                 for_all = min(FAIL_AFTER * len(names), _LONGEST_TIMEOUT)
                 longest = max(timeout, for_all, _SHORTEST_TIMEOUT)
-                self._call = _Call(server, names, now, is_detailed, units, longest)
+                turn = Turn(may_wait=not self._was_quick)
+                self._call = _Call(server, turn, names, now, is_detailed, units, longest)
         if self._call is None:
             self._is_busy = False
             self._batching.start_over()
-        elif not self._call.server.take_turn(now):
-            self._call.server.wait_for_turn(partial(self._begin_waiting_call, self._call))
-            self._call = None
+        elif not self._call.server.take_turn(self._call.turn, now):
+            call, self._call = self._call, None
+            call.server.wait_for_turn(call.turn, partial(self._begin_waiting_call, call))
         return self._call
 
     def _make(self, call: _Call) -> list[Reading] | Exception:
