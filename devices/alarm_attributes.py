@@ -4,6 +4,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import tango
@@ -13,6 +14,7 @@ from pyalarm.config.settings import FIXED_ATTRIBUTES, RESERVED_ATTRIBUTES
 from pyalarm.inputs.database import Database
 from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason, is_unreachable
 
+from .admin import admin_proxy
 from .descriptions import Descriptions
 from .health_attributes import is_present
 from .polling import Polling
@@ -24,6 +26,8 @@ _EVENTS = (
 )
 _RESTART_TIME = 2.0  # ample for Tango to hand subscribers to a device that it has built
 _subscribed: dict[str, set[str]] = {}  # by device, for the object that a restart puts in its place
+# In the list that devices share, two spellings of one name can hang a device that is restarted.
+_spellings: dict[str, str] = {}
 
 
 class AlarmAttributes:
@@ -44,6 +48,8 @@ class AlarmAttributes:
         self._to_poll: list[str] = []
         self._to_unpoll: list[str] = []
         self._unpolled: set[str] = set()
+        self._had_subscribers: set[str] = set()  # when they were removed
+        self._to_resubscribe: list[str] = []
 
     def plan(self, config: GroupConfig) -> bool:
         """Whether there is anything for `catch_up` to do."""
@@ -59,7 +65,7 @@ class AlarmAttributes:
 
     @property
     def has_more_to_do(self) -> bool:
-        return bool(self._left_over or self._to_poll or self._to_unpoll)
+        return bool(self._left_over or self._to_poll or self._to_unpoll or self._to_resubscribe)
 
     def catch_up(self, seconds: float) -> None:
         """Each attribute takes Tango about a millisecond, so thousands are done in slices.
@@ -88,6 +94,19 @@ class AlarmAttributes:
         while self._to_poll:
             if (key := self._to_poll.pop()) in self.present:
                 self._polling.resume(key)
+
+    def resubscribe(self) -> list[str]:
+        """For attributes that are back, which it returns. Call it without the monitor.
+
+        Tango has forgotten their subscribers, who still listen but tell it so only every 200 s.
+        """
+        names = [name for name in self._to_resubscribe if name in self.present]
+        for name, event in product(names, ("idl5_change", "idl5_archive")):
+            with self._tolerating(name):
+                request = [self._name, name, "subscribe", event, "5"]
+                admin_proxy().command_inout("ZmqEventSubscriptionChange", request)
+        self._to_resubscribe.clear()
+        return names
 
     def note_subscribers(self) -> None:
         """If the device is about to be replaced. An `Init` keeps them."""
@@ -137,6 +156,8 @@ class AlarmAttributes:
             self._to_unpoll.append(name)
         else:
             with self._tolerating(name):
+                if any(self._device.is_there_subscriber(name, event) for event in _EVENTS):
+                    self._had_subscribers.add(name.lower())
                 self._device.remove_attribute(name, False, False)  # its properties stay stored
             self._unpolled.discard(name)
         self._to_remove.pop()
@@ -150,6 +171,9 @@ class AlarmAttributes:
                 self.present[key] = entry
                 if key in self._polling.periods and key not in self._needed_at_once:
                     self._to_poll.append(key)
+                if key in self._had_subscribers:
+                    self._had_subscribers.remove(key)
+                    self._to_resubscribe.append(key)
             self._describe(name, description)
             self.present[key] = entry
         self._to_add.pop()
@@ -165,6 +189,7 @@ class AlarmAttributes:
             self._log.warning("the attribute %s: %s", name, cause_of(error))
 
     def _add(self, name: str, description: str) -> None:
+        name = _spellings.setdefault(name.lower(), name)
         attribute = tango.Attr(name, tango.DevBoolean, tango.AttrWriteType.READ)
         defaults = tango.UserDefaultAttrProp()
         defaults.set_label(name)

@@ -91,6 +91,9 @@ class Publisher:
         if pushes.lists_changed and time.monotonic() >= self._lists_due:
             self._push_lists()
         self._attributes.adjust_polling()
+        if returned := self._attributes.resubscribe():
+            with service.locked():
+                pushes.values += [(key, service.attributes.values[key]) for key in returned]
         is_behind = self._attributes.plan(service.group.config)
         self._catch_up(_SLICE)
         if is_behind:

@@ -78,3 +78,24 @@ def test_an_attribute_that_is_added_late_keeps_its_polling_and_its_subscribers(s
         alarms.ResetAlarm(["A18", "its subscriber hears"])
         wait_for(lambda: False in seen, timeout=10)
     wait_for(lambda: not {"A0", "A1"} & set(alarms.get_attribute_list()))
+
+
+def test_subscribers_hear_of_an_alarm_that_is_removed_and_put_back(site):
+    plant, lines = site.plant(), ["A:t/m/1/v > 5", "B:False"]
+    alarms = site.alarms(AlarmList=lines)
+    seen = site.watch(alarms, "A")
+    alarms.edit(AlarmList=lines[1:])
+    wait_for(lambda: "A" not in alarms.get_attribute_list())
+    plant.set(v=9.0)
+    alarms.edit(AlarmList=lines)
+    wait_for(lambda: True in seen, timeout=20)
+
+
+def test_a_restarted_device_answers_though_another_spells_one_of_its_tags_otherwise(site):
+    lists = {"lab/ct/first": ["A:True", "SAME:False"], DEVICE: ["C:True", "same:True"]}
+    site.define("PyAlarm/two", {name: FAST | {"AlarmList": own} for name, own in lists.items()})
+    alarms = Alarms(site, DEVICE, site.serve("PyAlarm/two"))
+    alarms.reaches("same", "UNACK")
+    site.proxy("dserver/PyAlarm/two").DevRestart(DEVICE)
+    alarms.connect()
+    assert [each.value for each in alarms.read_attributes(["same", "C"])] == [True, True]
