@@ -1,6 +1,7 @@
 """The `PyAlarm` command."""
 
 import gc
+import io
 import logging
 import resource
 import signal
@@ -47,6 +48,8 @@ def main() -> None:
     logs.start(also_to=TANGO_LOG.put)
     for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(line_buffering=True)  # for "Ready to accept request" in a log file
     _raise_file_limit()
     # Each cycle replaces every reading. At Python's default that sets off full collections.
     gc.set_threshold(50_000)
