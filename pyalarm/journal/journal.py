@@ -9,15 +9,17 @@ from sqlalchemy import Connection
 
 from pyalarm.journal.connection import JournalError, explain, is_shared
 from pyalarm.journal.device_journal import NO_ANSWER, TIMEOUT, DeviceJournal
-from pyalarm.journal.entries import Stored
+from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.lease import Lease, Tenant
 from pyalarm.journal.store import Result, Store, is_damage
+from pyalarm.logs import device_log
 from pyalarm.tasks import Scheduler
 from pyalarm.threads import call_within, in_parallel
 
 _OPEN_TIMEOUT = 5.0
 _RETRY_PERIOD = 1.0
 _RETRY_REST = 20  # times as long as the failed attempt kept the processor busy
+_LOOK_PERIOD = 2.0
 _PRUNE_PERIOD = 3600.0
 _PRUNE_PAUSE = 0.05
 
@@ -31,6 +33,13 @@ class Journals:
         self._lock = threading.RLock()
         self._journals: dict[str, Journal] = {}
         self._leases: dict[str, Lease] = {}
+        self._task = scheduler.task("journal", self._look_at_files)
+        self._task.wake_at(time.monotonic() + _LOOK_PERIOD)
+
+    def _look_at_files(self) -> float:
+        for journal in list(self._journals.values()):
+            journal.look_at_file()
+        return time.monotonic() + _LOOK_PERIOD
 
     def open(self, url: str, device: str, on_open: Callable[[Stored], None]) -> DeviceJournal:
         """It is loaded in the background."""
@@ -67,8 +76,11 @@ class Journals:
 
     def close(self) -> None:
         """Write what is waiting, if that can be done in a moment."""
-        deadline = time.monotonic() + TIMEOUT
-        for journal in list(self._journals.values()):
+        deadline, journals = time.monotonic() + TIMEOUT, list(self._journals.values())
+        self._task.stop()
+        for journal in journals:
+            journal.retry_now()
+        for journal in journals:
             journal.close(deadline)
 
     def release_leases(self) -> None:
@@ -103,6 +115,12 @@ class Journal:
         self._is_retry_wanted = True
         self.wake()
 
+    def look_at_file(self) -> None:
+        """Damage shows only when it is written, which a quiet device may not do for days."""
+        if (store := self._store) and store.looks_different():
+            for device in self.devices:
+                device.submit(Entry(notes={"opened": time.time()}))
+
     def wait_until_loaded(self, device: DeviceJournal, deadline: float) -> bool:
         with self.changed:
             timeout = deadline - time.monotonic()
@@ -119,9 +137,13 @@ class Journal:
         def is_done() -> bool:
             return all(device.problem or not device.has_waiting for device in self.devices)
 
+        if any(device.problem and device.has_waiting for device in self.devices):
+            self._task.wait(deadline)  # for the last retry
         with self.changed:
             self.changed.wait_for(is_done, deadline - time.monotonic())
             for device in self.devices:
+                if device.has_waiting or not device.is_resumed:
+                    device_log(device.device).error("its latest changes could not be stored")
                 device.problem = "the server is stopping"
             self.devices = []
         self._task.stop()
@@ -177,6 +199,8 @@ class Journal:
         """Returns a store that can be written, with each device's content loaded."""
         if self._store and self._store.was_replaced:
             self._begin_anew(devices, "its file was removed or replaced, so a new one was begun")
+        if self._store and self._store.has_lost_its_log:
+            self._drop_store()
         if self._store is None:
             self.lease = self._lease_of(self.url)
         if self.lease:

@@ -1,5 +1,6 @@
 """A journal's tables, behind a few connections. Every call here may block or raise."""
 
+import contextlib
 import json
 import time
 from collections.abc import Callable, Mapping
@@ -33,19 +34,29 @@ class Store:
         self._writer = self._readers = connect(parsed, name)
         if self._writer.name == "postgresql":  # so that a write never waits for a connection
             self._readers = connect(parsed, name, _READERS)
-        self._inode = self._current_inode()
+        self._inode = _inode(self._path)
+        self._log_path = self._path and Path(f"{self._path}-wal")
+        self._log_inode: int | None = None
+        self._last_seen = _outline(self._path)
 
     def close(self) -> None:
         self._writer.dispose()
         self._readers.dispose()
 
-    def _current_inode(self) -> int | None:
-        return self._path.stat().st_ino if self._path and self._path.exists() else None
-
     @property
     def was_replaced(self) -> bool:
         """SQLite would go on writing to a file that has been deleted or moved."""
-        return self._current_inode() != self._inode
+        return _inode(self._path) != self._inode
+
+    @property
+    def has_lost_its_log(self) -> bool:
+        """Closing saves what was written to it, which a crash would lose."""
+        return self._log_inode is not None and _inode(self._log_path) != self._log_inode
+
+    def looks_different(self) -> bool:
+        """Whether its file has changed since the last look. Most writes change only its log."""
+        before, self._last_seen = self._last_seen, _outline(self._path)
+        return before != self._last_seen or self.has_lost_its_log
 
     def set_aside(self) -> Path | None:
         """Rename a damaged file, with its log, to a name that is free."""
@@ -110,6 +121,7 @@ class Store:
                     is_named = table.c[column] == bindparam("key")
                     statement = delete(table).where(table.c.device == bindparam("owner"), is_named)
                     connection.execute(statement, deleted[table])
+        self._log_inode = self._log_inode or _inode(self._log_path)
 
     def prune(self, device: str, before: float) -> bool:
         """Delete some old history. Returns whether there may be more."""
@@ -119,6 +131,18 @@ class Store:
                     self._lease.fence(connection)
                 history.remove(connection, device, numbers)
         return bool(numbers)
+
+
+def _inode(path: Path | None) -> int | None:
+    return path.stat().st_ino if path and path.exists() else None
+
+
+def _outline(path: Path | None) -> tuple[int, ...] | None:
+    """It is not opened, since closing it again would end SQLite's locks."""
+    with contextlib.suppress(OSError):
+        if path and (status := path.stat()):
+            return status.st_ino, status.st_size, status.st_mtime_ns
+    return None
 
 
 def _row(table: Table, value: Any) -> Json:

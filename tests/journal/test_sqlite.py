@@ -1,3 +1,6 @@
+import contextlib
+import sqlite3
+
 import pytest
 
 from pyalarm.demo.sandbox import wait_for
@@ -20,12 +23,43 @@ def test_the_default_is_one_file_per_database_and_device(monkeypatch):
     assert default_url("db:10000", "A/b_c/d") == "sqlite:////state/pyalarm/db_10000/a+b_c+d.sqlite"
 
 
-def test_a_journal_whose_file_is_deleted_begins_anew_and_says_so(url, tmp_path):
+@pytest.mark.parametrize(("damage", "cause"), [(None, "removed"), (b"garbage ", "corrupt")])
+def test_an_idle_journal_whose_file_is_lost_begins_anew_and_says_so(url, tmp_path, damage, cause):
     reopened = []
     with running(url, on_open=reopened.append) as [journal]:
         assert journal.wait(journal.submit(ENTRY))
         for path in tmp_path.iterdir():
-            path.unlink()
-        journal.submit(Entry(notes={"seq": 4}))
+            if damage:
+                with path.open("r+b") as file:
+                    file.write(damage * (path.stat().st_size // len(damage)))
+            else:
+                path.unlink()
         wait_for(lambda: reopened)
-        assert "removed" in journal.loss
+        assert cause in journal.loss
+
+
+def notes_in(path):
+    with contextlib.closing(sqlite3.connect(path)) as connection:
+        return dict(connection.execute("SELECT name, value FROM pyalarm_notes"))
+
+
+def test_what_is_stored_survives_a_crash_after_the_log_has_been_deleted(url, tmp_path):
+    with running(url) as [journal]:
+        assert journal.wait(journal.submit(Entry(notes={"before": 1})))
+        for ending in ("wal", "shm"):
+            (tmp_path / f"journal-{ending}").unlink()
+        assert journal.wait(journal.submit(Entry(notes={"after": 2})))
+        for path in list(tmp_path.iterdir()):
+            (tmp_path / path.name.replace("journal", "copy")).write_bytes(path.read_bytes())
+    assert {"before", "after"} <= notes_in(tmp_path / "copy").keys()
+
+
+def test_a_stop_tries_a_failing_journal_once_more(url, tmp_path):
+    with (
+        running(f"{url}?timeout=0.01") as [journal],
+        contextlib.closing(sqlite3.connect(tmp_path / "journal")) as other,
+    ):
+        assert journal.wait(journal.submit(ENTRY))
+        other.execute("BEGIN EXCLUSIVE")
+        assert not journal.wait(journal.submit(Entry(notes={"late": 1})))
+    assert "late" in notes_in(tmp_path / "journal")
