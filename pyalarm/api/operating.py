@@ -48,15 +48,15 @@ def operate(
             except AlarmError as error:
                 errors.append(str(error))
     if not errors:
-        errors = _failing_journals(client, running - {alarm.device for alarm in done})
+        errors = failing_journals(client, running - {alarm.device for alarm in done})
     return done, list(dict.fromkeys(errors))
 
 
-def _failing_journals(client: Client, devices: Iterable[str]) -> list[str]:
-    """An earlier try may be why there is nothing to do, and a restart would then undo it."""
+def failing_journals(client: Client, devices: Iterable[str]) -> list[str]:
+    """A restart would undo an earlier try, and the journal's return may bring disablings back."""
     answers = client.ask_running(lambda device: client.proxy(device).status(), devices)
     return [
-        f"{device}: {line}"
+        f"{device}: {line} The journal may hold other states, so try again once it works."
         for device, status in answers.items()
         if isinstance(status, str)
         for line in status.splitlines()

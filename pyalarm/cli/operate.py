@@ -12,7 +12,7 @@ import typer
 from pyalarm.api.alarm import Alarm
 from pyalarm.api.alarm_api import AlarmAPI, client_of
 from pyalarm.api.client import Json
-from pyalarm.api.operating import Order, disablings, operate, states_of, zone_of
+from pyalarm.api.operating import Order, disablings, failing_journals, operate, states_of, zone_of
 from pyalarm.cli.arguments import AsJson, Comment, Duration, Names, Start, Until, span
 from pyalarm.cli.output import (
     complain,
@@ -168,6 +168,7 @@ def list_disablings(as_json: AsJson = False) -> None:
         )
         print_table(("ID", "STATE", "WHEN", "ALARMS", "USER", "COMMENT"), rows)
     fail_if_unreachable(alarms)
+    fail_if(failing_journals(client_of(api), {alarm["device"] for alarm in alarms}))
 
 
 def cancel(

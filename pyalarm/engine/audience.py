@@ -47,6 +47,12 @@ def heard_by(state: AlarmState) -> dict[Receiver, Word]:
     return {Receiver(Channel(kind), address): Word(word) for (kind, _, address), word in pairs}
 
 
+def remember(state: AlarmState, earlier: Mapping[Receiver, Word]) -> None:
+    state.heard = {_key(receiver): word for receiver, word in earlier.items()} | {
+        **(state.heard or {})
+    }
+
+
 def forget(state: AlarmState, receiver: Receiver) -> None:
     state.heard = {key: w for key, w in (state.heard or {}).items() if key != _key(receiver)}
 

@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from pyalarm.config.definitions import Definition
+from pyalarm.config.receivers import Channel
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.audience import heard_by, remember
 from pyalarm.engine.group import Group
 from pyalarm.engine.state import dump_state, load_state
-from pyalarm.engine.transitions import Phase
+from pyalarm.engine.transitions import EventKind, Phase
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
 
@@ -44,6 +46,7 @@ def resume(
     for key in moved_on & stored.keys() & present.keys():
         with contextlib.suppress(ValueError):
             _restore_disablings(group, key, stored[key], key in overruled)
+            _restore_listeners(group, key, stored[key])
     gone = stored.keys() - group.alarms.keys()
     group.context.changes.touched |= moved_on | gone | arriving.keys()
     states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
@@ -67,6 +70,18 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, An
         announcer.announce_removal(alarm, has_moved=False)
         return dump_state(state, group.world.now)
     return stored
+
+
+def _restore_listeners(group: Group, key: str, stored: Mapping[str, Any]) -> None:
+    """Those who heard of it before the start, as by an escalation, are owed its end too."""
+    alarm, earlier = group.alarms[key], load_state(stored, group.world.now)
+    state = alarm.state
+    others = {r: word for r, word in heard_by(earlier).items() if r.channel is not Channel.ACTION}
+    if others and (alarm.is_active or state.phase is Phase.SHLVD):
+        remember(state, others)
+        state.untold = EventKind.RECOVERED if alarm.is_active else EventKind.DISABLED
+        if not group.context.muted:
+            announcer.catch_up(alarm)
 
 
 def _restore_disablings(

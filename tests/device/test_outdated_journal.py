@@ -99,3 +99,19 @@ def test_commands_without_a_journal_stand_and_never_pass_for_stored(site, watche
             alarms.CancelDisabling(["abc"])
         assert "cannot be written" in alarmctl("enable", "B*", site=site, status=1)
     assert alarms["B"]["state"] == "UNACK"
+
+
+def test_who_heard_before_a_start_without_the_journal_hears_the_end(site, watched, smtp, folder):
+    plant, alarms = watched
+    alarms.SendAlarm(["A", "boss@example.org"])
+    alarms.settle()
+    alarms.process.kill()
+    with out_of_reach(folder, alarms):
+        alarms.crash_and_restart()
+        alarms.reaches("A", "UNACK")
+        assert "cannot be written" in alarmctl("disablings", site=site, status=1)
+    plant.set(v=0.0)
+    alarms.reaches("A", "NORM")
+    alarms.settle()
+    to_boss = [mail.subject for mail in smtp.mails if mail.to == "boss@example.org"]
+    assert to_boss == ["A ALARM", "A RECOVERED"]
