@@ -18,9 +18,10 @@ from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader, Hosted
-from pyalarm.inputs.source_server import SourceServer, Turn
+from pyalarm.inputs.source_server import SourceServer
+from pyalarm.inputs.turns import Pace, Turn
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
-from pyalarm.workers import SLOW_JOB, Workers
+from pyalarm.workers import Workers
 
 FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
@@ -134,7 +135,7 @@ class Source:
         self._call: _Call | None = None
         self._timeout = 0.0
         self._is_busy = self._is_slow = False
-        self._was_quick = True
+        self._pace = Pace()
 
     def ask(self, request: Request) -> None:
         self._waiting[request] = request.names
@@ -152,7 +153,7 @@ class Source:
             if now - since > limit:
                 self._fail([name], cause)
         if call is None:
-            self._sources.servers[self._server].give_turns(now)
+            self._sources.servers[self._server].turns.give(now)
             return
         self._watch_server(call, now)
         # One reader's long EvalTimeout must not hide from the others that the device is frozen.
@@ -204,9 +205,8 @@ class Source:
                 now = time.monotonic()
                 self._watch_server(call, now)
                 took, server = now - call.started_at, call.server
-                server.end_turn(call.turn, took, not isinstance(outcome, Exception), now)
+                server.turns.end(call.turn, took, _is_lost(outcome) or not call.names, now)
                 self._is_slow = server.finds_slow(call.turn, now - started_at, now)
-                self._was_quick = took <= SLOW_JOB if call.names else self._was_quick
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
                 while sources.wakes and not sources.readers.has_queue:
@@ -233,18 +233,18 @@ class Source:
                 self._batching.fail_after = max(timeout, FAIL_AFTER)
             server = self._sources.servers[self._server]
             if self._server is None:
-                self._call = _Call(server, Turn(may_wait=False), (), now)
+                self._call = _Call(server, Turn(Pace()), (), now)
             elif names := self._batching.next_call(wanted, now):
                 for_all = min(FAIL_AFTER * len(names), _LONGEST_TIMEOUT)
                 longest = max(timeout, for_all, _SHORTEST_TIMEOUT)
-                turn = Turn(may_wait=not self._was_quick)
+                turn = Turn(self._pace)
                 self._call = _Call(server, turn, names, now, is_detailed, units, longest)
         if self._call is None:
             self._is_busy = False
             self._batching.start_over()
-        elif not self._call.server.take_turn(self._call.turn, now):
+        elif not self._call.server.turns.take(self._call.turn, now):
             call, self._call = self._call, None
-            call.server.wait_for_turn(call.turn, partial(self._begin_waiting_call, call))
+            call.server.turns.wait(call.turn, partial(self._begin_waiting_call, call), now)
         return self._call
 
     def _make(self, call: _Call) -> list[Reading] | Exception:
@@ -258,7 +258,7 @@ class Source:
 
     def _settle(self, call: _Call, outcome: list[Reading] | Exception, now: float) -> None:
         names, took, batching = call.names, now - call.started_at, self._batching
-        has_queued = call.server.is_to_blame(took, now)
+        has_queued = call.server.is_to_blame(call.turn, took, now)
         if not isinstance(outcome, Exception):
             if not names:
                 return
@@ -346,6 +346,11 @@ class Source:
 def _is_busy(error: Exception) -> bool:
     """Another call has kept the device's monitor for longer than Tango waits."""
     return len(error.args) <= 2 and has_reason(error, "API_CommandTimedOut")
+
+
+def _is_lost(outcome: object) -> bool:
+    is_of_link = isinstance(outcome, tango.ConnectionFailed | tango.CommunicationFailed)
+    return isinstance(outcome, Exception) and is_of_link and not _is_busy(outcome)
 
 
 def _is_unreachable(error: Exception) -> bool:

@@ -4,10 +4,10 @@ from functools import partial
 
 import pytest
 
-from pyalarm.inputs.source_server import SourceServer, Turn
-from pyalarm.workers import SLOW_JOB
+from pyalarm.inputs.source_server import SourceServer
+from pyalarm.inputs.turns import Pace, Turn, Turns
 
-STEP, FAILS_AFTER = 0.005, 3.0
+STEP, FAILS_AFTER = 0.025, 3.0
 
 
 def in_parallel(calls):
@@ -26,101 +26,123 @@ def frozen(calls):
     return {}
 
 
-class Rig:
-    """`serve` says how much of a step each call under way gets. Calls time out as in Tango."""
+def on_buses(buses):
+    """Each device's bus, or None for one that works apart."""
 
-    def __init__(self, serve, times):
-        self.serve, self.times = serve, times
-        self.server, self.now = SourceServer(), 100.0
-        self.calls, self.took = {}, [0.0] * len(times)
+    def serve(calls):
+        firsts = {buses[n] or n: n for n in reversed(calls)}
+        return dict.fromkeys(firsts.values(), STEP)
+
+    return serve
+
+
+class Rig:
+    """Asks each source once a period, unless its last call is still open.
+
+    `serve` says how much of a step each call gets. After 10 s a call times out.
+    """
+
+    def __init__(self, serve, times, period):
+        self.serve, self.times, self.period = serve, times, period
+        self.turns, self.steps = Turns(), 0
+        self.paces = [Pace() for _ in times]
+        self.calls, self.asked = {}, {}
+
+    @property
+    def now(self):
+        return self.steps * STEP
+
+    def ask(self, number):
+        self.asked[number], turn = self.now, Turn(self.paces[number])
+        if self.turns.take(turn, self.now):
+            self.begin(number, turn)
+        else:
+            self.turns.wait(turn, partial(self.begin, number, turn), self.now)
 
     def begin(self, number, turn):
-        self.calls[number] = [turn, self.now, self.times[number]]
+        self.calls[number] = [turn, self.times[number]]
 
-    def cycle(self):
-        """Returns how many reads failed, and when each was done."""
-        began, done = self.now, {}
-        for number, took in enumerate(self.took):
-            turn = Turn(may_wait=took > SLOW_JOB)
-            if self.server.take_turn(turn, self.now):
-                self.begin(number, turn)
-            else:
-                self.server.wait_for_turn(turn, partial(self.begin, number, turn))
-        while len(done) < len(self.times):
-            self.now += STEP
+    def run(self, seconds):
+        """Returns the sources whose reads failed, and each one's longest wait for an answer."""
+        failed, longest = set(), [0.0] * len(self.times)
+        for _ in range(round(seconds / STEP)):
+            if self.steps % round(self.period / STEP) == 0:
+                for number in sorted(set(range(len(self.times))) - self.asked.keys()):
+                    self.ask(number)
+            self.steps += 1
             for number, share in self.serve(self.calls).items():
-                self.calls[number][2] -= share
-            for number, (turn, started, left) in list(self.calls.items()):
-                if left <= 0 or self.now - started > 3.2:
+                self.calls[number][1] -= share
+            for number, (turn, left) in list(self.calls.items()):
+                took = self.now - turn.began_at
+                if left <= 1e-9 or took > 10:
                     del self.calls[number]
-                    self.took[number], done[number] = self.now - started, self.now - began
-                    self.server.end_turn(turn, self.took[number], left <= 0, self.now)
-            self.server.give_turns(self.now)
-        self.now += 5
-        return sum(took > FAILS_AFTER for took in self.took), done
-
-    def failures(self, cycles):
-        return [self.cycle()[0] for _ in range(cycles)]
-
-    def durations(self, cycles):
-        return [max(self.cycle()[1].values()) for _ in range(cycles)]
+                    failed |= {number} if took > FAILS_AFTER else set()
+                    longest[number] = max(longest[number], self.now - self.asked.pop(number))
+                    self.turns.end(turn, took, took > 10, self.now)
+            self.turns.give(self.now)
+        return failed, longest
 
 
-@pytest.mark.parametrize("serve", [one_at_a_time, on_one_processor])
-@pytest.mark.parametrize(("count", "each"), [(100, 0.05), (30, 0.15), (200, 0.1), (8, 0.6)])
-def test_devices_that_wait_for_each_other_are_soon_all_read_in_time(serve, count, each):
-    rig = Rig(serve, [each] * count + [0.001] * 5)
-    failures = rig.failures(20)
-    assert failures[0]
-    assert not any(failures[3:])
-    rig.times = [4 * each if each < 0.2 else each / 2] * count + [0.001] * 5
-    assert not any(rig.failures(12)[3:])
+CROWDED = {
+    "one at a time": (one_at_a_time, [0.05] * 100 + [0.01] * 5),
+    "few and slow": (one_at_a_time, [0.9] * 6),
+    "one processor": (on_one_processor, [0.05] * 100),
+    "three buses": (on_buses("a" * 8 + "b" * 8 + "c" * 8), [0.2] * 8 + [0.5] * 8 + [0.9] * 8),
+    "a bus and slow devices": (on_buses(["a"] * 14 + [None] * 4), [0.4] * 14 + [2.0] * 4),
+    "a bus and a hung device": (on_buses([None] + ["a"] * 17), [99] + [0.3] * 17),
+}
 
 
-@pytest.mark.parametrize("times", [[0.3] * 200, [1.2] * 200, [0.3] * 190 + [2.8] * 10])
-def test_slow_devices_that_work_apart_are_all_read_at_once_also_after_a_freeze(times):
-    rig = Rig(frozen, times)
-    rig.cycle()
+@pytest.mark.parametrize("period", [1, 15])
+@pytest.mark.parametrize("case", CROWDED)
+def test_devices_that_wait_for_each_other_are_soon_read_in_time_also_after_a_freeze(case, period):
+    serve, times = CROWDED[case]
+    rig, hung = Rig(serve, times, period), {n for n, each in enumerate(times) if each > 3}
+    assert rig.run(60)[0] > hung
+    for _ in range(2):
+        failed, longest = rig.run(120)
+        assert failed == hung
+        assert 0 < min(longest) <= max(longest) < sum(min(each, 3) for each in times) + 10
+        rig.serve = frozen
+        rig.run(30)
+        rig.serve = serve
+        rig.run(120)
+
+
+@pytest.mark.parametrize("times", [[0.3] * 100, [2.0] * 100, [0.1, 0.3, 1, 2.2] * 25 + [5]])
+def test_slow_devices_that_work_apart_never_wait_also_after_a_freeze(times):
+    rig = Rig(frozen, times, 1)
+    rig.run(6)
     rig.serve = in_parallel
-    assert max(rig.durations(10)) < max(times) + 0.1
+    rig.run(10)
+    assert rig.run(30)[1] == pytest.approx(times, abs=2 * STEP)
 
 
-@pytest.mark.parametrize("times", [[2.0] * 100, [0.3, 0.3, 2.0] * 40, [0.1, 0.3, 1, 2.6] * 30])
-def test_trying_fewer_calls_on_very_slow_devices_is_rare_and_delays_no_quick_one(times):
-    rig = Rig(in_parallel, [*times, 0.001])
-    cycles = [rig.cycle()[1] for _ in range(30)]
-    durations = sorted(max(done.values()) for done in cycles)
-    assert durations[-7] < max(times) + 0.1 < durations[-1] < 5 * max(times)
-    assert max(done[len(times)] for done in cycles) < 0.02
+def test_trying_devices_that_fail_by_themselves_delays_others_briefly_and_no_quick_one():
+    times = [0.01, *[0.3, 0.3, 4] * 30]
+    rig = Rig(in_parallel, times, 1)
+    _, longest = rig.run(120)
+    assert longest[0] < 0.05 < longest[1] < 12
+    assert rig.run(30)[1] == pytest.approx(times, abs=2 * STEP)
 
 
-def test_no_call_is_kept_from_a_server_that_falls_silent_and_the_limit_goes_with_its_cause():
-    rig = Rig(one_at_a_time, [0.1] * 100)
-    rig.failures(5)
-    rig.serve = frozen
-    assert rig.durations(1)[0] < 6
+def test_the_limit_goes_with_its_cause():
+    rig = Rig(one_at_a_time, [0.3] * 30, 1)
+    rig.run(60)
     rig.serve = in_parallel
-    assert rig.durations(4)[-1] < 0.2
-
-
-def test_a_long_freeze_does_not_make_devices_that_wait_for_each_other_pass_for_slow():
-    rig = Rig(one_at_a_time, [0.6] * 10)
-    rig.failures(5)
-    rig.serve = frozen
-    rig.failures(2)
-    rig.serve = one_at_a_time
-    assert not any(rig.failures(10)[4:])
+    rig.run(60)
+    assert max(rig.run(10)[1]) < 0.35
 
 
 def test_sources_that_only_wait_for_each_other_are_not_slow_and_a_slow_one_is():
     server = SourceServer()
-    assert not server.finds_slow(Turn(False, 1), 0.003, 0.0)
-    assert [server.finds_slow(Turn(False, crowd), 0.4, 1.0) for crowd in (100, 2)] == [False, True]
-    assert server.finds_slow(Turn(False, 100), 2.0, 1.0)
+    assert not server.finds_slow(Turn(Pace(), 1), 0.003, 0.0)
+    assert [server.finds_slow(Turn(Pace(), crowd), 0.4, 1.0) for crowd in (100, 2)] == [False, True]
+    assert server.finds_slow(Turn(Pace(), 100), 2.0, 1.0)
 
 
 def test_a_crowd_is_slow_if_its_server_has_made_no_quick_call_of_late():
-    server, turn = SourceServer(), Turn(True, 200)
+    server, turn = SourceServer(), Turn(Pace(), 200)
     assert server.finds_slow(turn, 0.1, 0.0)
     assert not server.finds_slow(turn, 0.003, 1.0)
     assert [server.finds_slow(turn, 0.1, now) for now in (2.0, 62.0)] == [False, True]
