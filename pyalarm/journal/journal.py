@@ -198,7 +198,9 @@ class Journal:
     def _connect(self, devices: Sequence[DeviceJournal]) -> Store:
         """Returns a store that can be written, with each device's content loaded."""
         if self._store and self._store.was_replaced:
-            self._begin_anew(devices, "its file was removed or replaced, so a new one was begun")
+            self._begin_anew(
+                devices, "its file was removed, replaced or emptied, so a new one was begun"
+            )
         if self._store and self._store.has_lost_its_log:
             self._drop_store()
         if self._store is None:

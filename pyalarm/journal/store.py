@@ -21,7 +21,7 @@ _KEYS = {schema.states: "tag", schema.history: "seq", schema.outbox: "id", schem
 
 def is_damage(error: BaseException) -> bool:
     name = getattr(getattr(error, "orig", error), "sqlite_errorname", "")
-    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_IOERR_SHORT_READ"))
 
 
 class Store:
@@ -37,7 +37,7 @@ class Store:
         self._inode = _inode(self._path)
         self._log_path = self._path and Path(f"{self._path}-wal")
         self._log_inode: int | None = None
-        self._last_seen = _outline(self._path)
+        self._last_seen = _outline(self._path), False
 
     def close(self) -> None:
         self._writer.dispose()
@@ -45,8 +45,9 @@ class Store:
 
     @property
     def was_replaced(self) -> bool:
-        """SQLite would go on writing to a file that has been deleted or moved."""
-        return _inode(self._path) != self._inode
+        """SQLite would go on writing to a file that has been deleted, moved or emptied."""
+        was_written = self._log_inode is not None
+        return _inode(self._path) != self._inode or (was_written and _is_empty(self._path))
 
     @property
     def has_lost_its_log(self) -> bool:
@@ -55,7 +56,7 @@ class Store:
 
     def looks_different(self) -> bool:
         """Whether its file has changed since the last look. Most writes change only its log."""
-        before, self._last_seen = self._last_seen, _outline(self._path)
+        before, self._last_seen = self._last_seen, (_outline(self._path), _is_empty(self._log_path))
         return before != self._last_seen or self.has_lost_its_log
 
     def set_aside(self) -> Path | None:
@@ -135,6 +136,11 @@ class Store:
 
 def _inode(path: Path | None) -> int | None:
     return path.stat().st_ino if path and path.exists() else None
+
+
+def _is_empty(path: Path | None) -> bool:
+    outline = _outline(path)
+    return outline is not None and not outline[1]
 
 
 def _outline(path: Path | None) -> tuple[int, ...] | None:

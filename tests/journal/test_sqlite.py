@@ -38,6 +38,17 @@ def test_an_idle_journal_whose_file_is_lost_begins_anew_and_says_so(url, tmp_pat
         assert cause in journal.loss
 
 
+@pytest.mark.parametrize("names", [["journal"], ["journal-wal"], ["journal", "journal-wal"]])
+def test_an_idle_journal_that_is_emptied_begins_anew_and_says_so(url, tmp_path, names):
+    reopened = []
+    with running(url, on_open=reopened.append) as [journal]:
+        assert journal.wait(journal.submit(ENTRY))
+        for name in names:
+            (tmp_path / name).write_bytes(b"")
+        wait_for(lambda: reopened)
+        assert journal.loss
+
+
 def notes_in(path):
     with contextlib.closing(sqlite3.connect(path)) as connection:
         return dict(connection.execute("SELECT name, value FROM pyalarm_notes"))
