@@ -136,6 +136,7 @@ class Source:
         self._timeout = 0.0
         self._is_busy = self._is_slow = False
         self._pace = Pace()
+        self._waiting_call: _Call | None = None  # for its turn
 
     def ask(self, request: Request) -> None:
         self._waiting[request] = request.names
@@ -153,7 +154,7 @@ class Source:
             if now - since > limit:
                 self._fail([name], cause)
         if call is None:
-            self._sources.servers[self._server].turns.give(now)
+            self._check_waiting_call(now)
             return
         self._watch_server(call, now)
         # One reader's long EvalTimeout must not hide from the others that the device is frozen.
@@ -173,6 +174,12 @@ class Source:
                 self._fail([name for r in overdue for name in self._waiting[r]], NO_ANSWER)
             elif len(call.names) == 1 and took >= limit:
                 self._fail(call.names, NO_ANSWER)
+
+    def _check_waiting_call(self, now: float) -> None:
+        if call := self._waiting_call:
+            if call.server.turns.is_hopeless(call.turn, now):
+                self._fail_all(NO_ANSWER)
+            call.server.turns.give(now)
 
     def _ping(self, call: _Call) -> None:
         try:
@@ -205,7 +212,7 @@ class Source:
                 now = time.monotonic()
                 self._watch_server(call, now)
                 took, server = now - call.started_at, call.server
-                server.turns.end(call.turn, took, _is_lost(outcome) or not call.names, now)
+                server.turns.end(call.turn, took, _is_lost(outcome), now)
                 self._is_slow = server.finds_slow(call.turn, now - started_at, now)
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
@@ -213,7 +220,7 @@ class Source:
                     sources.wakes.pop()()
 
     def _begin_waiting_call(self, call: _Call) -> None:
-        self._call, call.started_at = call, time.monotonic()
+        self._call, self._waiting_call, call.started_at = call, None, time.monotonic()
         self._sources.readers.submit(partial(self._serve, call), is_slow=True)
 
     def _next_call(self, now: float) -> _Call | None:
@@ -243,7 +250,8 @@ class Source:
             self._is_busy = False
             self._batching.start_over()
         elif not self._call.server.turns.take(self._call.turn, now):
-            call, self._call = self._call, None
+            call = self._waiting_call = self._call
+            self._call = None
             call.server.turns.wait(call.turn, partial(self._begin_waiting_call, call), now)
         return self._call
 

@@ -13,6 +13,7 @@ from weakref import WeakSet
 from pyalarm.workers import SLOW_JOB
 
 _BUDGET = 2.0  # for the own times of the calls under way, so that none can wait until it fails
+_PAIR_BUDGET = 2.6  # calls that never overlap could not show that they still wait for each other
 _NEARLY_FAILED = 2.5
 _SLOW_ALONE = 1.5
 _LONG_WAIT, _GAIN = 0.7, 0.5
@@ -20,6 +21,8 @@ _SILENCE = 5.0  # calls that share a processor all end together
 _FIRST_STAY, _LONGEST_STAY = 45.0, 7200.0  # for which a server counts as crowded
 _FIRST_PAUSE, _LONGEST_PAUSE = 10.0, 600.0  # until sources that fail alone are tried again
 _FACTOR = 4
+_PROBES = 6  # that are lost before it is taken that no backlog is to blame
+_LONGEST_SILENCE = 8.0
 
 
 @dataclass(slots=True, eq=False, weakref_slot=True)
@@ -37,6 +40,7 @@ class Turn:
     crowd: int = 0  # the most calls under way, at its beginning or its end
     began_at: float = 0.0
     is_alone: bool = False
+    is_probe: bool = False  # it shows only whether the server's backlog has gone
 
 
 class Turns:
@@ -50,7 +54,10 @@ class Turns:
         self._slow_alone: WeakSet[Pace] = WeakSet()  # which neither wait nor are waited for
         self._crowded_until, self._stay = -math.inf, _FIRST_STAY
         self._next_try, self._pause = -math.inf, _FIRST_PAUSE
-        self._answered_at = -math.inf
+        self._answered_at = (
+            self._reached
+        ) = -math.inf  # the latter: the newest answered call's start
+        self._lost_at, self._lost_probes = -math.inf, 0  # the start of the newest lost call
         self._slow_tries = 0  # in a row; more are then made at once, as for a frozen server
 
     def take(self, turn: Turn, now: float) -> bool:
@@ -62,24 +69,32 @@ class Turns:
         return True
 
     def wait(self, turn: Turn, begin: Callable[[], None], now: float) -> None:
-        """Suspects go first, until one has shown that the server is crowded."""
-        is_first = turn.pace in self._suspects and now >= self._crowded_until
+        """Suspects go first, until one has shown that the server is crowded. Others probe best."""
+        is_first = (turn.pace in self._suspects) != self._has_backlog
+        is_first &= now >= self._crowded_until
         (self._queue.appendleft if is_first else self._queue.append)((turn, begin))
+        turn.began_at = now
+
+    def is_hopeless(self, turn: Turn, now: float) -> bool:
+        """Whether a call that waits should count as failed, since the server answers no other."""
+        return now - max(turn.began_at, self._answered_at) > _LONGEST_SILENCE
 
     def end(self, turn: Turn, took: float, is_lost: bool, now: float) -> None:
-        """`is_lost`: the server has not even refused the call, and may be frozen."""
+        """`is_lost`: the server has not even refused the call, and may yet work on it."""
         turn.crowd = max(turn.crowd, self._under_way)
         self._under_way -= 1
         if turn in self._awaited:
             self._awaited.remove(turn)
-            self._answered_at = self._answered_at if is_lost else now
             self._slow_tries *= took >= _SLOW_ALONE
-        self._learn(turn, took, is_lost, now)
+        if took > SLOW_JOB or turn.pace.last > SLOW_JOB:
+            self._note_outcome(turn, took, is_lost, now)
+        if not turn.is_probe:
+            self._learn(turn, took, now)
         self.give(now)
 
     def give(self, now: float) -> None:
         """Call it often while calls wait."""
-        if self._queue:
+        if self._queue and not self._has_backlog:
             self._pass_overdue_calls(now)
         while self._queue and (not self._is_limited(now) or self._fits(self._queue[0][0].pace)):
             turn, begin = self._queue.popleft()
@@ -93,22 +108,43 @@ class Turns:
         """One suspect is not enough, or every device that hangs would delay its neighbours."""
         return now < self._crowded_until or len(self._suspects) > 1
 
+    @property
+    def _has_backlog(self) -> bool:
+        """Calls that have timed out still keep their server busy, so none would be alone."""
+        return self._lost_at > self._reached and self._lost_probes < _PROBES
+
+    def _note_outcome(self, turn: Turn, took: float, is_lost: bool, now: float) -> None:
+        if turn.pace in self._slow_alone:
+            return
+        if not is_lost:
+            self._answered_at, self._reached = now, max(self._reached, turn.began_at)
+            self._lost_probes = 0
+        elif took > _NEARLY_FAILED:
+            self._lost_at = max(self._lost_at, turn.began_at)
+            self._lost_probes += turn.is_probe
+
     def _share(self, pace: Pace) -> float:
         if pace in self._slow_alone:
             return 0.0
         return _BUDGET if pace in self._suspects else min(pace.own_time, _BUDGET)
 
     def _fits(self, pace: Pace) -> bool:
-        taken = sum(self._share(turn.pace) for turn in self._awaited)
+        taken = [share for turn in self._awaited if (share := self._share(turn.pace))]
+        if self._has_backlog:
+            return not taken
+        shares = [*taken, self._share(pace)]
+        is_pair = len(shares) == 2 and max(shares) < _BUDGET
         budget: float = _BUDGET * _FACTOR ** max(self._slow_tries - 1, 0)
-        return taken + self._share(pace) <= budget
+        return sum(shares) <= max(budget, is_pair * _PAIR_BUDGET)
 
     def _begin(self, turn: Turn, now: float) -> None:
         self._under_way += 1
         turn.crowd, turn.began_at = self._under_way, now
         if turn.pace.last > SLOW_JOB:
             self._awaited.add(turn)
-            turn.is_alone = self._is_limited(now) and self._share(turn.pace) == _BUDGET
+            if self.limits(turn.pace, now):
+                turn.is_probe = self._has_backlog
+                turn.is_alone = self._share(turn.pace) == _BUDGET and not turn.is_probe
 
     def _pass_overdue_calls(self, now: float) -> None:
         awaited = [turn for turn in self._awaited if turn.pace not in self._slow_alone]
@@ -122,20 +158,25 @@ class Turns:
 
     def _is_overdue(self, turn: Turn, now: float) -> bool:
         if turn.is_alone:
-            return now - turn.began_at > _SLOW_ALONE
+            return self._is_slow_alone(now - turn.began_at, now)
         return now - max(turn.began_at, self._answered_at) > _SILENCE
 
-    def _learn(self, turn: Turn, took: float, is_lost: bool, now: float) -> None:
+    def _is_slow_alone(self, took: float, now: float) -> bool:
+        """On a server that is known to be crowded, it is safer for a slow device to wait too."""
+        return took > (_NEARLY_FAILED if now < self._crowded_until else _SLOW_ALONE)
+
+    def _learn(self, turn: Turn, took: float, now: float) -> None:
         pace, is_crowded = turn.pace, now < self._crowded_until
+        is_marked = pace in self._suspects or pace in self._slow_alone
         before, pace.last = pace.last, took
-        is_long = took > _NEARLY_FAILED and turn.crowd > 1 and not is_lost
+        is_long = took > _NEARLY_FAILED and turn.crowd > 1
         pace.long_calls = (pace.long_calls + 1) * is_long
-        if turn.is_alone and took > _SLOW_ALONE:
+        if turn.is_alone and self._is_slow_alone(took, now):
             self._note_slow_alone(pace)
         elif turn.is_alone and before > took + _GAIN:
             self._suspects.discard(pace)
             self._note_crowded(now)
-        elif took <= _SLOW_ALONE and (pace in self._suspects or pace in self._slow_alone):
+        elif turn.is_alone or (took <= _SLOW_ALONE and is_marked):
             self._suspects.discard(pace)
             self._slow_alone.discard(pace)
         elif pace in self._slow_alone:

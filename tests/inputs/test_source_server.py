@@ -19,7 +19,7 @@ def one_at_a_time(calls):
 
 
 def on_one_processor(calls):
-    return {number: STEP / len(calls) for number in calls}
+    return {call: STEP / len(calls) for call in calls}
 
 
 def frozen(calls):
@@ -30,7 +30,7 @@ def on_buses(buses):
     """Each device's bus, or None for one that works apart."""
 
     def serve(calls):
-        firsts = {buses[n] or n: n for n in reversed(calls)}
+        firsts = {buses[call[0]] or call: call for call in reversed(calls)}
         return dict.fromkeys(firsts.values(), STEP)
 
     return serve
@@ -39,7 +39,8 @@ def on_buses(buses):
 class Rig:
     """Asks each source once a period, unless its last call is still open.
 
-    `serve` says how much of a step each call gets. After 10 s a call times out.
+    `serve` says how much of a step each call gets. After 10 s a call times out, but the
+    server still works on it.
     """
 
     def __init__(self, serve, times, period):
@@ -60,7 +61,7 @@ class Rig:
             self.turns.wait(turn, partial(self.begin, number, turn), self.now)
 
     def begin(self, number, turn):
-        self.calls[number] = [turn, self.times[number]]
+        self.calls[number, self.steps] = [turn, self.times[number]]
 
     def run(self, seconds):
         """Returns the sources whose reads failed, and each one's longest wait for an answer."""
@@ -70,12 +71,14 @@ class Rig:
                 for number in sorted(set(range(len(self.times))) - self.asked.keys()):
                     self.ask(number)
             self.steps += 1
-            for number, share in self.serve(self.calls).items():
-                self.calls[number][1] -= share
-            for number, (turn, left) in list(self.calls.items()):
-                took = self.now - turn.began_at
-                if left <= 1e-9 or took > 10:
-                    del self.calls[number]
+            for call, share in self.serve(self.calls).items():
+                self.calls[call][1] -= share
+            for call, (turn, left) in list(self.calls.items()):
+                number, took = call[0], self.now - call[1] * STEP
+                if left <= 1e-9 or (took > 10 and self.serve is frozen):
+                    del self.calls[call]
+                if turn and (left <= 1e-9 or took > 10):
+                    self.calls.get(call, [None])[0] = None
                     failed |= {number} if took > FAILS_AFTER else set()
                     longest[number] = max(longest[number], self.now - self.asked.pop(number))
                     self.turns.end(turn, took, took > 10, self.now)
@@ -86,6 +89,9 @@ class Rig:
 CROWDED = {
     "one at a time": (one_at_a_time, [0.05] * 100 + [0.01] * 5),
     "few and slow": (one_at_a_time, [0.9] * 6),
+    "longer than the time-out": (one_at_a_time, [1.1] * 10),
+    "uneven and slow": (one_at_a_time, [1.8, 0.5, 1.1, 1.7, 0.9] * 2),
+    "far longer": (one_at_a_time, [0.7] * 30),
     "one processor": (on_one_processor, [0.05] * 100),
     "three buses": (on_buses("a" * 8 + "b" * 8 + "c" * 8), [0.2] * 8 + [0.5] * 8 + [0.9] * 8),
     "a bus and slow devices": (on_buses(["a"] * 14 + [None] * 4), [0.4] * 14 + [2.0] * 4),
@@ -98,7 +104,7 @@ CROWDED = {
 def test_devices_that_wait_for_each_other_are_soon_read_in_time_also_after_a_freeze(case, period):
     serve, times = CROWDED[case]
     rig, hung = Rig(serve, times, period), {n for n, each in enumerate(times) if each > 3}
-    assert rig.run(60)[0] > hung
+    assert rig.run(90)[0] > hung
     for _ in range(2):
         failed, longest = rig.run(120)
         assert failed == hung
@@ -124,6 +130,25 @@ def test_trying_devices_that_fail_by_themselves_delays_others_briefly_and_no_qui
     _, longest = rig.run(120)
     assert longest[0] < 0.05 < longest[1] < 12
     assert rig.run(30)[1] == pytest.approx(times, abs=2 * STEP)
+
+
+@pytest.mark.parametrize("period", [1, 15])
+def test_devices_that_hang_delay_their_neighbours_once_and_come_back(period):
+    rig = Rig(in_parallel, [99, 0.3, 0.3] * 10, period)
+    failed, longest = rig.run(120)
+    assert failed == set(range(0, 30, 3))
+    assert max(longest[1::3]) < 12
+    rig.times = [0.3] * 30
+    rig.run(60)
+    assert max(rig.run(30)[1]) < 0.35
+
+
+def test_a_call_that_waits_for_a_silent_server_counts_as_failed():
+    rig = Rig(one_at_a_time, [0.7] * 30, 1)
+    rig.run(120)
+    turn = Turn(rig.paces[0])
+    rig.turns.wait(turn, print, rig.now)
+    assert [rig.turns.is_hopeless(turn, rig.now + after) for after in (7, 9)] == [False, True]
 
 
 def test_the_limit_goes_with_its_cause():
