@@ -287,7 +287,7 @@ class Source:
                 batching.was_too_slow(names)
             self._fail_all(NO_ANSWER if _is_busy(outcome) else cause_of(outcome))
             self._waiting.clear()
-            self._server = None
+            self._server, self._pace = None, self._pace if names else self._pace.anew()
         elif len(names) == 1:
             self._give_up(names, _cause(outcome), took, now)
         else:

@@ -33,6 +33,10 @@ class Pace:
     own_time: float = math.inf  # without a wait for others, as far as that has been seen
     long_calls: int = 0  # in a row
 
+    def anew(self) -> "Pace":
+        """For a source that is away, whose server must not go on waiting to try it alone."""
+        return Pace(self.last, self.own_time)
+
 
 @dataclass(slots=True, eq=False)
 class Turn:
@@ -54,10 +58,9 @@ class Turns:
         self._slow_alone: WeakSet[Pace] = WeakSet()  # which neither wait nor are waited for
         self._crowded_until, self._stay = -math.inf, _FIRST_STAY
         self._next_try, self._pause = -math.inf, _FIRST_PAUSE
-        self._answered_at = (
-            self._reached
-        ) = -math.inf  # the latter: the newest answered call's start
-        self._lost_at, self._lost_probes = -math.inf, 0  # the start of the newest lost call
+        self._answered_at = -math.inf
+        self._newest_answered = self._newest_lost = -math.inf  # when those calls began
+        self._lost_probes = 0
         self._slow_tries = 0  # in a row; more are then made at once, as for a frozen server
 
     def take(self, turn: Turn, now: float) -> bool:
@@ -111,16 +114,16 @@ class Turns:
     @property
     def _has_backlog(self) -> bool:
         """Calls that have timed out still keep their server busy, so none would be alone."""
-        return self._lost_at > self._reached and self._lost_probes < _PROBES
+        return self._newest_lost > self._newest_answered and self._lost_probes < _PROBES
 
     def _note_outcome(self, turn: Turn, took: float, is_lost: bool, now: float) -> None:
         if turn.pace in self._slow_alone:
             return
         if not is_lost:
-            self._answered_at, self._reached = now, max(self._reached, turn.began_at)
-            self._lost_probes = 0
+            self._newest_answered = max(self._newest_answered, turn.began_at)
+            self._answered_at, self._lost_probes = now, 0
         elif took > _NEARLY_FAILED:
-            self._lost_at = max(self._lost_at, turn.began_at)
+            self._newest_lost = max(self._newest_lost, turn.began_at)
             self._lost_probes += turn.is_probe
 
     def _share(self, pace: Pace) -> float:

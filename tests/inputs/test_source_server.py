@@ -151,6 +151,14 @@ def test_a_call_that_waits_for_a_silent_server_counts_as_failed():
     assert [rig.turns.is_hopeless(turn, rig.now + after) for after in (7, 9)] == [False, True]
 
 
+def test_suspects_that_go_away_hold_up_no_other():
+    rig = Rig(in_parallel, [4, 4, 0.3], 15)
+    rig.run(25)
+    assert rig.turns.limits(rig.paces[2], rig.now)
+    rig.paces = [pace.anew() for pace in rig.paces]
+    assert not rig.turns.limits(rig.paces[2], rig.now)
+
+
 def test_the_limit_goes_with_its_cause():
     rig = Rig(one_at_a_time, [0.3] * 30, 1)
     rig.run(60)
