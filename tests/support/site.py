@@ -41,7 +41,7 @@ class Alarms:
 
     def reaches(self, tag, state, field="state"):
         wait_for(lambda: self[tag][field] == state, what=f"{field} {state} of {tag}")
-        return self[tag]
+        return wait_for(lambda: self[tag])
 
     def says(self, text):
         wait_for(lambda: text in self.proxy.Status(), what=f"{text!r} in Status")
