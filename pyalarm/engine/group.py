@@ -306,7 +306,10 @@ class Group:
         wants_timers = self.config.settings.use_events
         for alarm in alarms:
             try:
-                found = given or (alarm.condition.assess() if alarm.condition else alarm.refusal())
+                condition = alarm.condition
+                if alarm.idle and condition and condition.is_plainly_clear() and not given:
+                    continue
+                found = given or (condition.assess() if condition else alarm.refusal())
                 if found is CLEAR and alarm.idle:
                     continue
                 if not given and alarm.has_unread_input:  # as after an edit, or a new match

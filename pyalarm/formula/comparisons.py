@@ -19,7 +19,7 @@ from pyalarm.formula.labels import DeviceState, Named, Quality, aligned, number_
 from pyalarm.formula.pairwise import Pairwise, as_whole, both_ways, facing
 from pyalarm.formula.singles import Single, as_single, fits_single
 
-_TESTS: dict[str, Callable[[Any, Any], Any]] = {
+TESTS: dict[str, Callable[[Any, Any], Any]] = {
     "Eq": operator.eq,
     "NotEq": operator.ne,
     "Lt": operator.lt,
@@ -36,13 +36,13 @@ _COLLECTIONS = (list, tuple, set, dict, GeneratorType)
 
 def compare(budget: Budget, sign: str, left: Any, right: Any) -> Any:
     """`sign` is the name of Python's node, such as `GtE`."""
-    if type(left) in _SIMPLE and type(right) in _SIMPLE and sign in _TESTS:
-        return _TESTS[sign](left, right)
+    if type(left) in _SIMPLE and type(right) in _SIMPLE and sign in TESTS:
+        return TESTS[sign](left, right)
     budget.spend(3)
     left, right = bare(left), bare(right)
     if type(left) is Pairwise or type(right) is Pairwise:
         left, right = facing(left, right), facing(right, left)
-    if sign not in _TESTS:
+    if sign not in TESTS:
         found = _is_in(budget, left, right)
         if sign == "In":
             return found
@@ -60,7 +60,7 @@ def compare(budget: Budget, sign: str, left: Any, right: Any) -> Any:
 
 def compare_each(budget: Budget, sign: str, left: Any, right: Any) -> Any:
     """Inside a reduction, as in `any(a == b)`, two arrays are not compared as wholes."""
-    if sign in _TESTS and (isinstance(left, Array) or isinstance(right, Array)):
+    if sign in TESTS and (isinstance(left, Array) or isinstance(right, Array)):
         return _compare_elements(budget, sign, left, right)
     return compare(budget, sign, left, right)
 
@@ -143,7 +143,7 @@ def _compare_scalars(sign: str, left: Any, right: Any) -> Any:
             left = right
     elif isinstance(left, set) and isinstance(right, set):
         left, right = aligned(set(map(bare, left)), set(map(bare, right)))
-    return _TESTS[sign](left, right)
+    return TESTS[sign](left, right)
 
 
 def _is_near(left: float, right: float) -> bool:
@@ -182,7 +182,7 @@ def _against_array(budget: Budget, sign: str, left: Data, right: Data) -> Data:
         budget.allocate(4 * left.size)
         with numpy.errstate(all="ignore"):
             left, right = (side.astype(numpy.float32, copy=False) for side in (left, right))
-    result: Data = _TESTS[sign](left, right)
+    result: Data = TESTS[sign](left, right)
     return result
 
 
@@ -190,7 +190,7 @@ def _against_float(sign: str, data: Data, number: float) -> Data:
     is_single = data.dtype == numpy.float32 and fits_single(number)
     # As an array of one, so that every version of NumPy respects its type.
     bound = numpy.array([number], numpy.float32 if is_single else numpy.float64)
-    result: Data = _TESTS[sign](data, bound)
+    result: Data = TESTS[sign](data, bound)
     return result
 
 
@@ -200,10 +200,10 @@ def _against_whole(sign: str, data: Data, number: float) -> Data:
         data = data.view(numpy.uint8)
     limits = numpy.iinfo(data.dtype)
     if not limits.min <= number <= limits.max or (number % 1 and sign in _EQUALITY):
-        return numpy.full(data.shape, _TESTS[sign](0, number))
+        return numpy.full(data.shape, TESTS[sign](0, number))
     if number % 1:
         sign = "Gt" if sign in ("Gt", "GtE") else "LtE"
-    result: Data = _TESTS[sign](data, data.dtype.type(math.floor(number)))
+    result: Data = TESTS[sign](data, data.dtype.type(math.floor(number)))
     return result
 
 

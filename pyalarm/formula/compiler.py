@@ -11,8 +11,8 @@ from pyalarm.formula.guards import Guards, guards_of
 from pyalarm.formula.limits import Limits, parse_limits
 from pyalarm.formula.links import Worst, parse_link, parse_worst
 from pyalarm.formula.names import Names, uses_fields
-from pyalarm.formula.plain import Plain, parse_plain
-from pyalarm.formula.references import Reference
+from pyalarm.formula.plain import Plain, Threshold, parse_plain
+from pyalarm.formula.references import Kind, Reference
 from pyalarm.formula.scanner import MAX_LENGTH, Scanner
 from pyalarm.formula.translator import Translator
 from pyalarm.levels import Priority
@@ -33,13 +33,19 @@ class Formula:
     def needs_only_values(self) -> bool:
         """Whether it ignores the qualities and times of its inputs."""
         aspects = {reference.aspect for reference in self.references}
-        is_timed = any(isinstance(block, Limits) and block.has_rate for block in self._blocks)
+        is_timed = any(isinstance(block, Limits) and block.has_rate for block in self.blocks)
         is_bare = aspects <= {"value", "delta", "exception", "answers"}
         return is_bare and not (is_timed or self.uses_fields)
 
     @property
-    def _blocks(self) -> Sequence[object]:
+    def blocks(self) -> Sequence[object]:
         return self.root.members if isinstance(self.root, Worst) else [self.root]
+
+    @property
+    def threshold(self) -> Threshold | None:
+        names = [(kind, aspect) for kind, _, aspect in self.references]
+        is_one_value = names == [(Kind.ATTRIBUTE, "value")]
+        return self.root.threshold if is_one_value and isinstance(self.root, Plain) else None
 
     @property
     def looks_back(self) -> bool:
@@ -48,7 +54,7 @@ class Formula:
 
     def check_priorities(self, severity: Priority) -> None:
         """Priorities of limits default to the alarm's, so only the alarm can check them."""
-        for block in self._blocks:
+        for block in self.blocks:
             if isinstance(block, Limits) and (cause := block.check_priorities(severity)):
                 raise FormulaError(cause)
 

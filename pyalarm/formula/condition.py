@@ -28,7 +28,10 @@ _TOO_EARLY = Assessment(unknown=NOT_YET)
 
 
 class Condition:
-    __slots__ = ("_guarded", "_rethrown", "_root", "formula", "inputs", "problems", "scope")
+    __slots__ = (
+        *("_guarded", "_rethrown", "_root", "_threshold"),
+        *("formula", "inputs", "problems", "scope"),
+    )
 
     def __init__(
         self,
@@ -66,6 +69,16 @@ class Condition:
         by_exception = tested_for("exception") | by_field or _NOTHING
         guarded = (by_exception, by_nan, by_validity)
         self._guarded = guarded if any(guarded) else _UNGUARDED
+        self._threshold = formula.threshold
+
+    def is_plainly_clear(self) -> bool:
+        """A quick test that spares most calls of `assess`. If it is false, nothing is known."""
+        if self._threshold is None:
+            return False
+        (test, number), reading = self._threshold, self.inputs[0].latest
+        value = reading.value
+        is_number = (type(value) is float and value == value) or type(value) is int
+        return is_number and reading.error is None and not test(value, number)
 
     def assess(self) -> Assessment:
         scope = self.scope

@@ -1,10 +1,12 @@
 """A plain formula: an expression that is true or false."""
 
 import ast
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from pyalarm.formula.assessment import CLEAR, Assessment
+from pyalarm.formula.comparisons import TESTS
 from pyalarm.formula.scope import Scope
 from pyalarm.formula.translator import Code, Translator
 from pyalarm.formula.unknown import Unknown
@@ -20,6 +22,13 @@ class Branch:
     slots: tuple[int, ...]
 
 
+class Threshold(NamedTuple):
+    """Of the commonest formula, which only compares one name with a number."""
+
+    test: Callable[[float, float], bool]
+    number: float
+
+
 @dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Plain:
     KIND: ClassVar[str] = "plain"
@@ -27,6 +36,7 @@ class Plain:
     code: Code
     branches: tuple[Branch, ...]
     slip: str = ""  # why its being true says nothing
+    threshold: Threshold | None = None
 
     def assess(self, scope: Scope) -> Assessment:
         if not (result := self.code(scope)):
@@ -53,6 +63,17 @@ def parse_plain(node: ast.expr, translator: Translator) -> Plain:
         code = translator.compile(side)
         branches.append(Branch(code, tuple(seen[before:])))
     if not is_or:
-        return Plain(branches[0].code, tuple(branches))
+        return Plain(branches[0].code, tuple(branches), threshold=_threshold_of(node))
     codes = [branch.code for branch in branches]
     return Plain(lambda scope: scope.either(codes, scope), tuple(branches))
+
+
+def _threshold_of(node: ast.expr) -> Threshold | None:
+    match node:
+        case ast.Compare(ast.Name(), [sign], [other]) if test := TESTS.get(type(sign).__name__):
+            match other:
+                case ast.Constant(int() | float() as number):
+                    return Threshold(test, number)
+                case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)):
+                    return Threshold(test, -number)
+    return None

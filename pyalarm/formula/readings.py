@@ -98,9 +98,9 @@ class Input:
             history.insert(0, reading)
         else:
             history[:1] = [reading]
-        del history[
-            1 if type(reading.value) is Array and not self.is_looked_back_on else self.depth :
-        ]
+        depth = 1 if type(value) is Array and not self.is_looked_back_on else self.depth
+        while len(history) > depth:
+            history.pop()
 
     def add_to_trend(self, value: Any, now: float) -> None:
         """What is no number makes a gap. Times are ours, as a source's clock may be wrong."""

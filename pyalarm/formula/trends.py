@@ -10,7 +10,6 @@ from weakref import WeakKeyDictionary
 
 from pyalarm.formula.condition import Condition
 from pyalarm.formula.limits import Limits
-from pyalarm.formula.links import Worst
 from pyalarm.formula.plain import Plain
 from pyalarm.formula.readings import Input
 from pyalarm.formula.scanner import PLACEHOLDER, Scanner
@@ -60,14 +59,14 @@ def trends(condition: Condition, labels: Sequence[str], origin: float) -> list[d
 
 
 def _points(run: list[tuple[float, float]], origin: float) -> list[list[float | None]]:
-    """To the millisecond; `round(t, 3)` takes five times as long."""
+    """To the millisecond; `round(t, 3)` is slower."""
     return [[round(1000 * (t - origin)) / 1000, v if math.isfinite(v) else None] for t, v in run]
 
 
 def _limits(condition: Condition, source: Input) -> Iterator[_Limit]:
     formula, root, slots = condition.formula, condition.formula.root, condition.scope.slots
     if not isinstance(root, Plain):
-        for block in root.members if isinstance(root, Worst) else [root]:
+        for block in formula.blocks:
             if isinstance(block, Limits) and block.slot is not None and slots[block.slot] is source:
                 yield from (_Limit(*bound) for bound in block.bounds(condition.scope))
         return
