@@ -48,9 +48,8 @@ def heard_by(state: AlarmState) -> dict[Receiver, Word]:
 
 
 def remember(state: AlarmState, earlier: Mapping[Receiver, Word]) -> None:
-    state.heard = {_key(receiver): word for receiver, word in earlier.items()} | {
-        **(state.heard or {})
-    }
+    words = {_key(receiver): word for receiver, word in earlier.items()}
+    state.heard = {**words, **(state.heard or {})}
 
 
 def forget(state: AlarmState, receiver: Receiver) -> None:

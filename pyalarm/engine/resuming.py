@@ -12,7 +12,7 @@ from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.audience import heard_by, remember
 from pyalarm.engine.group import Group
-from pyalarm.engine.state import dump_state, load_state
+from pyalarm.engine.state import AlarmState, dump_state, load_state
 from pyalarm.engine.transitions import EventKind, Phase
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
@@ -45,8 +45,9 @@ def resume(
     moved_on |= overruled
     for key in moved_on & stored.keys() & present.keys():
         with contextlib.suppress(ValueError):
-            _restore_disablings(group, key, stored[key], key in overruled)
-            _restore_listeners(group, key, stored[key])
+            alarm, earlier = group.alarms[key], load_state(stored[key], group.world.now)
+            _restore_disablings(group, alarm, earlier, key in overruled)
+            _restore_listeners(group, alarm, earlier)
     gone = stored.keys() - group.alarms.keys()
     group.context.changes.touched |= moved_on | gone | arriving.keys()
     states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
@@ -72,9 +73,8 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, An
     return stored
 
 
-def _restore_listeners(group: Group, key: str, stored: Mapping[str, Any]) -> None:
+def _restore_listeners(group: Group, alarm: Alarm, earlier: AlarmState) -> None:
     """Those who heard of it before the start, as by an escalation, are owed its end too."""
-    alarm, earlier = group.alarms[key], load_state(stored, group.world.now)
     state = alarm.state
     others = {r: word for r, word in heard_by(earlier).items() if r.channel is not Channel.ACTION}
     if others and (alarm.is_active or state.phase is Phase.SHLVD):
@@ -85,11 +85,10 @@ def _restore_listeners(group: Group, key: str, stored: Mapping[str, Any]) -> Non
 
 
 def _restore_disablings(
-    group: Group, key: str, stored: Mapping[str, Any], is_overruled: bool
+    group: Group, alarm: Alarm, earlier: AlarmState, is_overruled: bool
 ) -> None:
-    alarm, now = group.alarms[key], group.world.now
     is_superseded = is_overruled or alarm.state.phase is Phase.SHLVD
-    for each in load_state(stored, now).disablings:
-        is_over = each.until is not None and each.until <= now.wall
+    for each in earlier.disablings:
+        is_over = each.until is not None and each.until <= group.world.now.wall
         if not is_over and (each.is_planned or not is_superseded):
             group.add_disabling(alarm, each)
