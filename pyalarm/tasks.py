@@ -78,7 +78,7 @@ class Task:
             self._is_woken = True
             if self.busy_since is None and not self._is_stopped:
                 self.busy_since = time.monotonic()
-                self._workers.submit(self._run, is_slow=self._is_slow)
+                (self._workers.start if self._is_slow else self._workers.submit)(self._run)
 
     def wake_at(self, due: float) -> None:
         if due < self.due:

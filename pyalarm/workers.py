@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from pyalarm.threads import spawn
 
 SLOW_JOB = 0.04  # seconds; nothing waits for a job that has run this long
-_CHECK_PERIOD = 0.75 * SLOW_JOB
+CHECK_PERIOD = 0.75 * SLOW_JOB
 _LONG_WAIT = 0.25
+_LONG_JOB = 0.002  # most of it is a wait, in which a second thread can work for another server
 _IDLE_LIFE = 2.0
-_KEPT_IDLE = 2  # one for the jobs and one to supervise, so that a quiet cycle starts no thread
+_KEPT_IDLE = 3  # two for the jobs and one to supervise, so that a quiet cycle starts no thread
 _log = logging.getLogger("pyalarm")
 
 
@@ -45,6 +46,9 @@ class JobQueue:
     @property
     def has_idle_server(self) -> bool:
         return not all(map(self._under_way.get, self._jobs))
+
+    def has_job_of(self, server: str) -> bool:
+        return server in self._jobs or server in self._under_way
 
     def add(self, job: Job) -> None:
         self._jobs.setdefault(job.server, deque()).append(job)
@@ -97,21 +101,25 @@ class Workers:
         self._stuck: set[_Worker] = set()
         self._idle: list[_Worker] = []
         self._taken = 0  # from the queue, since the last check
-        self._is_supervised = self._is_closed = False
+        self._is_supervised = self.is_closed = False
 
-    def submit(self, run: Callable[[], None], server: str = "", is_slow: bool = False) -> None:
-        """`server` names what the job may get stuck on. A slow job gets a thread of its own."""
+    def start(self, run: Callable[[], None]) -> None:
+        """A slow job gets a thread of its own."""
+        with self._lock:
+            if not self.is_closed:
+                self._start(Job(run, "", time.monotonic()))
+
+    def submit(self, run: Callable[[], None], server: str = "", took: float = 0.0) -> None:
+        """`server` names what the job may get stuck on, and `took` is its last time."""
         job = Job(run, server, time.monotonic())
         with self._lock:
-            if self._is_closed:
+            if self.is_closed:
                 return
-            if is_slow:
-                self._start(job)
-                return
+            may_overlap = took > _LONG_JOB and not self._queue.has_job_of(server)
             self._queue.add(job)
-            if not self._moving:
+            if len(self._moving) < 1 + may_overlap:
                 self._moving.add(self._start(self._queue.take()))
-            if self._queue and not self._is_supervised:
+            if not self._is_supervised and self._queue:
                 self._is_supervised = True
                 self._start(Job(self._supervise, "", job.queued_at))
 
@@ -122,7 +130,7 @@ class Workers:
     def close(self) -> None:
         """Jobs that have not started are dropped."""
         with self._lock:
-            self._is_closed = True
+            self.is_closed = True
             self._queue.clear()
             while self._idle:
                 self._idle.pop().has_job.release()
@@ -173,7 +181,7 @@ class Workers:
             worker.job = None
             self._stuck.discard(worker)
             self._moving.discard(worker)
-            if self._is_closed:
+            if self.is_closed:
                 worker.has_job.release()
             else:
                 self._idle.append(worker)
@@ -182,7 +190,7 @@ class Workers:
     def _supervise(self) -> None:
         while True:
             self._taken = 0
-            time.sleep(_CHECK_PERIOD)
+            time.sleep(CHECK_PERIOD)
             with self._lock:
                 if not self._queue:
                     self._is_supervised = False
@@ -197,6 +205,6 @@ class Workers:
         self._moving -= self._stuck
         if not self._moving:
             return max(2 * len(self._stuck) - 1, 1)
-        time_to_go = len(self._queue) * _CHECK_PERIOD / (self._taken + 1)
+        time_to_go = len(self._queue) * CHECK_PERIOD / (self._taken + 1)
         may_gain = self._queue.has_idle_server or now - self._queue.oldest > _LONG_WAIT
         return may_gain and time_to_go > _LONG_WAIT and len(self._moving) < self._most_for_speed

@@ -18,11 +18,13 @@ from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader, Hosted
+from pyalarm.inputs.slow_sources import SlowRead
 from pyalarm.inputs.source_server import SourceServer
 from pyalarm.inputs.turns import Pace, Turn
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
-from pyalarm.workers import Workers
+from pyalarm.workers import SLOW_JOB, Workers
 
+OVERLOADED = "the device's server is overloaded or frozen"
 FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
 _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
@@ -81,7 +83,9 @@ class Sources:
         self.connectors = Workers("connect", most_for_speed=4)
         self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
         self._next_connection = 0.0
-        self.servers: defaultdict[str | None, SourceServer] = defaultdict(SourceServer)
+        self.servers: dict[str | None, SourceServer] = defaultdict(
+            partial(SourceServer, self.readers)
+        )
         self.wakes: list[Callable[[], None]] = []
 
     def __getitem__(self, name: str) -> "Source":
@@ -134,7 +138,8 @@ class Source:
         self._server: str | None = None  # None: not connected
         self._call: _Call | None = None
         self._timeout = 0.0
-        self._is_busy = self._is_slow = False
+        self._is_busy = False
+        self._took = 0.0  # for all calls that it last made in a row
         self._pace = Pace()
         self._waiting_call: _Call | None = None  # for its turn
 
@@ -144,8 +149,18 @@ class Source:
             request.deliver(self._failure(request, failed, is_repeat=True))
         if not self._is_busy:
             self._is_busy = True
-            workers = self._sources.connectors if self._server is None else self._sources.readers
-            workers.submit(self._serve, self._server or self.name, self._is_slow)
+            self._submit()
+
+    def _submit(self) -> None:
+        sources, server = self._sources, self._server
+        if self._took <= SLOW_JOB:
+            workers = sources.connectors if server is None else sources.readers
+            workers.submit(self._serve, server or self.name, self._took)
+        elif server is None:
+            sources.connectors.start(self._serve)
+        else:
+            read = SlowRead(self._serve, self._took, self._pace.own_time)
+            sources.servers[server].slow_sources.submit(read)
 
     def check(self, now: float) -> None:
         """Tango's own timeout can take seconds to fire, and cannot tell busy from frozen."""
@@ -164,7 +179,7 @@ class Source:
         if call.pinged_at is None:
             call.pinged_at = now
             if call.names:
-                self._sources.connectors.submit(partial(self._ping, call), is_slow=True)
+                self._sources.connectors.start(partial(self._ping, call))
         elif now - call.pinged_at >= shortest / 2:
             if took > call.timeout:
                 self._fail_all(NO_ANSWER)
@@ -178,8 +193,8 @@ class Source:
     def _check_waiting_call(self, now: float) -> None:
         if call := self._waiting_call:
             if call.server.turns.is_hopeless(call.turn, now):
-                self._fail_all(NO_ANSWER)
-            call.server.turns.give(now)
+                self._fail_all(OVERLOADED)
+            call.server.turns.check(now)
 
     def _ping(self, call: _Call) -> None:
         try:
@@ -190,7 +205,7 @@ class Source:
 
     def _watch_server(self, call: _Call, now: float) -> None:
         if call.names and call.server.begin_ping(now - call.started_at, now):
-            self._sources.connectors.submit(partial(self._ping_server, call.server), is_slow=True)
+            self._sources.connectors.start(partial(self._ping_server, call.server))
 
     def _ping_server(self, server: SourceServer) -> None:
         with contextlib.suppress(Exception):  # only its time counts
@@ -210,10 +225,7 @@ class Source:
             outcome = self._make(call)
             with lock:
                 now = time.monotonic()
-                self._watch_server(call, now)
-                took, server = now - call.started_at, call.server
-                server.turns.end(call.turn, took, _is_lost(outcome), now)
-                self._is_slow = server.finds_slow(call.turn, now - started_at, now)
+                self._took = now - started_at
                 self._settle(call, outcome, now)
                 call = self._next_call(now)
                 while sources.wakes and not sources.readers.has_queue:
@@ -221,7 +233,7 @@ class Source:
 
     def _begin_waiting_call(self, call: _Call) -> None:
         self._call, self._waiting_call, call.started_at = call, None, time.monotonic()
-        self._sources.readers.submit(partial(self._serve, call), is_slow=True)
+        self._sources.readers.start(partial(self._serve, call))
 
     def _next_call(self, now: float) -> _Call | None:
         waiting, self._call = self._waiting, None
@@ -266,7 +278,11 @@ class Source:
 
     def _settle(self, call: _Call, outcome: list[Reading] | Exception, now: float) -> None:
         names, took, batching = call.names, now - call.started_at, self._batching
-        has_queued = call.server.is_to_blame(call.turn, took, now)
+        is_lost = isinstance(outcome, Exception) and _is_unreachable(outcome)
+        call.server.turns.end(call.turn, took, is_lost, now)
+        if took > SLOW_JOB:
+            self._watch_server(call, now)
+        has_queued = took > SLOW_JOB and call.server.is_to_blame(call.turn, took, now)
         if not isinstance(outcome, Exception):
             if not names:
                 return
@@ -278,7 +294,7 @@ class Source:
             else:
                 batching.answered(names, took)
                 self._deliver(call, outcome)
-        elif not names or _is_unreachable(outcome):
+        elif not names or is_lost:
             if has_queued:
                 batching.rejoin(names)
             elif len(names) == 1 and took >= _SHORTEST_TIMEOUT:
@@ -354,11 +370,6 @@ class Source:
 def _is_busy(error: Exception) -> bool:
     """Another call has kept the device's monitor for longer than Tango waits."""
     return len(error.args) <= 2 and has_reason(error, "API_CommandTimedOut")
-
-
-def _is_lost(outcome: object) -> bool:
-    is_of_link = isinstance(outcome, tango.ConnectionFailed | tango.CommunicationFailed)
-    return isinstance(outcome, Exception) and is_of_link and not _is_busy(outcome)
 
 
 def _is_unreachable(error: Exception) -> bool:

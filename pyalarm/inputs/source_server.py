@@ -1,31 +1,22 @@
-"""The server that a source runs in, and what a long call says of its source. It reads no clock."""
+"""The server that a source runs in, and what a long call says of its source."""
 
 import math
 
+from pyalarm.inputs.slow_sources import SlowSources
 from pyalarm.inputs.turns import Turn, Turns
-from pyalarm.workers import SLOW_JOB
+from pyalarm.workers import Workers
 
 _SHORT_WAIT = 0.1
 _SHARE_WAITED = 1 / 3
 _PING_PERIOD = 1.0
-_QUICKEST_LIFE = 60.0
-_TURN_FACTOR, _LONGEST_TURN = 4, 0.01  # what each call under way may add to the others' time
 
 
 class SourceServer:
-    def __init__(self) -> None:
+    def __init__(self, readers: Workers) -> None:
         self.turns = Turns()
+        self.slow_sources = SlowSources(readers)
         self._pinged_at, self._ping_took = -math.inf, 0.0
         self._is_pinging = False
-        self._quickest, self._quickest_at = math.inf, -math.inf
-
-    def finds_slow(self, turn: Turn, took: float, now: float) -> bool:
-        """Slow sources are all read at once, which alone would keep those of one server slow."""
-        if took <= self._quickest or now - self._quickest_at > _QUICKEST_LIFE:
-            self._quickest, self._quickest_at = took, now
-        if took <= SLOW_JOB or self._quickest > SLOW_JOB:
-            return took > SLOW_JOB
-        return took > SLOW_JOB + turn.crowd * min(_TURN_FACTOR * self._quickest, _LONGEST_TURN)
 
     def begin_ping(self, took: float, now: float) -> bool:
         """Whether a call that has taken this long calls for one. A ping needs no hardware."""

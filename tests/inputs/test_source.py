@@ -4,10 +4,13 @@ import contextlib
 import time
 
 import pytest
+import tango
 
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.formula.readings import Reading
-from pyalarm.inputs.source import Request, Sources
+from pyalarm.inputs import turns
+from pyalarm.inputs.source import OVERLOADED, Request, Sources
+from pyalarm.inputs.turns import Turns
 
 NAMES = ["a", "b", "c", "d"]
 
@@ -59,3 +62,28 @@ def test_calls_are_joined_while_the_server_is_overloaded_and_split_again_afterwa
     wait_for(lambda: cycle() == [NAMES])
     reader.queue_time = 0.0
     wait_for(lambda: ["d"] in cycle())
+
+
+def test_a_source_that_waits_for_its_turn_at_a_silent_server_fails(monkeypatch):
+    monkeypatch.setattr(Turns, "take", lambda *_: False)
+    monkeypatch.setattr(Turns, "check", lambda *_: None)
+    monkeypatch.setattr(turns, "_LONGEST_SILENCE", 0.1)
+    with contextlib.closing(Sources()) as sources:
+        source, answers = sources["a/b/c"], []
+        source.reader = Reader()
+        sources.ask([request := Request(source, NAMES, 0.2, answers.append)])
+        wait_for(lambda: sources.check([request]) or answers)
+    assert [reading.error for reading in answers[0].readings] == [OVERLOADED] * len(NAMES)
+    assert not source.reader.calls
+
+
+def test_a_device_that_is_still_busy_with_an_earlier_call_counts_for_a_backlog(monkeypatch):
+    lost = []
+    monkeypatch.setattr(Turns, "end", lambda _, turn, took, is_lost, now: lost.append(is_lost))
+    with contextlib.closing(Sources()) as sources:
+        source, answers = sources["a/b/c"], []
+        source.reader = Reader()
+        source.reader.read = lambda *_: tango.Except.throw_exception("API_CommandTimedOut", "", "")
+        sources.ask([Request(source, NAMES, 0.2, answers.append)])
+        wait_for(lambda: answers)
+    assert lost == [False, True]  # the connection, and the read

@@ -53,3 +53,14 @@ def test_a_job_is_stuck_only_if_its_server_ends_no_other():
     queue.end(quick, 0.09)
     assert [queue.is_stuck(job, 0.0, 0.1) for job in (waiting, frozen)] == [False, True]
     assert queue.is_stuck(waiting, 0.0, 0.2)
+
+
+def test_long_jobs_of_two_servers_begin_side_by_side_and_short_ones_in_turn(monkeypatch):
+    started = []
+    monkeypatch.setattr("pyalarm.workers.spawn", lambda name, work: started.append(work))
+    for took, threads_with_supervisor in ((0.0002, 2), (0.005, 3)):
+        started.clear()
+        workers = Workers("held")
+        for server in "aabbcc":
+            workers.submit(print, server, took)
+        assert len(started) == threads_with_supervisor

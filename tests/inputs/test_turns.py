@@ -1,10 +1,10 @@
 """How many calls a source's server gets at a time, on a virtual clock."""
 
+import random
 from functools import partial
 
 import pytest
 
-from pyalarm.inputs.source_server import SourceServer
 from pyalarm.inputs.turns import Pace, Turn, Turns
 
 STEP, FAILS_AFTER = 0.025, 3.0
@@ -46,6 +46,7 @@ class Rig:
     def __init__(self, serve, times, period):
         self.serve, self.times, self.period = serve, times, period
         self.turns, self.steps = Turns(), 0
+        self.jitter, self.answers = lambda: 1, 0
         self.paces = [Pace() for _ in times]
         self.calls, self.asked = {}, {}
 
@@ -61,7 +62,7 @@ class Rig:
             self.turns.wait(turn, partial(self.begin, number, turn), self.now)
 
     def begin(self, number, turn):
-        self.calls[number, self.steps] = [turn, self.times[number]]
+        self.calls[number, self.steps] = [turn, self.times[number] * self.jitter()]
 
     def run(self, seconds):
         """Returns the sources whose reads failed, and each one's longest wait for an answer."""
@@ -81,8 +82,9 @@ class Rig:
                     self.calls.get(call, [None])[0] = None
                     failed |= {number} if took > FAILS_AFTER else set()
                     longest[number] = max(longest[number], self.now - self.asked.pop(number))
+                    self.answers += took <= FAILS_AFTER
                     self.turns.end(turn, took, took > 10, self.now)
-            self.turns.give(self.now)
+            self.turns.check(self.now)
         return failed, longest
 
 
@@ -124,6 +126,43 @@ def test_slow_devices_that_work_apart_never_wait_also_after_a_freeze(times):
     assert rig.run(30)[1] == pytest.approx(times, abs=2 * STEP)
 
 
+@pytest.mark.parametrize("period", [1, 15])
+@pytest.mark.parametrize("times", [[1.0] * 70, [0.5] * 135], ids=len)
+def test_a_server_that_needs_over_a_minute_for_a_round_catches_up_for_good(times, period):
+    rig = Rig(one_at_a_time, times, period)
+    rig.run(240)
+    failed, longest = rig.run(300)
+    assert not failed
+    assert 0 < min(longest) <= max(longest) < 2 * sum(times) + 10
+
+
+JITTER = {
+    "just in time": lambda dice: dice.uniform(1.4, 2.6),
+    "often too late": lambda dice: dice.uniform(0.1, 4),
+    "mostly quick": lambda dice: 4 if dice.random() < 0.15 else 0.3,
+    "mostly slow": lambda dice: 4 if dice.random() < 0.3 else 1.2,
+}
+
+
+@pytest.mark.parametrize("devices", [20, 135])
+@pytest.mark.parametrize("case", JITTER)
+def test_devices_that_work_apart_and_vary_are_still_read_often(case, devices):
+    rig = Rig(in_parallel, [1] * devices, 1)
+    rig.jitter = partial(JITTER[case], random.Random(1))
+    _, longest = rig.run(300)
+    assert max(longest) < 40
+    assert rig.answers > 300 * devices / 12
+
+
+def test_waiting_begins_again_when_devices_that_varied_come_to_share_a_bus():
+    rig = Rig(in_parallel, [0.3] * 60, 1)
+    rig.jitter = partial(lambda dice: dice.uniform(0.3, 13), random.Random(1))
+    rig.run(120)
+    rig.serve, rig.jitter = one_at_a_time, lambda: 1
+    rig.run(300)
+    assert not rig.run(60)[0]
+
+
 def test_trying_devices_that_fail_by_themselves_delays_others_briefly_and_no_quick_one():
     times = [0.01, *[0.3, 0.3, 4] * 30]
     rig = Rig(in_parallel, times, 1)
@@ -151,6 +190,13 @@ def test_a_call_that_waits_for_a_silent_server_counts_as_failed():
     assert [rig.turns.is_hopeless(turn, rig.now + after) for after in (7, 9)] == [False, True]
 
 
+def test_so_does_one_that_has_waited_for_long():
+    rig, turn = Rig(in_parallel, [0.7], 1), Turn(Pace())
+    for seconds, has_failed in ((19, False), (2, True)):
+        rig.run(seconds)
+        assert rig.turns.is_hopeless(turn, rig.now) == has_failed
+
+
 def test_suspects_that_go_away_hold_up_no_other():
     rig = Rig(in_parallel, [4, 4, 0.3], 15)
     rig.run(25)
@@ -165,17 +211,3 @@ def test_the_limit_goes_with_its_cause():
     rig.serve = in_parallel
     rig.run(60)
     assert max(rig.run(10)[1]) < 0.35
-
-
-def test_sources_that_only_wait_for_each_other_are_not_slow_and_a_slow_one_is():
-    server = SourceServer()
-    assert not server.finds_slow(Turn(Pace(), 1), 0.003, 0.0)
-    assert [server.finds_slow(Turn(Pace(), crowd), 0.4, 1.0) for crowd in (100, 2)] == [False, True]
-    assert server.finds_slow(Turn(Pace(), 100), 2.0, 1.0)
-
-
-def test_a_crowd_is_slow_if_its_server_has_made_no_quick_call_of_late():
-    server, turn = SourceServer(), Turn(Pace(), 200)
-    assert server.finds_slow(turn, 0.1, 0.0)
-    assert not server.finds_slow(turn, 0.003, 1.0)
-    assert [server.finds_slow(turn, 0.1, now) for now in (2.0, 62.0)] == [False, True]

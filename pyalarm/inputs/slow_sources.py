@@ -1,0 +1,80 @@
+"""Starts the reads of one server's sources that were slow the last time."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from pyalarm.workers import CHECK_PERIOD, SLOW_JOB, Workers
+
+_FIRST, _FACTOR = 4, 4
+_LONGEST_STEP = 1.0
+
+
+class SlowRead(NamedTuple):
+    run: Callable[[], None]
+    took: float  # the last time
+    own_time: float  # its quickest
+
+    @property
+    def patience(self) -> float:
+        """For which the reads ahead of it may show that the server was only overloaded."""
+        step = self.took / _FACTOR
+        return min(step, _LONGEST_STEP) if self.own_time < step else 0.0
+
+
+class SlowSources:
+    """They may have been slow only because all were read at once, which would keep them slow.
+
+    So a few go first, and many more follow only while those turn out no quicker.
+    """
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self._lock = threading.Lock()
+        self._waiting: deque[SlowRead] = deque()
+        self._threads = 0
+        self._gain = 0  # in this step: the reads that were much quicker, less the others
+        self._is_supervised = False
+
+    def submit(self, read: SlowRead) -> None:
+        with self._lock:
+            (self._waiting.append if read.patience else self._waiting.appendleft)(read)
+            self._grow_to(_FIRST)
+            if self._waiting and not self._is_supervised:
+                self._is_supervised = True
+                self._workers.start(self._supervise)
+
+    def _grow_to(self, threads: int) -> None:
+        while self._waiting and self._threads < threads:
+            self._threads += 1
+            self._workers.start(partial(self._work, self._waiting.popleft()))
+
+    def _work(self, read: SlowRead) -> None:
+        try:
+            while True:
+                started_at = time.monotonic()
+                read.run()
+                took = time.monotonic() - started_at
+                with self._lock:
+                    self._gain += 1 if took <= max(read.took / 2, SLOW_JOB) else -1
+                    if not self._waiting or self._workers.is_closed:
+                        return
+                    read = self._waiting.popleft()
+        finally:
+            with self._lock:
+                self._threads -= 1
+
+    def _supervise(self) -> None:
+        self._gain, step_began_at = 0, time.monotonic()
+        while True:
+            time.sleep(CHECK_PERIOD)
+            with self._lock:
+                if not self._waiting or self._workers.is_closed:
+                    self._is_supervised = False
+                    return
+                if (now := time.monotonic()) - step_began_at >= self._waiting[0].patience:
+                    self._grow_to(max(_FACTOR * self._threads * (self._gain <= 0), _FIRST))
+                    self._gain, step_began_at = 0, now
