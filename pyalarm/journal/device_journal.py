@@ -15,6 +15,7 @@ from pyalarm.journal.chatter import Chatter
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
 from pyalarm.logs import device_log
+from pyalarm.patience import Patience
 from pyalarm.threads import spawn
 
 if TYPE_CHECKING:
@@ -101,7 +102,10 @@ class DeviceJournal:
     def wait(self, ticket: int) -> bool:
         """Whether that entry is stored. A journal that is failing is not waited for."""
         with self._changed:
-            if not self._changed.wait_for(lambda: self._written >= ticket or self.problem, TIMEOUT):
+            patience = Patience(TIMEOUT)
+            if not patience.wait_for(
+                self._changed, lambda: self._written >= ticket or self.problem
+            ):
                 self._journal.does_not_answer()
             return self._written >= ticket
 

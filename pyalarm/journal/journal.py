@@ -13,6 +13,7 @@ from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.lease import Lease, Tenant
 from pyalarm.journal.store import Result, Store, is_damage
 from pyalarm.logs import device_log
+from pyalarm.patience import Patience
 from pyalarm.tasks import Scheduler
 from pyalarm.threads import call_within, in_parallel
 
@@ -50,11 +51,11 @@ class Journals:
 
     def wait_until_loaded(self) -> None:
         """One wait for all that do not answer, however many they are."""
-        deadline = time.monotonic() + _OPEN_TIMEOUT
+        patience = Patience(_OPEN_TIMEOUT)
         for journal in list(self._journals.values()):
             for device in journal.devices:
-                if journal.wait_until_loaded(device, deadline):
-                    deadline = time.monotonic() + _OPEN_TIMEOUT
+                if journal.wait_until_loaded(device, patience):
+                    patience = Patience(_OPEN_TIMEOUT)
 
     def lease(self, url: str) -> Lease | None:
         """The server's lease in that database, if it is PostgreSQL. Raises if it is unusable."""
@@ -121,10 +122,9 @@ class Journal:
             for device in self.devices:
                 device.submit(Entry(notes={"opened": time.time()}))
 
-    def wait_until_loaded(self, device: DeviceJournal, deadline: float) -> bool:
+    def wait_until_loaded(self, device: DeviceJournal, patience: Patience) -> bool:
         with self.changed:
-            timeout = deadline - time.monotonic()
-            self.changed.wait_for(lambda: device.is_loaded or device.problem, timeout)
+            patience.wait_for(self.changed, lambda: device.is_loaded or device.problem)
             return device.is_loaded
 
     def close_device(self, device: DeviceJournal) -> None:

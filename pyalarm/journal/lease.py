@@ -18,6 +18,7 @@ _RENEW_PERIOD = 0.5
 _CLAIM_PAUSE = 0.2
 _ATTEMPT_TIMEOUT = 1.5
 _FIRST_ATTEMPT_TIMEOUT = 4.0
+_FREEZE = _ATTEMPT_TIMEOUT + 2 * _RENEW_PERIOD  # longer than from one attempt's end to the next's
 # A verdict this old no longer shows that the lease is ours. It leaves a send a second to start.
 _VERDICT_LIFE = TERM - 1.0
 _log = logging.getLogger("pyalarm")
@@ -47,7 +48,8 @@ class Lease:
         self._verdict = threading.Condition()
         self._verdict_at = -math.inf
         self._refused_since: float | None = None
-        self._is_kept = False
+        self._attempted_at = math.inf
+        self._is_kept = self._has_just_woken = False
         self._task = scheduler.task("lease", self._step)
 
     def claim(self) -> Holder | None:
@@ -79,6 +81,7 @@ class Lease:
     def fence(self, connection: Connection) -> None:
         """Raises unless it is ours, and keeps it so until the connection's transaction ends."""
         if not self.table.lock_if_ours(connection):
+            self._set_verdict(-math.inf)  # what could not be stored must not go out instead
             self._task.wake()
             raise JournalError("this server has lost its lease")
 
@@ -125,6 +128,9 @@ class Lease:
     def _step(self) -> float:
         started = time.monotonic()
         holder = self._attempt(self._renew if self.is_held else self.table.claim, _ATTEMPT_TIMEOUT)
+        has_woken = self._has_woken()
+        if holder is None and has_woken:  # the freeze may be to blame, and not PostgreSQL
+            return started
         if holder is None:
             asked_at = time.monotonic()
             if call_within(self._tenant.is_superseded, _RENEW_PERIOD) is True:
@@ -136,6 +142,12 @@ class Lease:
             if self.is_held or started - self._refused_since > TERM + 1:
                 self._lose(f"its lease has gone to {holder}", holder.is_alive)
         return started + _RENEW_PERIOD
+
+    def _has_woken(self) -> bool:
+        """From a freeze, since the last attempt. Never twice running, or nothing might be sent."""
+        before, self._attempted_at = self._attempted_at, time.monotonic()
+        self._has_just_woken = self._attempted_at - before > _FREEZE and not self._has_just_woken
+        return self._has_just_woken
 
     def _renew(self) -> Holder:
         is_watching = self._tenant.is_watching()

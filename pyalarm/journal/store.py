@@ -1,11 +1,10 @@
 """A journal's tables, behind a few connections. Every call here may block or raise."""
 
-import contextlib
 import json
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import Connection, Table, bindparam, delete, select
 
@@ -34,10 +33,10 @@ class Store:
         self._writer = self._readers = connect(parsed, name)
         if self._writer.name == "postgresql":  # so that a write never waits for a connection
             self._readers = connect(parsed, name, _READERS)
-        self._inode = _inode(self._path)
+        self._inode = _look_at(self._path).inode
         self._log_path = self._path and Path(f"{self._path}-wal")
         self._log_inode: int | None = None
-        self._last_seen = _outline(self._path), False
+        self._last_seen = _look_at(self._path), False
 
     def close(self) -> None:
         self._writer.dispose()
@@ -46,18 +45,19 @@ class Store:
     @property
     def was_replaced(self) -> bool:
         """SQLite would go on writing to a file that has been deleted, moved or emptied."""
-        was_written = self._log_inode is not None
-        return _inode(self._path) != self._inode or (was_written and _is_empty(self._path))
+        file, was_written = _look_at(self._path), self._log_inode is not None
+        return file.inode != self._inode or (was_written and file.size == 0)
 
     @property
     def has_lost_its_log(self) -> bool:
         """Closing saves what was written to it, which a crash would lose."""
-        return self._log_inode is not None and _inode(self._log_path) != self._log_inode
+        return self._log_inode not in (None, _look_at(self._log_path).inode)
 
     def looks_different(self) -> bool:
         """Whether its file has changed since the last look. Most writes change only its log."""
-        before, self._last_seen = self._last_seen, (_outline(self._path), _is_empty(self._log_path))
-        return before != self._last_seen or self.has_lost_its_log
+        log = _look_at(self._log_path)
+        before, self._last_seen = self._last_seen, (_look_at(self._path), log.size == 0)
+        return before != self._last_seen or self._log_inode not in (None, log.inode)
 
     def set_aside(self) -> Path | None:
         """Rename a damaged file, with its log, to a name that is free."""
@@ -122,7 +122,7 @@ class Store:
                     is_named = table.c[column] == bindparam("key")
                     statement = delete(table).where(table.c.device == bindparam("owner"), is_named)
                     connection.execute(statement, deleted[table])
-        self._log_inode = self._log_inode or _inode(self._log_path)
+        self._log_inode = self._log_inode or _look_at(self._log_path).inode
 
     def prune(self, device: str, before: float) -> bool:
         """Delete some old history. Returns whether there may be more."""
@@ -134,21 +134,19 @@ class Store:
         return bool(numbers)
 
 
-def _inode(path: Path | None) -> int | None:
-    return path.stat().st_ino if path and path.exists() else None
+class _File(NamedTuple):
+    inode: int | None = None  # None: there is none
+    size: int | None = None
+    changed_at: int = 0
 
 
-def _is_empty(path: Path | None) -> bool:
-    outline = _outline(path)
-    return outline is not None and not outline[1]
-
-
-def _outline(path: Path | None) -> tuple[int, ...] | None:
+def _look_at(path: Path | None) -> _File:
     """It is not opened, since closing it again would end SQLite's locks."""
-    with contextlib.suppress(OSError):
-        if path and (status := path.stat()):
-            return status.st_ino, status.st_size, status.st_mtime_ns
-    return None
+    try:
+        status = path.stat() if path else None
+    except OSError:
+        status = None
+    return _File(status.st_ino, status.st_size, status.st_mtime_ns) if status else _File()
 
 
 def _row(table: Table, value: Any) -> Json:
