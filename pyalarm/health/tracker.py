@@ -47,6 +47,11 @@ class Tracker:
         self._changed: set[Cause] = set()
 
     @property
+    def is_idle(self) -> bool:
+        """Nothing is wrong, and nothing is left to tell or store."""
+        return not (self._causes or self._changed)
+
+    @property
     def present(self) -> list[Cause]:
         return _in_order(cause for cause in self._causes.values() if cause.ended_at is None)
 

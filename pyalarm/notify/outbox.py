@@ -114,6 +114,11 @@ class Outbox:
         for task in tasks:
             task.wait(deadline)
 
+    @property
+    def is_empty(self) -> bool:
+        with self._lock:
+            return not any(queue.messages for queue, _ in self._queues.values())
+
     @contextlib.contextmanager
     def pending(self, device: str | None = None) -> Iterator[dict[Message, str | None]]:
         """Its undelivered messages, and why each is being retried. None ends within the block."""

@@ -13,6 +13,7 @@ from pyalarm.health import blindness, delivery
 from pyalarm.health.blindness import Blind
 from pyalarm.health.causes import Cause, Finding, Kind
 from pyalarm.notify.message import Message
+from pyalarm.service import status
 from pyalarm.service.service import BusyError, Service
 
 _LOCK_TIMEOUT = 0.05
@@ -31,6 +32,18 @@ class Checkup:
         self._traced = (-1, -math.inf)  # at which change of the alarms, and when
         self._problems: tuple[Sequence[Problem], list[Finding]] = ((), [])
         self._started_at = time.time()
+
+    @property
+    def calls_for_a_check(self) -> bool:
+        """A quick look, for the causes that are common or urgent."""
+        service = self.service
+        return bool(
+            service.attributes.blind
+            or service.sender.undelivered
+            or service.reload_error
+            or service.findings.problems is not self._problems[0]
+            or status.faults(service)
+        )
 
     def trace_blind_alarms(self) -> None:
         service, now = self.service, time.monotonic()

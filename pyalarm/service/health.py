@@ -1,4 +1,4 @@
-"""Checks a server's health each second, stores its causes, and tells `HealthReceivers`."""
+"""Checks a server's health, stores its causes, and tells `HealthReceivers`."""
 
 import threading
 import time
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pyalarm.service.runtime import Runtime
 
 _PERIOD = 1.0
+_PERIOD_WHILE_WELL = 5.0  # of the whole check; quick looks come between
 _LEAST_STEP = 1.0  # of the wall clock
 
 
@@ -48,6 +49,7 @@ class Health:
         self._checkups: dict[str, Checkup] = {}
         self._shown: dict[str, object] = {}
         self._wall_lead = time.time() - time.monotonic()
+        self._well_until = 0.0
 
     def stop(self) -> None:
         self.task.stop()
@@ -79,6 +81,8 @@ class Health:
     def _step(self) -> float:
         with self._lock:
             now = self._now()
+            if time.monotonic() < self._well_until and self._looks_well():
+                return time.monotonic() + _PERIOD
             checkups = self._check(now)
             services = {checkup.service.device: checkup.service for checkup in checkups}
             messages: dict[str, list[Message]] = {}
@@ -94,7 +98,18 @@ class Health:
             services[device].sender.store_notes(notes[device])
         for checkup in checkups:
             self._publish(checkup)
+        is_well = self._looks_well() and not any(checkup.pending for checkup in checkups)
+        self._well_until = time.monotonic() + _PERIOD_WHILE_WELL * is_well
         return time.monotonic() + _PERIOD
+
+    def _looks_well(self) -> bool:
+        return (
+            self._tracker.is_idle
+            and self._runtime.outbox.is_empty
+            and len(self._checkups) == len(self._runtime.services)
+            and not any(checkup.calls_for_a_check for checkup in self._checkups.values())
+            and not any(self._of_standby())
+        )
 
     def _now(self) -> float:
         """On the wall clock. What is being timed by it follows its steps."""
