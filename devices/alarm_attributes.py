@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from typing import Any
 
@@ -19,15 +19,16 @@ from .descriptions import Descriptions
 from .health_attributes import is_present
 from .polling import Polling
 
-_EVENTS = (
-    tango.EventType.CHANGE_EVENT,
-    tango.EventType.ARCHIVE_EVENT,
-    tango.EventType.ATTR_CONF_EVENT,
-)
+VALUE_EVENTS = (tango.EventType.CHANGE_EVENT, tango.EventType.ARCHIVE_EVENT)
+_ALL_EVENTS = (*VALUE_EVENTS, tango.EventType.ATTR_CONF_EVENT)
 _RESTART_TIME = 2.0  # ample for Tango to hand subscribers to a device that it has built
 _subscribed: dict[str, set[str]] = {}  # by device, for the object that a restart puts in its place
 # In the list that devices share, two spellings of one name can hang a device that is restarted.
 _spellings: dict[str, str] = {}
+
+
+def has_subscriber(device: Any, name: str, events: Iterable[Any] = _ALL_EVENTS) -> bool:
+    return any(device.is_there_subscriber(name, event) for event in events)
 
 
 class AlarmAttributes:
@@ -67,20 +68,19 @@ class AlarmAttributes:
     def has_more_to_do(self) -> bool:
         return bool(self._left_over or self._to_poll or self._to_unpoll or self._to_resubscribe)
 
-    def catch_up(self, seconds: float) -> None:
+    def catch_up(self, has_room: Callable[[], bool]) -> None:
         """Each attribute takes Tango about a millisecond, so thousands are done in slices.
 
         Call it with the class lock held.
         """
-        deadline = time.monotonic() + seconds
         for name in self._left_over if self._needed_at_once else ():
             self._add(name, name)
         while self._to_add and self._to_add[-1][0].lower() in self._needed_at_once:
             self._add_next()
         self._needed_at_once.clear()
-        while self._to_remove and time.monotonic() < deadline:
+        while self._to_remove and has_room():
             self._remove_next()
-        while self._to_add and time.monotonic() < deadline:
+        while self._to_add and has_room():
             self._add_next()
 
     def adjust_polling(self) -> None:
@@ -110,12 +110,12 @@ class AlarmAttributes:
 
     def note_subscribers(self) -> None:
         """If the device is about to be replaced. An `Init` keeps them."""
-        util, has_subscriber = tango.Util.instance(), self._device.is_there_subscriber
+        util = tango.Util.instance()
         is_whole_server = util.is_svr_starting() or util.is_svr_shutting_down()
         if not (is_whole_server or util.is_device_restarting(self._name)):
             return
         names = {name for name, _ in self.present.values()} | self._left_over
-        _subscribed[self._name] = {n for n in names if any(has_subscriber(n, e) for e in _EVENTS)}
+        _subscribed[self._name] = {name for name in names if has_subscriber(self._device, name)}
 
     def _plan(self, config: GroupConfig) -> None:
         self._polling.load()
@@ -156,7 +156,7 @@ class AlarmAttributes:
             self._to_unpoll.append(name)
         else:
             with self._tolerating(name):
-                if any(self._device.is_there_subscriber(name, event) for event in _EVENTS):
+                if has_subscriber(self._device, name):
                     self._had_subscribers.add(name.lower())
                 self._device.remove_attribute(name, False, False)  # its properties stay stored
             self._unpolled.discard(name)

@@ -32,6 +32,7 @@ DONE = "DONE"
 # How long attributes may hold up Init, and the server's start. The rest follow in the background.
 _INIT_TIME = 1.0
 _START_TIME = 5.0
+_SHORT_STOP, _LONGEST_CATCH_UP = 0.1, 0.6
 _MAX_ROWS = 10 * MAX_ALARMS  # areas can outnumber alarms
 
 
@@ -76,6 +77,12 @@ def _command(dtype_in: Any, doc_in: str, dtype_out: Any, doc_out: str) -> Any:
     return decorate
 
 
+def _let_cycles_run(stopped_for: float) -> None:
+    """Else the next device would stop them again at once, for as long as the database is slow."""
+    if stopped_for > _SHORT_STOP and HOST.started_at:
+        time.sleep(min(stopped_for / 2, _LONGEST_CATCH_UP))
+
+
 class PyAlarm(Device):
     """Watches a group of alarms, and tells their receivers."""
 
@@ -86,9 +93,12 @@ class PyAlarm(Device):
         # PyTango asks the database while it holds Python's global lock, which stops every cycle.
         if name in HOST:
             HOST.require_database()
+        self._created_at = time.monotonic()
         super().__init__(device_class, name)
 
     def init_device(self) -> None:
+        if self._publisher is None:
+            _let_cycles_run(time.monotonic() - self._created_at)
         if self.get_name() in HOST:  # a client may ask for a restart before the start has ended
             open_event_socket()
         # Not Device.init_device: the loader reads the properties, and survives bad values.

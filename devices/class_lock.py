@@ -12,7 +12,8 @@ from typing import Any
 
 import tango
 
-_TURN_FOR_CLIENTS = 0.01
+_SHORTEST_TURN, _LONGEST_TURN = 0.01, 0.2  # for clients, after each use
+_CLIENTS_SHARE = 0.2
 _lock = threading.Lock()
 _serving: dict[str, Any] = {}
 _away: set[str] = set()
@@ -49,7 +50,13 @@ def exclusive(device: Any) -> Iterator[bool]:
             yield False
             return
         with contextlib.ExitStack() as monitors:
+            monitors.callback(_let_clients_in, time.monotonic())
             for each in (device, *_serving.values()):
                 monitors.enter_context(tango.AutoTangoMonitor(each))
             yield True
-        time.sleep(_TURN_FOR_CLIENTS)
+
+
+def _let_clients_in(held_since: float) -> None:
+    """Monitors are not fair, and on a busy machine a client needs time to wake."""
+    share = _CLIENTS_SHARE * (time.monotonic() - held_since)
+    time.sleep(min(max(share, _SHORTEST_TURN), _LONGEST_TURN))

@@ -3,6 +3,8 @@
 import json
 import math
 import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import tango
@@ -14,8 +16,9 @@ from pyalarm.tasks import Task
 from pyalarm.wire import cause_of
 
 from . import class_lock
-from .alarm_attributes import AlarmAttributes
+from .alarm_attributes import VALUE_EVENTS, AlarmAttributes, has_subscriber
 from .health_attributes import HEALTH_ATTRIBUTES, HealthAttributes, is_present
+from .slices import Slices, for_seconds
 
 _LISTS = {
     "AlarmSummary": Attributes.summary,
@@ -24,7 +27,6 @@ _LISTS = {
 }
 PUSHED = ("State", "AlarmEvent", *_LISTS)
 
-_CHANGE, _ARCHIVE = tango.EventType.CHANGE_EVENT, tango.EventType.ARCHIVE_EVENT
 _SLICE = 0.05
 _RETRY_PAUSE = 0.5
 _LIST_REST = 5  # lists rest for this many times as long as they took, which coalesces a flood
@@ -36,6 +38,7 @@ class Publisher:
         self._service = service
         self._attributes = AlarmAttributes(device, service.database, service.log)
         self._health = HealthAttributes(device, service)
+        self._slices = Slices()
         self._pushed: dict[str, object] = {}
         self._lists_due = 0.0
         self._task: Task | None = None
@@ -44,7 +47,7 @@ class Publisher:
         """Spends up to `seconds` on the alarms' attributes, and leaves the rest to the task."""
         self.pause()
         try:
-            self._catch_up(seconds)
+            self._catch_up(for_seconds(seconds))
         except tango.DevFailed as error:
             self._service.log.warning("attributes will be added later: %s", cause_of(error))
         class_lock.join(self._device)
@@ -95,22 +98,24 @@ class Publisher:
             with service.locked():
                 pushes.values += [(key, service.attributes.values[key]) for key in returned]
         is_behind = self._attributes.plan(service.group.config)
-        self._catch_up(_SLICE)
+        if time.monotonic() >= self._slices.next_at:
+            self._catch_up(self._slices.take())
         if is_behind:
-            return _SLICE / 10
+            return max(self._slices.next_at - time.monotonic(), _SLICE / 10)
         if pushes.values or pushes.events:
             return 0.0
         if pushes.lists_changed:
             return self._lists_due - time.monotonic()
         return _RETRY_PAUSE if self._attributes.has_more_to_do or self._health.plan() else math.inf
 
-    def _catch_up(self, seconds: float) -> None:
+    def _catch_up(self, room: AbstractContextManager[Callable[[], bool]]) -> None:
         if self._attributes.plan(self._service.group.config) or self._health.plan():
             with class_lock.exclusive(self._device) as is_safe:
                 if is_safe:
                     devices = [self._device, *class_lock.serving()]
                     self._health.give_way(devices)
-                    self._attributes.catch_up(seconds)
+                    with room as has_room:
+                        self._attributes.catch_up(has_room)
                     self._health.add(devices)
 
     def _push_health(self) -> None:
@@ -147,8 +152,7 @@ class Publisher:
         self._lists_due = time.monotonic() + min(_LIST_REST * (time.monotonic() - started), 1.0)
 
     def _has_subscriber(self, name: str) -> bool:
-        has_one = self._device.is_there_subscriber
-        return bool(has_one(name, _CHANGE) or has_one(name, _ARCHIVE))
+        return has_subscriber(self._device, name, VALUE_EVENTS)
 
     def _push(self, name: str, *value: Any) -> None:
         self._device.push_change_event(name, *value)

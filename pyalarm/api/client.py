@@ -23,6 +23,7 @@ OUT_OF_SERVICE = "OOSRV"  # PANIC's name for an alarm whose device does not answ
 _ACTIVE_STATES = ("UNACK", "ACKED", "RTNUN")
 _LONG_TIMEOUT = 120.0
 _PING_TIMEOUT = 3.0
+_CALLS_TO_CONNECT, _LONGEST_LOOK_UPS = 8, 60.0
 _CALL_TIMEOUT_MS = 10_000  # 20,000 alarms take seconds to describe
 _PAGE = 5000
 
@@ -73,7 +74,11 @@ class Client:
             return name in self.proxy(device).get_command_list()
 
     def _ping(self, devices: Iterable[str]) -> dict[str, int | Exception]:
-        return in_parallel(lambda device: self.proxy(device).ping(), devices, _PING_TIMEOUT)
+        """A slow database must not make devices pass for stopped."""
+        names = list(devices)
+        new = sum(name not in self._names for name in names)
+        look_ups = min(_CALLS_TO_CONNECT * new * self.database.call_time, _LONGEST_LOOK_UPS)
+        return in_parallel(lambda name: self.proxy(name).ping(), names, _PING_TIMEOUT + look_ups)
 
     def running(self, devices: Iterable[str]) -> set[str]:
         pings = self._ping(devices)

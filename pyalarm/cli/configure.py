@@ -52,7 +52,9 @@ def _point_out_silence(api: AlarmAPI, tag: str) -> None:
     if state == "SHLVD":
         complain(f"note: {tag} is disabled, as it was when it was removed; see alarmctl enable")
     elif state == OUT_OF_SERVICE:
-        complain(f"note: {tag} is not watched until {api[tag].device} runs")
+        complain(
+            f"note: {api[tag].device} does not answer, and {tag} is watched only while that runs"
+        )
 
 
 def add(

@@ -1,5 +1,8 @@
 """The Tango database: alarm devices and their properties."""
 
+import statistics
+import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -31,6 +34,12 @@ class Database:
         self.host = host
         self._hosts = hosts.split(host)  # the one in use is first
         self._connection = connection
+        self._call_times: deque[float] = deque(maxlen=5)
+
+    @property
+    def call_time(self) -> float:
+        """What its latest calls have taken."""
+        return statistics.median(list(self._call_times) or [0.0])
 
     @property
     def tango(self) -> Any:
@@ -235,9 +244,11 @@ class Database:
         return alarms
 
     def _call(self, command: str, *argument: Any) -> Any:
-        connection = self.tango
+        connection, started = self.tango, time.monotonic()
         try:
-            return connection.command_inout(command, *argument)
+            answer = connection.command_inout(command, *argument)
+            self._call_times.append(time.monotonic() - started)
+            return answer
         except tango.DevFailed as error:
             if len(self._hosts) == 1 or not is_unreachable(error):
                 raise

@@ -5,6 +5,7 @@ import select
 import socket
 import sys
 import threading
+import time
 from urllib.parse import urlsplit
 
 from pyalarm.demo.sandbox import ALARM_SERVER, free_port
@@ -37,6 +38,7 @@ class Relay:
         self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self.is_up, self.is_silent = True, False
         self.fails_at = lambda request: False
+        self.delay = lambda request: 0.0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def __enter__(self):
@@ -64,6 +66,7 @@ class Relay:
                         self.is_up = False
                     if not (data and self.is_up):
                         return
+                    time.sleep(self.delay(data) if sender is client else 0)
                     (server if sender is client else client).sendall(data)
 
 
