@@ -131,6 +131,9 @@ def test_commands(site):
     assert alarms.GetAlarmInfo(["P1", "STATE"]) == ["state=UNACK"]
     assert {"formula=t/m/1/v > 5", "counter=1", "t/m/1/v=9.0"} <= set(alarms.GetAlarmInfo(["P1"]))
     assert alarms.GenerateReport(["P1", "a@x.org", "RESET"])[1:] == ["P1 RESET", "a@x.org"]
+    alarms.reaches("P1", "UNACK")
+    alarms.reaches("P2", "UNACK")
+    alarms.reaches("STRICT", "UNACK")
     assert alarms.GenerateSummary() == alarms.rows("AlarmSummary")
     assert "P1:b@x.org" in alarms.AddReceiver(["P1", "b@x.org"])
     stored = site.database.device_properties(DEVICE)

@@ -84,6 +84,8 @@ def a_killed_rename_is_finished_by_repeating_it(site, steps):
     first, second = site.many(2, lambda n: {"AlarmList": "USER:not T0" if n else "T0:True"})
     first.reaches("T0", "UNACK")
     first.Acknowledge(["T0", ""])
+    second.cycles(3)
+    second.ResetAll(["its first cycle may have come before T0 was raised"])
     for turn, step in enumerate(steps):
         command = ("edit", f"T{turn}", "--rename", new := f"T{turn + 1}")
         assert is_killed_at(step, site, *command)
