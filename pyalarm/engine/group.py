@@ -54,6 +54,10 @@ class Group:
         self.world.now = now
         return self
 
+    @property
+    def change_count(self) -> int:
+        return len(self.context.changes.touched)
+
     def take_changes(self) -> Changes:
         changes, self.context.changes = self.context.changes, Changes()
         return changes

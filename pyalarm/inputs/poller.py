@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
 from pyalarm.formula.readings import Input, Reading
+from pyalarm.inputs.late_events import LateEvents
 from pyalarm.inputs.ordering import LONGEST_EVENT_DELAY, Ordering
 from pyalarm.inputs.source import Answer, Request, Sources
 from pyalarm.inputs.subscriptions import ChangeQueue, Subscriptions
@@ -17,6 +18,7 @@ from pyalarm.tasks import Task
 
 _CHECK_PERIOD = 0.05
 _EVENT_TIME_SLICE = 0.05
+_MANY_CHANGES = 250  # storing them keeps clients waiting for about 50 ms
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +52,7 @@ class Poller:
         self._subscriptions = subscriptions
         self._task = task
         self._changes = ChangeQueue(task.wake)
+        self._late_events = LateEvents()
         self._watched: Plan | None = None
         self._polls: dict[Request, _Poll] = {}
         self._requests: Sequence[Request] = ()
@@ -109,22 +112,30 @@ class Poller:
         return requests
 
     def collect(self, group: Group, now: float) -> Tick | None:
-        """Hand over the answers, up to the next tick if there is one."""
+        """Hand over the answers, up to the next tick, or until they have changed many alarms."""
         if self._ordering:
             self._apply_changes(group, self._ordering)
+        most = group.change_count + _MANY_CHANGES
         while self._inbox:
+            if self._late_events or group.change_count >= most:  # no event may undo a later read
+                self._task.wake()
+                break
             if isinstance(item := self._inbox.popleft(), Tick):
                 self._has_tick = False
                 return item
             if poll := self._polls.get(item.request):
                 self._accept(poll, item, group)
         if self._open and now >= self._next_check:
-            self._next_check = now + _CHECK_PERIOD
-            self._sources.check([poll.request for poll in self._open])
-            for poll in self._open:
-                if poll.late_at is not None and now >= poll.late_at:
-                    self._stop_waiting(poll, group)
+            self._check_overdue(group, now)
         return None
+
+    def _check_overdue(self, group: Group, now: float) -> None:
+        self._next_check = now + _CHECK_PERIOD
+        self._sources.check([poll.request for poll in self._open])
+        answered = {item.request for item in self._inbox.copy() if isinstance(item, Answer)}
+        for poll in self._open:
+            if poll.late_at is not None and now >= poll.late_at and poll.request not in answered:
+                self._stop_waiting(poll, group)
 
     def begin_cycle(self, group: Group, tick: Tick) -> None:
         """Inputs that are late already, or have failed, are asked for but not waited for."""
@@ -146,18 +157,26 @@ class Poller:
             self._stop_waiting(poll, group)
 
     def _apply_changes(self, group: Group, ordering: Ordering) -> None:
-        """One by one, so that pulses count. If that takes too long, the rest go as one."""
-        deadline = time.monotonic() + _EVENT_TIME_SLICE
-        rest = {}
+        """One by one, so that pulses count. If that takes too long, the rest go in parts."""
+        deadline, late = time.monotonic() + _EVENT_TIME_SLICE, self._late_events
+        if late:
+            most = group.change_count + _MANY_CHANGES
+            group.inputs_changed(late.take())
+            while late and group.change_count < most and time.monotonic() < deadline:
+                group.inputs_changed(late.take())
+            self._task.wake()  # for what is left, here or in the queue
+            return
+        rest = []
         for source, reading, arrived in self._changes.take():
             if not ordering.admits_event(source, reading, arrived):
                 group.overtaken_event(source, reading, LONGEST_EVENT_DELAY)
             elif time.monotonic() < deadline:
                 group.inputs_changed({source: reading})
             else:
-                rest[source] = reading
+                rest.append((source, reading))
         if rest:
-            group.inputs_changed(rest)
+            late.add(rest)
+            self._task.wake()
 
     def _deliver(self, answer: Answer) -> None:
         self._inbox.append(answer)
