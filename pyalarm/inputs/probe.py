@@ -12,9 +12,10 @@ from pyalarm.formula.compiler import compile_formula
 from pyalarm.formula.readings import NOT_READ, Input, Instant, Reading
 from pyalarm.formula.scope import Surroundings, describe_error
 from pyalarm.formula.templates import expand
+from pyalarm.inputs.crowding import FAIL_AFTER
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.search import search
-from pyalarm.inputs.source import FAIL_AFTER, Answer, Request, Sources
+from pyalarm.inputs.source import Answer, Request, Sources
 from pyalarm.levels import Priority
 
 _LONGEST_WAIT = 30.0

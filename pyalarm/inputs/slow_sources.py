@@ -19,10 +19,10 @@ class SlowRead(NamedTuple):
     own_time: float  # its quickest
 
     @property
-    def patience(self) -> float:
+    def step(self) -> float:
         """For which the reads ahead of it may show that the server was only overloaded."""
-        step = self.took / _FACTOR
-        return min(step, _LONGEST_STEP) if self.own_time < step else 0.0
+        part = self.took / _FACTOR
+        return min(part, _LONGEST_STEP) if self.own_time < part else 0.0
 
 
 class SlowSources:
@@ -41,7 +41,7 @@ class SlowSources:
 
     def submit(self, read: SlowRead) -> None:
         with self._lock:
-            (self._waiting.append if read.patience else self._waiting.appendleft)(read)
+            (self._waiting.append if read.step else self._waiting.appendleft)(read)
             self._grow_to(_FIRST)
             if self._waiting and not self._is_supervised:
                 self._is_supervised = True
@@ -75,6 +75,6 @@ class SlowSources:
                 if not self._waiting or self._workers.is_closed:
                     self._is_supervised = False
                     return
-                if (now := time.monotonic()) - step_began_at >= self._waiting[0].patience:
+                if (now := time.monotonic()) - step_began_at >= self._waiting[0].step:
                     self._grow_to(max(_FACTOR * self._threads * (self._gain <= 0), _FIRST))
                     self._gain, step_began_at = 0, now

@@ -17,15 +17,15 @@ import tango
 from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
+from pyalarm.inputs.crowding import FAIL_AFTER, Pace
 from pyalarm.inputs.reader import DeviceReader, Hosted
 from pyalarm.inputs.slow_sources import SlowRead
 from pyalarm.inputs.source_server import SourceServer
-from pyalarm.inputs.turns import Pace, Turn
+from pyalarm.inputs.turns import Turn
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
 from pyalarm.workers import SLOW_JOB, Workers
 
 OVERLOADED = "the device's server is overloaded or frozen"
-FAIL_AFTER = 3.0  # as long as PANIC waits
 # A device that shows that it is alive gets that for each attribute of a call, within these bounds.
 _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
 _QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is

@@ -17,15 +17,17 @@ class Throughput:
 
     def __init__(self) -> None:
         self.answers = 0
-        self.free_rate = 0.0  # during the last long call that did not have to wait
+        self._free_rate = 0.0
         self._waiting_rate, self._measured_at = math.inf, -math.inf
-        self._answered_at = -math.inf
         self._window, self._answers_before = 0.0, 0
 
-    def note_answer(self, others_wait: bool, now: float) -> None:
-        gap, self._answered_at = min(now - self._answered_at, _LONGEST_GAP), now
+    def note_free_call(self, answers_before: int, took: float) -> None:
+        """A long one, during which no call had to wait."""
+        self._free_rate = (self.answers - answers_before) / took
+
+    def note_answer(self, gap: float, others_wait: bool, now: float) -> None:
         self.answers += 1
-        self._window += gap
+        self._window += min(gap, _LONGEST_GAP)
         if others_wait and self._window >= _WINDOW:
             self._waiting_rate = (self.answers - self._answers_before) / self._window
             self._measured_at = now
@@ -33,4 +35,4 @@ class Throughput:
             self._window, self._answers_before = 0.0, self.answers
 
     def forbids_waiting(self, now: float) -> bool:
-        return self.free_rate > _LOSS * self._waiting_rate and now < self._measured_at + _MEMORY
+        return self._free_rate > _LOSS * self._waiting_rate and now < self._measured_at + _MEMORY

@@ -5,7 +5,8 @@ from functools import partial
 
 import pytest
 
-from pyalarm.inputs.turns import Pace, Turn, Turns
+from pyalarm.inputs.crowding import Pace
+from pyalarm.inputs.turns import Turn, Turns
 
 STEP, FAILS_AFTER = 0.025, 3.0
 
