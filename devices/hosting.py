@@ -48,8 +48,7 @@ class Host:
         """Tango would take 15 s or more to give up on a frozen one, and keep clients waiting."""
         error = call_within(self.runtime.database.ping, _PING_TIME)
         if isinstance(error, Exception):
-            is_silent = isinstance(error, TimeoutError) or is_unreachable(error)
-            cause = _NO_DATABASE if is_silent else to_wire(cause_of(error))
+            cause = _NO_DATABASE if is_unreachable(error) else to_wire(cause_of(error))
             tango.Except.throw_exception("PyAlarm_Refused", cause, "require_database")
 
     def attach(self, device: Any) -> Service:

@@ -49,8 +49,7 @@ def wait_for_database(server: str) -> None:
 
 
 def outage_cause(error: Exception) -> str:
-    is_silent = isinstance(error, TimeoutError) or is_unreachable(error)
-    return "it does not answer" if is_silent else cause_of(error)
+    return "it does not answer" if is_unreachable(error) else cause_of(error)
 
 
 def _failure(server: str) -> Exception | None:

@@ -63,4 +63,5 @@ def is_timeout(error: BaseException) -> bool:
 def is_unreachable(error: BaseException) -> bool:
     """Whether the server gave no answer, as opposed to a refusal."""
     lost = ("API_CantConnectToDatabase", "API_CantConnectToDevice", "API_CommunicationFailed")
-    return is_timeout(error) or has_reason(error, *lost, "API_CorbaException")
+    has_timed_out = isinstance(error, TimeoutError) or is_timeout(error)
+    return has_timed_out or has_reason(error, *lost, "API_CorbaException")

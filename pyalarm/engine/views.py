@@ -127,7 +127,7 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "guidance": options.guidance,
         "latch": options.latch,
         "state": alarm.shown_state,
-        "status": Status.of(state.level, is_acked).name,
+        "status": status_of(alarm).name,
         "active": alarm.is_active,
         "pending": alarm.is_pending,
         "acknowledged": is_acked,

@@ -51,13 +51,16 @@ class Store:
     @property
     def has_lost_its_log(self) -> bool:
         """Closing saves what was written to it, which a crash would lose."""
-        return self._log_inode not in (None, _look_at(self._log_path).inode)
+        return self._is_another_log(_look_at(self._log_path))
 
     def looks_different(self) -> bool:
         """Whether its file has changed since the last look. Most writes change only its log."""
         log = _look_at(self._log_path)
         before, self._last_seen = self._last_seen, (_look_at(self._path), log.size == 0)
-        return before != self._last_seen or self._log_inode not in (None, log.inode)
+        return before != self._last_seen or self._is_another_log(log)
+
+    def _is_another_log(self, log: "_File") -> bool:
+        return self._log_inode not in (None, log.inode)
 
     def set_aside(self) -> Path | None:
         """Rename a damaged file, with its log, to a name that is free."""
