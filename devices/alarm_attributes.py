@@ -65,6 +65,10 @@ class AlarmAttributes:
         return bool(self._to_add or self._to_remove or self._needed_at_once)
 
     @property
+    def count_to_add(self) -> int:
+        return len(self._to_add)
+
+    @property
     def has_more_to_do(self) -> bool:
         return bool(self._left_over or self._to_poll or self._to_unpoll or self._to_resubscribe)
 

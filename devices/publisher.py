@@ -117,6 +117,7 @@ class Publisher:
                     with room as has_room:
                         self._attributes.catch_up(has_room)
                     self._health.add(devices)
+        self._service.pushes.attributes_to_add = self._attributes.count_to_add
 
     def _push_health(self) -> None:
         for name, value in zip(HEALTH_ATTRIBUTES, self._service.pushes.figures, strict=False):

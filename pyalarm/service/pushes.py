@@ -14,6 +14,7 @@ class Pushes:
         self.events: deque[Json] = deque(maxlen=_MAX_WAITING)
         self.values: deque[tuple[str, AlarmValue]] = deque(maxlen=_MAX_WAITING)
         self.lists_changed = False
+        self.attributes_to_add = 0
         self.wake: Callable[[], None] = lambda: None  # whoever pushes them
         self.figures: tuple[float, ...] = ()  # of health
         self.latest_event: Json = {}

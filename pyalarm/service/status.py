@@ -54,6 +54,8 @@ def status(service: Service) -> str:
         lines.append(f"This device now belongs to {service.moving_to}, which has yet to start it")
     if not service.cycle.completed_at:
         lines.append("The first cycle has not ended yet, so states may be out of date")
+    if count := service.pushes.attributes_to_add:
+        lines.append(f"Attributes still to be added: {count}; their alarms are watched already")
     try:
         with service.locked(timeout=1.0) as group:
             lines += _alarm_lines(service, group)

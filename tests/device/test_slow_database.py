@@ -37,6 +37,19 @@ def test_tangos_interface_events_do_not_keep_clients_out(site, delays, most_stal
     assert process.output.count(STALL) <= most_stalls
 
 
+def test_status_counts_the_attributes_that_are_still_to_be_added(site):
+    site.define("PyAlarm/late", {DEVICE: FAST | {"AlarmList": ["A:0"]}})
+    with Relay(site.host) as relay:
+        alarms = Alarms(site, DEVICE, site.serve("PyAlarm/late", env={"TANGO_HOST": relay.host}))
+        relay.delay = lambda request: 0.02 * (b"DbGetDeviceAttributeP" in request)
+        site.put(DEVICE, AlarmList=[f"A{n}:0" for n in range(300)])
+        alarms.Init()
+        assert "Attributes still to be added" in alarms.Status()
+        relay.delay = lambda request: 0
+        wait_for(lambda: "still to be added" not in alarms.Status())
+        assert alarms.A299 is False
+
+
 def test_caution_ends_with_quick_changes_in_a_row_and_lasts_longer_after_each_stall():
     caution = Caution()
 
