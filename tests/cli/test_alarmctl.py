@@ -13,6 +13,7 @@ from support.site import DEVICE
 HEADER = "TAG,DEVICE,DESCRIPTION,FORMULA\n"
 
 
+@pytest.mark.slow
 def test_looking_operating_and_configuring(site):
     site.plant(v=9.0, low=0.0)
     alarms = site.alarms(
@@ -127,6 +128,7 @@ def test_replay_joins_devices_searches_and_events(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_demo_tells_its_story_on_loopback_and_leaves_nothing_running(site):
     demo = site.run("demo", [ALARMCTL, "demo"])
     try:
