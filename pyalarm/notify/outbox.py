@@ -22,6 +22,7 @@ from pyalarm.notify.channels import action, send
 from pyalarm.notify.digest import digest
 from pyalarm.notify.failures import RefusedError
 from pyalarm.notify.message import ACTION_LIFE, Message
+from pyalarm.notify.permit import needing_permit
 from pyalarm.notify.queue import ReceiverQueue, route_of
 from pyalarm.notify.sms_limit import SmsLimit
 from pyalarm.tasks import Scheduler, Task
@@ -211,11 +212,13 @@ class Outbox:
             message.started = True  # from here on, nothing is retried
             self._wait_for_permit(message)
             run()
-        elif message.channel is Channel.SMS:
-            with sender.sms_limit.counting(members, time.time()):
+            return
+        with needing_permit(self._permit):
+            if message.channel is Channel.SMS:
+                with sender.sms_limit.counting(members, time.time()):
+                    send(message, sender.settings, server)
+            else:
                 send(message, sender.settings, server)
-        else:
-            send(message, sender.settings, server)
 
     def _wait_for_permit(self, message: Message) -> None:
         self._permit()

@@ -16,6 +16,7 @@ from pyalarm.formula.references import split_attribute
 from pyalarm.notify.channels.conversion import convert, flatten
 from pyalarm.notify.failures import RefusedError
 from pyalarm.notify.message import Message
+from pyalarm.notify.permit import wait_for_permit
 from pyalarm.patterns import compile_pattern
 from pyalarm.threads import spawn
 from pyalarm.wire import cause_of, has_reason, is_timeout
@@ -45,7 +46,7 @@ def prepare(
 
     def run() -> None:
         try:
-            call(name, *values)
+            call(*values)
         except tango.DevFailed as error:
             doubt = "it may have run, and is not repeated: " if is_timeout(error) else ""
             raise RefusedError(doubt + cause_of(error)) from None
@@ -59,15 +60,18 @@ def _call_for(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tu
         type_name = tango.CmdArgType(info.data_type).name
         is_array = info.data_format != tango.AttrDataFormat.SCALAR
         value = convert(arguments, type_name, is_array, texts_of(info.enum_labels))
-        return proxy.write_attribute, [value]
+        return proxy.write_attribute, [info, value]
     type_name = proxy.get_command_config(name).in_type.name
     values = [] if type_name == "DevVoid" else [convert(arguments, type_name, "Array" in type_name)]
-    return proxy.command_inout, values
+    return proxy.command_inout, [name, *values]
 
 
 def write_contact(message: Message, settings: Settings) -> None:
     device, name = split_attribute(message.address)
-    tango.DeviceProxy(device).write_attribute(name, message.data["closed"])
+    proxy = tango.DeviceProxy(device)
+    attribute = proxy.get_attribute_config(name)  # given a name, the write would first ask for it
+    wait_for_permit()
+    proxy.write_attribute(attribute, message.data["closed"])
 
 
 def _command_line(program: str, arguments: list[str], settings: Settings) -> list[str]:

@@ -3,6 +3,7 @@
 import importlib
 import re
 import threading
+from contextvars import copy_context
 from functools import partial
 from typing import Any
 
@@ -41,7 +42,8 @@ def _send_by_smslib(number: str, text: str, login: str, sender: str) -> None:
     letters = re.search("[A-Za-z]+", sender)  # gateways take a short name, not an address
     source = letters[0] if letters else "PyAlarm"
     given = {"message": text, "dest": [number], "username": username, "password": password}
-    outcome = call_within(partial(_run_smslib, given | {"source": source}), _SMSLIB_TIMEOUT)
+    run = partial(copy_context().run, _run_smslib, given | {"source": source})  # with the permit
+    outcome = call_within(run, _SMSLIB_TIMEOUT)
     if isinstance(outcome, TimeoutError):
         raise UnconfirmedError(f"smslib: {outcome}")
     if isinstance(outcome, Exception):
