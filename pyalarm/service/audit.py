@@ -58,6 +58,9 @@ class Audit:
         # It is signed before it is written, so the newest may not be in what was read.
         self._newest_at_load = max((signature.number for signature in signatures), default=0)
 
+    def differs_from(self, snapshots: Mapping[str, Snapshot]) -> bool:
+        return snapshots != self._loaded
+
     def lacks(self, stored: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> bool:
         """Whether one of our tools has written a change since the load. Jive's wait for `Init`."""
         marks = {mark for s in signatures if s.number >= self._newest_at_load for mark in s.marks}

@@ -134,7 +134,8 @@ class Service:
         old = self.journal
         old.set_loss(None)
         self.reload_error = None
-        self.runtime.health.expect_standby(False)
+        if not self.audit.differs_from(loaded.snapshots):  # an edit says nothing of the standby
+            self.runtime.health.expect_standby(False)
         if loaded.state_url == old.url:
             return self.configure(loaded, None)
         held = self.sender.pending()

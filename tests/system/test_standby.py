@@ -10,6 +10,7 @@ import pytest
 from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, wait_for
 from support.cli import ROOT
 from support.servers import Relay, relay_to
+from support.site import DEVICE
 from support.standby import second, subjects, watching
 
 BY_SECRET = "${PYALARM_SECRET_URL}"  # so that each server has its own way to one database
@@ -67,6 +68,9 @@ def test_status_shows_whether_a_standby_is_there(site, smtp, url):
     alarms.says("Standby: none")
     alarms.crash_and_restart()
     wait_for(lambda: "The standby has gone" in alarms.Health())
+    site.put(DEVICE, AutoReset=99)
+    alarms.Init()  # as every edit does
+    assert "The standby has gone" in alarms.Health()
     alarms.Init()
     wait_for(lambda: "The standby has gone" not in alarms.Health())
 
