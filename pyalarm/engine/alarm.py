@@ -194,6 +194,7 @@ class Alarm:
         if state.phase not in RAISED:
             state.false_since = None
         if state.phase in RETURNED and self.now.steady >= self._reset_time():
+            announcer.announce_what_is_due(self, until=self._reset_time())  # as after an outage
             self._fire(Trigger.TIME_OUT)
 
     def _truth(self, found: Assessment) -> bool | Unknown:

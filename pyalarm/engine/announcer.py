@@ -1,10 +1,20 @@
 """Makes an alarm's events, each with its audience."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from pyalarm.config.receivers import Receiver
 from pyalarm.engine import announcing
-from pyalarm.engine.audience import ENDS, NO_AUDIENCE, Audience, Listeners, heard_by
+from pyalarm.engine.audience import (
+    ENDS,
+    NO_AUDIENCE,
+    Audience,
+    Listeners,
+    forget,
+    note_unreached,
+    reached_by,
+)
 from pyalarm.engine.events import ACK_EXPIRY, NOBODY, Event, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
 
@@ -13,7 +23,8 @@ if TYPE_CHECKING:
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
 _NOBODY_ON_CALL = Operator(comment="nobody is on call")
-_TOLD_LATE = Operator(comment="nobody was known to be on call at the time")
+_TOLD_LATE = Operator(comment="it reached nobody on call at the time")
+_TAKEN_BACK = "its acknowledgement was taken back"
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
 
 
@@ -32,7 +43,10 @@ def announce(
     elif state.heard and state.since is not None:
         state.untold = kind
     alarm.emit(alarm.event(kind, operator, audience))
-    if kind is EventKind.RENOUNCED:
+    if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.context.muted:
+        why = Operator(operator.user, ": ".join(filter(None, (_TAKEN_BACK, operator.comment))))
+        _tell_late(alarm, alarm.event(EventKind.ALARM, why), listeners(alarm).of_renunciation())
+    elif kind is EventKind.RENOUNCED:
         _tell_if_returned(alarm)
 
 
@@ -58,11 +72,11 @@ def _audience(alarm: "Alarm", kind: EventKind, source: Phase, operator: Operator
     return listeners(alarm).of_end() if kind in ENDS else NO_AUDIENCE
 
 
-def announce_what_is_due(alarm: "Alarm") -> None:
-    state = alarm.state
+def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
+    state, now = alarm.state, min(alarm.now.steady, until)
     if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
         return
-    for kind, step in announcing.due(state, alarm.definition.options, alarm.now.steady):
+    for kind, step in announcing.due(state, alarm.definition.options, now):
         if step is None:
             announce(alarm, kind)
             continue
@@ -77,13 +91,23 @@ def announce_what_is_due(alarm: "Alarm") -> None:
 
 def _tell_what_nobody_heard(alarm: "Alarm") -> None:
     state = alarm.state
-    if not any(receiver.channel.reaches_somebody for receiver in heard_by(state)):
+    if not any(receiver.channel.reaches_somebody for receiver in reached_by(state)):
         tell_those_on_call(alarm)
     for step in state.unheard_steps:
         is_due = step < min(state.escalated, len(alarm.definition.options.escalations))
-        if is_due and (audience := listeners(alarm).of_escalation(step)).receivers:
+        if is_due and (audience := listeners(alarm).of_missed_escalation(step)).receivers:
             state.unheard_steps = tuple(s for s in state.unheard_steps if s != step)
             _tell_late(alarm, alarm.event(EventKind.ESCALATED, _TOLD_LATE), audience)
+
+
+def note_undelivered(alarm: "Alarm", receiver: Receiver, is_removed: bool) -> None:
+    """Others who come on call are told instead. One that was removed is not owed the end."""
+    state = alarm.state
+    (forget if is_removed else note_unreached)(state, receiver)
+    reached, steps = set(reached_by(state)), alarm.definition.escalation_receivers
+    unheard = (n for n, listed in enumerate(steps[: state.escalated]) if reached.isdisjoint(listed))
+    state.unheard_steps = tuple(sorted({*state.unheard_steps, *unheard}))
+    alarm.context.changes.touched.add(alarm.key)
 
 
 def tell_those_on_call(alarm: "Alarm") -> None:

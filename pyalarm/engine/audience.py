@@ -24,6 +24,7 @@ class Word(StrEnum):
     RAISED = "raised"
     ACKNOWLEDGED = "acknowledged"
     RETURNED = "returned"
+    UNREACHED = "unreached"  # the word that it is raised was given up
     REMOVED = "removed"  # it may yet be defined again
 
 
@@ -54,6 +55,15 @@ def remember(state: AlarmState, earlier: Mapping[Receiver, Word]) -> None:
 
 def forget(state: AlarmState, receiver: Receiver) -> None:
     state.heard = {key: w for key, w in (state.heard or {}).items() if key != _key(receiver)}
+
+
+def note_unreached(state: AlarmState, receiver: Receiver) -> None:
+    if state.heard and state.heard.get(_key(receiver)) == Word.RAISED:
+        state.heard = {**state.heard, _key(receiver): Word.UNREACHED}
+
+
+def reached_by(state: AlarmState) -> list[Receiver]:
+    return [receiver for receiver, word in heard_by(state).items() if word is not Word.UNREACHED]
 
 
 class Listeners:
@@ -100,6 +110,16 @@ class Listeners:
         receivers = self._definition.escalation_receivers[step] if self._is_wanted else ()
         return self._tell(filter(self._hears_alarm, receivers), Word.RAISED)
 
+    def of_missed_escalation(self, step: int) -> Audience:
+        receivers = self._definition.escalation_receivers[step] if self._is_wanted else ()
+        untried = (r for r in receivers if self._heard.get(r) is not Word.UNREACHED)
+        return self._tell(filter(self._hears_alarm, untried), Word.RAISED)
+
+    def of_renunciation(self) -> Audience:
+        """Those who think that somebody sees to it."""
+        told = (r for r in self._known if self._heard[r] is Word.ACKNOWLEDGED)
+        return self._tell(told, Word.RAISED)
+
     def of_reminder(self) -> Audience:
         due = self._within_limit([r for r in self._own if self._hears_more(r, is_reminder=True)])
         return self._tell(chain(due, self._misled, self._newly_on_call), Word.RAISED)
@@ -125,9 +145,8 @@ class Listeners:
     def of_end(self) -> Audience:
         told = self._followers
         if self._state.phase is Phase.RTNACK:  # as in PANIC; they hear when it is cleared
-            told = [
-                r for r in told if not r.channel.reaches_people or self._heard.get(r) is Word.RAISED
-            ]
+            unaware = {r for r, w in self._heard.items() if w in (Word.RAISED, Word.UNREACHED)}
+            told = [r for r in told if not r.channel.reaches_people or r in unaware]
         return self._tell(self._within_limit(told), Word.RETURNED)
 
     def of_removal(self) -> Audience:

@@ -31,7 +31,8 @@ class Sender:
         self.reached_at: dict[str, float] = {}  # by receiver
         self.undelivered = Undelivered(device, self.store_notes)
         self.unstored = 0  # counts the entries that the journal did not take at once
-        self.on_removed: Callable[[Message], None] = lambda message: None  # its receiver, that is
+        # It also gets whether the receiver has been removed.
+        self.on_given_up: Callable[[Message, bool], None] = lambda message, is_removed: None
         self._config = GroupConfig(device)
         self._device = device
         self._outbox = outbox
@@ -178,8 +179,7 @@ class Sender:
         is_removed = cause == REMOVED_RECEIVER
         self.undelivered.add(GivenUp(message, cause, time.time(), is_mended=is_removed))
         self._record_loss(message, cause)
-        if is_removed:
-            self.on_removed(message)
+        self.on_given_up(message, is_removed)
 
     def _record_loss(self, message: Message, cause: str, user: str = "") -> None:
         comment = f"{message.what} to {message.receiver}: {cause}"

@@ -11,6 +11,7 @@ from pyalarm import logs
 from pyalarm.config.definitions import Directory
 from pyalarm.config.receivers import Channel, PhoneBook
 from pyalarm.engine import audience
+from pyalarm.engine.announcer import note_undelivered
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
@@ -58,7 +59,7 @@ class Service:
         self.poller = self.cycle.poller
         journal = self._open_journal(loaded.state_url)
         self.sender = Sender(self.device, journal, runtime.outbox, self.pushes.add_event)
-        self.sender.on_removed = self._forget_receiver
+        self.sender.on_given_up = self._note_undelivered
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self.moving_to: str | None = None  # the server that the Tango database now names
@@ -103,15 +104,13 @@ class Service:
     def send(self, messages: Sequence[Message], along_with: Entry | None = None) -> None:
         self.sender.send(along_with or Entry(), (), lambda: messages)
 
-    def _forget_receiver(self, message: Message) -> None:
-        """One that failed and was removed is not owed the alarm's end."""
-
-        def forget() -> None:
+    def _note_undelivered(self, message: Message, is_removed: bool) -> None:
+        def note() -> None:
             if alarm := self.group.alarms.get(message.tag.lower()):
-                audience.forget(alarm.state, message.receiver)
-                self.group.context.changes.touched.add(alarm.key)
+                note_undelivered(alarm, message.receiver, is_removed)
 
-        self.cycle.soon(forget)
+        if is_removed or message.is_alarm:
+            self.cycle.soon(note)
 
     def overrule_stored_disablings(self, key: str) -> None:
         """A journal that has yet to open may hold a disabling, which must not come back."""

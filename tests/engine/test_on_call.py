@@ -10,6 +10,7 @@ from pyalarm.config.files.document import DeviceEntry, Document
 from pyalarm.config.on_call import Shift
 from pyalarm.config.properties import Properties
 from pyalarm.demo.sandbox import as_lines
+from pyalarm.engine.announcer import note_undelivered
 from support.rig import START, Rig, config
 
 HOUR = 3600
@@ -77,6 +78,25 @@ def test_so_does_an_escalation_and_so_after_a_calendars_first_reading():
     rig.group.tell_those_on_call()
     until(rig.collect(), "2027-01-15 22:00").wait(2)
     assert told(rig) == ["day@x.org ALARM", "a@x.org ALARM", "up@x.org ALARM"]
+
+
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_so_does_what_was_given_up(is_removed):
+    site = SITE | {"OnCall": [*SITE["OnCall"], "%UP:DAY:gone@x.org", "%UP:NIGHT:up@x.org"]}
+    rig = Rig(options="Escalate=1:%UP", **site).cycle(v=9).wait(2)
+    for message in rig.messages:
+        note_undelivered(rig.group.alarms["a"], message.receiver, is_removed)
+    if is_removed:
+        rig.init(PhoneBook=[], OnCall=[*SITE["OnCall"], "%UP:NIGHT:up@x.org"])
+    assert told(rig.restart().wait(3)) == ["day@x.org ALARM", "gone@x.org ALARM"]
+    until(rig, "2027-01-15 22:00").wait(3)
+    assert told(rig)[2:] == ["+34600000000 ALARM", "up@x.org ALARM"]
+
+
+def test_but_not_if_another_has_heard_it():
+    rig = Rig(**SITE | {"AlarmReceivers": "A:%VAC,%TEAM_A"}).cycle(v=9)
+    note_undelivered(rig.group.alarms["a"], rig.messages[0].receiver, is_removed=False)
+    assert len(told(until(rig, "2027-01-15 22:00").wait(3))) == 2
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,21 @@ def test_reminders_stop_on_acknowledging_and_resume_on_renouncing():
     assert rig.renounce().wait(1).sent().count("A REMINDER") == 3
 
 
+def test_whoever_heard_of_an_acknowledgement_hears_when_it_is_taken_back():
+    rig = Rig(AlertOnRecovery=True, AlarmReceivers=ACTION).cycle(v=9).acknowledge().renounce()
+    assert rig.wait(3).sent() == ["A ALARM", "A ACKNOWLEDGED", "A ALARM"]
+    assert "taken back" in rig.messages[-1].body
+    assert rig.sent("action") == ["A ALARM", "A ACKNOWLEDGED"]
+    assert Rig().cycle(v=9).acknowledge().renounce().sent() == ["A ALARM"]
+
+
+def test_an_outage_skips_no_escalation_that_was_due_before_the_auto_reset():
+    rig = Rig(options="Escalate=10:up@x.org;Escalate=30:top@x.org;AutoReset=20")
+    rig.cycle(v=9).cycle(v=0).simulation.advance(60)
+    assert rig.restart().wait(2).history == ["ALARM", "RECOVERED", "ESCALATED", "AUTORESET"]
+    assert [message.address for message in rig.messages] == ["ops@example.org", "up@x.org"]
+
+
 def test_acknowledging_early_silences_no_later_occurrence():
     rig = Rig().cycle(v=0).acknowledge()
     assert (rig.was_done, rig.cycle(v=9).state, rig.sent()) == (False, "UNACK", ["A ALARM"])
