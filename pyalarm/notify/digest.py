@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
@@ -16,6 +17,16 @@ from pyalarm.times import format_zoned
 _CHAT_BYTES = 3500  # with room to spare under ntfy's and Telegram's 4,096
 _NAMED = 3  # in a subject
 _SHORTEST_GUIDANCE = 15
+_MOST_ALARMS = _MANY_MESSAGES = 5000  # which keeps a mail to a megabyte or two
+
+
+def for_one_digest(messages: list[Message]) -> list[Message]:
+    """All messages of the alarms that lead, in their order."""
+    if len(messages) <= _MOST_ALARMS:
+        return messages
+    alarms = dict.fromkeys((message.device, message.tag) for message in _raised_first(messages))
+    leading = set(islice(alarms, _MOST_ALARMS))
+    return [message for message in messages if (message.device, message.tag) in leading]
 
 
 def digest(messages: Sequence[Message], settings: Settings) -> Message:
@@ -23,8 +34,11 @@ def digest(messages: Sequence[Message], settings: Settings) -> Message:
     devices = {message.device for message in messages}
     origin = ordered[0].device if len(devices) == 1 else f"{len(devices)} devices"
     link = console_link(settings)
-    head = f"{len(ordered)} messages from {origin}, most urgent first.{link and ' ' + link}\n\n"
-    rows = [_row(message, len(devices) > 1, settings) for message in ordered]
+    listed = ordered if len(ordered) <= _MANY_MESSAGES else _latest_of_each(ordered)
+    note = " Of each alarm, only the last ALARM and the last word." * (len(listed) < len(ordered))
+    head = f"{len(ordered)} messages from {origin}, most urgent first.{note}{link and ' ' + link}"
+    head += "\n\n"
+    rows = [_row(message, len(devices) > 1, settings) for message in listed]
     if ordered[0].channel is not Channel.MAIL:
         rows = _as_many_as_fit(rows, _CHAT_BYTES - len(head.encode()))
     return replace(
@@ -56,6 +70,12 @@ def _raised_first(messages: Sequence[Message]) -> list[Message]:
     last = {(message.device, message.tag): message for message in messages}
     raised = {(message.device, message.tag) for message in messages if message.is_alarm}
     return sorted(most_urgent_first(messages), key=rank)
+
+
+def _latest_of_each(ordered: Sequence[Message]) -> list[Message]:
+    words = {(m.device, m.tag): index for index, m in enumerate(ordered)}
+    alarms = {(m.device, m.tag): index for index, m in enumerate(ordered) if m.is_alarm}
+    return [ordered[index] for index in sorted({*words.values(), *alarms.values()})]
 
 
 def _tally(ordered: Sequence[Message]) -> str:

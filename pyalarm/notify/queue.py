@@ -3,20 +3,20 @@
 import math
 from collections import deque
 from collections.abc import Callable, Hashable
-from itertools import chain, islice
+from itertools import chain
 from typing import TypeVar
 
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.levels import Priority
 from pyalarm.notify.back_off import LONGEST_PAUSE, Retry, next_retry
+from pyalarm.notify.digest import for_one_digest
 from pyalarm.notify.failures import RetryError, ServerError, SuspectError, UnconfirmedError
 from pyalarm.notify.message import Message
 
 _FLOOD_WINDOW = 600.0
 _DIGEST_PERIOD = 60.0
 _GATHER_TIME = 2.0  # lets the rest of a flood arrive before its first digest
-_DIGEST_SIZE = 5000
 _SUSPECT_TRIES, _NEXT_TRIES = 5, 2  # after these, the message behind is tried as well
 _MOST_SUSPECTS = 5  # if more fail, the service is to blame
 _COPY_FACTOR, _LONGEST_COPY_PAUSE = 4, 4 * 3600.0
@@ -102,8 +102,7 @@ class ReceiverQueue:
         if oldest is None or now < self._digest_at:
             return []
         route = self._route(oldest)
-        members = (m for m in self._held if self._route(m) == route and is_open(m))
-        return list(islice(members, _DIGEST_SIZE))
+        return for_one_digest([m for m in self._held if self._route(m) == route and is_open(m)])
 
     def overtaken_by(self, sent: list[Message]) -> list[Message]:
         """The older messages of their alarms, which would now mislead."""

@@ -55,6 +55,19 @@ def test_a_flood_counts_all_devices_and_a_digest_keeps_to_one_route():
     assert (drain(queue, 0), drain(queue, 2), drain(queue, 62)) == (["a", "b", "c"], ["de"], ["fg"])
 
 
+def test_a_new_alarm_does_not_wait_behind_the_old_news_of_a_storm():
+    queue, storm = new_queue(), [f"W{n}" for n in range(6000)]
+    for event in ("ALARM", "RECOVERED") * 2:
+        for tag in storm:
+            queue.put(Message(Channel.MAIL, "a@x", 0, tag, event, Priority.WARNING))
+    drain(queue, 0)
+    queue.put(Message(Channel.MAIL, "a@x", 0, "FIRE", "ALARM", Priority.WARNING))
+    first = queue.due(2)
+    assert {message.tag for message in first} == {"FIRE", *storm[3:5002]}
+    queue.finish(first, 2, was_sent=True)
+    assert (len(drain(queue, 62)), queue.messages) == (1, [])
+
+
 def test_errors_and_machines_are_never_held_and_zero_is_off():
     queue = fill(fill(new_queue(), "abcde"), "X", Priority.ERROR)
     assert drain(queue, 0) == ["X", "a", "b"]

@@ -131,6 +131,15 @@ def test_an_sms_digest_does_not_hide_an_alarm_that_came_and_went():
     assert digest(messages, Settings()).summary.endswith("1 ALARM then RECOVERED: A")
 
 
+def test_a_digest_of_a_storm_lists_each_alarms_last_alarm_and_last_word():
+    messages = Rig(**NIGHT).cycle(v=9).cycle(v=0).messages[::2] * 3000
+    mail = digest(messages, Settings())
+    assert mail.subject == "DIGEST of : 3000 ALARM (A), 3000 RECOVERED"
+    head, _, *rows = (row for row in mail.body.splitlines() if "Guidance" not in row)
+    assert head.startswith("6000 messages")
+    assert [" A ALARM" in rows[0], " A RECOVERED" in rows[1], len(rows)] == [True, True, 2]
+
+
 def test_a_digest_fits_a_chat_and_says_what_is_left_out():
     messages = flood("ntfy://t", 300)
     messages[0].device = "x/y/z"
