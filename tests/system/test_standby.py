@@ -66,11 +66,11 @@ def test_status_shows_whether_a_standby_is_there(site, smtp, url):
     wait_for(lambda: "The standby has gone" not in alarms.Health())
     assert standby.stop() == 0
     alarms.says("Standby: none")
-    alarms.crash_and_restart()
-    wait_for(lambda: "The standby has gone" in alarms.Health())
     site.put(DEVICE, AutoReset=99)
     alarms.Init()  # as every edit does
     assert "The standby has gone" in alarms.Health()
+    alarms.crash_and_restart()
+    wait_for(lambda: "The standby has gone" in alarms.Health())
     alarms.Init()
     wait_for(lambda: "The standby has gone" not in alarms.Health())
 
