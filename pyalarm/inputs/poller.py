@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
-from pyalarm.formula.readings import Input, Reading
+from pyalarm.formula.readings import Input, Instant, Reading
+from pyalarm.inputs.arrival_clock import ArrivalClock
 from pyalarm.inputs.late_events import LateEvents
 from pyalarm.inputs.ordering import LONGEST_EVENT_DELAY, Ordering
 from pyalarm.inputs.source import Answer, Request, Sources
-from pyalarm.inputs.subscriptions import ChangeQueue, Subscriptions
+from pyalarm.inputs.subscriptions import Change, ChangeQueue, Subscriptions
 from pyalarm.tasks import Task
 
 _CHECK_PERIOD = 0.05
@@ -39,7 +40,7 @@ class _Poll:
 class Tick(NamedTuple):
     """The start of a cycle, and what has been asked for it."""
 
-    at: float
+    arrived: float
     asked: Sequence[Request]
 
 
@@ -53,6 +54,7 @@ class Poller:
         self._task = task
         self._changes = ChangeQueue(task.wake)
         self._late_events = LateEvents()
+        self._clock = ArrivalClock()
         self._watched: Plan | None = None
         self._polls: dict[Request, _Poll] = {}
         self._requests: Sequence[Request] = ()
@@ -111,23 +113,36 @@ class Poller:
         self._task.wake_at(now + min(period / 2, requests[0].timeout, 0.5) if requests else now)
         return requests
 
-    def collect(self, group: Group, now: float) -> Tick | None:
-        """Hand over the answers, up to the next tick, or until they have changed many alarms."""
+    def collect(self, group: Group, now: Instant) -> Tick | None:
+        """Hand over the answers, up to the next tick, or until they have changed many alarms.
+
+        It runs the group's timers, and leaves its time at what has been handed over.
+        """
         if self._ordering:
-            self._apply_changes(group, self._ordering)
+            self._apply_changes(group, self._ordering, now)
         most = group.change_count + _MANY_CHANGES
         while self._inbox:
             if self._late_events or group.change_count >= most:  # no event may undo a later read
                 self._task.wake()
                 break
-            if isinstance(item := self._inbox.popleft(), Tick):
+            item = self._inbox.popleft()
+            self._clock.advance(group, item.arrived, now)
+            if isinstance(item, Tick):
                 self._has_tick = False
                 return item
             if poll := self._polls.get(item.request):
                 self._accept(poll, item, group)
-        if self._open and now >= self._next_check:
-            self._check_overdue(group, now)
+        self._clock.advance(group, self._oldest_waiting, now)
+        if self._open and now.steady >= self._next_check:
+            self._check_overdue(group, now.steady)
         return None
+
+    @property
+    def _oldest_waiting(self) -> float:
+        answer = self._inbox[0].arrived if self._inbox else math.inf
+        if not self._ordering:
+            return answer
+        return min(answer, self._late_events.oldest, self._changes.oldest)
 
     def _check_overdue(self, group: Group, now: float) -> None:
         self._next_check = now + _CHECK_PERIOD
@@ -146,9 +161,9 @@ class Poller:
             if poll.late_at is None:
                 if len(poll.unanswered) == len(poll.inputs):
                     still_late.append(poll)
-                poll.unanswered, poll.late_at = poll.inputs, tick.at + poll.request.timeout
+                poll.unanswered, poll.late_at = poll.inputs, tick.arrived + poll.request.timeout
         self._open.update(self._polls.values())
-        self._next_check = tick.at + _CHECK_PERIOD
+        self._next_check = tick.arrived + _CHECK_PERIOD
         if tick.asked is not self._requests:  # the alarms have been edited since
             asked = set(tick.asked)
             self._sources.ask(request for request in self._requests if request not in asked)
@@ -156,27 +171,33 @@ class Poller:
         for poll in still_late:
             self._stop_waiting(poll, group)
 
-    def _apply_changes(self, group: Group, ordering: Ordering) -> None:
+    def _apply_changes(self, group: Group, ordering: Ordering, now: Instant) -> None:
         """One by one, so that pulses count. If that takes too long, the rest go in parts."""
-        deadline, late = time.monotonic() + _EVENT_TIME_SLICE, self._late_events
-        if late:
-            most = group.change_count + _MANY_CHANGES
-            group.inputs_changed(late.take())
-            while late and group.change_count < most and time.monotonic() < deadline:
-                group.inputs_changed(late.take())
-            self._task.wake()  # for what is left, here or in the queue
-            return
-        rest = []
-        for source, reading, arrived in self._changes.take():
+        deadline, rest = time.monotonic() + _EVENT_TIME_SLICE, list[Change]()
+        if self._late_events:
+            return self._apply_late_events(group, deadline, now)
+        for change in self._changes.take():
+            source, reading, arrived = change
+            if not rest:
+                self._clock.advance(group, arrived, now)
             if not ordering.admits_event(source, reading, arrived):
                 group.overtaken_event(source, reading, LONGEST_EVENT_DELAY)
             elif time.monotonic() < deadline:
                 group.inputs_changed({source: reading})
             else:
-                rest.append((source, reading))
+                rest.append(change)
         if rest:
-            late.add(rest)
+            self._late_events.add(rest)
             self._task.wake()
+
+    def _apply_late_events(self, group: Group, deadline: float, now: Instant) -> None:
+        late, most = self._late_events, group.change_count + _MANY_CHANGES
+        while late:
+            self._clock.advance(group, late.oldest, now)
+            group.inputs_changed(late.take())
+            if group.change_count >= most or time.monotonic() > deadline:
+                break
+        self._task.wake()  # for what is left, here or in the queue
 
     def _deliver(self, answer: Answer) -> None:
         self._inbox.append(answer)
@@ -189,7 +210,7 @@ class Poller:
     def _accept(self, poll: _Poll, answer: Answer, group: Group) -> None:
         is_whole = len(answer.names) == len(poll.inputs)
         inputs = poll.inputs if is_whole else [poll.by_attribute[name] for name in answer.names]
-        self._record(poll, inputs, answer)
+        self._record(poll, inputs, answer, group.world.now.wall)
         done = () if is_whole else set(inputs)
         poll.unanswered = [] if is_whole else [i for i in poll.unanswered if i not in done]
         if not poll.unanswered:
@@ -203,13 +224,12 @@ class Poller:
         poll.late_at = None
         group.source_answered(poll.name, late=poll.unanswered)
 
-    def _record(self, poll: _Poll, inputs: Sequence[Input], answer: Answer) -> None:
+    def _record(self, poll: _Poll, inputs: Sequence[Input], answer: Answer, now: float) -> None:
         request, readings = poll.request, answer.readings
         for name in request.with_units:
             poll.by_attribute[name].unit = request.source.reader.units.get(name, "")
         if self._ordering:
             readings = self._newest(inputs, answer, self._ordering)
-        now = time.time()
         for each, reading in zip(inputs, readings, strict=True):
             each.record(reading, now)
 

@@ -8,7 +8,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakValueDictionary
 
@@ -51,6 +51,7 @@ class Answer:
     readings: Sequence[Reading]
     asked_at: float
     is_repeat: bool = False  # of failures that are known; they are being tried again
+    arrived: float = field(default_factory=time.monotonic)
 
 
 @dataclass(slots=True)

@@ -47,6 +47,12 @@ class ChangeQueue:
         if was_empty:
             self._wake()
 
+    @property
+    def oldest(self) -> float:
+        """When the first that waits arrived."""
+        changes = self._changes
+        return changes[0].arrived if changes else math.inf
+
     def take(self) -> list[Change]:
         if not self._changes:
             return []

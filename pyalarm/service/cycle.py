@@ -80,7 +80,7 @@ class Cycle:
 
     def _turn(self, group: Group) -> float:
         """Returns when the next turn is due, unless a tick or an answer comes sooner."""
-        now, poller = group.world.now.steady, self.poller
+        instant, now, poller = group.world.now, group.world.now.steady, self.poller
         while self._jobs:
             self._jobs.popleft()()
         if self._period is None:
@@ -91,10 +91,9 @@ class Cycle:
             if now < first:
                 return min(first, group.next_timer)
             self._begin(group, Tick(now, []))
-        group.run_timers()  # first, so that no reading meets an alarm whose window has begun
-        while tick := poller.collect(group, now):
+        while tick := poller.collect(group, instant):
             self._begin(group, tick)
-        group.run_timers()
+        group.at(instant)
         if poller.is_complete:
             self._complete()
         if (period := group.config.settings.period) != self._period:
@@ -106,7 +105,7 @@ class Cycle:
         self._complete()
         if self._failures and self._failures[1] < self._began_at:
             self.failure = self._failures = None
-        self._began_at, self._is_under_way = tick.at, True
+        self._began_at, self._is_under_way = tick.arrived, True
         self.poller.begin_cycle(group, tick)
 
     def _complete(self) -> None:

@@ -20,7 +20,7 @@ class Plant:
 
     def __init__(self, *alarms, **properties):
         self.sources, self.asked = defaultdict(Mock), []
-        self.due, self.is_woken = 0.0, False
+        self.due, self.is_woken, self.wake_at = 0.0, False, Mock()
         lines = [*(f"A{n}:{name} > 5" for n, name in enumerate(INPUTS)), *alarms]
         self.group = Group("lab/ct/alarms", Instant(1e9, 0.0))
         self.group.configure(config(AlarmList=lines, AlarmThreshold=1, **properties), {})
@@ -46,23 +46,24 @@ class Plant:
     def wake_after_reads(self, wake):
         wake()
 
-    def answer(self, value):
+    def answer(self, value, at=0.0):
         for request in self.asked:
             if request.source is not self["t/frozen/1"]:
                 readings = [reading(value)] * len(request.names)
-                request.deliver(Answer(request, request.names, readings, 0.0))
+                request.deliver(Answer(request, request.names, readings, at, arrived=at))
 
-    def push(self, names, value):
+    def push(self, names, value, at=0.0):
         inputs = {each.name: each for each in self.group.plan.dependents}
         for name in names:
-            self.queue.put(Change(inputs[name], reading(value), 0.0))
+            self.queue.put(Change(inputs[name], reading(value), at))
 
     def turns(self, now=0.01):
         """The alarms that each raises, for as long as another is asked for."""
         raised, self.is_woken = [], True
         while self.is_woken:
             self.is_woken = False
-            self.poller.collect(self.group.at(Instant(1e9 + now, now)), now)
+            while tick := self.poller.collect(self.group, Instant(1e9 + now, now)):
+                self.poller.begin_cycle(self.group, tick)
             events = self.group.take_changes().events
             raised.append([event.definition.tag for event in events if event.kind == "ALARM"])
         return list(filter(None, raised))
@@ -111,3 +112,34 @@ def test_the_last_value_of_a_storm_counts(overrun):
     for value in (*[0, 1] * 200, 9):
         overrun.push(INPUTS[:1], value)
     assert overrun.turns() == [["A0"]]
+
+
+DELAYED = {"AlarmConfigurations": "SLOW:OnDelay=2"}
+
+
+@pytest.mark.parametrize("time_slice", [-1.0, 60.0], ids=["in parts", "one by one"])
+@pytest.mark.parametrize(("length", "is_raised"), [(1.2, False), (2.5, True)])
+def test_a_delay_is_timed_by_when_events_arrived(monkeypatch, time_slice, length, is_raised):
+    monkeypatch.setattr(poller, "_EVENT_TIME_SLICE", time_slice)
+    for is_seen_in_time in (True, False):
+        plant = Plant("SLOW:t/calm/1/v > 5", UseEvents=True, **DELAYED)
+        plant.answer(0)
+        plant.turns()
+        plant.push(["t/calm/1/v"], 9, at=1.0)
+        if is_seen_in_time:
+            plant.turns(now=1.0)
+        plant.push(INPUTS, 9, at=1.9)
+        plant.push(["t/calm/1/v"], 0, at=1.0 + length)
+        assert any("SLOW" in part for part in plant.turns(now=5.0)) == is_raised
+
+
+def test_a_delay_is_timed_by_when_answers_arrived():
+    plant = Plant("SLOW:t/calm/1/v > 5", **DELAYED)
+    plant.answer(9)
+    plant.turns()
+    plant.poller.tick(1.0, period=1.0)
+    plant.answer(9, at=1.0)
+    assert plant.turns(now=2.5) == []
+    plant.poller.tick(3.0, period=1.0)
+    plant.answer(9, at=3.0)
+    assert plant.turns(now=3.0) == [["SLOW"]]
