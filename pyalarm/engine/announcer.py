@@ -90,8 +90,9 @@ def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
 
 
 def _tell_what_nobody_heard(alarm: "Alarm") -> None:
-    state = alarm.state
-    if not any(receiver.channel.reaches_somebody for receiver in reached_by(state)):
+    state, definition = alarm.state, alarm.definition
+    only_escalated = set().union(*definition.escalation_receivers) - set(definition.receivers)
+    if not any(r.channel.reaches_somebody and r not in only_escalated for r in reached_by(state)):
         tell_those_on_call(alarm)
     for step in state.unheard_steps:
         is_due = step < min(state.escalated, len(alarm.definition.options.escalations))

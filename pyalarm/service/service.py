@@ -109,7 +109,7 @@ class Service:
             if alarm := self.group.alarms.get(message.tag.lower()):
                 note_undelivered(alarm, message.receiver, is_removed)
 
-        if is_removed or message.is_alarm:
+        if is_removed or message.event in ("ALARM", "REMINDER"):
             self.cycle.soon(note)
 
     def overrule_stored_disablings(self, key: str) -> None:

@@ -101,6 +101,24 @@ class Moody(MailCatcher):
         return "250 OK"
 
 
+def test_an_alarm_whose_reminders_were_refused_too_goes_to_the_next_on_call(site):
+    smtp = Moody()
+    smtp.start()
+    try:
+        alarms = site.alarms(
+            AlarmList="A:True",
+            AlarmReceivers="A:%ON",
+            OnCall="%ON:*:gone@x.org",
+            Reminder=0.3,
+            MailMethod=smtp.method,
+        )
+        alarms.says("A REMINDER to gone@x.org: the mail server refused it")
+        alarms.edit(OnCall=["%ON:*:ok@x.org", "%ON:*:gone@x.org"], Reminder=0)
+        assert wait_for(lambda: [mail[:2] for mail in smtp.mails]) == [("ok@x.org", "A ALARM")]
+    finally:
+        smtp.stop()
+
+
 def test_a_failing_receiver_delays_nobody_else_and_loses_nothing(site, http):
     smtp = Moody()
     http.answer = lambda post: 200 if smtp.is_fixed.wait(60) else 500

@@ -93,6 +93,11 @@ def test_so_does_what_was_given_up(is_removed):
     assert told(rig)[2:] == ["+34600000000 ALARM", "up@x.org ALARM"]
 
 
+def test_an_escalation_that_was_heard_does_not_stand_for_the_alarm():
+    rig = Rig(options="Escalate=1:boss@x.org", **SITE | {"PhoneBook": []}).cycle(v=9).wait(2)
+    assert told(until(rig, "2027-01-15 22:00").wait(3))[1:] == ["+34600000000 ALARM"]
+
+
 def test_but_not_if_another_has_heard_it():
     rig = Rig(**SITE | {"AlarmReceivers": "A:%VAC,%TEAM_A"}).cycle(v=9)
     note_undelivered(rig.group.alarms["a"], rig.messages[0].receiver, is_removed=False)
