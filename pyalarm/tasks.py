@@ -10,6 +10,7 @@ from pyalarm.threads import spawn
 from pyalarm.workers import SLOW_JOB, Workers
 
 _PAUSE_AFTER_CRASH = 1.0
+_FREEZE = 0.5  # by which the timer must be late
 _log = logging.getLogger("pyalarm")
 
 
@@ -21,7 +22,8 @@ class Scheduler:
         self._changed = threading.Condition(self.lock)
         self._pools: dict[str, Workers] = {}
         self._due: dict[Task, float] = {}
-        self._sleeps_until = math.inf
+        self._sleeps_until = self._expected_at = math.inf
+        self._woke_at = -math.inf
         self._is_closed = False
         spawn("timer", self._run)
 
@@ -39,6 +41,12 @@ class Scheduler:
             for pool in self._pools.values():
                 pool.close()
 
+    def woke_at(self, now: float) -> float:
+        """When the process last woke from a freeze. Any thread may be the first to run then."""
+        if now - self._expected_at > _FREEZE:
+            self._woke_at = now
+        return self._woke_at
+
     def set_timer(self, task: "Task", due: float) -> None:
         """Call it with the lock held."""
         task.due = due
@@ -53,10 +61,11 @@ class Scheduler:
     def _run(self) -> None:
         with self.lock:
             while not self._is_closed:
-                now = time.monotonic()
+                self.woke_at(now := time.monotonic())
                 for task in [task for task, due in self._due.items() if due <= now]:
                     task.wake()
                 self._sleeps_until = min(self._due.values(), default=now + 3600)
+                self._expected_at = self._sleeps_until
                 self._changed.wait(self._sleeps_until - now)
 
 

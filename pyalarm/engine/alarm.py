@@ -189,7 +189,7 @@ class Alarm:
             self._held_back = found
         elif found.level and (settled is Trigger.RAISE or state.phase in RAISED):
             self._raise(found, is_cycle)
-        elif settled is Trigger.RETURN:
+        elif settled is Trigger.RETURN and not (options.off_delay and self._may_be_stale):
             self._fire(Trigger.RETURN)
         if state.phase not in RAISED:
             state.false_since = None
@@ -340,7 +340,13 @@ class Alarm:
 
     def _reset_time(self) -> float:
         delay, returned_at = self.definition.options.auto_reset, self.state.returned_at
-        return returned_at + delay if delay and returned_at is not None else math.inf
+        if not delay or returned_at is None:
+            return math.inf
+        return max(returned_at + delay, self.context.world.stale_until)
+
+    @property
+    def _may_be_stale(self) -> bool:
+        return self.now.steady < self.context.world.stale_until
 
     def next_timer(self) -> float:
         """When time alone may next change this alarm, on the steady clock."""
@@ -349,7 +355,7 @@ class Alarm:
         if state.true_since is not None:
             times.append(state.true_since + options.on_delay)
         if state.false_since is not None:
-            times.append(state.false_since + options.off_delay)
+            times.append(max(state.false_since + options.off_delay, self.context.world.stale_until))
         if self.condition:
             times.append(self.condition.scope.wake_at)
         return min((time for time in times if time > self.now.steady), default=math.inf)

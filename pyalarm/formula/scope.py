@@ -47,6 +47,7 @@ class Surroundings:
     started: float  # on the steady clock
     inputs: dict[str, Input] = field(default_factory=dict)
     schedules: Mapping[str, Schedule] = field(default_factory=dict)  # by upper-case name
+    stale_until: float = -math.inf  # readings may be from before a freeze of the server
 
 
 @dataclass(slots=True)

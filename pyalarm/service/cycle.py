@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 STALL_TIME = 5.0
 _RETRY_PAUSE = 1.0
+_CATCH_UP_TIME = 2.0  # for the answers and events that a freeze has held up
 _FIRST_SEARCH_WAIT = 1.0  # else alarms that use FIND would always miss the first cycle
 _FIRST_CALENDAR_WAIT, _CHECK_PERIOD = 3.0, 0.1  # only if it has never been read
 _Transaction = Callable[[], AbstractContextManager[Group]]
@@ -32,6 +33,7 @@ class Cycle:
         self.poller = Poller(runtime.sources, runtime.subscriptions, self.task)
         self._log = device_log(device)
         self._transaction = transaction
+        self._scheduler = runtime.scheduler
         self._schedule, self._calendars = runtime.schedule, runtime.calendars
         self._jobs: deque[Callable[[], None]] = deque()
         self._period: float | None = None  # under which it is in the schedule
@@ -81,6 +83,7 @@ class Cycle:
     def _turn(self, group: Group) -> float:
         """Returns when the next turn is due, unless a tick or an answer comes sooner."""
         instant, now, poller = group.world.now, group.world.now.steady, self.poller
+        group.world.stale_until = self._scheduler.woke_at(now) + _CATCH_UP_TIME
         while self._jobs:
             self._jobs.popleft()()
         if self._period is None:

@@ -1,5 +1,7 @@
 """Sources that are many, slow, frozen, dead or restarted."""
 
+import time
+
 import pytest
 import tango
 
@@ -31,6 +33,27 @@ def test_qualities_and_times_are_read_for_the_formulas_that_look_at_them(site):
         alarms.cycles()
         alarms.edit(AlarmList=["PLAIN:t/m/1/v > 5", f"A{number}:{formula}"])
         assert alarms.reaches(f"A{number}", "UNACK")["error"] is None
+
+
+@pytest.mark.slow
+def test_a_dip_that_ends_while_the_server_is_frozen_ends_no_alarm(site):
+    plant = site.plant(v=9.0)
+    alarms = site.alarms(
+        AlarmList=["OFF:t/m/1/v > 5", "AUTO:t/m/1/v > 5"],
+        AlarmConfigurations=["OFF:OffDelay=3", "AUTO:AutoReset=3"],
+        UseEvents=True,
+    )
+    alarms.says("Change events are received for 1 inputs")
+    alarms.reaches("OFF", "UNACK")
+    plant.set(v=0.0)
+    alarms.reaches("AUTO", "RTNUN")
+    alarms.process.freeze()
+    plant.set(v=9.0)
+    time.sleep(4)  # the length of the freeze
+    alarms.process.thaw()
+    alarms.reaches("AUTO", "UNACK")
+    assert alarms.story("OFF") == ["ALARM"]
+    assert alarms.story("AUTO") == ["ALARM", "RECOVERED", "REACTIVATED"]
 
 
 def test_a_frozen_source_holds_up_only_its_own_alarms(site):

@@ -66,6 +66,13 @@ def test_an_outage_skips_no_escalation_that_was_due_before_the_auto_reset():
     assert [message.address for message in rig.messages] == ["ops@example.org", "up@x.org"]
 
 
+def test_no_delay_ends_an_alarm_while_its_reading_may_be_stale():
+    for options, state in (("OffDelay=3", "UNACK"), ("AutoReset=3", "RTNUN")):
+        rig = Rig(options=options).cycle(v=9).cycle(v=0)
+        rig.group.world.stale_until = rig.simulation.now.steady + 10
+        assert rig.wait(9).state == state != rig.wait(1).state
+
+
 def test_acknowledging_early_silences_no_later_occurrence():
     rig = Rig().cycle(v=0).acknowledge()
     assert (rig.was_done, rig.cycle(v=9).state, rig.sent()) == (False, "UNACK", ["A ALARM"])
