@@ -15,6 +15,7 @@ from tango.server import Device, attribute, command
 from pyalarm.config.definitions import MAX_ALARMS
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import PANIC_VERSION
+from pyalarm.inputs.promptness import client_waiting
 from pyalarm.journal.connection import JournalError
 from pyalarm.service import messages, operations, queries, sending, status, testing
 from pyalarm.service.attributes import Attributes
@@ -65,7 +66,9 @@ def _command(dtype_in: Any, doc_in: str, dtype_out: Any, doc_out: str) -> Any:
         @functools.wraps(method)
         def run(device: "PyAlarm", *argument: Any) -> Any:
             try:
-                return convert(method(device, *(convert(a, from_wire) for a in argument)), to_wire)
+                with client_waiting():
+                    result = method(device, *(convert(a, from_wire) for a in argument))
+                return convert(result, to_wire)
             except (LookupError, ValueError, BusyError, JournalError) as error:
                 reason = (
                     "PyAlarm_NotStored" if isinstance(error, JournalError) else "PyAlarm_Refused"
@@ -97,15 +100,17 @@ class PyAlarm(Device):
         super().__init__(device_class, name)
 
     def init_device(self) -> None:
+        # Not Device.init_device: the loader reads the properties, and survives bad values.
         if self._publisher is None:
             _let_cycles_run(time.monotonic() - self._created_at)
-        if self.get_name() in HOST:  # a client may ask for a restart before the start has ended
+        is_hosted = self.get_name() in HOST
+        if is_hosted:  # a client may ask for a restart before the start has ended
             open_event_socket()
-        # Not Device.init_device: the loader reads the properties, and survives bad values.
-        self.service = HOST.attach(self)
-        if self._publisher:  # this is Init
-            self._publisher.resume(_INIT_TIME)
-            return
+        with client_waiting() if is_hosted else contextlib.nullcontext():
+            self.service = HOST.attach(self)
+            if self._publisher:  # this is Init
+                self._publisher.resume(_INIT_TIME)
+                return
         self.add_version_info("tangods-pyalarm", version("tangods-pyalarm"))
         describe_properties(self.get_device_class())
         for name in PUSHED:

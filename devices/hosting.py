@@ -7,16 +7,18 @@ from typing import Any
 import tango
 
 from pyalarm.inputs.database import Database
+from pyalarm.inputs.promptness import NO_DATABASE, client_waiting
 from pyalarm.journal.lease import Tenant
 from pyalarm.service.loading import load
 from pyalarm.service.runtime import Runtime
 from pyalarm.service.service import Service
-from pyalarm.threads import call_within
 from pyalarm.wire import cause_of, is_unreachable, to_wire
 
-_PING_TIME = 2.5
-_NO_DATABASE = "the Tango database does not answer"
 _START_TIME = 30.0  # for which a server that is starting counts as watching
+
+
+def _cause(error: Exception) -> str:
+    return NO_DATABASE if is_unreachable(error) else cause_of(error)
 
 
 class Host:
@@ -45,11 +47,12 @@ class Host:
         return all(service.cycle.stalled_for is None for service in services)
 
     def require_database(self) -> None:
-        """Tango would take 15 s or more to give up on a frozen one, and keep clients waiting."""
-        error = call_within(self.runtime.database.ping, _PING_TIME)
-        if isinstance(error, Exception):
-            cause = _NO_DATABASE if is_unreachable(error) else to_wire(cause_of(error))
-            tango.Except.throw_exception("PyAlarm_Refused", cause, "require_database")
+        """For a step in which Tango itself asks the database."""
+        try:
+            with client_waiting():
+                self.runtime.database.ping()
+        except tango.DevFailed as error:
+            tango.Except.throw_exception("PyAlarm_Refused", to_wire(_cause(error)), "restart")
 
     def attach(self, device: Any) -> Service:
         """Start the device's service, or make the running one reload."""
@@ -59,10 +62,9 @@ class Host:
         elif key in self._attached:
             service = runtime.services[key]
             try:
-                self.require_database()
                 service.reload()
             except Exception as error:  # Tango would show it as an "UNKNOWN CORBA exception"
-                service.reload_error = _NO_DATABASE if is_unreachable(error) else cause_of(error)
+                service.reload_error = _cause(error)
                 service.log.error("cannot reload: %s", service.reload_error)
         self._attached.add(key)
         self._devices[key] = device

@@ -14,6 +14,7 @@ from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import ACHTUNG_PROPERTIES, OPTIONS, PROPERTY_NAMES, SETTINGS
 from pyalarm.decoding import texts_of
 from pyalarm.inputs import hosts
+from pyalarm.inputs.promptness import promptly
 from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, to_wire
 
 CLASS = "PyAlarm"
@@ -222,7 +223,7 @@ class Database:
             request = [to_wire(owner), str(len(filled))]
             for name, lines in filled.items():
                 request += [to_wire(name), str(len(lines)), *lines]
-            patient = self._connect()
+            patient = promptly(self._connect)
             patient.set_timeout_millis(_WRITE_TIMEOUT_MS + _MS_PER_LINE * len(request))
             patient.command_inout(f"DbPut{kind}Property", request)
         if emptied := [name for name in properties if name not in filled]:
@@ -246,7 +247,7 @@ class Database:
     def _call(self, command: str, *argument: Any) -> Any:
         connection, started = self.tango, time.monotonic()
         try:
-            answer = connection.command_inout(command, *argument)
+            answer = promptly(lambda: connection.command_inout(command, *argument))
             self._call_times.append(time.monotonic() - started)
             return answer
         except tango.DevFailed as error:

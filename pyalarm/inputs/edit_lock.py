@@ -13,6 +13,7 @@ from types import TracebackType
 import tango
 
 from pyalarm.inputs.database import Database
+from pyalarm.inputs.promptness import promptly
 from pyalarm.processes import describe_process, has_ended, this_process
 from pyalarm.threads import spawn
 
@@ -99,8 +100,8 @@ class EditLock:
     def _release(self) -> None:
         self._is_over.set()
         if self._beating:
-            self._beating.join()
             with contextlib.suppress(tango.DevFailed):  # the next editor clears it away
+                promptly(self._beating.join)
                 self._delete(self._name)
 
     def _put(self, name: str, lines: list[str]) -> None:

@@ -167,8 +167,6 @@ def test_evaluation_goes_on_while_the_tango_database_is_down(tmp_path, smtp):
         )
         wait_for(lambda: alarms["A"]["values"] == {"t/m/1/v": 0})
         wait_for(lambda: "Ready to accept request" in alarms.process.output)
-        alarms.Init()  # it waits for a call to the database that the start has left under way
-        alarms.settle()
         site.database_process.freeze()
         alarms.Init()  # within the client's timeout, which Tango's own would outlast
         site.database_process.kill()

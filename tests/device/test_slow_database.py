@@ -95,3 +95,42 @@ def test_alarms_are_sent_while_the_other_devices_are_still_being_built(site, smt
         relay.delay = delay
         wait_for(lambda: smtp.mails)
         assert len(set(built)) < 6
+
+
+@pytest.mark.parametrize(
+    ("call", "is_loaded"),
+    [
+        (b"DbGetClassProperty", False),
+        (b"DbGetDeviceList", True),
+        (b"DbGetClassAttributeList", True),
+    ],
+)
+def test_a_database_that_falls_silent_during_an_init_keeps_no_client_waiting(site, call, is_loaded):
+    site.define("PyAlarm/cut", {DEVICE: FAST | {"AlarmList": ["A:1", "B:0"]}})
+    with Relay(site.host) as relay:
+        process = site.serve("PyAlarm/cut", env={"TANGO_HOST": relay.host})
+        alarms = Alarms(site, DEVICE, process)
+        wait_for(lambda: "Ready to accept request" in process.output)
+        site.put(DEVICE, AlarmList=["A:1", "C:0"])
+        relay.falls_silent_at = lambda request: call in request and b"PyAlarm/cut" not in request
+        alarms.Init()  # within the client's timeout, which Tango's own would outlast
+        assert relay.is_silent
+        assert ("C:0" in alarms.rows("AlarmList")) == is_loaded
+        assert ("Init failed" in alarms.Status()) != is_loaded
+        relay.falls_silent_at, relay.is_silent = lambda request: False, False
+        alarms.Init()
+        wait_for(lambda: alarms.read_attribute("C").value is False)
+
+
+@pytest.mark.parametrize(
+    "command", [("AddReceiver", ["A", "ops@example.org"]), ("EvaluateFormula", "ELSEWHERE")]
+)
+def test_a_database_that_is_silent_keeps_no_client_of_a_command_waiting(site, command):
+    site.define("PyAlarm/cut", {DEVICE: FAST | {"AlarmList": "A:0"}})
+    with Relay(site.host) as relay:
+        process = site.serve("PyAlarm/cut", env={"TANGO_HOST": relay.host})
+        alarms = Alarms(site, DEVICE, process)
+        wait_for(lambda: "Ready to accept request" in process.output)
+        relay.is_silent = True
+        with pytest.raises(tango.DevFailed, match="the Tango database does not answer"):
+            alarms.command_inout(*command)

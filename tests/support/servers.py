@@ -37,7 +37,7 @@ class Relay:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self.is_up, self.is_silent = True, False
-        self.fails_at = lambda request: False
+        self.fails_at = self.falls_silent_at = lambda request: False
         self.delay = lambda request: 0.0
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -64,6 +64,8 @@ class Relay:
                     data = sender.recv(65536)
                     if data and sender is client and self.fails_at(data):
                         self.is_up = False
+                    if sender is client and self.falls_silent_at(data):
+                        self.is_silent = True
                     if not (data and self.is_up):
                         return
                     time.sleep(self.delay(data) if sender is client else 0)
