@@ -1,5 +1,6 @@
 """Recurring work without a thread of its own, so that threads follow the work, not the devices."""
 
+import contextlib
 import logging
 import math
 import threading
@@ -7,6 +8,7 @@ import time
 from collections.abc import Callable
 
 from pyalarm.threads import spawn
+from pyalarm.timer import Timer
 from pyalarm.workers import SLOW_JOB, Workers
 
 _PAUSE_AFTER_CRASH = 1.0
@@ -19,10 +21,11 @@ class Scheduler:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self._changed = threading.Condition(self.lock)
         self._pools: dict[str, Workers] = {}
         self._due: dict[Task, float] = {}
-        self._sleeps_until = self._expected_at = math.inf
+        self._timer = Timer()
+        self._first_due = math.inf  # for which the timer is set; -inf while it must be left alone
+        self._expected_at = math.inf
         self._woke_at = -math.inf
         self._is_closed = False
         spawn("timer", self._run)
@@ -36,37 +39,48 @@ class Scheduler:
 
     def close(self) -> None:
         with self.lock:
-            self._is_closed = True
-            self._changed.notify()
+            if not self._is_closed:
+                self._is_closed = True
+                self._wait_until(-math.inf)
             for pool in self._pools.values():
                 pool.close()
 
-    def woke_at(self, now: float) -> float:
+    def last_freeze_end(self, now: float) -> float:
         """When the process last woke from a freeze. Any thread may be the first to run then."""
-        if now - self._expected_at > _FREEZE:
-            self._woke_at = now
-        return self._woke_at
+        return now if now - self._expected_at > _FREEZE else self._woke_at
 
     def set_timer(self, task: "Task", due: float) -> None:
         """Call it with the lock held."""
-        task.due = due
-        if due == math.inf:
-            self._due.pop(task, None)
-            return
-        self._due[task] = due
-        if due < self._sleeps_until:
-            self._sleeps_until = due
-            self._changed.notify()
+        task.due, was_first = due, self._due.pop(task, None) == self._first_due
+        if due < math.inf:
+            self._due[task] = due
+        if self._first_due > -math.inf:
+            if due < self._first_due:
+                self._wait_until(due)
+            elif was_first and (first := self._earliest) > self._first_due:
+                self._wait_until(first)
+
+    @property
+    def _earliest(self) -> float:
+        return min(self._due.values(), default=math.inf)
+
+    def _wait_until(self, due: float) -> None:
+        now = time.monotonic()
+        self._woke_at = self.last_freeze_end(now)
+        self._first_due, self._expected_at = due, max(due, now)
+        self._timer.set(due - now)
 
     def _run(self) -> None:
-        with self.lock:
-            while not self._is_closed:
-                self.woke_at(now := time.monotonic())
-                for task in [task for task, due in self._due.items() if due <= now]:
-                    task.wake()
-                self._sleeps_until = min(self._due.values(), default=now + 3600)
-                self._expected_at = self._sleeps_until
-                self._changed.wait(self._sleeps_until - now)
+        with contextlib.closing(self._timer):
+            while True:
+                self._timer.wait()
+                with self.lock:
+                    if self._is_closed:
+                        return
+                    now, self._first_due = time.monotonic(), -math.inf
+                    for task in [task for task, due in self._due.items() if due <= now]:
+                        task.wake()
+                    self._wait_until(self._earliest)
 
 
 class Task:

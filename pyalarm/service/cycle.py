@@ -83,7 +83,7 @@ class Cycle:
     def _turn(self, group: Group) -> float:
         """Returns when the next turn is due, unless a tick or an answer comes sooner."""
         instant, now, poller = group.world.now, group.world.now.steady, self.poller
-        group.world.stale_until = self._scheduler.woke_at(now) + _CATCH_UP_TIME
+        group.world.stale_until = self._scheduler.last_freeze_end(now) + _CATCH_UP_TIME
         while self._jobs:
             self._jobs.popleft()()
         if self._period is None:
