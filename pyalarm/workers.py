@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +12,6 @@ from pyalarm.threads import spawn
 SLOW_JOB = 0.04  # seconds; nothing waits for a job that has run this long
 CHECK_PERIOD = 0.75 * SLOW_JOB
 _LONG_WAIT = 0.25
-_LONG_JOB = 0.002  # most of it is a wait, in which a second thread can work for another server
 _IDLE_LIFE = 2.0
 _KEPT_IDLE = 3  # two for the jobs and one to supervise, so that a quiet cycle starts no thread
 _log = logging.getLogger("pyalarm")
@@ -30,7 +29,7 @@ class JobQueue:
 
     def __init__(self) -> None:
         self._jobs: dict[str, deque[Job]] = {}
-        self._under_way: Counter[str] = Counter()
+        self._under_way: dict[str, int] = {}  # of the servers that have any
         self._ended_at: dict[str, float] = {}
 
     def __bool__(self) -> bool:
@@ -55,21 +54,21 @@ class JobQueue:
 
     def take(self) -> Job:
         for server in self._jobs:
-            if not self._under_way[server]:
+            if server not in self._under_way:
                 break
         else:
             server = min(self._jobs, key=self._under_way.__getitem__)
         jobs = self._jobs.pop(server)
         if len(jobs) > 1:
             self._jobs[server] = jobs
-        self._under_way[server] += 1
+        self._under_way[server] = self._under_way.get(server, 0) + 1
         return jobs.popleft()
 
     def end(self, job: Job, now: float) -> None:
-        self._under_way[job.server] -= 1
-        self._ended_at[job.server] = now
-        if not self._under_way[job.server]:
-            del self._under_way[job.server], self._ended_at[job.server]
+        if others := self._under_way.pop(job.server) - 1:
+            self._under_way[job.server], self._ended_at[job.server] = others, now
+        else:
+            self._ended_at.pop(job.server, None)
 
     def is_stuck(self, job: Job, started_at: float, now: float) -> bool:
         """While its server ends other jobs it may be waiting behind them, as more threads would."""
@@ -109,13 +108,13 @@ class Workers:
             if not self.is_closed:
                 self._start(Job(run, "", time.monotonic()))
 
-    def submit(self, run: Callable[[], None], server: str = "", took: float = 0.0) -> None:
-        """`server` names what the job may get stuck on, and `took` is its last time."""
+    def submit(self, run: Callable[[], None], server: str = "") -> None:
+        """`server` names what the job waits for. A second thread can work for another meanwhile."""
         job = Job(run, server, time.monotonic())
         with self._lock:
             if self.is_closed:
                 return
-            may_overlap = took > _LONG_JOB and not self._queue.has_job_of(server)
+            may_overlap = bool(server) and not self._queue.has_job_of(server)
             self._queue.add(job)
             if len(self._moving) < 1 + may_overlap:
                 self._moving.add(self._start(self._queue.take()))

@@ -156,7 +156,7 @@ class Source:
         sources, server = self._sources, self._server
         if self._took <= SLOW_JOB:
             workers = sources.connectors if server is None else sources.readers
-            workers.submit(self._serve, server or self.name, self._took)
+            workers.submit(self._serve, server or self.name)
         elif server is None:
             sources.connectors.start(self._serve)
         else:

@@ -1,6 +1,8 @@
 import contextlib
 import threading
 
+import pytest
+
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.workers import Job, JobQueue, Workers
 
@@ -55,12 +57,11 @@ def test_a_job_is_stuck_only_if_its_server_ends_no_other():
     assert queue.is_stuck(waiting, 0.0, 0.2)
 
 
-def test_long_jobs_of_two_servers_begin_side_by_side_and_short_ones_in_turn(monkeypatch):
+@pytest.mark.parametrize(("servers", "at_once"), [(["", ""], 1), ("aa", 1), ("aabbcc", 2)])
+def test_only_jobs_of_two_servers_begin_side_by_side(monkeypatch, servers, at_once):
     started = []
     monkeypatch.setattr("pyalarm.workers.spawn", lambda name, work: started.append(work))
-    for took, threads_with_supervisor in ((0.0002, 2), (0.005, 3)):
-        started.clear()
-        workers = Workers("held")
-        for server in "aabbcc":
-            workers.submit(print, server, took)
-        assert len(started) == threads_with_supervisor
+    workers = Workers("held")
+    for server in servers:
+        workers.submit(print, server)
+    assert len(started) == at_once + 1  # and one to supervise
