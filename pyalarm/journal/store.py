@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,7 +16,13 @@ from pyalarm.journal.lease import Lease
 
 Result = TypeVar("Result")
 _READERS = 2
-_KEYS = {schema.states: "tag", schema.history: "seq", schema.outbox: "id", schema.notes: "name"}
+_ROWS_AT_ONCE = 250  # Python seldom gives back the memory that more would take
+_PARTS = {  # of an entry, and the column of its keys
+    schema.states: ("states", "tag"),
+    schema.history: ("events", "seq"),
+    schema.outbox: ("outbox", "id"),
+    schema.notes: ("notes", "name"),
+}
 
 
 def is_damage(error: BaseException) -> bool:
@@ -105,26 +112,17 @@ class Store:
 
     def write(self, entries: Mapping[str, Entry]) -> None:
         """All in one transaction. With no entries, it only shows that writing is possible."""
-        rows: dict[Table, list[Json]] = {table: [] for table in _KEYS}
-        deleted: dict[Table, list[Json]] = {table: [] for table in _KEYS}
-        for device, entry in entries.items():
-            parts: list[Mapping[Any, Any]]
-            parts = [entry.states, entry.events, entry.outbox, entry.notes]
-            for (table, column), changes in zip(_KEYS.items(), parts, strict=True):
-                for key, value in changes.items():
-                    if value is None:
-                        deleted[table].append({"owner": device, "key": key})
-                    else:
-                        rows[table].append({"device": device, column: key, **_row(table, value)})
         with self._writer.begin() as connection:
             if self._lease:
                 self._lease.fence(connection)
-            for table, column in _KEYS.items():
-                upsert(connection, table, rows[table])
-                if deleted[table]:
-                    is_named = table.c[column] == bindparam("key")
-                    statement = delete(table).where(table.c.device == bindparam("owner"), is_named)
-                    connection.execute(statement, deleted[table])
+            for table, (part, column) in _PARTS.items():
+                changes = (
+                    (device, key, value)
+                    for device, entry in entries.items()
+                    for key, value in getattr(entry, part).items()
+                )
+                while some := list(islice(changes, _ROWS_AT_ONCE)):
+                    _change(connection, table, column, some)
         self._log_inode = self._log_inode or _look_at(self._log_path).inode
 
     def prune(self, device: str, before: float) -> bool:
@@ -150,6 +148,18 @@ def _look_at(path: Path | None) -> _File:
     except OSError:
         status = None
     return _File(status.st_ino, status.st_size, status.st_mtime_ns) if status else _File()
+
+
+def _change(
+    connection: Connection, table: Table, column: str, changes: Sequence[tuple[str, Any, Any]]
+) -> None:
+    """Each is a device, a key and a value. None deletes the row."""
+    rows = [{"device": d, column: key, **_row(table, v)} for d, key, v in changes if v is not None]
+    upsert(connection, table, rows)
+    if deleted := [{"owner": d, "key": key} for d, key, v in changes if v is None]:
+        is_named = table.c[column] == bindparam("key")
+        statement = delete(table).where(table.c.device == bindparam("owner"), is_named)
+        connection.execute(statement, deleted)
 
 
 def _row(table: Table, value: Any) -> Json:
