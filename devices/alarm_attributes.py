@@ -12,6 +12,7 @@ import tango
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.settings import FIXED_ATTRIBUTES, RESERVED_ATTRIBUTES
 from pyalarm.inputs.database import Database
+from pyalarm.text import key_of
 from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason, is_unreachable
 
 from .admin import admin_proxy
@@ -168,7 +169,7 @@ class AlarmAttributes:
 
     def _add_next(self) -> None:
         name, description = entry = self._to_add[-1]
-        key = name.lower()
+        key = key_of(name)
         with self._tolerating(name):
             if key not in self.present:
                 self._add(name, self._descriptions.given[key])
@@ -193,7 +194,7 @@ class AlarmAttributes:
             self._log.warning("the attribute %s: %s", name, cause_of(error))
 
     def _add(self, name: str, description: str) -> None:
-        name = _spellings.setdefault(name.lower(), name)
+        name = _spellings.setdefault(key_of(name), name)
         attribute = tango.Attr(name, tango.DevBoolean, tango.AttrWriteType.READ)
         defaults = tango.UserDefaultAttrProp()
         defaults.set_label(name)
@@ -206,8 +207,11 @@ class AlarmAttributes:
 
     def _describe(self, name: str, description: str) -> None:
         """A default cannot be changed, and the devices of a server share it."""
-        # Not Attribute.get_properties, which fails if any of them is in Latin-1.
-        [config] = self._device.get_attribute_config([name])
+        attribute = self._device.get_device_attr().get_attr_by_name(name)
+        with contextlib.suppress(UnicodeDecodeError):  # one of its properties is in Latin-1
+            if attribute.get_properties().description == description:
+                return
+        [config] = self._device.get_attribute_config([name])  # PyTango leaks 600 bytes in this
         if from_wire(config.description) != description and not self._descriptions.is_set(name):
             config.description = as_utf8(description)
             self._device.set_attribute_config([config])

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
-import psutil
 import tango
 from tango.server import Device, attribute, command
 
@@ -196,6 +195,8 @@ class PyAlarm(Device):
 
     @attribute(dtype=float, unit="kB", format="%.0f", doc="The server's resident memory")
     def MemUsage(self) -> float:
+        import psutil  # a megabyte, which most servers never need
+
         return psutil.Process().memory_info().rss / 1000
 
     @attribute(dtype=str, doc="The version of PANIC whose interface this device serves")

@@ -8,7 +8,7 @@ import tango
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.properties import parse_rows
 from pyalarm.inputs.database import Database
-from pyalarm.text import one_line, shorten
+from pyalarm.text import key_of, one_line, shorten
 from pyalarm.wire import to_wire
 
 
@@ -31,7 +31,7 @@ class Descriptions:
 
         Release 1.0.0 stored such copies, and so does a client that saves a whole configuration.
         """
-        alarms = {a.attribute.lower(): a for a in config.alarms.values() if a.attribute}
+        alarms = {key_of(a.attribute): a for a in config.alarms.values() if a.attribute}
         given = {k: _as_description(a.description or a.text or a.tag) for k, a in alarms.items()}
         on_device, on_class = self._database.attribute_descriptions(self._device, list(given))
         copies = {k for k, text in on_device.items() if text in (given[k], self.given.get(k))}

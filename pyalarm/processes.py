@@ -6,8 +6,6 @@ import uuid
 from functools import cache
 from pathlib import Path
 
-import psutil
-
 
 def this_process() -> str:
     """Host, process id, and a word that is the same wherever process ids mean the same."""
@@ -29,6 +27,8 @@ def describe_process(name: str) -> str:
 
 
 def has_ended(name: str) -> bool:
+    import psutil  # a megabyte, which most servers never need
+
     _, pid, machine = [*name.split(), "", "", ""][:3]
     try:
         return machine == _machine() and psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 from collections.abc import Iterable, Sequence
 
 # An apostrophe inside a word, as in "don't", opens no quotation.
@@ -10,6 +11,11 @@ _QUOTED = r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
 COMMENT_START = r"\#(?!(?<=\S\#)(?i:dbase)\s*=)"
 _QUOTE_URL_OR_HASH = re.compile(rf"{_QUOTED}|://[^\s,;]*|{COMMENT_START}")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
+
+
+def key_of(name: str) -> str:
+    """In lower case, as one string for all the tables that are kept by that name."""
+    return sys.intern(name.lower())
 
 
 def strip_comment(line: str) -> str:

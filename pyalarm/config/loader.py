@@ -33,7 +33,7 @@ from pyalarm.formula.plain import Plain
 from pyalarm.formula.slips import stray_comma
 from pyalarm.formula.templates import expand
 from pyalarm.levels import Priority
-from pyalarm.text import did_you_mean, nearest, shorten
+from pyalarm.text import did_you_mean, key_of, nearest, shorten
 
 _TAG = re.compile(r"\w[\w.\-]{0,254}", re.ASCII)
 _KNOWN_PROPERTIES = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES)}
@@ -142,7 +142,7 @@ class _Loader:
     def _read_list(self) -> dict[str, Row]:
         listed: dict[str, Row] = {}
         for row in self._properties.rows("AlarmList"):
-            key = row.tag.lower()
+            key = key_of(row.tag)
             if not key:
                 self._report(self._list_name, row, "the line has no tag", "write TAG:formula")
             elif key in listed and row[1:] == listed[key][1:]:

@@ -42,6 +42,7 @@ from pyalarm.formula.trends import trends
 from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 from pyalarm.levels import Level, Priority
+from pyalarm.text import key_of
 
 _MAX_VALUES = 100
 _MAX_TRIPPED = 1000
@@ -63,8 +64,13 @@ class Context:
 
 
 class Alarm:
+    __slots__ = (
+        *("_cause", "_held_back", "condition", "context", "defers", "definition", "end_when"),
+        *("idle", "is_rebound", "is_unassessed", "key", "live", "state", "suppress_when"),
+    )
+
     def __init__(self, definition: Definition, context: Context) -> None:
-        self.key = definition.tag.lower()
+        self.key = key_of(definition.tag)
         self.definition = definition
         self.context = context
         self.state = AlarmState(changed_at=context.world.now.wall)

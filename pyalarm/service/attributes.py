@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 from pyalarm.config.properties import parse_rows
@@ -21,7 +22,7 @@ from pyalarm.engine.views import (
 )
 from pyalarm.formula.values import Quality
 from pyalarm.journal.entries import Json
-from pyalarm.text import one_line
+from pyalarm.text import key_of, one_line
 from pyalarm.times import format_time
 from pyalarm.wire import to_wire
 
@@ -31,6 +32,9 @@ _END_OF_TIME = 2**31 - 1  # what PANIC shows for "no end"
 class AlarmValue(NamedTuple):
     active: bool
     quality: Quality
+
+
+_shared_value = cache(AlarmValue)
 
 
 def _field(text: str) -> str:
@@ -75,9 +79,9 @@ class Attributes:
             (self.active.add if alarm and alarm.is_active else self.active.discard)(key)
             (self.blind.add if alarm and is_blind(alarm) else self.blind.discard)(key)
             if alarm and (name := alarm.definition.attribute):
-                value = AlarmValue(alarm.is_active, quality_of(alarm))
+                value = _shared_value(alarm.is_active, quality_of(alarm))
                 if self.values.get(name.lower()) != value:
-                    self.values[name.lower()] = value
+                    self.values[key_of(name)] = value
                     changed.append((name, value))
         return changed
 
