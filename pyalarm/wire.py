@@ -1,10 +1,15 @@
 """Text on Tango's wire, where strings are Latin-1."""
 
+import json
+import re
+
+import orjson
 import tango
 
 from pyalarm.text import one_line, shorten
 
 NO_ANSWER = "the device does not answer (timeout)"
+_NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 
 
 def to_wire(text: str) -> str:
@@ -12,6 +17,15 @@ def to_wire(text: str) -> str:
     if text.isascii() and "\0" not in text:
         return text
     return text.replace("\0", "\\x00").encode("latin-1", "backslashreplace").decode("latin-1")
+
+
+def as_json(data: object) -> str:
+    """In ASCII, as from `json.dumps`, and several times as fast."""
+    try:
+        text = orjson.dumps(data).decode()
+    except TypeError:  # as for an integer of over 64 bits, or half a character
+        return json.dumps(data)
+    return text if text.isascii() else _NOT_ASCII.sub(lambda run: json.dumps(run[0])[1:-1], text)
 
 
 def as_utf8(text: str) -> str:

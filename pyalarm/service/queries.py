@@ -24,6 +24,7 @@ from pyalarm.patterns import matches
 from pyalarm.service.service import Service
 from pyalarm.text import did_you_mean, shorten
 from pyalarm.times import format_time, parse_coming, parse_time
+from pyalarm.wire import as_json
 
 _PROBE_LIMIT = 2.5  # under a client's 3 s; other commands wait meanwhile
 _DESCRIBED_AT_ONCE = 500
@@ -46,8 +47,8 @@ def describe(service: Service, name: str) -> str:
         with service.locked():
             some = alarms[start : start + _DESCRIBED_AT_ONCE]
             described = [views.describe(alarm, service.device) for alarm in some]
-        parts.append(json.dumps(described, check_circular=False)[1:-1])
-    return f"[{', '.join(parts)}]"
+        parts.append(as_json(described)[1:-1])
+    return f"[{','.join(parts)}]"
 
 
 def trend(service: Service, name: str) -> Json:
