@@ -29,6 +29,7 @@ _LEVELS = (100, logging.CRITICAL, logging.ERROR, logging.WARNING, logging.INFO, 
 _NAMES = {logging.CRITICAL: "FATAL", logging.WARNING: "WARN"}
 _ROLL_AT_KB, _ROLL_AT_LEAST_KB = 20 * 1024, 500  # Tango's own
 _PAUSE = 0.1  # gathers lines, as each batch costs a call to the admin device
+_HEAD_START = 0.01  # for the messages and clients of the alarm that a line tells of
 _ATTEMPTS = 30  # a restart may have the devices away for seconds
 _PING_TIMEOUT, _FROZEN_TIME = 0.5, 10.0
 _roll_at_kb: dict[str, int] = {}  # by device
@@ -60,6 +61,7 @@ class TangoLog:
 
     def _route(self, lines: Sequence[Line]) -> None:
         self._is_started.wait()
+        time.sleep(_HEAD_START)
         highest = {} if "" in self._levels else {"": 0}
         for line in lines:
             highest[line.device] = max(line.level, highest.get(line.device, 0))

@@ -153,7 +153,7 @@ def prepare(engine: Engine) -> None:
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     """Writing a row twice is harmless, so a commit whose outcome is unknown can be repeated."""
     if rows:
-        connection.execute(_upsert_statement(connection.dialect.name, table), rows)
+        connection.exec_driver_sql(_upsert_sql(connection.dialect.name, table), list(rows))
 
 
 def insert(dialect: str, table: Table) -> Any:
@@ -162,12 +162,16 @@ def insert(dialect: str, table: Table) -> Any:
 
 
 @cache
-def _upsert_statement(dialect: str, table: Table) -> Any:
-    statement = insert(dialect, table)
-    others = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
-    if not others:
-        return statement.on_conflict_do_nothing()
-    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=others)
+def _upsert_sql(dialect: str, table: Table) -> str:
+    """As text for the driver, which spares each alarm half a millisecond on its way out."""
+    value = ":{}" if dialect == "sqlite" else "%({})s"
+    names, keys = table.columns.keys(), table.primary_key.columns.keys()
+    others = ", ".join(f"{name} = excluded.{name}" for name in names if name not in keys)
+    return (
+        f"INSERT INTO {table.name} ({', '.join(names)}) "
+        f"VALUES ({', '.join(map(value.format, names))}) "
+        f"ON CONFLICT ({', '.join(keys)}) DO {f'UPDATE SET {others}' if others else 'NOTHING'}"
+    )
 
 
 def explain(error: BaseException) -> str:

@@ -35,6 +35,7 @@ class Sender:
         self.on_given_up: Callable[[Message, bool], None] = lambda message, is_removed: None
         self._config = GroupConfig(device)
         self._device = device
+        self._log = device_log(device)
         self._outbox = outbox
         self._on_event = on_event
         self._positions = count(time.time_ns())
@@ -96,8 +97,7 @@ class Sender:
         messages = [message for message in messages if message.id not in known]
         outdated = {m.id: m for m in messages if (m.tag.lower(), m.receiver) in self._told}
         for message in outdated.values():
-            log = device_log(self._device)
-            log.info("a newer message has overtaken %s to %s", message.what, message.receiver)
+            self._log.info("a newer message has overtaken %s to %s", message.what, message.receiver)
         self.journal.submit(Entry(outbox=dict.fromkeys(outdated)))
         self._post([message for message in messages if message.id not in outdated], ticket=0)
 
@@ -125,6 +125,8 @@ class Sender:
             entry.add(_entry_of(messages))
 
         ticket = self.journal.submit(entry, events, add_messages)
+        for event in events:  # while the journal is being written
+            self._log.debug("%s %s", event["tag"], event["event"])
         self.unstored += waits and not self.journal.wait(ticket)
         self._post(messages, ticket)
         for event in events:
@@ -183,7 +185,7 @@ class Sender:
 
     def _record_loss(self, message: Message, cause: str, user: str = "") -> None:
         comment = f"{message.what} to {message.receiver}: {cause}"
-        device_log(self._device).error("not delivered: %s", comment)
+        self._log.error("not delivered: %s", comment)
         event = apart_from_alarm(EventKind.UNDELIVERED, time.time(), self._device, message.tag)
         event.update(priority=message.priority.name, comment=comment, user=user)
         self.journal.submit(Entry(), [event])

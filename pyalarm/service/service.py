@@ -306,8 +306,6 @@ class Service:
             return route_changes(changes, group.config, now.wall)
 
         self.sender.send(entry, events, messages)
-        for event in changes.events:
-            self.log.debug("%s %s", event.definition.tag, event.kind)
 
     def _show(self, keys: Iterable[str], changes: Changes | None = None) -> None:
         pulses = self.attributes.pulses(changes.events) if changes else []
