@@ -199,7 +199,7 @@ class Alarm:
             self._fire(Trigger.RETURN)
         if state.phase not in RAISED:
             state.false_since = None
-        if state.phase in RETURNED and self.now.steady >= self._reset_time():
+        if self.now.steady >= self._reset_time() and not self._may_be_stale:
             announcer.announce_what_is_due(self, until=self._reset_time())  # as after an outage
             self._fire(Trigger.TIME_OUT)
 
@@ -340,15 +340,14 @@ class Alarm:
         is_wanted = not self.context.muted and self.is_above_min_priority
         if is_wanted and self.now.steady >= announcing.expiry_time(state, options):
             self._fire(Trigger.EXPIRE, ACK_EXPIRY)
-        announcer.announce_what_is_due(self)
+        announcer.announce_what_is_due(self, self._reset_time() if self._may_be_stale else math.inf)
 
     # Timers.
 
     def _reset_time(self) -> float:
         delay, returned_at = self.definition.options.auto_reset, self.state.returned_at
-        if not delay or returned_at is None:
-            return math.inf
-        return max(returned_at + delay, self.context.world.stale_until)
+        is_timed = delay and self.state.phase in RETURNED
+        return returned_at + delay if is_timed and returned_at is not None else math.inf
 
     @property
     def _may_be_stale(self) -> bool:
@@ -357,11 +356,11 @@ class Alarm:
     def next_timer(self) -> float:
         """When time alone may next change this alarm, on the steady clock."""
         state, options = self.state, self.definition.options
-        times = [self._reset_time(), announcing.next_time(state, options)]
+        ends = math.inf if state.false_since is None else state.false_since + options.off_delay
+        times = [max(end, self.context.world.stale_until) for end in (ends, self._reset_time())]
+        times.append(announcing.next_time(state, options))
         if state.true_since is not None:
             times.append(state.true_since + options.on_delay)
-        if state.false_since is not None:
-            times.append(max(state.false_since + options.off_delay, self.context.world.stale_until))
         if self.condition:
             times.append(self.condition.scope.wake_at)
         return min((time for time in times if time > self.now.steady), default=math.inf)

@@ -73,6 +73,14 @@ def test_no_delay_ends_an_alarm_while_its_reading_may_be_stale():
         assert rig.wait(9).state == state != rig.wait(1).state
 
 
+@pytest.mark.parametrize(("value", "escalated"), [(0, []), (9, ["up@x.org"])])
+def test_a_freeze_past_the_auto_reset_escalates_only_an_alarm_that_is_back(value, escalated):
+    rig = Rig(options="Escalate=30:up@x.org;AutoReset=20").cycle(v=9).cycle(v=0)
+    rig.group.world.stale_until = rig.simulation.now.steady + 62
+    rig.wait(60).cycle(v=value).wait(5)
+    assert [message.address for message in rig.messages] == ["ops@example.org", *escalated]
+
+
 def test_acknowledging_early_silences_no_later_occurrence():
     rig = Rig().cycle(v=0).acknowledge()
     assert (rig.was_done, rig.cycle(v=9).state, rig.sent()) == (False, "UNACK", ["A ALARM"])
