@@ -11,15 +11,13 @@ from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
 from pyalarm.formula.readings import Input, Instant, Reading
 from pyalarm.inputs.arrival_clock import ArrivalClock
-from pyalarm.inputs.late_events import LateEvents
-from pyalarm.inputs.ordering import LONGEST_EVENT_DELAY, Ordering
+from pyalarm.inputs.change_events import MANY_CHANGES, ChangeEvents
+from pyalarm.inputs.ordering import Ordering
 from pyalarm.inputs.source import Answer, Request, Sources
-from pyalarm.inputs.subscriptions import Change, ChangeQueue, Subscriptions
+from pyalarm.inputs.subscriptions import Subscriptions
 from pyalarm.tasks import Task
 
 _CHECK_PERIOD = 0.05
-_EVENT_TIME_SLICE = 0.05
-_MANY_CHANGES = 250  # storing them keeps clients waiting for about 50 ms
 
 
 @dataclass(slots=True, eq=False)
@@ -52,9 +50,8 @@ class Poller:
         self._sources = sources
         self._subscriptions = subscriptions
         self._task = task
-        self._changes = ChangeQueue(task.wake)
-        self._late_events = LateEvents()
         self._clock = ArrivalClock()
+        self._events = ChangeEvents(self._clock, task.wake)
         self._watched: Plan | None = None
         self._polls: dict[Request, _Poll] = {}
         self._requests: Sequence[Request] = ()
@@ -74,14 +71,14 @@ class Poller:
 
     @property
     def subscription_count(self) -> int | None:
-        return self._subscriptions.count(self._changes) if self._ordering else None
+        return self._subscriptions.count(self._events.queue) if self._ordering else None
 
     def failures(self, source: str) -> Container[str]:
         """Its attributes that are known to be unreadable."""
         return self._sources[source].failures
 
     def close(self) -> None:
-        self._subscriptions.watch(self._changes, {})
+        self._subscriptions.watch(self._events.queue, {})
 
     def _watch(self, plan: Plan, timeout: float, use_events: bool) -> None:
         self._watched = plan
@@ -101,7 +98,7 @@ class Poller:
         if self._ordering:
             self._ordering.keep_only(plan.dependents)
         polls = self._polls.values() if use_events else ()
-        self._subscriptions.watch(self._changes, {p.request.source: p.inputs for p in polls})
+        self._subscriptions.watch(self._events.queue, {p.request.source: p.inputs for p in polls})
 
     def tick(self, now: float, period: float) -> Sequence[Request]:
         """Returns what to ask for. A group that has not begun its last cycle misses this one."""
@@ -119,10 +116,10 @@ class Poller:
         It runs the group's timers, and leaves its time at what has been handed over.
         """
         if self._ordering:
-            self._apply_changes(group, self._ordering, now)
-        most = group.change_count + _MANY_CHANGES
+            self._events.apply(group, self._ordering, now)
+        most = group.change_count + MANY_CHANGES
         while self._inbox:
-            if self._late_events or group.change_count >= most:  # no event may undo a later read
+            if self._events.is_behind or group.change_count >= most:  # no event undoes a later read
                 self._task.wake()
                 break
             item = self._inbox.popleft()
@@ -140,9 +137,7 @@ class Poller:
     @property
     def _oldest_waiting(self) -> float:
         answer = self._inbox[0].arrived if self._inbox else math.inf
-        if not self._ordering:
-            return answer
-        return min(answer, self._late_events.oldest, self._changes.oldest)
+        return min(answer, self._events.oldest) if self._ordering else answer
 
     def _check_overdue(self, group: Group, now: float) -> None:
         self._next_check = now + _CHECK_PERIOD
@@ -170,34 +165,6 @@ class Poller:
         group.begin_cycle({poll.name for poll in self._open})
         for poll in still_late:
             self._stop_waiting(poll, group)
-
-    def _apply_changes(self, group: Group, ordering: Ordering, now: Instant) -> None:
-        """One by one, so that pulses count. If that takes too long, the rest go in parts."""
-        deadline, rest = time.monotonic() + _EVENT_TIME_SLICE, list[Change]()
-        if self._late_events:
-            return self._apply_late_events(group, deadline, now)
-        for change in self._changes.take():
-            source, reading, arrived = change
-            if not rest:
-                self._clock.advance(group, arrived, now)
-            if not ordering.admits_event(source, reading, arrived):
-                group.overtaken_event(source, reading, LONGEST_EVENT_DELAY)
-            elif time.monotonic() < deadline:
-                group.inputs_changed({source: reading})
-            else:
-                rest.append(change)
-        if rest:
-            self._late_events.add(rest)
-            self._task.wake()
-
-    def _apply_late_events(self, group: Group, deadline: float, now: Instant) -> None:
-        late, most = self._late_events, group.change_count + _MANY_CHANGES
-        while late:
-            self._clock.advance(group, late.oldest, now)
-            group.inputs_changed(late.take())
-            if group.change_count >= most or time.monotonic() > deadline:
-                break
-        self._task.wake()  # for what is left, here or in the queue
 
     def _deliver(self, answer: Answer) -> None:
         self._inbox.append(answer)

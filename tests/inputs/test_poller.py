@@ -7,7 +7,7 @@ import pytest
 
 from pyalarm.engine.group import Group
 from pyalarm.formula.readings import Instant
-from pyalarm.inputs import poller
+from pyalarm.inputs import change_events, poller
 from pyalarm.inputs.source import Answer
 from pyalarm.inputs.subscriptions import Change
 from support.rig import config, reading
@@ -72,7 +72,7 @@ class Plant:
 @pytest.fixture
 def overrun(monkeypatch):
     """With no time to apply events one by one."""
-    monkeypatch.setattr(poller, "_EVENT_TIME_SLICE", -1.0)
+    monkeypatch.setattr(change_events, "_TIME_SLICE", -1.0)
     plant = Plant(f"BOTH:{INPUTS[0]} > 5 and {INPUTS[1]} > 5", UseEvents=True, Latch="none")
     plant.answer(0)
     assert plant.turns() == []
@@ -120,7 +120,7 @@ DELAYED = {"AlarmConfigurations": "SLOW:OnDelay=2"}
 @pytest.mark.parametrize("time_slice", [-1.0, 60.0], ids=["in parts", "one by one"])
 @pytest.mark.parametrize(("length", "is_raised"), [(1.2, False), (2.5, True)])
 def test_a_delay_is_timed_by_when_events_arrived(monkeypatch, time_slice, length, is_raised):
-    monkeypatch.setattr(poller, "_EVENT_TIME_SLICE", time_slice)
+    monkeypatch.setattr(change_events, "_TIME_SLICE", time_slice)
     for is_seen_in_time in (True, False):
         plant = Plant("SLOW:t/calm/1/v > 5", UseEvents=True, **DELAYED)
         plant.answer(0)
