@@ -96,7 +96,7 @@ def _tell_what_nobody_heard(alarm: "Alarm") -> None:
         tell_those_on_call(alarm)
     for step in state.unheard_steps:
         is_due = step < min(state.escalated, len(alarm.definition.options.escalations))
-        if is_due and (audience := listeners(alarm).of_missed_escalation(step)).receivers:
+        if is_due and (audience := listeners(alarm).of_escalation(step, is_late=True)).receivers:
             state.unheard_steps = tuple(s for s in state.unheard_steps if s != step)
             _tell_late(alarm, alarm.event(EventKind.ESCALATED, _TOLD_LATE), audience)
 

@@ -106,14 +106,11 @@ class Listeners:
         own = (r for r in self._own if with_actions or r.channel is not Channel.ACTION)
         return self._tell(chain(filter(self._hears_alarm, own), self._misled), Word.RAISED)
 
-    def of_escalation(self, step: int) -> Audience:
+    def of_escalation(self, step: int, is_late: bool = False) -> Audience:
+        """Those who could not be reached are not tried again with a late one."""
         receivers = self._definition.escalation_receivers[step] if self._is_wanted else ()
-        return self._tell(filter(self._hears_alarm, receivers), Word.RAISED)
-
-    def of_missed_escalation(self, step: int) -> Audience:
-        receivers = self._definition.escalation_receivers[step] if self._is_wanted else ()
-        untried = (r for r in receivers if self._heard.get(r) is not Word.UNREACHED)
-        return self._tell(filter(self._hears_alarm, untried), Word.RAISED)
+        due = (r for r in receivers if not (is_late and self._heard.get(r) is Word.UNREACHED))
+        return self._tell(filter(self._hears_alarm, due), Word.RAISED)
 
     def of_renunciation(self) -> Audience:
         """Those who think that somebody sees to it."""

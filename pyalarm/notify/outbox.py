@@ -205,12 +205,12 @@ class Outbox:
     ) -> None:
         if message.started:
             raise RefusedError("not repeated: it may have run before the server stopped")
-        self._wait_for_permit(message)
+        self._wait_until_it_may_go(message)
         if message.channel is Channel.ACTION:
             run = action.prepare(message, sender.settings, partial(sender.given_up, message))
             sender.starting(message)
             message.started = True  # from here on, nothing is retried
-            self._wait_for_permit(message)
+            self._wait_until_it_may_go(message)
             run()
             return
         with needing_permit(self._permit):
@@ -220,7 +220,7 @@ class Outbox:
             else:
                 send(message, sender.settings, server)
 
-    def _wait_for_permit(self, message: Message) -> None:
+    def _wait_until_it_may_go(self, message: Message) -> None:
         self._permit()
         if message.channel is Channel.ACTION and time.monotonic() >= message.expires:
             raise RefusedError(f"dropped: it could not start within {ACTION_LIFE:g} s")
