@@ -5,9 +5,10 @@ import json
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import psutil
@@ -18,6 +19,7 @@ Figure = float | str | None
 Row = tuple[str, dict[str, Figure]]
 PER_SOURCE = 60
 _SAMPLE_PERIOD = 0.13
+_ROUNDS, _TURN, _THAW_TIME = 8, 4, 2.5
 OURS, PANIC, ACHTUNG, BARE = "ours", "PANIC", "Achtung", "bare loop"
 _ROOT = Path(__file__).parents[1]
 _PEERS = _ROOT / ".venv-peers" / "bin"
@@ -55,6 +57,11 @@ class Load(NamedTuple):
     megabytes: float
     threads: int
 
+    @classmethod
+    def of_turns(cls, turns: Sequence["Load"]) -> "Load":
+        reads, cpu, megabytes, threads = zip(*turns, strict=True)
+        return cls(fmean(reads), fmean(cpu), max(megabytes), max(threads))
+
     @property
     def microseconds(self) -> float | None:
         return 1e6 * self.cpu_share / self.reads_per_second if self.reads_per_second else None
@@ -68,6 +75,11 @@ class Contender:
     @property
     def megabytes(self) -> float:
         return psutil.Process(self.process.pid).memory_info().rss / 1e6
+
+    @property
+    def cpu_time(self) -> float:
+        """From the clock that Linux keeps for each process, since psutil counts in 10 ms."""
+        return time.clock_gettime(~self.process.pid << 3 | 2)
 
     def is_active(self, tag: str) -> bool:
         return bool(self.device.read_attribute(tag).value)
@@ -100,16 +112,26 @@ class Stage:
         processes = [psutil.Process(contender.process.pid) for contender in contenders]
 
         def sample() -> tuple[int, float, float]:
-            return self.reads(), sum(sum(p.cpu_times()[:2]) for p in processes), time.monotonic()
+            return self.reads(), sum(each.cpu_time for each in contenders), time.monotonic()
 
-        before = sample()
-        threads = 0
-        for _ in range(round(seconds / _SAMPLE_PERIOD)):
-            time.sleep(_SAMPLE_PERIOD)
+        before, threads = sample(), 0
+        while (left := before[2] + seconds - time.monotonic()) > 0:
+            time.sleep(min(_SAMPLE_PERIOD, left))
             threads = max(threads, *(process.num_threads() for process in processes))
         reads, cpu, elapsed = (now - then for now, then in zip(sample(), before, strict=True))
         megabytes = sum(contender.megabytes for contender in contenders)
         return Load(reads / elapsed, cpu / elapsed, megabytes, threads)
+
+    def loads_by_turns(self, frozen: Mapping[str, Contender]) -> dict[str, Load]:
+        """Each is thawed for short turns, so that all meet the machine's changes of speed."""
+        turns: dict[str, list[Load]] = {name: [] for name in frozen}
+        for _ in range(_ROUNDS):
+            for name, contender in frozen.items():
+                contender.process.thaw()
+                time.sleep(_THAW_TIME)
+                turns[name].append(contender.load(_TURN))
+                contender.process.freeze()
+        return {name: Load.of_turns(loads) for name, loads in turns.items()}
 
     def write(self, number: int, value: float) -> None:
         device, name = source_of(number)

@@ -51,24 +51,28 @@ def _load_rows(title: str, loads: dict[str, Load | str]) -> Iterator[Row]:
 
 
 def _steady(
-    stage: Stage, name: str, count: int, per_source: int = PER_SOURCE, devices: int = 1
-) -> Load | str:
-    alarms = simple_alarms(range(count), per_source)
-    # With several devices, Achtung often starts and then makes no reads.
-    tries, patience = (4, 20) if name == ACHTUNG and devices > 1 else (1, _START_PATIENCE)
-    for _ in range(tries):
-        with (
-            contextlib.suppress(TimeoutError),
-            stage.running(name, alarms, patience=patience, devices=devices) as contender,
-        ):
-            time.sleep(_SETTLING)
-            return contender.load(_WINDOW)
-    return f"no reads in {tries} x {patience} s"
+    stage: Stage, names: Sequence[str], count: int, per_source: int = PER_SOURCE, devices: int = 1
+) -> dict[str, Load | str]:
+    alarms, frozen = simple_alarms(range(count), per_source), {}
+    failures: dict[str, Load | str] = {}
+    with contextlib.ExitStack() as stack:
+        for place, name in enumerate(names):
+            # With several devices, Achtung often starts and then makes no reads.
+            tries, patience = (4, 20) if name == ACHTUNG and devices > 1 else (1, _START_PATIENCE)
+            failures[name] = f"no reads in {tries} x {patience} s"
+            for _ in range(tries):
+                with contextlib.suppress(TimeoutError):
+                    running = stage.running(name, alarms, place * devices, patience, devices)
+                    frozen[name] = stack.enter_context(running)
+                    time.sleep(_SETTLING)
+                    frozen[name].process.freeze()
+                    break
+        return failures | stage.loads_by_turns(frozen)
 
 
 def steady() -> Iterator[Row]:
     with stage_for(1200) as stage:
-        loads = {name: _steady(stage, name, 1200) for name in (OURS, BARE, ACHTUNG, PANIC)}
+        loads = _steady(stage, (OURS, BARE, ACHTUNG), 1200) | _steady(stage, (PANIC,), 1200)
     yield from _load_rows("1,200 alarms", loads)
 
 
@@ -76,8 +80,7 @@ def site() -> Iterator[Row]:
     """As real sites are: many small devices, over sources with two inputs each."""
     with stage_for(1200, per_source=2) as stage:
         for devices in (12, 60):
-            contenders = (OURS, BARE, ACHTUNG)
-            loads = {name: _steady(stage, name, 20 * devices, 2, devices) for name in contenders}
+            loads = _steady(stage, (OURS, BARE, ACHTUNG), 20 * devices, 2, devices)
             yield from _load_rows(f"{devices} devices of 20 alarms, {10 * devices} sources", loads)
 
 
@@ -152,7 +155,7 @@ def large() -> Iterator[Row]:
             }
             stage.site.put("b/alarms/0", AlarmList=[*alarms, "NEW:b/m/0/v0 > 6"])
             answers["Init after a one-line edit"] = timed(device.Init)
-        loads |= {name: _steady(stage, name, 12_000) for name in (BARE, PANIC, ACHTUNG)}
+        loads |= _steady(stage, (BARE, PANIC, ACHTUNG), 12_000)
     yield from _load_rows("12,000 alarms", loads)
     for what, figure in answers.items():
         yield f"12,000 alarms: {what}, ms", {OURS: figure}
