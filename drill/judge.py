@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from drill.record import DISABLED, HOLDS, Change, Round, Subject, Word
 
-RAISING = ("ALARM", "REACTIVATED", "CLOSED")
+RAISING = ("ALARM", "REACTIVATED", "REMINDER", "ESCALATED", "CLOSED")
 ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "OPENED")
+_KEPT_INFORMED = ("webhook", "mail", "sms", "manager", "contact")
 
 
 class Breach(NamedTuple):
@@ -48,7 +49,7 @@ class Judge:
 
     def unsettled(self, round_: Round) -> list[Breach]:
         """What must come right once everything works again."""
-        found = list(self._of_last_words(round_, ("webhook", "mail", "sms", "contact")))
+        found = list(self._of_last_words(round_, _KEPT_INFORMED))
         if not round_.faults:  # a crash may lose an action
             found += self._of_last_words(round_, ("action",), only_raised=True)
         comments = {word.comment for word in round_.words if word.event == "ACKNOWLEDGED"}
@@ -77,7 +78,7 @@ class Judge:
         for tag in words.keys() & self._subjects.keys():
             story = self._story(tag, changes[tag])
             found += self._of_alarm(self._subjects[tag], story, words[tag], round_)
-        wrong = self._of_last_words(round_, ("webhook", "mail", "sms", "contact"))
+        wrong = self._of_last_words(round_, _KEPT_INFORMED)
         self._stale = {(b.tag, b.detail.split()[0]) for b in wrong} | self._still_stale(round_)
         self._last = self._last_words(round_)
         for tag, own in changes.items():

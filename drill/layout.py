@@ -33,6 +33,7 @@ KINDS = {
     "state": Kind("{input} == FAULT", "state", "RethrowState=false"),
     "delayed": Kind("{input} > 5", options="OnDelay=1;OffDelay=1;EndWhen={input} < 1;Latch=ack"),
     "guarded": Kind("{input} > 5", options="SuppressWhen=not {input} < 100"),
+    "escalating": Kind("{input} > 5", options="Escalate=2:%MANAGER;Reminder=30"),
     "edited": Kind(LOOSE),
     "child": Kind("{parent}", options="Latch=none"),
     "group": Kind("GROUP({parent}; x > 0)", options="Latch=none"),
@@ -79,7 +80,11 @@ class Layout:
         receivers = {"webhook": "%HOOK", "action": f"ACTION(alarm:command,{source}/Act,$TAG)"}
         receivers |= {"mail": f"shift{number % 2}@example.org"} if number % 3 == 0 else {}
         receivers |= {"sms": "SMS:+12025550100"} if number % 11 == 0 else {}
-        heard = (*receivers, *["contact"] * (name == "limits"))
+        heard = (
+            *receivers,
+            *["contact"] * (name == "limits"),
+            *["manager"] * (name == "escalating"),
+        )
         behind = parent.subject.server if parent else ""
         subject = Subject(tag, self.servers[device], source, heard, behind, name == "link")
         self.alarms.append(

@@ -1,10 +1,12 @@
 """The alarm server with a fault planted in it, which the judge must catch: `NAME <instance> …`."""
 
+import math
 import os
 import sys
 from unittest.mock import patch
 
 from pyalarm.devices import server
+from pyalarm.engine import announcing
 from pyalarm.engine.group import Group
 from pyalarm.formula.condition import Condition
 from pyalarm.health.tracker import Tracker
@@ -25,6 +27,7 @@ PLANTED = {
     "restart-enables": _forget("SHLVD"),
     "restart-repeats": _forget("UNACK"),
     "no-retry": (Outbox, "_fail", lambda box, queue, some, _, why: box._give_up(queue, some, why)),
+    "no-escalation": (announcing, "_escalation_time", lambda state, options: math.inf),
     "mute-health": (Tracker, "take_news", lambda tracker, listeners, now: []),
     "crash": (operations, "enable", lambda service, argument: os.abort()),
 }

@@ -7,7 +7,7 @@ import time
 from drill.record import HealthWord, Word
 from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 
-NAMES = ("mail", "sms", "webhook", "health")
+NAMES = ("mail", "sms", "webhook", "manager", "health")
 _SLOW = 2.0
 _HEAD = re.compile(r"(\w+) ([A-Z]+)")
 
@@ -39,7 +39,7 @@ class Receivers:
         self.settings = {
             "MailMethod": self._mail.method,
             "SMSConfig": f"json://{address}/sms?:to={{number}}",
-            "PhoneBook": f"%HOOK:http://{address}/webhook",
+            "PhoneBook": [f"%HOOK:http://{address}/webhook", f"%MANAGER:http://{address}/manager"],
             "HealthReceivers": f"http://{address}/health",
         }
 
@@ -57,7 +57,7 @@ class Receivers:
             return 503
         if name == "sms":
             self._note(name, body["message"])
-        elif name == "webhook":
+        elif name in ("webhook", "manager"):
             self._log.round.words.append(
                 Word(now, body["tag"], name, body["event"], body["comment"])
             )

@@ -12,7 +12,7 @@ class Subject(NamedTuple):
     tag: str
     server: str
     source: str
-    receivers: tuple[str, ...]  # of "webhook", "mail", "sms", "action" and "contact"
+    receivers: tuple[str, ...]  # of "webhook", "mail", "sms", "manager", "action" and "contact"
     parent_server: str = ""  # of the alarm that its formula names
     is_raised_when_blind: bool = False
 

@@ -69,8 +69,8 @@ class Drill:
         """What the plant and the operators do meanwhile."""
         dice, throw = self._dice, self._dice.random()
         self._flip(dice.choice(raised if raised and dice.random() < 0.4 else self._driven))
-        if throw < 0.3 and raised:
-            self._operators.acknowledge(dice.choice(raised))
+        if throw < 0.3 and (attended := [a for a in raised if a.kind != "escalating"]):
+            self._operators.acknowledge(dice.choice(attended))
         elif throw < 0.45:
             self._toggle_disabling(
                 dice.choice([*raised, *sorted(self._disabled) * 2, *self._driven[-9:]])

@@ -45,6 +45,11 @@ def broken(*texts):
         ([RAISED, "contact:OPENED contact:CLOSED"], "no contact opens while its condition holds"),
         ([RAISED, "action:ALARM"], "no action runs twice for one raising"),
         (["disabled=? disabled=1 holds=1 action:ALARM"], "a disabled alarm does nothing"),
+        (
+            [RAISED, "holds=0 contact:OPENED webhook:RECOVERED webhook:REMINDER"],
+            "each last word is true",
+        ),
+        (["disabled=? disabled=1 holds=1 manager:ESCALATED"], "a disabled alarm does nothing"),
         (["webhook:ALARM webhook:RESET"], "nothing is raised without cause"),
     ],
 )
