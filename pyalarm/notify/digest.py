@@ -15,6 +15,7 @@ from pyalarm.text import counted, shorten
 from pyalarm.times import format_zoned
 
 _CHAT_BYTES = 3500  # with room to spare under ntfy's and Telegram's 4,096
+_RAISED = ("ALARM", "REMINDER")
 _NAMED = 3  # in a subject
 _SHORTEST_GUIDANCE = 15
 _MOST_ALARMS = _MANY_MESSAGES = 5000  # which keeps a mail to a megabyte or two
@@ -62,13 +63,21 @@ def most_urgent_first(messages: Sequence[Message]) -> list[Message]:
     return sorted(messages, key=lambda message: -urgency[message.device, message.tag])
 
 
+def _outcomes(messages: Sequence[Message]) -> dict[tuple[str, str], str]:
+    """Each alarm's latest event. One that is new to the receiver, and still raised, is an ALARM."""
+    new = {(message.device, message.tag) for message in messages if message.is_alarm}
+    outcomes = {(message.device, message.tag): message.event for message in messages}
+    for key in new:
+        outcomes[key] = "ALARM" if outcomes[key] in _RAISED else f"ALARM then {outcomes[key]}"
+    return outcomes
+
+
 def _raised_first(messages: Sequence[Message]) -> list[Message]:
     def rank(message: Message) -> tuple[bool, ...]:
-        key = message.device, message.tag
-        return not last[key].is_alarm, last[key].event != "REMINDER", key not in raised
+        outcome = outcomes[message.device, message.tag]
+        return outcome != "ALARM", outcome != "REMINDER", not outcome.startswith("ALARM")
 
-    last = {(message.device, message.tag): message for message in messages}
-    raised = {(message.device, message.tag) for message in messages if message.is_alarm}
+    outcomes = _outcomes(messages)
     return sorted(most_urgent_first(messages), key=rank)
 
 
@@ -79,7 +88,7 @@ def _latest_of_each(ordered: Sequence[Message]) -> list[Message]:
 
 
 def _tally(ordered: Sequence[Message]) -> str:
-    counts = Counter(message.event for message in ordered)
+    counts = Counter("ALARM" if message.is_alarm else message.event for message in ordered)
     tags = list(dict.fromkeys(message.tag for message in ordered if message.is_alarm))
     names = f" ({', '.join(tags)})" if len(counts) > 1 and len(tags) <= _NAMED else ""
     alarms = [f"{counts.pop('ALARM')} ALARM{names}"] if tags else []
@@ -102,23 +111,30 @@ def _as_many_as_fit(rows: list[str], room: int) -> list[str]:
 
 
 def _sms(ordered: Sequence[Message], settings: Settings) -> str:
-    """Each alarm once, under its latest event."""
-    limit = sms_text.length_limit(settings)
-    by_event: dict[str, list[Message]] = {}
-    raised = {(message.device, message.tag) for message in ordered if message.is_alarm}
-    for message in {(message.device, message.tag): message for message in ordered}.values():
-        is_past = (message.device, message.tag) in raised and not message.is_alarm
-        by_event.setdefault(f"{'ALARM then ' * is_past}{message.event}", []).append(message)
-    (event, leading), *others = by_event.items()
+    """Each alarm once, under its outcome. Those that do not lead are named if room is left."""
+    limit, outcomes = sms_text.length_limit(settings), _outcomes(ordered)
+    by_outcome: dict[str, list[Message]] = {}
+    for key, message in {(message.device, message.tag): message for message in ordered}.items():
+        by_outcome.setdefault(outcomes[key], []).append(message)
+    (outcome, leading), *others = by_outcome.items()
     when = format_zoned(leading[0].created, sms_text.TIME_LAYOUT, settings.zone)
-    priority = f" ({leading[0].priority.name})" * (event in ("ALARM", "REMINDER"))
-    head = f"DIGEST {when} {len(leading)} {event}{priority}: "
-    tail = "".join(f"; {len(rest)} {event}" for event, rest in others)
-    room, names = limit - len(head) - len(tail), " ".join(message.tag for message in leading)
+    priority = f" ({leading[0].priority.name})" * (outcome in _RAISED)
+    head = f"DIGEST {when} {len(leading)} {outcome}{priority}: "
+    tails = [f"; {len(rest)} {outcome}" for outcome, rest in others]
+    room, names = limit - len(head) - sum(map(len, tails)), _tags(leading)
     share = (room - len(names)) // len(leading) - 3
     if share >= _SHORTEST_GUIDANCE:
         names = " ".join(_with_guidance(message, share) for message in leading)
-    return head + sms_text.cut(names, max(room, len(leading[0].tag) + 3)) + tail
+    names = sms_text.cut(names, max(room, len(leading[0].tag) + 3))
+    room -= sms_text.length(names)
+    for index, (_, rest) in enumerate(others):
+        if (needed := sms_text.length(named := f": {_tags(rest)}")) <= room:
+            tails[index], room = tails[index] + named, room - needed
+    return head + names + "".join(tails)
+
+
+def _tags(messages: Sequence[Message]) -> str:
+    return " ".join(message.tag for message in messages)
 
 
 def _with_guidance(message: Message, room: int) -> str:

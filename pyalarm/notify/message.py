@@ -32,6 +32,7 @@ class Message:
     position: int = 0  # in the outbox
     started: bool = False  # an action that may have run
     is_listed: bool = False  # its receiver comes from the configuration, and can be removed
+    is_news: bool = False  # a REMINDER to somebody who does not know that the alarm is raised
     # The rest is not stored.
     device: str = ""
     expires: float = math.inf  # on the steady clock
@@ -44,7 +45,7 @@ class Message:
 
     @property
     def is_alarm(self) -> bool:
-        return self.event == "ALARM"
+        return self.event == "ALARM" or self.is_news
 
     @property
     def what(self) -> str:

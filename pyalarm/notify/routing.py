@@ -8,6 +8,7 @@ from typing import Any
 from pyalarm.config.actions import Argument, parse_actions
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.engine.audience import Word
 from pyalarm.engine.events import Changes, Event
 from pyalarm.engine.transitions import EventKind
 from pyalarm.notify.digest import most_urgent_first
@@ -15,6 +16,7 @@ from pyalarm.notify.message import Message
 from pyalarm.notify.wording import TEST, Wording, file_name
 
 _OPENING = (EventKind.ALARM, EventKind.ESCALATED)
+_AWARE = (Word.RAISED, Word.ACKNOWLEDGED)
 _ACTION_EVENTS = {"ACKNOWLEDGED": "acknowledge", "DISABLED": "disable"}
 
 
@@ -35,6 +37,8 @@ def route(event: Event, config: GroupConfig) -> list[Message]:
     messages = compose(event, event.audience.receivers, config)
     for message in messages:
         message.is_listed = event.definition.lists(message.receiver)
+        if event.kind is EventKind.REMINDER:
+            message.is_news = event.audience.heard.get(message.receiver) not in _AWARE
     return messages
 
 

@@ -131,6 +131,27 @@ def test_an_sms_digest_does_not_hide_an_alarm_that_came_and_went():
     assert digest(messages, Settings()).summary.endswith("1 ALARM then RECOVERED: A")
 
 
+def with_a_door(**properties):
+    lines = {"AlarmList": ["VAC:t/m/1/v > 5", "DOOR:t/m/1/d > 5"], "GlobalReceivers": "SMS:+1"}
+    lines |= {"AlarmSeverities": ["VAC:ALARM", "DOOR:INFO"], "AlertOnRecovery": "sms"}
+    return Rig(AlarmReceivers=[], **lines, **properties).cycle(v=9, d=0)
+
+
+def test_in_a_digest_a_reminder_that_is_news_counts_as_an_alarm():
+    back = with_a_door(Reminder=30).cycle(v=0).cycle(v=9, d=9).messages[2:]
+    with_its_alarm = with_a_door(Reminder=2).cycle(d=9).wait(1).messages
+    for messages in (back, with_its_alarm):
+        assert "REMINDER" in [message.event for message in messages]
+        assert digest(messages, Settings()).summary.endswith(" 2 ALARM (ALARM): VAC DOOR")
+    known = digest(with_its_alarm[1:], Settings()).summary
+    assert known.endswith(" 1 ALARM (INFO): DOOR; 1 REMINDER: VAC")
+
+
+def test_an_sms_digest_names_the_ends_if_it_has_room():
+    messages = with_a_door().cycle(v=0, d=9).messages[1:]
+    assert digest(messages, Settings()).summary.endswith("(INFO): DOOR; 1 RECOVERED: VAC")
+
+
 def test_a_digest_of_a_storm_lists_each_alarms_last_alarm_and_last_word():
     messages = Rig(**NIGHT).cycle(v=9).cycle(v=0).messages[::2] * 3000
     mail = digest(messages, Settings())
