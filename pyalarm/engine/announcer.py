@@ -11,7 +11,9 @@ from pyalarm.engine.audience import (
     NO_AUDIENCE,
     Audience,
     Listeners,
+    Word,
     forget,
+    note_ended_shifts,
     note_unreached,
     reached_by,
 )
@@ -74,6 +76,8 @@ def _audience(alarm: "Alarm", kind: EventKind, source: Phase, operator: Operator
 
 def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
     state, now = alarm.state, min(alarm.now.steady, until)
+    if alarm.definition.timed_lists is not None and Word.UNREACHED in (state.heard or {}).values():
+        note_ended_shifts(state, alarm.addressed)
     if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
         return
     for kind, step in announcing.due(state, alarm.definition.options, now):

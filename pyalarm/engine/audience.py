@@ -25,7 +25,11 @@ class Word(StrEnum):
     ACKNOWLEDGED = "acknowledged"
     RETURNED = "returned"
     UNREACHED = "unreached"  # the word that it is raised was given up
+    UNREACHED_EARLIER = "unreached earlier"  # in a shift that has ended
     REMOVED = "removed"  # it may yet be defined again
+
+
+_NOT_REACHED = (Word.UNREACHED, Word.UNREACHED_EARLIER)
 
 
 class Audience(NamedTuple):
@@ -62,8 +66,15 @@ def note_unreached(state: AlarmState, receiver: Receiver) -> None:
         state.heard = {**state.heard, _key(receiver): Word.UNREACHED}
 
 
+def note_ended_shifts(state: AlarmState, on_call: Definition) -> None:
+    """Whoever could not be reached is tried again in their next shift."""
+    unreached = (r for r, word in heard_by(state).items() if word is Word.UNREACHED)
+    if gone := {_key(r): Word.UNREACHED_EARLIER for r in unreached if not on_call.lists(r)}:
+        state.heard = {**(state.heard or {}), **gone}
+
+
 def reached_by(state: AlarmState) -> list[Receiver]:
-    return [receiver for receiver, word in heard_by(state).items() if word is not Word.UNREACHED]
+    return [receiver for receiver, word in heard_by(state).items() if word not in _NOT_REACHED]
 
 
 class Listeners:
@@ -119,17 +130,18 @@ class Listeners:
 
     def of_reminder(self) -> Audience:
         due = self._within_limit([r for r in self._own if self._hears_more(r, is_reminder=True)])
-        return self._tell(chain(due, self._misled, self._newly_on_call), Word.RAISED)
+        return self._tell(chain(due, self._misled, self._unaware_on_call), Word.RAISED)
 
     def of_missed_alarm(self) -> Audience:
-        return self._tell(self._newly_on_call, Word.RAISED)
+        untried = (r for r in self._unaware_on_call if self._heard.get(r) is not Word.UNREACHED)
+        return self._tell(untried, Word.RAISED)
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
         returned = (r for r in misled if self._heard[r] is Word.RETURNED)
         actions = (parse_actions(r.address) for r in returned if r.channel is Channel.ACTION)
         is_undone = any(action.event == "recovered" for action in chain(*actions))
-        told = chain(misled, self._newly_on_call if with_people else ())
+        told = chain(misled, self._unaware_on_call if with_people else ())
         return self._tell(told, Word.RAISED)._replace(repeats_actions=is_undone)
 
     def of_acknowledgement(self) -> Audience:
@@ -142,7 +154,7 @@ class Listeners:
     def of_end(self) -> Audience:
         told = self._followers
         if self._state.phase is Phase.RTNACK:  # as in PANIC; they hear when it is cleared
-            unaware = {r for r, w in self._heard.items() if w in (Word.RAISED, Word.UNREACHED)}
+            unaware = {r for r, w in self._heard.items() if w in (Word.RAISED, *_NOT_REACHED)}
             told = [r for r in told if not r.channel.reaches_people or r in unaware]
         return self._tell(self._within_limit(told), Word.RETURNED)
 
@@ -169,12 +181,12 @@ class Listeners:
         ]
 
     @property
-    def _newly_on_call(self) -> list[Receiver]:
+    def _unaware_on_call(self) -> list[Receiver]:
         """They have missed the ALARM, so no limit on messages applies to them."""
         if self._definition.timed_lists is None or self._state.phase is not Phase.UNACK:
             return []
-        new = (r for r in self._own if r.channel.reaches_somebody and r not in self._heard)
-        return list(filter(self._hears_alarm, new))
+        unaware = (r for r in self._own if self._heard.get(r) in (None, *_NOT_REACHED))
+        return [r for r in unaware if r.channel.reaches_somebody and self._hears_alarm(r)]
 
     @property
     def _misled(self) -> list[Receiver]:

@@ -66,6 +66,7 @@ class Sender:
         dropped = self.forget(ids)
         for message in dropped:
             self._record_loss(message, "it was dropped", user)
+            self.on_given_up(message, False)
         given_up = [r.message for r in self.undelivered.all() if r.message.id in ids]
         self.undelivered.remove(ids)
         for message in (*dropped, *given_up):

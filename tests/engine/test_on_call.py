@@ -93,6 +93,28 @@ def test_so_does_what_was_given_up(is_removed):
     assert told(rig)[2:] == ["+34600000000 ALARM", "up@x.org ALARM"]
 
 
+def refuse_all(rig):
+    for message in rig.messages:
+        note_undelivered(rig.group.alarms["a"], message.receiver, is_removed=False)
+    rig.messages.clear()
+    return rig
+
+
+@pytest.mark.parametrize("at_night", [[], ["%VAC:NIGHT:b@x.org", "%UP:NIGHT:top@x.org"]])
+def test_whoever_could_not_be_reached_is_tried_again_in_their_next_shift(at_night):
+    lines = ["%VAC:DAY:a@x.org", "%UP:DAY:up@x.org", *at_night]
+    rig = Rig(options="Escalate=1:%UP", **SITE | {"OnCall": lines, "PhoneBook": []})
+    assert told(refuse_all(rig.cycle(v=9).wait(2)).wait(3)) == []
+    refuse_all(until(rig, "2027-01-15 22:00").wait(3)).restart()
+    assert told(until(rig, "2027-01-16 06:00").wait(3)) == ["a@x.org ALARM", "up@x.org ALARM"]
+
+
+def test_a_phone_on_call_gets_reminders_until_one_has_reached_it():
+    rig = until(Rig(Reminder=10, **SITE).cycle(v=0), "2027-01-15 23:00").cycle(v=9)
+    assert told(refuse_all(rig).wait(10)) == ["+34600000000 REMINDER"]
+    assert told(refuse_all(rig).wait(40)) == ["+34600000000 REMINDER"]
+
+
 def test_an_escalation_that_was_heard_does_not_stand_for_the_alarm():
     rig = Rig(options="Escalate=1:boss@x.org", **SITE | {"PhoneBook": []}).cycle(v=9).wait(2)
     assert told(until(rig, "2027-01-15 22:00").wait(3))[1:] == ["+34600000000 ALARM"]
