@@ -65,7 +65,8 @@ class Context:
 
 class Alarm:
     __slots__ = (
-        *("_cause", "_held_back", "condition", "context", "defers", "definition", "end_when"),
+        *("_cause", "_held_back", "_may_be_stale", "_read_at"),
+        *("condition", "context", "defers", "definition", "end_when"),
         *("idle", "is_rebound", "is_unassessed", "key", "live", "state", "suppress_when"),
     )
 
@@ -85,6 +86,8 @@ class Alarm:
         self.defers = False
         self._held_back: Assessment | None = None
         self._cause = CLEAR  # the latest assessment that was known to be true
+        self._read_at = -math.inf
+        self._may_be_stale = False  # so that no delay may end it
 
     @property
     def now(self) -> Instant:
@@ -150,8 +153,12 @@ class Alarm:
         """The assessment of an alarm whose formula does not compile."""
         return Assessment(unknown=Unknown(self.definition.error or "it has no formula"))
 
-    def update(self, found: Assessment, is_cycle: bool) -> None:
+    def update(self, found: Assessment, is_cycle: bool, is_current: bool = True) -> None:
+        """`is_current`: its readings are new, or a change would have come as an event."""
         state = self.state
+        if is_cycle or self.idle:
+            self._read_at = self.now.steady
+        self._may_be_stale = not is_current or self._read_at < self.context.world.stale_until
         before = fingerprint(state)
         if self.suppress_when or state.phase is Phase.DSUPR:
             suppressed = self.suppress_when is not None and self.suppress_when.truth()
@@ -199,7 +206,7 @@ class Alarm:
             self._fire(Trigger.RETURN)
         if state.phase not in RAISED:
             state.false_since = None
-        if self.now.steady >= self._reset_time() and not self._may_be_stale:
+        if self.now.steady >= self._reset_time() and not (truth or self._may_be_stale):
             announcer.announce_what_is_due(self, until=self._reset_time())  # as after an outage
             self._fire(Trigger.TIME_OUT)
 
@@ -349,16 +356,12 @@ class Alarm:
         is_timed = delay and self.state.phase in RETURNED
         return returned_at + delay if is_timed and returned_at is not None else math.inf
 
-    @property
-    def _may_be_stale(self) -> bool:
-        return self.now.steady < self.context.world.stale_until
-
     def next_timer(self) -> float:
         """When time alone may next change this alarm, on the steady clock."""
         state, options = self.state, self.definition.options
-        ends = math.inf if state.false_since is None else state.false_since + options.off_delay
-        times = [max(end, self.context.world.stale_until) for end in (ends, self._reset_time())]
-        times.append(announcing.next_time(state, options))
+        times = [self._reset_time(), announcing.next_time(state, options)]
+        if state.false_since is not None:
+            times.append(state.false_since + options.off_delay)
         if state.true_since is not None:
             times.append(state.true_since + options.on_delay)
         if self.condition:

@@ -224,7 +224,7 @@ class Group:
 
         An alarm that has changed within the event's possible `delay` has seen newer news.
         """
-        latest, source.latest = source.latest, reading
+        latest, source.latest, source.has_events = source.latest, reading, True
         now = self.world.now.wall
         alarms = [
             alarm
@@ -242,7 +242,7 @@ class Group:
         dependents: dict[Alarm, None] = {}
         for source, reading in readings.items():
             if source in self.plan.dependents:
-                source.latest = reading
+                source.latest, source.has_events = reading, True
                 source.add_to_trend(reading.value, self.world.now.wall)
                 dependents.update(dict.fromkeys(self.plan.dependents[source]))
         self._update_gate()
@@ -321,7 +321,7 @@ class Group:
                 # Those that may suppress it were evaluated before it, and count as they are now.
                 for source in self.plan.parents.get(alarm, ()) if alarm.suppress_when else ():
                     source.latest = self._reading_of(source)
-                alarm.update(found, is_cycle)
+                alarm.update(found, is_cycle, is_cycle or self._is_followed_by_events(alarm))
             except Exception as error:  # a fault of ours must not stop the other alarms
                 alarm.live = Assessment(unknown=Unknown(f"internal error: {describe_error(error)}"))
                 alarm.state.unknown = alarm.live.unknown
@@ -329,6 +329,11 @@ class Group:
             if wants_timers:
                 enable_at = alarm.state.enable_at
                 self._set_timer(alarm, alarm.next_timer() if enable_at is None else enable_at)
+
+    def _is_followed_by_events(self, alarm: Alarm) -> bool:
+        inputs = alarm.condition.inputs if alarm.condition else ()
+        is_late = self._lateness and self._lateness.among(inputs)
+        return not is_late and all(source.has_events for source in inputs)
 
     def _reading_of(self, source: Input) -> Reading:
         return as_reading(self.alarms[source.alarm_key], source.marked_tag)

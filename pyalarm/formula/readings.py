@@ -68,7 +68,7 @@ class Input:
     """One attribute, shared by all formulas that name it."""
 
     __slots__ = (
-        *("attribute", "depth", "history", "is_looked_back_on"),
+        *("attribute", "depth", "has_events", "history", "is_looked_back_on"),
         *("label", "latest", "name", "source", "unit", "_trend", "_trended"),
     )
 
@@ -79,6 +79,7 @@ class Input:
         self.unit = ""
         self.depth = 2
         self.is_looked_back_on = True  # if not, old arrays are not kept, since they can be large
+        self.has_events = False  # one has come, so it is not only polled
         self.latest = NOT_READ
         self.history: list[Reading] = []  # newest first, one per cycle
         self._trend = array("d")  # time and value of each change
@@ -135,7 +136,7 @@ class Input:
         return self.latest.error is not None or (isinstance(value, float) and value != value)
 
     def forget(self) -> None:
-        self.latest = NOT_READ
+        self.latest, self.has_events = NOT_READ, False
         self.history.clear()
         self._trend, self._trended = array("d"), math.nan
 

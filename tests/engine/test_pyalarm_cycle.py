@@ -73,6 +73,34 @@ def test_no_delay_ends_an_alarm_while_its_reading_may_be_stale():
         assert rig.wait(9).state == state != rig.wait(1).state
 
 
+@pytest.mark.parametrize(("options", "state"), [("OffDelay=3", "UNACK"), ("AutoReset=3", "RTNUN")])
+@pytest.mark.parametrize("doubt", [None, "a freeze", "a late read", "no events"])
+def test_between_cycles_a_delay_ends_an_alarm_only_if_events_vouch_for_it(options, state, doubt):
+    rig = Rig(options=options, UseEvents=True).cycle(v=9)
+    if doubt != "no events":
+        rig.event(v=0)
+    group = rig.cycle(v=0).group
+    if doubt == "a freeze":
+        group.world.stale_until = rig.simulation.now.steady + 2
+    if doubt == "a late read":
+        group.source_answered("t/m/1", late=group.plan.sources["t/m/1"])
+    rig.simulation.advance(5)
+    group.run_timers()
+    assert (rig.state == state) == bool(doubt)
+    group.late_answer(group.plan.sources["t/m/1"])
+    assert rig.cycle().state != state
+
+
+@pytest.mark.parametrize("options", ["AlarmThreshold=3", "OnDelay=2"])
+@pytest.mark.parametrize(("value", "state"), [(9, "ACKED"), (0, "NORM")])
+def test_no_auto_reset_while_the_condition_is_true_again(options, value, state):
+    rig = Rig(options=f"AutoReset=10;{options}").cycle(v=9, times=3).acknowledge()
+    rig.cycle(v=0, times=3).simulation.advance(60)
+    assert rig.restart().cycle(v=9).state == "RTNUN"
+    assert rig.cycle(v=value, times=2).state == state
+    assert rig.history.count("ALARM") == 1
+
+
 @pytest.mark.parametrize(("value", "escalated"), [(0, []), (9, ["up@x.org"])])
 def test_a_freeze_past_the_auto_reset_escalates_only_an_alarm_that_is_back(value, escalated):
     rig = Rig(options="Escalate=30:up@x.org;AutoReset=20").cycle(v=9).cycle(v=0)
