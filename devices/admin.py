@@ -21,6 +21,12 @@ def admin_proxy() -> Any:
     return proxy
 
 
+def is_restarting() -> bool:
+    """Whether Tango is deleting or building all devices, as for `RestartServer`."""
+    util = tango.Util.instance()
+    return bool(util.is_svr_starting() or util.is_svr_shutting_down())
+
+
 def _address(ior: str) -> str:
     """The host and port in the first profile of a CORBA reference that this process made."""
     data = bytes.fromhex(ior.removeprefix("IOR:"))

@@ -15,7 +15,7 @@ from pyalarm.inputs.database import Database
 from pyalarm.text import key_of
 from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason, is_unreachable
 
-from .admin import admin_proxy
+from .admin import admin_proxy, is_restarting
 from .descriptions import Descriptions
 from .health_attributes import is_present
 from .polling import Polling
@@ -115,9 +115,7 @@ class AlarmAttributes:
 
     def note_subscribers(self) -> None:
         """If the device is about to be replaced. An `Init` keeps them."""
-        util = tango.Util.instance()
-        is_whole_server = util.is_svr_starting() or util.is_svr_shutting_down()
-        if not (is_whole_server or util.is_device_restarting(self._name)):
+        if not (is_restarting() or tango.Util.instance().is_device_restarting(self._name)):
             return
         names = {name for name, _ in self.present.values()} | self._left_over
         _subscribed[self._name] = {name for name in names if has_subscriber(self._device, name)}

@@ -27,6 +27,7 @@ class Host:
     def __init__(self) -> None:
         self.started_at = 0.0
         self._lock = threading.Lock()
+        self._starting = threading.Lock()
         self._devices: dict[str, Any] = {}
         self._deleted_at: dict[str, float] = {}  # until clients can reach the device again
         self._attached: set[str] = set()
@@ -57,9 +58,10 @@ class Host:
     def attach(self, device: Any) -> Service:
         """Start the device's service, or make the running one reload."""
         key, runtime = device.get_name().lower(), self.runtime
-        if key not in runtime.services:
-            self._start(device.get_name())
-        elif key in self._attached:
+        with self._starting:  # two restarts at once must not each start a service for it
+            if is_new := key not in runtime.services:
+                self._start(device.get_name())
+        if key in self._attached and not is_new:
             service = runtime.services[key]
             try:
                 service.reload()

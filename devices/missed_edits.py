@@ -12,6 +12,8 @@ from pyalarm.inputs.edit_log import read_signatures
 from pyalarm.service.runtime import Runtime
 from pyalarm.wire import cause_of, is_unreachable
 
+from .admin import is_restarting
+
 _PERIOD = 5.0
 _LONGEST_EDIT = 30.0  # an editor that writes nothing for this long may have died
 _INIT_TIME_MS = 120_000
@@ -45,6 +47,8 @@ class MissedEdits:
         for service in services:
             sources = Sources(database.device_properties(service.device), *shared)
             if service.audit.lacks(snapshots_of(service.device, sources), signatures):
+                if is_restarting():  # which loads it too
+                    return False
                 service.log.warning("loading an edit that it has missed")
                 proxy = tango.DeviceProxy(service.device)
                 proxy.set_timeout_millis(_INIT_TIME_MS)

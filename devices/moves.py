@@ -10,7 +10,9 @@ import tango
 from pyalarm.service.runtime import Runtime
 from pyalarm.wire import is_unreachable
 
-_PERIOD, _PERIOD_WHILE_MOVING = 5.0, 0.2
+from .admin import is_restarting
+
+_PERIOD, _PERIOD_WHILE_MOVING, _PERIOD_WHILE_RESTARTING = 5.0, 0.2, 1.0
 _log = logging.getLogger("pyalarm")
 
 
@@ -29,13 +31,17 @@ class Moves:
                 service.log.warning("nothing watches its alarms until %s starts it", server)
 
     def _step(self) -> float:
-        services = dict(self._runtime.services)
+        services, was_restarting = dict(self._runtime.services), is_restarting()
         try:
             exported = self._runtime.database.exported_alarm_devices()
             listed = set(self._runtime.database.alarm_devices(self._server))
             for key, service in services.items():
                 service.moving_to = None if key in listed else self._new_server(key)
-            if moved := [k for k, s in services.items() if s.moving_to and self._has_started(k)]:
+            moved = [k for k, s in services.items() if s.moving_to and self._has_started(k)]
+            # New devices are not exported yet, and Tango would run two restarts side by side.
+            if was_restarting or is_restarting():
+                return time.monotonic() + _PERIOD_WHILE_RESTARTING
+            if moved:
                 self._give_up(moved)
             elif back := (listed - exported) & services.keys():
                 self._take_back(back)

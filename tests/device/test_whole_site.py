@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 
 import pytest
 
@@ -115,6 +116,20 @@ def test_a_move_that_is_taken_back_leaves_the_device_in_its_old_server_alone(sit
     wait_for(lambda: f"giving up {moves.name}" in new.output)
     moves.connect()
     assert moves.info().server_id == "PyAlarm/many"
+
+
+@pytest.mark.slow
+def test_devices_that_a_restart_is_still_adding_are_not_taken_back(site):
+    [first] = site.many(1, lambda n: {"AlarmList": "A:0"})
+    first.cycles()
+    site.define("PyAlarm/many", {f"lab/new/{n:02}": {"AlarmList": f"B{n}:0"} for n in range(20)})
+    site.proxy("dserver/PyAlarm/many").RestartServer()
+    wait_for(lambda: "lab/new/01: watching" in first.process.output)
+    first.process.freeze()
+    time.sleep(5)  # the length of the freeze, in which the check for moved devices falls due
+    first.process.thaw()
+    assert site.proxy("lab/new/19").B19 is False
+    assert "taking back" not in first.process.output
 
 
 @pytest.mark.slow
