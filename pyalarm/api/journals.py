@@ -9,11 +9,12 @@ from pyalarm.journal.copying import copy_journal
 
 def copy(source: str, target: str, replace: bool) -> dict[str, int]:
     """`source` is a URL, a SQLite file, or a stopped device. Returns each device's rows."""
+    device = None
     if "://" not in source:
-        is_device = is_device_name(source) and ".sqlite" not in source
-        source = _journal_of(source.lower()) if is_device else f"sqlite:///{source}"
+        device = source.lower() if is_device_name(source) and ".sqlite" not in source else None
+        source = _journal_of(device) if device else f"sqlite:///{source}"
     try:
-        return dict(copy_journal(source, target, replace))
+        return dict(copy_journal(source, target, replace, only=device))
     except JournalError as error:
         raise AlarmError(f"the journal was not copied: {error}") from None
 

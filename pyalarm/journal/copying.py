@@ -15,12 +15,16 @@ from pyalarm.journal.connection import (
     sqlite_file,
     upsert,
 )
+from pyalarm.text import listing
 
 _ROWS_AT_ONCE = 2000
+_NAMED = 20
 
 
-def copy_journal(source_url: str, target_url: str, replace: bool = False) -> Counter[str]:
-    """Copies every device of the source in one transaction. Returns each one's rows."""
+def copy_journal(
+    source_url: str, target_url: str, replace: bool = False, only: str | None = None
+) -> Counter[str]:
+    """Copies one device of the source, or all, in one transaction. Returns each one's rows."""
     origin = parse_url(source_url)
     if (path := sqlite_file(origin)) and not path.is_file():
         raise JournalError(f"{path} does not exist")
@@ -28,7 +32,7 @@ def copy_journal(source_url: str, target_url: str, replace: bool = False) -> Cou
         raise JournalError("the source and the target are the same")
     source, target = connect(origin), connect(parse_url(target_url))
     try:
-        return _copy(source, target, replace)
+        return _copy(source, target, replace, only)
     except SQLAlchemyError as error:
         raise JournalError(explain(error)) from None
     finally:
@@ -36,7 +40,7 @@ def copy_journal(source_url: str, target_url: str, replace: bool = False) -> Cou
         target.dispose()
 
 
-def _copy(source: Engine, target: Engine, replace: bool) -> Counter[str]:
+def _copy(source: Engine, target: Engine, replace: bool, only: str | None) -> Counter[str]:
     if not inspect(source).has_table(schema.format_table.name):
         raise JournalError("the source is not a PyAlarm journal")
     prepare(source)
@@ -44,11 +48,16 @@ def _copy(source: Engine, target: Engine, replace: bool) -> Counter[str]:
     copied: Counter[str] = Counter()
     with source.connect() as reading, target.begin() as writing:
         devices = _devices(reading)
+        if only and only not in devices:
+            raise JournalError(f"the source holds nothing of {only}")
+        devices = {only} if only else devices
         if not replace and (taken := devices & _devices(writing)):
-            raise JournalError(f"the target already holds {min(taken)}; --replace overwrites it")
+            names = listing(sorted(taken), _NAMED)
+            raise JournalError(f"the target already holds {names}; --replace overwrites that")
         for table in schema.DEVICE_TABLES:
             writing.execute(table.delete().where(table.c.device.in_(devices)))
-            for rows in reading.execute(select(table)).mappings().partitions(_ROWS_AT_ONCE):
+            wanted = select(table).where(table.c.device.in_(devices))
+            for rows in reading.execute(wanted).mappings().partitions(_ROWS_AT_ONCE):
                 upsert(writing, table, [dict(row) for row in rows])
                 copied.update(row["device"] for row in rows)
     return copied
