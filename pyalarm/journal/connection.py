@@ -27,6 +27,7 @@ _SCHEMA_LOCK = 0x5079416C  # any number that other users of the database are unl
 _POOL_TIMEOUT = 2.0
 _SQLITE_STATEMENTS: LRUCache[Any, Any] = LRUCache(200)
 _POSTGRESQL_OPTIONS = {
+    "client_encoding": "utf8",  # else SQL_ASCII gives bytes
     "connect_timeout": "3",
     "tcp_user_timeout": "5000",
     "keepalives_idle": "5",

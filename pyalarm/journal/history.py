@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, or_, select
 
-from pyalarm.journal.schema import history
+from pyalarm.journal.schema import LONGEST_KEY, history
 
 PAST_ALARMS = 512
 _PRUNED_AT_ONCE = 2000
@@ -24,7 +24,7 @@ class HistoryFilter(NamedTuple):
 
 
 def tag_key(tag: str) -> str:
-    return tag.strip().lower().replace("\0", "")
+    return tag.strip().lower().replace("\0", "")[:LONGEST_KEY]
 
 
 def page(connection: Connection, device: str, wanted: HistoryFilter) -> list[str]:

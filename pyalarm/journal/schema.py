@@ -3,6 +3,7 @@
 from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, MetaData, Table, Text
 
 FORMAT_VERSION = 1
+LONGEST_KEY = 600  # characters of up to 4 bytes; PostgreSQL's indexes take about 2,700 bytes
 
 metadata = MetaData()
 

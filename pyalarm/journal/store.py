@@ -155,6 +155,8 @@ def _change(
 ) -> None:
     """Each is a device, a key and a value. None deletes the row."""
     rows = [{"device": d, column: key, **_row(table, v)} for d, key, v in changes if v is not None]
+    if connection.dialect.name == "postgresql":  # a mistaken tag must not stop all other writes
+        rows = [row for row in rows if len(str(row[column])) <= schema.LONGEST_KEY]
     upsert(connection, table, rows)
     if deleted := [{"owner": d, "key": key} for d, key, v in changes if v is None]:
         is_named = table.c[column] == bindparam("key")

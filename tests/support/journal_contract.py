@@ -184,6 +184,26 @@ class JournalContract:
             stored = store.load(DEVICE)
             assert (list(stored.states), stored.unreadable) == (["b"], 1)
 
+    def test_one_device_of_a_shared_journal_is_copied_alone(self, url, tmp_path):
+        source = f"sqlite:///{tmp_path}/source"
+        with opened(source) as old, opened(url) as new:
+            old.write({DEVICE: ENTRY, "has/moved/before": ENTRY})
+            new.write({"has/moved/before": Entry(states={"a": {"is": "newer"}})})
+            for replace in (False, True):
+                assert copy_journal(source, url, replace, only=DEVICE) == {DEVICE: 8}
+            assert new.load("has/moved/before").states == {"a": {"is": "newer"}}
+        with pytest.raises(JournalError, match="holds nothing of no/such/one"):
+            copy_journal(source, url, replace=True, only="no/such/one")
+
+    def test_a_mistaken_tag_of_kilobytes_stops_no_write(self, url):
+        tag = random.Random(1).randbytes(4000).hex()
+        with running(url) as [journal]:
+            entry = Entry(states={tag: {"n": 1}, "a": {"n": 2}}, notes={tag: 1})
+            assert journal.wait(journal.submit(entry, [event(tag=tag)]))
+            assert numbers(journal, tag=tag) == [1]
+        with opened(url) as store:
+            assert store.load(DEVICE).states["a"] == {"n": 2}
+
     def test_a_sqlite_journal_is_copied_whole_and_overwrites_only_on_request(self, url, tmp_path):
         source = f"sqlite:///{tmp_path}/source"
         with opened(source) as store:
