@@ -7,6 +7,8 @@ from pyalarm.config.settings import Options
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import UNACKNOWLEDGED, EventKind, Phase
 
+_JITTER = 0.1  # of cycles, which would put a reminder off by a whole period
+
 
 def note_announced(state: AlarmState, source: Phase, now: float) -> None:
     """An ALARM that left phase `source` goes out."""
@@ -30,7 +32,7 @@ def due(state: AlarmState, options: Options, now: float) -> Iterator[tuple[Event
         if state.phase is Phase.UNACK:
             yield EventKind.ALARM, None  # it was raised while the device was not enabled
         return
-    if now >= _reminder_time(state, options):
+    if now + min(_JITTER, options.reminder / 10) >= _reminder_time(state, options):
         state.reminded_at = now
         yield EventKind.REMINDER, None
     while now >= _escalation_time(state, options):

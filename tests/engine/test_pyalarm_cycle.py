@@ -109,6 +109,12 @@ def test_a_freeze_past_the_auto_reset_escalates_only_an_alarm_that_is_back(value
     assert [message.address for message in rig.messages] == ["ops@example.org", *escalated]
 
 
+def test_a_cycle_that_is_a_moment_early_puts_off_no_reminder():
+    rig = Rig(Reminder=4).cycle(v=9).wait(3)
+    rig.simulation.advance(-0.01)
+    assert rig.cycle().sent() == ["A ALARM", "A REMINDER"]
+
+
 def test_acknowledging_early_silences_no_later_occurrence():
     rig = Rig().cycle(v=0).acknowledge()
     assert (rig.was_done, rig.cycle(v=9).state, rig.sent()) == (False, "UNACK", ["A ALARM"])
