@@ -327,8 +327,7 @@ class Group:
                 alarm.state.unknown = alarm.live.unknown
                 alarm.set_error(alarm.live.error)
             if wants_timers:
-                enable_at = alarm.state.enable_at
-                self._set_timer(alarm, alarm.next_timer() if enable_at is None else enable_at)
+                self._renew_timer(alarm)
 
     def _is_followed_by_events(self, alarm: Alarm) -> bool:
         inputs = alarm.condition.inputs if alarm.condition else ()
@@ -337,6 +336,10 @@ class Group:
 
     def _reading_of(self, source: Input) -> Reading:
         return as_reading(self.alarms[source.alarm_key], source.marked_tag)
+
+    def _renew_timer(self, alarm: Alarm) -> None:
+        enable_at = alarm.state.enable_at
+        self._set_timer(alarm, alarm.next_timer() if enable_at is None else enable_at)
 
     def _set_timer(self, alarm: Alarm, time: float | None) -> None:
         if time is None or time == math.inf:
@@ -367,6 +370,12 @@ class Group:
         self._may_have_untold = muted
 
     # Commands.
+
+    def renew_timers(self) -> None:
+        """Of the alarms that a command has changed."""
+        for key in self.context.changes.touched if self.config.settings.use_events else ():
+            if alarm := self.alarms.get(key):
+                self._renew_timer(alarm)
 
     def tell_those_on_call(self) -> None:
         """A calendar has been read for the first time, so others may have been told so far."""

@@ -52,6 +52,7 @@ def _stored(service: Service) -> Iterator[Group]:
         try:
             with service.transaction() as group:
                 yield group
+                group.renew_timers()
                 service.cycle.task.wake_at(group.next_timer)
         except (ValueError, LookupError) as refusal:
             if journal.problem:  # "there is nothing to do" must not read as "it is done"

@@ -56,6 +56,18 @@ def test_a_dip_that_ends_while_the_server_is_frozen_ends_no_alarm(site):
     assert alarms.story("AUTO") == ["ALARM", "RECOVERED", "REACTIVATED"]
 
 
+def test_with_events_an_acknowledgement_expires_without_a_cycle(site):
+    site.plant(v=9.0)
+    alarms = site.alarms(
+        AlarmList="A:t/m/1/v > 5", AckExpiry=0.2, UseEvents=True, PollingPeriod=600
+    )
+    alarms.says("Change events are received for 1 inputs")
+    alarms.reaches("A", "UNACK")
+    alarms.Acknowledge(["A", "seen"])
+    alarms.reaches("A", "UNACK")
+    assert alarms.story("A") == ["ALARM", "ACKNOWLEDGED", "ALARM"]
+
+
 def test_a_frozen_source_holds_up_only_its_own_alarms(site):
     healthy, frozen = site.plant("t/m/1"), site.plant("t/m/2")
     alarms = site.alarms(
