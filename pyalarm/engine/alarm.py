@@ -168,7 +168,7 @@ class Alarm:
         if self.condition:
             state.memory = self.condition.scope.memory
         if state.phase not in SILENCED:
-            self._follow(found, is_cycle)
+            self._follow(found, is_cycle, is_current)
             self._announce()
         elif self.definition.options.track_disabled:
             self._track(found, is_cycle)
@@ -180,7 +180,7 @@ class Alarm:
         if fingerprint(state) != before:
             self.context.changes.touched.add(self.key)
 
-    def _follow(self, found: Assessment, is_cycle: bool) -> None:
+    def _follow(self, found: Assessment, is_cycle: bool, is_current: bool) -> None:
         state, options = self.state, self.definition.options
         truth = self._truth(found)
         failure = truth.cause if isinstance(truth, Unknown) else None
@@ -198,11 +198,12 @@ class Alarm:
         if found.level and found.unknown is None:
             self._cause = found
         settled = debounce(state, options, truth, self.now.steady, is_cycle)
+        may_return = not self._may_be_stale if options.off_delay else is_current
         if found.level and settled is Trigger.RAISE and state.phase is Phase.NORM and self.defers:
             self._held_back = found
         elif found.level and (settled is Trigger.RAISE or state.phase in RAISED):
             self._raise(found, is_cycle)
-        elif settled is Trigger.RETURN and not (options.off_delay and self._may_be_stale):
+        elif settled is Trigger.RETURN and may_return:
             self._fire(Trigger.RETURN)
         if state.phase not in RAISED:
             state.false_since = None

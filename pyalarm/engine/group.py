@@ -1,7 +1,7 @@
 """One device's alarms. Tests, `alarmctl replay` and the live device all drive this class."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from collections.abc import Set as AbstractSet
 from typing import Any
 
@@ -217,7 +217,7 @@ class Group:
         uncounted, counted = self._lateness.arrive(inputs, self.plan)
         self._update_gate()
         self._evaluate(uncounted, is_cycle=True)
-        self._evaluate_between_cycles(counted)
+        self._evaluate_between_cycles(counted, fresh=set(inputs))
 
     def overtaken_event(self, source: Input, reading: Reading, delay: float) -> None:
         """An event older than the latest reading may be a pulse, so it can raise, but no more.
@@ -246,7 +246,7 @@ class Group:
                 source.add_to_trend(reading.value, self.world.now.wall)
                 dependents.update(dict.fromkeys(self.plan.dependents[source]))
         self._update_gate()
-        self._evaluate_between_cycles(dependents)
+        self._evaluate_between_cycles(dependents, fresh=readings)
 
     @property
     def next_timer(self) -> float:
@@ -272,10 +272,12 @@ class Group:
             elif alarm.is_watched:
                 self._evaluate_between_cycles([alarm])
 
-    def _evaluate_between_cycles(self, alarms: Iterable[Alarm]) -> None:
+    def _evaluate_between_cycles(
+        self, alarms: Iterable[Alarm], fresh: Container[Input] = ()
+    ) -> None:
         planned = self.plan.batch_of
         ready = [alarm for alarm in alarms if alarm in planned and not alarm.has_unread_input]
-        self._evaluate(ready, is_cycle=False)
+        self._evaluate(ready, is_cycle=False, fresh=fresh)
 
     def _evaluate_batches(self, batches: list[Batch]) -> None:
         self._update_gate()
@@ -304,7 +306,11 @@ class Group:
         return True
 
     def _evaluate(
-        self, alarms: Iterable[Alarm], is_cycle: bool, given: Assessment | None = None
+        self,
+        alarms: Iterable[Alarm],
+        is_cycle: bool,
+        given: Assessment | None = None,
+        fresh: Container[Input] = (),
     ) -> None:
         # Polled values say nothing about the time between cycles; values from events do.
         wants_timers = self.config.settings.use_events
@@ -321,7 +327,8 @@ class Group:
                 # Those that may suppress it were evaluated before it, and count as they are now.
                 for source in self.plan.parents.get(alarm, ()) if alarm.suppress_when else ():
                     source.latest = self._reading_of(source)
-                alarm.update(found, is_cycle, is_cycle or self._is_followed_by_events(alarm))
+                is_current = is_cycle or not wants_timers or self._is_current(alarm, fresh)
+                alarm.update(found, is_cycle, is_current)
             except Exception as error:  # a fault of ours must not stop the other alarms
                 alarm.live = Assessment(unknown=Unknown(f"internal error: {describe_error(error)}"))
                 alarm.state.unknown = alarm.live.unknown
@@ -329,8 +336,9 @@ class Group:
             if wants_timers:
                 self._renew_timer(alarm)
 
-    def _is_followed_by_events(self, alarm: Alarm) -> bool:
-        inputs = alarm.condition.inputs if alarm.condition else ()
+    def _is_current(self, alarm: Alarm, fresh: Container[Input]) -> bool:
+        """Whether a change of the inputs that are not `fresh` would have come as an event."""
+        inputs = [s for s in alarm.condition.inputs if s not in fresh] if alarm.condition else []
         is_late = self._lateness and self._lateness.among(inputs)
         return not is_late and all(source.has_events for source in inputs)
 

@@ -91,6 +91,12 @@ def test_between_cycles_a_delay_ends_an_alarm_only_if_events_vouch_for_it(option
     assert rig.cycle().state != state
 
 
+def test_an_event_recovers_no_alarm_on_the_old_reading_of_an_input_that_is_only_polled():
+    rig = Rig("t/m/1/v > 5 or t/m/1/w > 5", UseEvents=True).cycle(v=0, w=0).event(v=9)
+    assert rig.event(v=0).cycle(w=9).history == ["ALARM"]
+    assert rig.event(v=9, w=0).event(v=0).state == "RTNUN"
+
+
 @pytest.mark.parametrize("options", ["AlarmThreshold=3", "OnDelay=2"])
 @pytest.mark.parametrize(("value", "state"), [(9, "ACKED"), (0, "NORM")])
 def test_no_auto_reset_while_the_condition_is_true_again(options, value, state):
