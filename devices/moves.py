@@ -32,11 +32,14 @@ class Moves:
 
     def _step(self) -> float:
         services, was_restarting = dict(self._runtime.services), is_restarting()
+        taken = {key for key, service in services.items() if service.journal.is_taken}
         try:
             exported = self._runtime.database.exported_alarm_devices()
             listed = set(self._runtime.database.alarm_devices(self._server))
             for key, service in services.items():
                 service.moving_to = None if key in listed else self._new_server(key)
+            for key in taken & listed:
+                services[key].journal.take_back()
             moved = [k for k, s in services.items() if s.moving_to and self._has_started(k)]
             # New devices are not exported yet, and Tango would run two restarts side by side.
             if was_restarting or is_restarting():
@@ -76,4 +79,6 @@ class Moves:
         admin = self._runtime.database.tango.get_device_info(self._admin)
         if admin.exported and admin.pid == os.getpid():  # else a successor has come and gone
             _log.warning("taking back %s", ", ".join(sorted(devices)))
+            for device in devices:
+                self._runtime.services[device].journal.take_back()
             tango.DeviceProxy(self._admin).command_inout("RestartServer")

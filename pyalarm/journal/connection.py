@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -162,15 +162,18 @@ def insert(dialect: str, table: Table) -> Any:
     return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
 
 
+def placeholders(dialect: str, names: Iterable[str]) -> str:
+    return ", ".join(f":{name}" if dialect == "sqlite" else f"%({name})s" for name in names)
+
+
 @cache
 def _upsert_sql(dialect: str, table: Table) -> str:
     """As text for the driver, which spares each alarm half a millisecond on its way out."""
-    value = ":{}" if dialect == "sqlite" else "%({})s"
     names, keys = table.columns.keys(), table.primary_key.columns.keys()
     others = ", ".join(f"{name} = excluded.{name}" for name in names if name not in keys)
     return (
         f"INSERT INTO {table.name} ({', '.join(names)}) "
-        f"VALUES ({', '.join(map(value.format, names))}) "
+        f"VALUES ({placeholders(dialect, names)}) "
         f"ON CONFLICT ({', '.join(keys)}) DO {f'UPDATE SET {others}' if others else 'NOTHING'}"
     )
 

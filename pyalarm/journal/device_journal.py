@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from pyalarm.journal import history
+from pyalarm.journal import history, ownership
 from pyalarm.journal.chatter import Chatter
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
@@ -44,6 +44,7 @@ class DeviceJournal:
         self._on_open = on_open
         self._first: Stored | None = None
         self._is_starting = True
+        self._is_claiming = False
         self._waiting = Entry()
         self._submitted = self._written = 0
         self._numbering = threading.Lock()
@@ -63,9 +64,18 @@ class DeviceJournal:
     def resume(self, stored: Stored) -> None:
         with self._changed:
             self._seq = max(self._seq or 0, stored.notes.get("seq", 0))
-            self.is_resumed = True
+            self.is_resumed = self._is_claiming = True
         # A journal that cannot be written should show now, not at the first alarm.
         self.submit(Entry(notes={"opened": time.time(), "seq": self._seq}))
+        self._journal.retry_now()
+
+    @property
+    def is_taken(self) -> bool:
+        return self.problem == ownership.TAKEN
+
+    def take_back(self) -> None:
+        with self._changed:
+            self._is_claiming = True
         self._journal.retry_now()
 
     def continue_from(self, other: "DeviceJournal") -> None:
@@ -191,16 +201,20 @@ class DeviceJournal:
     def take(self) -> tuple[Entry, int]:
         """What to write next, and the ticket that is then stored."""
         if len(self._waiting.events) <= _EVENTS_AT_ONCE:
-            entry, self._waiting = self._waiting, Entry()
-            return entry, self._submitted
-        return Entry(events=self._take_oldest(), notes={"seq": self._seq}), self._written
+            entry, ticket, self._waiting = self._waiting, self._submitted, Entry()
+        else:
+            entry = Entry(events=self._take_oldest(), notes={"seq": self._seq})
+            ticket = self._written
+        if self._is_claiming:
+            entry.notes |= ownership.claim()
+        return entry, ticket
 
     def put_back(self, entry: Entry) -> None:
         entry.add(self._waiting)
         self._waiting = entry
 
     def written(self, ticket: int) -> None:
-        self._written = ticket
+        self._written, self._is_claiming = ticket, False
         if self.problem and len(self._waiting.events) <= _EVENTS_AT_ONCE:
             self.set_problem(None)
         self._changed.notify_all()

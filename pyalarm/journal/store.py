@@ -13,6 +13,7 @@ from pyalarm.journal import history, schema
 from pyalarm.journal.connection import connect, parse_url, prepare, sqlite_file, upsert
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.journal.lease import Lease
+from pyalarm.journal.ownership import require_ownership
 
 Result = TypeVar("Result")
 _READERS = 2
@@ -123,6 +124,7 @@ class Store:
                 )
                 while some := list(islice(changes, _ROWS_AT_ONCE)):
                     _change(connection, table, column, some)
+            require_ownership(connection, entries)
         self._log_inode = self._log_inode or _look_at(self._log_path).inode
 
     def prune(self, device: str, before: float) -> bool:

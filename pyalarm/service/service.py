@@ -132,6 +132,8 @@ class Service:
         [loaded] = load([self.device], self.database, self.group.config)
         old = self.journal
         old.set_loss(None)
+        if old.is_taken and self.database.is_file:  # else the database tells whose it is
+            old.take_back()
         self.reload_error = None
         if not self.audit.differs_from(loaded.snapshots):  # an edit says nothing of the standby
             self.runtime.health.expect_standby(False)

@@ -105,6 +105,29 @@ def test_a_device_that_has_moved_runs_until_its_new_server_starts_it(site):
 
 
 @pytest.mark.slow
+def test_the_server_that_a_device_has_left_overwrites_nothing_of_its_new_one(site):
+    plant = site.plant(v=9.0)
+    _, moves = site.many(2, lambda n: {"AlarmList": f"A{n}:t/m/1/v > 5"})
+    moves.reaches("A1", "UNACK")
+    moves.Acknowledge(["A1", "seen"])
+    moves.process.freeze()
+    site.database.add_device(moves.name, "PyAlarm/new")
+    new = site.serve("PyAlarm/new")
+    wait_for(lambda: "Ready to accept request" in new.output)
+    moves.connect()
+    plant.set(v=0.0)
+    moves.reaches("A1", "RTNUN")
+    moves.ResetAlarm(["A1", "mended"])
+    moves.process.thaw()
+    wait_for(lambda: f"giving up {moves.name}" in moves.process.output)
+    new.stop()
+    new.start()
+    moves.connect()
+    assert moves["A1"]["state"] == "NORM"
+    assert moves.story("A1") == ["ALARM", "ACKNOWLEDGED", "RECOVERED", "RESET"]
+
+
+@pytest.mark.slow
 def test_a_move_that_is_taken_back_leaves_the_device_in_its_old_server_alone(site):
     _, moves = site.many(2, lambda n: {"AlarmList": f"A{n}:0"})
     moves.process.freeze()  # so that it sees neither step
@@ -116,6 +139,7 @@ def test_a_move_that_is_taken_back_leaves_the_device_in_its_old_server_alone(sit
     wait_for(lambda: f"giving up {moves.name}" in new.output)
     moves.connect()
     assert moves.info().server_id == "PyAlarm/many"
+    wait_for(lambda: moves.Disable(["A1", "raises until it is stored"]))
 
 
 @pytest.mark.slow

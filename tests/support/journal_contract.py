@@ -152,6 +152,17 @@ class JournalContract:
             assert len(earlier) < 110
             assert journal.chattering == {"A": 1000 - len(earlier)}
 
+    def test_only_the_process_that_started_a_device_last_writes_it(self, url):
+        with running(url, "a/b/moved", "a/b/stays") as [moved, stays]:
+            assert moved.wait(moved.submit(Entry(), [event()]))
+            execute(url, "update pyalarm_notes set value = '1' where device = 'a/b/moved'")
+            refused = moved.submit(Entry(), [event()])
+            assert stays.wait(stays.submit(Entry(), [event()]))
+            assert (moved.wait(refused), moved.is_taken, numbers(moved)) == (False, True, [1])
+            moved.take_back()
+            wait_for(lambda: moved.has_stored(refused))
+            assert (numbers(moved), moved.problem) == ([2, 1], None)
+
     def test_rows_that_the_database_refuses_harm_no_other_device(self, url):
         with running(url, "a/b/bad", "a/b/good") as [bad, good]:
             bad.submit(Entry(outbox={"x": {"position": None, "started": False}}))
