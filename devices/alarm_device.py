@@ -177,8 +177,8 @@ class PyAlarm(Device):
     @attribute(dtype=str, doc="Time and tag of a raised alarm. Each is given once, for archiving")
     def LastAlarm(self) -> str:
         with contextlib.suppress(IndexError):
-            event = self.service.pushes.last_alarms.popleft()
-            return to_wire(f"{time.ctime(event['time'])}: {event['tag']}")
+            raised_at, tag = self.service.pushes.last_alarms.popleft()
+            return to_wire(f"{time.ctime(raised_at)}: {tag}")
         return ""
 
     @attribute(dtype=float, unit="s", format="%.0f", doc="When the last cycle ended, since 1970")

@@ -18,13 +18,13 @@ class Pushes:
         self.wake: Callable[[], None] = lambda: None  # whoever pushes them
         self.figures: tuple[float, ...] = ()  # of health
         self.latest_event: Json = {}
-        self.last_alarms: deque[Json] = deque(maxlen=512)  # for the attribute LastAlarm
+        self.last_alarms: deque[tuple[float, str]] = deque(maxlen=512)  # for LastAlarm
 
     def add_event(self, event: Json) -> None:
         self.latest_event = event
         self.events.append(event)
         if event["event"] == "ALARM":
-            self.last_alarms.append(event)
+            self.last_alarms.append((event["time"], event["tag"]))
         self.wake()
 
     def add_values(self, values: list[tuple[str, AlarmValue]]) -> None:
