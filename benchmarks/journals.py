@@ -12,7 +12,6 @@ import psycopg
 from benchmarks.stage import OURS, Row, empty_site, timed
 from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, Sandbox, wait_for
 from pyalarm.journal.entries import Entry
-from pyalarm.journal.ownership import claim
 from pyalarm.journal.store import Store
 from support.debian import PostgreSQL
 
@@ -33,7 +32,7 @@ def _fill(url: str) -> None:
         for seq in range(first, first + 10_000):
             at = now - _DAYS * 86_400 * (1 - seq / _EVENTS)
             events[seq] = common | kinds[seq % 2] | {"seq": seq, "time": at, "since": at}
-        store.write({_DEVICE: Entry(events=events, notes={"seq": _EVENTS, **claim()})})
+        store.write({_DEVICE: Entry(events=events, notes={"seq": _EVENTS})})
     store.close()
 
 

@@ -106,7 +106,7 @@ class PyAlarm(Device):
         if is_hosted:  # a client may ask for a restart before the start has ended
             open_event_socket()
         with client_waiting() if is_hosted else contextlib.nullcontext():
-            self.service = HOST.attach(self)
+            self.service = HOST.attach(self, is_init=self._publisher is not None)
             if self._publisher:  # this is Init
                 self._publisher.resume(_INIT_TIME)
                 return

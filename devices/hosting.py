@@ -55,7 +55,7 @@ class Host:
         except tango.DevFailed as error:
             tango.Except.throw_exception("PyAlarm_Refused", to_wire(_cause(error)), "restart")
 
-    def attach(self, device: Any) -> Service:
+    def attach(self, device: Any, is_init: bool) -> Service:
         """Start the device's service, or make the running one reload."""
         key, runtime = device.get_name().lower(), self.runtime
         with self._starting:  # two restarts at once must not each start a service for it
@@ -64,7 +64,10 @@ class Host:
         if key in self._attached and not is_new:
             service = runtime.services[key]
             try:
-                service.reload()
+                if service.journal.successor and not is_init:  # Init keeps its Tango device
+                    self._start_afresh(service.device)
+                else:
+                    service.reload()
             except Exception as error:  # Tango would show it as an "UNKNOWN CORBA exception"
                 service.reload_error = _cause(error)
                 service.log.error("cannot reload: %s", service.reload_error)
@@ -91,6 +94,13 @@ class Host:
             self._attached.discard(key)
             if key in self.runtime.services:
                 self.runtime.remove(key)
+
+    def _start_afresh(self, device: str) -> None:
+        """From the journal, which holds a newer state than the running service."""
+        with self._starting:
+            loaded = load([device], self.runtime.database)
+            self.runtime.remove(device.lower())
+            self.runtime.start(loaded)
 
     def _start(self, device: str) -> None:
         """The first starts them all: by then, Tango has made sure that no such server runs."""

@@ -1,13 +1,16 @@
-"""A device that the Tango database has given to another server must not run in both."""
+"""A device must not run in two processes: after a move, or if its server was started twice."""
 
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import tango
 
+from pyalarm.journal.lease import Tenant
+from pyalarm.processes import describe_process, has_ended
 from pyalarm.service.runtime import Runtime
+from pyalarm.service.service import Service
 from pyalarm.wire import is_unreachable
 
 from .admin import is_restarting
@@ -19,9 +22,9 @@ _log = logging.getLogger("pyalarm")
 class Moves:
     """It goes on watching here until the other server has started it."""
 
-    def __init__(self, server: str, runtime: Runtime, drop: Callable[[str], None]) -> None:
-        self._server, self._runtime, self._drop = server, runtime, drop
-        self._admin = f"dserver/{server}"
+    def __init__(self, tenant: Tenant, runtime: Runtime, drop: Callable[[str], None]) -> None:
+        self._tenant, self._runtime, self._drop = tenant, runtime, drop
+        self._server, self._admin = tenant.name, f"dserver/{tenant.name}"
         self.task = runtime.scheduler.task("moves", self._step)
 
     def stop(self) -> None:
@@ -32,22 +35,19 @@ class Moves:
 
     def _step(self) -> float:
         services, was_restarting = dict(self._runtime.services), is_restarting()
-        taken = {key for key, service in services.items() if service.journal.is_taken}
         try:
             exported = self._runtime.database.exported_alarm_devices()
             listed = set(self._runtime.database.alarm_devices(self._server))
             for key, service in services.items():
                 service.moving_to = None if key in listed else self._new_server(key)
-            for key in taken & listed:
-                services[key].journal.take_back()
             moved = [k for k, s in services.items() if s.moving_to and self._has_started(k)]
             # New devices are not exported yet, and Tango would run two restarts side by side.
             if was_restarting or is_restarting():
                 return time.monotonic() + _PERIOD_WHILE_RESTARTING
             if moved:
                 self._give_up(moved)
-            elif back := (listed - exported) & services.keys():
-                self._take_back(back)
+            else:
+                self._keep({key: services[key] for key in listed & services.keys()}, exported)
         except tango.DevFailed:
             return time.monotonic() + _PERIOD
         is_moving = any(service.moving_to for service in services.values())
@@ -74,11 +74,22 @@ class Moves:
         # Clients stay with a device for as long as it answers, and only this removes it.
         tango.DeviceProxy(self._admin).command_inout("RestartServer")
 
-    def _take_back(self, devices: set[str]) -> None:
-        """Until they are exported anew, no client finds them, and no other server gives them up."""
+    def _keep(self, own: Mapping[str, Service], exported: Collection[str]) -> None:
+        """Takes back those that another process has run. A restart exports and loads them anew."""
+        successors = {key: name for key, s in own.items() if (name := s.journal.successor)}
+        if not (back := [key for key in own if key in successors or key not in exported]):
+            return
         admin = self._runtime.database.tango.get_device_info(self._admin)
-        if admin.exported and admin.pid == os.getpid():  # else a successor has come and gone
-            _log.warning("taking back %s", ", ".join(sorted(devices)))
-            for device in devices:
-                self._runtime.services[device].journal.take_back()
+        if admin.exported and not self._tenant.is_superseded():
+            _log.warning("taking back %s", ", ".join(sorted(back)))
             tango.DeviceProxy(self._admin).command_inout("RestartServer")
+        elif successors and not self._runtime.journals.leases:  # a lease settles that itself
+            self._leave_to_copy(min(successors.values()), own, bool(admin.exported))
+
+    def _leave_to_copy(self, copy: str, devices: Iterable[str], is_exported: bool) -> None:
+        database = self._runtime.database.tango
+        for device in devices:  # of two that start at once, each may have exported some
+            if database.get_device_info(device).pid == os.getpid():
+                database.unexport_device(device)
+        cause = f"this server was also started as {describe_process(copy)}"
+        self._tenant.on_lost(cause, is_exported and not has_ended(copy))

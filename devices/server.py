@@ -74,9 +74,9 @@ class _Server:
         self._has_database = not any(a.startswith(("-?", "-file", "-nodb")) for a in arguments)
         self._address: str | None = None  # the admin device's CORBA reference, once it is exported
         self._stop = Stopper(self._stop_in_order)
-        tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._on_lease_lost)
+        tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._step_down)
         self._runtime = HOST.open(self._name, tenant if self._has_database else None)
-        self._moves = Moves(self._name, self._runtime, HOST.drop)
+        self._moves = Moves(tenant, self._runtime, HOST.drop)
         self._missed_edits = MissedEdits(self._runtime)
         self._failed_restarts = FailedRestarts(HOST, self._start_again)
 
@@ -144,7 +144,7 @@ class _Server:
         info = self._runtime.database.tango.get_device_info(f"dserver/{self._name}")
         return bool(info.exported and info.ior != self._address)
 
-    def _on_lease_lost(self, cause: str, is_taken: bool) -> None:
+    def _step_down(self, cause: str, is_taken: bool) -> None:
         """What waits in memory is out of date, so nothing is written, sent or unexported."""
         if not is_taken:
             start_again(f"since {cause}, which has gone too")

@@ -10,10 +10,11 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from pyalarm.journal import history, ownership
+from pyalarm.journal import history, stamps
 from pyalarm.journal.chatter import Chatter
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
+from pyalarm.journal.stamps import Stamp
 from pyalarm.logs import device_log
 from pyalarm.patience import Patience
 from pyalarm.threads import spawn
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 TIMEOUT = 2.0  # under a client's 3 s
 NO_ANSWER = "it does not answer"
+_SUCCEEDED = "another server has run this device meanwhile"
+_GONE_BACK = "it has gone back to an earlier state, as when a backup is restored"
 _MAX_WAITING_EVENTS = 100_000
 _EVENTS_AT_ONCE = 5000  # keeps a transaction, and the cost of one that fails, small
 
@@ -37,14 +40,15 @@ class DeviceJournal:
         self.url, self.device = journal.url, device.lower()
         self.problem: str | None = None  # why it cannot be written now
         self.loss: str | None = None  # what has been lost; see `set_loss`
-        self.is_loaded = self.is_resumed = False
+        self.successor: str | None = None  # a process whose state is newer than ours
+        self.stamp = Stamp()
+        self.is_loaded = self.is_resumed = self._was_resumed = False
         self.keep_for = self.prune_at = math.inf
         self._journal = journal
         self._changed = journal.changed
         self._on_open = on_open
         self._first: Stored | None = None
         self._is_starting = True
-        self._is_claiming = False
         self._waiting = Entry()
         self._submitted = self._written = 0
         self._numbering = threading.Lock()
@@ -64,18 +68,9 @@ class DeviceJournal:
     def resume(self, stored: Stored) -> None:
         with self._changed:
             self._seq = max(self._seq or 0, stored.notes.get("seq", 0))
-            self.is_resumed = self._is_claiming = True
+            self.is_resumed = self._was_resumed = True
         # A journal that cannot be written should show now, not at the first alarm.
         self.submit(Entry(notes={"opened": time.time(), "seq": self._seq}))
-        self._journal.retry_now()
-
-    @property
-    def is_taken(self) -> bool:
-        return self.problem == ownership.TAKEN
-
-    def take_back(self) -> None:
-        with self._changed:
-            self._is_claiming = True
         self._journal.retry_now()
 
     def continue_from(self, other: "DeviceJournal") -> None:
@@ -183,6 +178,10 @@ class DeviceJournal:
 
     def opened(self, stored: Stored) -> None:
         self.is_loaded, self.is_resumed = True, False
+        self.stamp, self.successor = Stamp.load(stored.notes.get(stamps.NOTE)), None
+        if self._was_resumed:  # its messages have gone out since, or are submitted anew
+            self.put_back(Entry(outbox={m["id"]: None for m in stored.messages if "id" in m}))
+            stored.messages = []
         self.loss = self.loss or stored.notes.get("loss")
         if stored.unreadable:
             self.set_loss(f"{stored.unreadable} damaged rows were skipped")
@@ -193,6 +192,17 @@ class DeviceJournal:
         else:
             self._on_open(stored)
         self._changed.notify_all()
+
+    def changed_by_another(self, found: Stamp) -> None:
+        """A successor's state must not be overwritten, and a backup's must not be kept."""
+        if found > self.stamp:
+            self.successor = found.process
+            self.set_problem(_SUCCEEDED)
+        else:
+            self.is_loaded = False
+            self.set_loss(_GONE_BACK)
+            self.set_problem("it is being brought up to date")
+            self._journal.retry_now()
 
     @property
     def has_waiting(self) -> bool:
@@ -205,16 +215,14 @@ class DeviceJournal:
         else:
             entry = Entry(events=self._take_oldest(), notes={"seq": self._seq})
             ticket = self._written
-        if self._is_claiming:
-            entry.notes |= ownership.claim()
         return entry, ticket
 
     def put_back(self, entry: Entry) -> None:
         entry.add(self._waiting)
         self._waiting = entry
 
-    def written(self, ticket: int) -> None:
-        self._written, self._is_claiming = ticket, False
+    def written(self, ticket: int, stamp: Stamp) -> None:
+        self._written, self.stamp, self.successor = ticket, stamp, None
         if self.problem and len(self._waiting.events) <= _EVENTS_AT_ONCE:
             self.set_problem(None)
         self._changed.notify_all()

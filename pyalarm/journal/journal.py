@@ -1,16 +1,19 @@
 """The journals of a server: one writer for each `StateURL`, however many devices share it."""
 
+import contextlib
 import math
 import threading
 import time
 from collections.abc import Callable, Sequence
 
 from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
 
 from pyalarm.journal.connection import JournalError, explain, is_shared
 from pyalarm.journal.device_journal import NO_ANSWER, TIMEOUT, DeviceJournal
 from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.lease import Lease, Tenant
+from pyalarm.journal.stamps import ChangedError
 from pyalarm.journal.store import Result, Store, is_damage
 from pyalarm.logs import device_log
 from pyalarm.patience import Patience
@@ -34,12 +37,12 @@ class Journals:
         self._lock = threading.RLock()
         self._journals: dict[str, Journal] = {}
         self._leases: dict[str, Lease] = {}
-        self._task = scheduler.task("journal", self._look_at_files)
+        self._task = scheduler.task("journal", self._look)
         self._task.wake_at(time.monotonic() + _LOOK_PERIOD)
 
-    def _look_at_files(self) -> float:
+    def _look(self) -> float:
         for journal in list(self._journals.values()):
-            journal.look_at_file()
+            journal.look()
         return time.monotonic() + _LOOK_PERIOD
 
     def open(self, url: str, device: str, on_open: Callable[[Stored], None]) -> DeviceJournal:
@@ -102,6 +105,7 @@ class Journal:
         self._store: Store | None = None
         self._failure: str | None = None  # of the journal as a whole
         self._retry_at, self._is_retry_wanted = -math.inf, False
+        self._is_check_due = False
         self._task = scheduler.task("journal", self._step)
         self.wake = self._task.wake
 
@@ -116,11 +120,14 @@ class Journal:
         self._is_retry_wanted = True
         self.wake()
 
-    def look_at_file(self) -> None:
-        """Damage shows only when it is written, which a quiet device may not do for days."""
+    def look(self) -> None:
+        """For damage and other writers, since a quiet device may not write for days."""
         if (store := self._store) and store.looks_different():
             for device in self.devices:
                 device.submit(Entry(notes={"opened": time.time()}))
+        elif store and store.may_have_been_written():
+            self._is_check_due = True
+            self.wake()
 
     def wait_until_loaded(self, device: DeviceJournal, patience: Patience) -> bool:
         with self.changed:
@@ -181,6 +188,8 @@ class Journal:
             self._write(store, [d for d in devices if d.is_resumed and not d.problem])
             for device in [d for d in devices if d.is_resumed and d.problem and is_retry]:
                 self._write(store, [device])
+            if self._is_check_due:
+                self._check(store, [d for d in devices if d.is_resumed and not d.problem])
             due = self._prune(store, devices)
         except Exception as error:
             self._fail(error, devices)
@@ -225,13 +234,16 @@ class Journal:
         with self.changed:
             taken = {d: d.take() for d in devices if d.has_waiting or d.problem}
         if not taken:
-            return
+            return None
+        entries = {device.device: entry for device, (entry, _) in taken.items()}
         try:
-            store.write({device.device: entry for device, (entry, _) in taken.items()})
+            stamps = store.write(entries, {device.device: device.stamp for device in taken})
         except Exception as error:
             with self.changed:
                 for device, (entry, _) in taken.items():
                     device.put_back(entry)
+            if isinstance(error, ChangedError):  # the others are written in the next step
+                return self._changed_by_another(devices, error)
             if is_damage(error):
                 raise
             store.write({})
@@ -245,7 +257,21 @@ class Journal:
         else:
             with self.changed:
                 for device, (_, ticket) in taken.items():
-                    device.written(ticket)
+                    device.written(ticket, stamps[device.device])
+
+    def _check(self, store: Store, devices: Sequence[DeviceJournal]) -> None:
+        self._is_check_due = False
+        with contextlib.suppress(SQLAlchemyError):  # no fault while there is nothing to write
+            try:
+                store.check({device.device: device.stamp for device in devices})
+            except ChangedError as error:
+                self._changed_by_another(devices, error)
+
+    def _changed_by_another(self, devices: Sequence[DeviceJournal], error: ChangedError) -> None:
+        with self.changed:
+            for device in devices:
+                if device.device in error.found:
+                    device.changed_by_another(error.found[device.device])
 
     def _prune(self, store: Store, devices: Sequence[DeviceJournal]) -> float:
         """A little of one device at a time, so that no write waits long. Returns when to go on."""

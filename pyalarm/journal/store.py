@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import Connection, Table, bindparam, delete, select
 
-from pyalarm.journal import history, schema
+from pyalarm.journal import history, schema, stamps
 from pyalarm.journal.connection import connect, parse_url, prepare, sqlite_file, upsert
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.journal.lease import Lease
-from pyalarm.journal.ownership import require_ownership
+from pyalarm.journal.stamps import Stamp
 
 Result = TypeVar("Result")
 _READERS = 2
@@ -45,6 +45,7 @@ class Store:
         self._log_path = self._path and Path(f"{self._path}-wal")
         self._log_inode: int | None = None
         self._last_seen = _look_at(self._path), False
+        self._last_log = _File()
 
     def close(self) -> None:
         self._writer.dispose()
@@ -66,6 +67,11 @@ class Store:
         log = _look_at(self._log_path)
         before, self._last_seen = self._last_seen, (_look_at(self._path), log.size == 0)
         return before != self._last_seen or self._is_another_log(log)
+
+    def may_have_been_written(self) -> bool:
+        """Since the last look, by anyone. It spares idle files a query."""
+        before, self._last_log = self._last_log, _look_at(self._log_path)
+        return self._path is None or before != self._last_log
 
     def _is_another_log(self, log: "_File") -> bool:
         return self._log_inode not in (None, log.inode)
@@ -100,8 +106,9 @@ class Store:
                     stored.unreadable += 1
             return readable
 
-        stored.states = {row.tag: state for row, state in decoded(schema.states, "state")}
+        # The stamp first, so that a write between these reads shows later.
         stored.notes = {row.name: value for row, value in decoded(schema.notes, "value")}
+        stored.states = {row.tag: state for row, state in decoded(schema.states, "state")}
         for row, message in decoded(schema.outbox, "message", schema.outbox.c.position):
             content = message if isinstance(message, dict) else {}
             stored.messages.append(content | {"position": row.position, "started": row.started})
@@ -111,8 +118,13 @@ class Store:
         with self._readers.connect() as connection:
             return query(connection)
 
-    def write(self, entries: Mapping[str, Entry]) -> None:
-        """All in one transaction. With no entries, it only shows that writing is possible."""
+    def write(
+        self, entries: Mapping[str, Entry], known: Mapping[str, Stamp] = {}
+    ) -> dict[str, Stamp]:
+        """All in one transaction. With no entries, it only shows that writing is possible.
+
+        Returns the stamps that replace the `known` ones, or raises `ChangedError`.
+        """
         with self._writer.begin() as connection:
             if self._lease:
                 self._lease.fence(connection)
@@ -124,8 +136,15 @@ class Store:
                 )
                 while some := list(islice(changes, _ROWS_AT_ONCE)):
                     _change(connection, table, column, some)
-            require_ownership(connection, entries)
+            new = _stamp(connection, known) if known else {}
         self._log_inode = self._log_inode or _look_at(self._log_path).inode
+        return new
+
+    def check(self, known: Mapping[str, Stamp]) -> None:
+        """Raises `ChangedError` as a write would."""
+        if known:
+            with self._writer.connect() as connection:
+                stamps.check(connection, known)
 
     def prune(self, device: str, before: float) -> bool:
         """Delete some old history. Returns whether there may be more."""
@@ -150,6 +169,12 @@ def _look_at(path: Path | None) -> _File:
     except OSError:
         status = None
     return _File(status.st_ino, status.st_size, status.st_mtime_ns) if status else _File()
+
+
+def _stamp(connection: Connection, known: Mapping[str, Stamp]) -> dict[str, Stamp]:
+    new = {device: stamp.next() for device, stamp in stamps.check(connection, known).items()}
+    _change(connection, schema.notes, "name", [(d, stamps.NOTE, s) for d, s in new.items()])
+    return new
 
 
 def _change(

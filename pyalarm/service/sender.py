@@ -153,8 +153,8 @@ class Sender:
     def starting(self, message: Message) -> None:
         entry = Entry(outbox={message.id: message.dump() | {"started": True}})
         is_marked = self.journal.wait(self.journal.submit(entry))
-        # If the journal has never held the action, no restart can repeat it.
-        if not is_marked and self.journal.has_stored(message.ticket):
+        # If the journal has never held the action, only a successor can repeat it.
+        if not is_marked and (self.journal.has_stored(message.ticket) or self.journal.successor):
             raise OSError(f"its start cannot be recorded: {self.journal.problem}")
 
     def has_removed(self, message: Message) -> bool:

@@ -69,7 +69,7 @@ class Service:
         self._lock = threading.RLock()
         self._known: Matches = {}  # as the journal holds them, until the first search has ended
         self._overruled: set[str] = set()  # by an operator, before the journal had opened
-        self._brings_states = False  # from a former journal, so that this one's are outdated
+        self._has_resumed = False  # after which the states in any journal are outdated
         self._needs_directory = self._was_muted = False
         self._configured_at = 0.0
         self._flag: tuple[str, bool] | None = None
@@ -132,8 +132,6 @@ class Service:
         [loaded] = load([self.device], self.database, self.group.config)
         old = self.journal
         old.set_loss(None)
-        if old.is_taken and self.database.is_file:  # else the database tells whose it is
-            old.take_back()
         self.reload_error = None
         if not self.audit.differs_from(loaded.snapshots):  # an edit says nothing of the standby
             self.runtime.health.expect_standby(False)
@@ -235,15 +233,14 @@ class Service:
         journal = self._open_journal(url)
         self.runtime.journals.wait_until_loaded()
         with self.locked(timeout=-1) as group:
-            self._brings_states |= self.journal.is_resumed
             journal.continue_from(self.journal)
             self.sender.journal = journal
             group.context.changes.touched |= group.alarms.keys()
         return journal.take_content()
 
     def _resume(self, stored: Stored, arriving: States) -> None:
-        if self._brings_states:
-            self.group.context.changes.touched |= stored.states.keys()
+        if self._has_resumed:
+            self.group.context.changes.touched |= stored.states.keys() | self.group.alarms.keys()
             stored.states.clear()
         told = [(k, r) for k, a in self.group.alarms.items() for r in audience.heard_by(a.state)]
         self.audit.resume(stored.notes)
@@ -260,7 +257,7 @@ class Service:
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
         self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
-        self._overruled, self._brings_states = set(), False
+        self._overruled, self._has_resumed = set(), True
         self.sender.resume(stored, told)
         self.runtime.calendars.resume(self.group.config, stored.notes)
         self.runtime.health.resume(self.device, stored.notes)

@@ -152,16 +152,46 @@ class JournalContract:
             assert len(earlier) < 110
             assert journal.chattering == {"A": 1000 - len(earlier)}
 
-    def test_only_the_process_that_started_a_device_last_writes_it(self, url):
+    @pytest.mark.parametrize("is_idle", [False, True])
+    def test_what_a_successor_has_written_is_never_overwritten(self, url, is_idle):
         with running(url, "a/b/moved", "a/b/stays") as [moved, stays]:
             assert moved.wait(moved.submit(Entry(), [event()]))
-            execute(url, "update pyalarm_notes set value = '1' where device = 'a/b/moved'")
+            with opened(url) as store:
+                store.write({moved.device: Entry(notes={"stamp": [moved.stamp.number + 1, "b 7"]})})
+            wait_for(lambda: moved.problem or not is_idle)
             refused = moved.submit(Entry(), [event()])
             assert stays.wait(stays.submit(Entry(), [event()]))
-            assert (moved.wait(refused), moved.is_taken, numbers(moved)) == (False, True, [1])
-            moved.take_back()
-            wait_for(lambda: moved.has_stored(refused))
-            assert (numbers(moved), moved.problem) == ([2, 1], None)
+            assert (moved.wait(refused), moved.successor, numbers(moved)) == (False, "b 7", [1])
+
+    def test_a_write_between_a_load_and_the_first_write_is_not_overwritten(self, url):
+        with contextlib.closing(Scheduler()) as scheduler, opened(url) as store:
+            journals = Journals(scheduler)
+            journal = journals.open(url, DEVICE, print)
+            journals.wait_until_loaded()
+            store.write({DEVICE: Entry(notes={"stamp": [1, "b 7"]})})
+            journal.resume(journal.take_content())
+            assert (journal.wait(journal.latest_ticket), journal.successor) == (False, "b 7")
+            journals.close()
+
+    def test_a_commit_that_only_seemed_to_fail_is_not_taken_for_another_server(self, url):
+        with running(url) as [journal], opened(url) as store:
+            assert journal.wait(journal.submit(Entry()))
+            store.write({DEVICE: ENTRY}, {DEVICE: journal.stamp})
+            assert journal.wait(journal.submit(Entry()))
+
+    def test_a_copy_over_a_running_device_is_told_and_its_messages_stay_unsent(self, url, tmp_path):
+        source, reopened = f"sqlite:///{tmp_path}/source", []
+        with opened(source) as store:
+            store.write({DEVICE: ENTRY})
+        with running(url, on_open=reopened.append) as [journal], opened(url) as store:
+            assert journal.wait(journal.submit(Entry()))
+            copy_journal(source, url, replace=True)
+            [stored] = wait_for(lambda: reopened)
+            assert ("gone back" in journal.loss, stored.messages) == (True, [])
+            journal.resume(stored)
+            ticket = journal.submit(Entry(), [event()])
+            wait_for(lambda: journal.has_stored(ticket))
+            assert (numbers(journal), store.load(DEVICE).messages) == ([4, 3, 2, 1], [])
 
     def test_rows_that_the_database_refuses_harm_no_other_device(self, url):
         with running(url, "a/b/bad", "a/b/good") as [bad, good]:
