@@ -108,6 +108,7 @@ class Sender:
         if not moved or self.journal.wait(moved[0].ticket):
             old.submit(Entry(outbox={message.id: None for message in (*held, *moved)}))
         old.close()
+        self._store_pending()  # two URLs may name one database, as when its password changes
 
     def send(
         self,

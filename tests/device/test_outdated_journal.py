@@ -115,3 +115,14 @@ def test_who_heard_before_a_start_without_the_journal_hears_the_end(site, watche
     alarms.settle()
     to_boss = [mail.subject for mail in smtp.mails if mail.to == "boss@example.org"]
     assert to_boss == ["A ALARM", "A RECOVERED"]
+
+
+def test_another_spelling_of_the_same_journal_keeps_its_unsent_messages(watched, smtp, folder):
+    plant, alarms = watched
+    leave_an_end_unsent(plant, alarms, smtp)
+    alarms.edit(StateURL=f"sqlite:///{folder}/./journal")
+    alarms.Acknowledge(["B", "raises unless it is stored"])
+    alarms.crash_and_restart()
+    smtp.start()
+    alarms.settle()
+    assert subjects(smtp) == ["A ALARM", "A RECOVERED"]
