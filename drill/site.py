@@ -12,7 +12,7 @@ from pathlib import Path
 
 import tango
 
-from drill.inputs import Inputs
+from drill.inputs import Inputs, Trouble
 from drill.layout import PLANTS, SERVERS, Layout
 from drill.log import Log
 from drill.processes import Database, Machine, Unit, build_libraries
@@ -21,6 +21,7 @@ from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, Sandbox, as_lines
 from support.cli import ROOT
 from support.servers import Relay, relay_to
 
+_LEAD_UP = 15.0  # seconds of faults that are listed with a crash
 _SETTINGS = {
     "PollingPeriod": 1,
     "AlarmThreshold": 2,
@@ -117,7 +118,14 @@ class Site(contextlib.ExitStack):
                 unit.tend()
 
     def _on_mishap(self, text: str) -> None:
-        self.log.round.mishaps.append(f"at {self.log.now():.1f}, {text}")
+        now, on_inputs = self.log.now(), tuple(Trouble.__members__)
+        recent = [f for f in self.log.round.faults if f.time > now - _LEAD_UP]
+        faults = [
+            f"  {f.time:.1f} {f.what} {f.target}"
+            for f in recent
+            if not f.what.startswith(on_inputs)
+        ]
+        self.log.round.mishaps.append("\n".join([f"at {now:.1f}, {text}", *faults]))
 
     def _on_restart(self, server: str) -> None:
         if time.monotonic() < self._failing.get(server, 0.0):
