@@ -27,7 +27,10 @@ ADVICE = {
     Kind.UNDELIVERED: "See to it yourself. alarmctl outbox retry repeats a message, not an action.",
     Kind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
     Kind.CALENDAR: "Mend the calendar. alarmctl oncall shows who is told meanwhile.",
-    Kind.JOURNAL: "Look at the disk or the database. Avoid a restart while it cannot be written.",
+    Kind.JOURNAL: (
+        "Look at the disk or the database, and avoid a restart while that fails. "
+        "If another server has run the device, finish the move or take it back."
+    ),
     Kind.STANDBY: "Start the standby again.",
     Kind.HEARTBEAT: "Check HeartbeatURL and the network.",
     Kind.CONFIGURATION: "Correct it, and run Init. alarmctl check shows how.",

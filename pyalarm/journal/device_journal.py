@@ -185,7 +185,7 @@ class DeviceJournal:
         self.loss = self.loss or stored.notes.get("loss")
         if stored.unreadable:
             self.set_loss(f"{stored.unreadable} damaged rows were skipped")
-        elif not stored.notes:  # a file that was deleted or emptied looks the same
+        elif "seq" not in stored.notes:  # a file that was deleted or emptied looks the same
             device_log(self.device).info("the journal holds nothing of this device yet")
         if self._is_starting:
             self._first = stored

@@ -223,12 +223,17 @@ class Journal:
             self._store.prepare()
             self._store.write({})
             self._failure = None
-        for device in devices:
-            if not device.is_loaded:
-                stored = self._store.load(device.device)
-                with self.changed:
-                    device.opened(stored)
+        if new := [device for device in devices if not device.is_loaded]:
+            self._load(self._store, new)
         return self._store
+
+    def _load(self, store: Store, devices: Sequence[DeviceJournal]) -> None:
+        with contextlib.suppress(SQLAlchemyError):  # a full disk can still be read
+            store.take_over([device.device for device in devices])
+        for device in devices:
+            stored = store.load(device.device)
+            with self.changed:
+                device.opened(stored)
 
     def _write(self, store: Store, devices: Sequence[DeviceJournal]) -> None:
         with self.changed:

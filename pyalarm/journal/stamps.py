@@ -5,7 +5,7 @@ A later stamp is of a server that has run the device since. An earlier one is of
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -41,15 +41,19 @@ class ChangedError(Exception):
         self.found = found
 
 
-def check(connection: Connection, known: Mapping[str, Stamp]) -> dict[str, Stamp]:
-    """Returns the present stamps, which stay so until a transaction that has written ends."""
-    dialect, names = connection.dialect.name, {f"d{n}": device for n, device in enumerate(known)}
+def read(connection: Connection, devices: Collection[str]) -> dict[str, Stamp]:
+    """They stay so until the end of a transaction that has written."""
+    dialect, names = connection.dialect.name, {f"d{n}": device for n, device in enumerate(devices)}
     query = (
         f"SELECT device, value FROM {schema.notes.name} WHERE name = '{NOTE}' AND device IN "
         f"({placeholders(dialect, names)}){' FOR UPDATE' if dialect == 'postgresql' else ''}"
     )
-    found = dict.fromkeys(known, Stamp())
-    found |= {device: _parse(text) for device, text in connection.exec_driver_sql(query, names)}
+    found = {device: _parse(text) for device, text in connection.exec_driver_sql(query, names)}
+    return dict.fromkeys(devices, Stamp()) | found
+
+
+def check(connection: Connection, known: Mapping[str, Stamp]) -> dict[str, Stamp]:
+    found = read(connection, known)
     if changed := {d: stamp for d, stamp in found.items() if not _follows(stamp, known[d])}:
         raise ChangedError(changed)
     return found

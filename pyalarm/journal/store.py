@@ -91,6 +91,14 @@ class Store:
     def prepare(self) -> None:
         prepare(self._writer)
 
+    def take_over(self, devices: Sequence[str]) -> None:
+        """Before they are loaded, so that a server which still runs them adds nothing after."""
+        with self._writer.begin() as connection:
+            if self._lease:
+                self._lease.fence(connection)
+            _change(connection, schema.notes, "name", [(d, "opened", time.time()) for d in devices])
+            _stamp(connection, stamps.read(connection, devices))
+
     def load(self, device: str) -> Stored:
         stored = Stored()
 
@@ -136,7 +144,7 @@ class Store:
                 )
                 while some := list(islice(changes, _ROWS_AT_ONCE)):
                     _change(connection, table, column, some)
-            new = _stamp(connection, known) if known else {}
+            new = _stamp(connection, stamps.check(connection, known)) if known else {}
         self._log_inode = self._log_inode or _look_at(self._log_path).inode
         return new
 
@@ -171,8 +179,8 @@ def _look_at(path: Path | None) -> _File:
     return _File(status.st_ino, status.st_size, status.st_mtime_ns) if status else _File()
 
 
-def _stamp(connection: Connection, known: Mapping[str, Stamp]) -> dict[str, Stamp]:
-    new = {device: stamp.next() for device, stamp in stamps.check(connection, known).items()}
+def _stamp(connection: Connection, present: Mapping[str, Stamp]) -> dict[str, Stamp]:
+    new = {device: stamp.next() for device, stamp in present.items()}
     _change(connection, schema.notes, "name", [(d, stamps.NOTE, s) for d, s in new.items()])
     return new
 

@@ -24,11 +24,19 @@ def faults(service: Service) -> list[str]:
     if journal.problem:
         found.append(
             f"The journal {mask_login(journal.url)} cannot be written: {journal.problem}. "
-            "Alarms are still evaluated and sent, but a restart now would lose their state."
+            f"Alarms are still evaluated and sent, but {_while_unwritten(service)}."
         )
     if journal.loss:
         found.append(f"The journal has lost data: {journal.loss}. Init clears this notice.")
     return found
+
+
+def _while_unwritten(service: Service) -> str:
+    if not service.journal.successor:
+        return "a restart now would lose their state"
+    if service.moving_to:
+        return f"start no action. Start {service.moving_to}, or take the move back"
+    return "start no action. DevRestart loads the newer state"
 
 
 def state(service: Service) -> DeviceState:

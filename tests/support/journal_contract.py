@@ -6,12 +6,13 @@ import json
 import random
 import time
 from functools import partial
+from unittest.mock import patch
 
 import pytest
 from sqlalchemy import text
 
 from pyalarm.demo.sandbox import wait_for
-from pyalarm.journal import history
+from pyalarm.journal import history, stamps
 from pyalarm.journal.connection import JournalError, connect, parse_url
 from pyalarm.journal.copying import copy_journal
 from pyalarm.journal.entries import Entry
@@ -163,14 +164,17 @@ class JournalContract:
             assert stays.wait(stays.submit(Entry(), [event()]))
             assert (moved.wait(refused), moved.successor, numbers(moved)) == (False, "b 7", [1])
 
-    def test_a_write_between_a_load_and_the_first_write_is_not_overwritten(self, url):
+    def test_a_busy_predecessor_can_write_nothing_once_a_device_is_loaded(self, url):
         with contextlib.closing(Scheduler()) as scheduler, opened(url) as store:
+            store.write({DEVICE: Entry(notes={"stamp": [1, "b 7"]})})
             journals = Journals(scheduler)
             journal = journals.open(url, DEVICE, print)
             journals.wait_until_loaded()
-            store.write({DEVICE: Entry(notes={"stamp": [1, "b 7"]})})
+            as_predecessor = patch.object(stamps, "_this_process", lambda: "b 7")
+            with as_predecessor, pytest.raises(stamps.ChangedError):
+                store.write({DEVICE: ENTRY}, {DEVICE: stamps.Stamp(1, "b 7")})
             journal.resume(journal.take_content())
-            assert (journal.wait(journal.latest_ticket), journal.successor) == (False, "b 7")
+            assert journal.wait(journal.latest_ticket)
             journals.close()
 
     def test_a_commit_that_only_seemed_to_fail_is_not_taken_for_another_server(self, url):
