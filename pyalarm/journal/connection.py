@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import sqlite3
+import time
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from importlib import import_module
@@ -13,7 +14,7 @@ from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, inspect, select
 from sqlalchemy.engine import Dialect, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.pool import QueuePool
 from sqlalchemy.util import LRUCache
@@ -25,6 +26,7 @@ from pyalarm.text import one_line, shorten
 
 _SCHEMA_LOCK = 0x5079416C  # any number that other users of the database are unlikely to pick
 _POOL_TIMEOUT = 2.0
+_BUSY_TIMEOUT, _BUSY_PAUSE = 2.0, 0.01
 _SQLITE_STATEMENTS: LRUCache[Any, Any] = LRUCache(200)
 _POSTGRESQL_OPTIONS = {
     "client_encoding": "utf8",  # else SQL_ASCII gives bytes
@@ -106,7 +108,9 @@ def _sqlite_dialect() -> Dialect:
 
 def _open_sqlite(dialect: Dialect, url: URL) -> Any:
     arguments, options = dialect.create_connect_args(url)
-    raw = sqlite3.connect(arguments[0], **{"timeout": 2, **options, "check_same_thread": False})
+    raw = sqlite3.connect(
+        arguments[0], **{"timeout": _BUSY_TIMEOUT, **options, "check_same_thread": False}
+    )
     try:
         raw.execute("PRAGMA synchronous=FULL")
     except sqlite3.Error:
@@ -146,9 +150,24 @@ def prepare(engine: Engine) -> None:
             )
         if version is None:
             if engine.name == "sqlite":
-                connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+                _lock_new_file(connection)
             metadata.create_all(connection)
             upsert(connection, format_table, [{"version": FORMAT_VERSION}])
+
+
+def _lock_new_file(connection: Connection) -> None:
+    """Another server may be creating it too, and SQLite does not wait to change a file's mode."""
+    deadline = time.monotonic() + _BUSY_TIMEOUT
+    while True:
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+            break
+        except OperationalError as error:
+            is_busy = getattr(error.orig, "sqlite_errorname", "") == "SQLITE_BUSY"
+            if not is_busy or time.monotonic() > deadline:
+                raise
+            time.sleep(_BUSY_PAUSE)
+    connection.exec_driver_sql("BEGIN IMMEDIATE")
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

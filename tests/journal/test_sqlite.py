@@ -1,12 +1,13 @@
 import contextlib
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.journal.connection import default_url
 from pyalarm.journal.entries import Entry
-from support.journal_contract import ENTRY, JournalContract, running
+from support.journal_contract import ENTRY, JournalContract, opened, running
 
 
 @pytest.fixture
@@ -74,3 +75,13 @@ def test_a_stop_tries_a_failing_journal_once_more(url, tmp_path):
         other.execute("BEGIN EXCLUSIVE")
         assert not journal.wait(journal.submit(Entry(notes={"late": 1})))
     assert "late" in notes_in(tmp_path / "journal")
+
+
+def test_servers_that_start_together_share_a_new_file(tmp_path):
+    def start(url):
+        with opened(url) as store:
+            return store.load("a/b/c").states
+
+    with ThreadPoolExecutor(4) as servers:
+        for attempt in range(20):
+            assert list(servers.map(start, [f"sqlite:///{tmp_path}/{attempt}"] * 4)) == [{}] * 4
