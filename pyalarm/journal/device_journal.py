@@ -123,6 +123,12 @@ class DeviceJournal:
     def latest_ticket(self) -> int:
         return self._submitted
 
+    @property
+    def waiting_states(self) -> set[str]:
+        """The alarms whose states have yet to be written."""
+        with self._changed:
+            return set(self._waiting.states)
+
     def set_loss(self, loss: str | None) -> None:
         """It is stored, and so stays until it is cleared."""
         with self._changed:

@@ -251,8 +251,7 @@ class Service:
         restored = resume(
             self.group, stored.states, arriving, self._overruled, self.journal.set_loss
         )
-        if self.cycle.completed_at:  # what waits to be written may hold other states for them
-            self.group.context.changes.touched |= restored
+        self._renew_waiting_states()
         self._show(restored)
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
@@ -265,6 +264,12 @@ class Service:
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms}, changes)
         self._record(changes)
         self._search()
+
+    def _renew_waiting_states(self) -> None:
+        """They date from before the journal opened, and must not replace what it has given back."""
+        alarms, now = self.group.alarms, self.group.world.now
+        if keys := self.journal.waiting_states & alarms.keys():
+            self.journal.submit(Entry(states={k: dump_state(alarms[k].state, now) for k in keys}))
 
     def _part_with(self, states: States, changes: list[Signed]) -> None:
         """Of alarms that left while the server was down."""

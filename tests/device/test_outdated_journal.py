@@ -126,3 +126,28 @@ def test_another_spelling_of_the_same_journal_keeps_its_unsent_messages(watched,
     smtp.start()
     alarms.settle()
     assert subjects(smtp) == ["A ALARM", "A RECOVERED"]
+
+
+def test_a_journal_that_opens_within_the_first_cycle_keeps_its_disablings(site, folder):
+    site.plant(v=9.0)
+    frozen = site.plant("t/m/2")
+    alarms = site.alarms(
+        AlarmList=["A:t/m/1/v > 5", "B:t/m/1/v > 5", "SLOW:t/m/2/v > 5"],
+        AlarmConfigurations="A:OnDelay=3600",
+        PollingPeriod=600,
+        EvalTimeout=600_000,
+        StateURL=f"sqlite:///{folder}/journal",
+    )
+    alarms.Disable(["A", "confirmed"])
+    alarms.process.kill()
+    frozen.process.freeze()
+    away = folder.rename(folder.with_name("away"))
+    folder.write_text("a file in the folder's place")
+    alarms.crash_and_restart()
+    alarms.reaches("B", "UNACK")
+    folder.unlink()
+    away.rename(folder)
+    alarms.reaches("A", "SHLVD")
+    wait_for(lambda: alarms.Acknowledge(["B", "raises until all is stored"]) or True)
+    alarms.crash_and_restart()
+    assert alarms["A"]["state"] == "SHLVD"
