@@ -40,7 +40,12 @@ def wait_for(check: Callable[[], Result], timeout: float = 30.0, what: str = "")
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    """It is left in TIME_WAIT, so for a minute only a server that asks for it can get it."""
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        socket.create_connection(listener.getsockname()),
+    ):
+        listener.accept()[0].close()  # the end that closes first is the one that waits
         return int(listener.getsockname()[1])
 
 
@@ -74,6 +79,19 @@ class Process:
     @property
     def output(self) -> str:
         return self.log.read_text(errors="replace")
+
+    def wait_for(self, check: Callable[[], Result], what: str) -> Result:
+        """If the process ends or the time runs out, the error quotes its output."""
+
+        def check_while_running() -> Result:
+            if (status := self.popen.poll()) is not None:
+                raise ChildProcessError(f"{what} has ended with status {status}:\n{self.output}")
+            return check()
+
+        try:
+            return wait_for(check_while_running, what=what)
+        except TimeoutError as error:
+            raise TimeoutError(f"{error}\n{self.output}") from None
 
     def freeze(self) -> None:
         self.popen.send_signal(signal.SIGSTOP)
@@ -113,7 +131,8 @@ class Sandbox:
             if not host:
                 self.database_process = self._start_database()
             self.database = Database(self.host)
-            wait_for(lambda: Database(self.host).tango.get_info(), what="the Tango database")
+            wait = wait_for if host else self.database_process.wait_for
+            wait(lambda: Database(self.host).tango.get_info(), what="the Tango database")
         except BaseException:
             self.close()
             raise

@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pyalarm.demo.sandbox import free_port, wait_for
+from pyalarm.demo.sandbox import free_port
 
 ALARMCTL = str(Path(sys.executable).with_name("alarmctl"))
 ROOT = Path(__file__).parents[2]
@@ -25,5 +25,5 @@ def console(site, *options):
     """The process of `alarmctl web`, and its address, which a restart keeps."""
     port = free_port()
     process = site.run("console", [ALARMCTL, "web", "--port", str(port), *map(str, options)])
-    wait_for(lambda: "Console:" in process.output, what="the console")
+    process.wait_for(lambda: "Console:" in process.output, "the console")
     return process, f"http://127.0.0.1:{port}"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psycopg
 
-from pyalarm.demo.sandbox import Process, free_port, wait_for
+from pyalarm.demo.sandbox import Process, free_port
 from pyalarm.inputs.database import Database
 from support.cli import ROOT
 
@@ -85,10 +85,9 @@ def start_tango_database(folder, *sql_options):
     options += ["--bind-address=127.0.0.1", f"--port={sql_port}", f"--socket={folder}/socket"]
     options += ["--innodb-flush-log-at-trx-commit=0", "--skip-name-resolve", *sql_options]
     with contextlib.ExitStack() as stack:
-        stack.callback(
-            Process(["/usr/sbin/mariadbd", *options], os.environ, folder / "sql.log").kill
-        )
-        wait_for(lambda: (folder / "socket").exists() and is_listening(sql_port), what="MariaDB")
+        sql = Process(["/usr/sbin/mariadbd", *options], os.environ, folder / "sql.log")
+        stack.callback(sql.kill)
+        sql.wait_for(lambda: (folder / "socket").exists() and is_listening(sql_port), "MariaDB")
         schema = Path("/usr/share/dbconfig-common/data/tango-db/install/mysql").read_text()
         setup = "create database tango;"
         setup += "grant all on *.* to tango@'127.0.0.1' identified by 'tango'; use tango;"
@@ -98,6 +97,7 @@ def start_tango_database(folder, *sql_options):
         env = {"MYSQL_USER": "tango", "MYSQL_PASSWORD": "tango", "MYSQL_DATABASE": "tango"}
         env |= {"MYSQL_HOST": f"127.0.0.1:{sql_port}", "TANGO_HOST": host}
         command = [str(TANGO / "DataBaseds"), "2", "-ORBendPoint", f"giop:tcp:{host}"]
-        stack.callback(Process(command, env, folder / "tango.log").kill)
-        wait_for(lambda: Database(host).tango.get_info(), what="DataBaseds")
+        database = Process(command, env, folder / "tango.log")
+        stack.callback(database.kill)
+        database.wait_for(lambda: Database(host).tango.get_info(), "DataBaseds")
         yield host
