@@ -7,7 +7,7 @@ BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.p
 
 .PHONY: demo test test-slow test-boot test-system test-crash test-drill drill lint bench
 
-# exec: Ctrl-C and kill then reach the demo itself, which stops what it started.
+# exec, here and below: Ctrl-C and kill then reach the program, which stops what it started.
 demo: .venv/ready
 	@exec $(BIN)/alarmctl demo
 
@@ -31,7 +31,7 @@ test-crash: .venv/ready
 
 drill: .venv/ready
 	tests/system/install-debian-packages postgresql
-	PYTHONPATH=tests $(BIN)/python -m drill $(DRILL)
+	PYTHONPATH=tests exec $(BIN)/python -m drill $(DRILL)
 
 test-drill: DRILL = --seed 1 --faults 80 --rounds 2 --alarms 200 --devices 8
 test-drill: drill
@@ -46,7 +46,7 @@ lint: .venv/ready node_modules/ready
 
 bench: .venv/ready .venv-peers/ready
 	tests/system/install-debian-packages
-	PYTHONPATH=tests $(BIN)/python -m benchmarks $(WORKLOADS)
+	PYTHONPATH=tests exec $(BIN)/python -m benchmarks $(WORKLOADS)
 
 .venv/ready: setup.cfg pyproject.toml
 	$(PYTHON) -m venv .venv

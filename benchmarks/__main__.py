@@ -1,6 +1,7 @@
 """Prints a Markdown table. Name workloads to run only those."""
 
 import os
+import signal
 import sys
 
 from benchmarks.stage import ACHTUNG, BARE, OURS, PANIC, Figure
@@ -23,6 +24,7 @@ def main() -> None:
     names = sys.argv[1:] or list(WORKLOADS)
     if unknown := set(names) - WORKLOADS.keys():
         sys.exit(f"there is no workload {min(unknown)}; choose from {', '.join(WORKLOADS)}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its servers are stopped
     print(f"{os.cpu_count()} cores. In brackets: the figure divided by ours.\n")
     print(f"| | {' | '.join(_CONTENDERS)} |\n|{'---|' * (len(_CONTENDERS) + 1)}")
     for name in names:
