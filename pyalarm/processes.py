@@ -9,7 +9,13 @@ from pathlib import Path
 
 def this_process() -> str:
     """Host, process id, and a word that is the same wherever process ids mean the same."""
-    return f"{socket.gethostname()} {os.getpid()} {_machine()}"
+    return f"{_host()} {os.getpid()} {_machine()}"
+
+
+@cache
+def _host() -> str:
+    """A process keeps its name when its host is renamed."""
+    return socket.gethostname()
 
 
 @cache

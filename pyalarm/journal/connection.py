@@ -163,8 +163,7 @@ def _lock_new_file(connection: Connection) -> None:
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")
             break
         except OperationalError as error:
-            is_busy = getattr(error.orig, "sqlite_errorname", "") == "SQLITE_BUSY"
-            if not is_busy or time.monotonic() > deadline:
+            if _sqlite_code(error) != "SQLITE_BUSY" or time.monotonic() > deadline:
                 raise
             time.sleep(_BUSY_PAUSE)
     connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -195,6 +194,15 @@ def _upsert_sql(dialect: str, table: Table) -> str:
         f"VALUES ({placeholders(dialect, names)}) "
         f"ON CONFLICT ({', '.join(keys)}) DO {f'UPDATE SET {others}' if others else 'NOTHING'}"
     )
+
+
+def is_damage(error: BaseException) -> bool:
+    damages = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_IOERR_SHORT_READ")
+    return _sqlite_code(error).startswith(damages)
+
+
+def _sqlite_code(error: BaseException) -> str:
+    return getattr(getattr(error, "orig", error), "sqlite_errorname", "")
 
 
 def explain(error: BaseException) -> str:

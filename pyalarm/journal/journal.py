@@ -9,12 +9,12 @@ from collections.abc import Callable, Sequence
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from pyalarm.journal.connection import JournalError, explain, is_shared
+from pyalarm.journal.connection import JournalError, explain, is_damage, is_shared
 from pyalarm.journal.device_journal import NO_ANSWER, TIMEOUT, DeviceJournal
 from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.lease import Lease, Tenant
 from pyalarm.journal.stamps import ChangedError
-from pyalarm.journal.store import Result, Store, is_damage
+from pyalarm.journal.store import Result, Store
 from pyalarm.logs import device_log
 from pyalarm.patience import Patience
 from pyalarm.tasks import Scheduler
@@ -125,7 +125,7 @@ class Journal:
         if (store := self._store) and store.looks_different():
             for device in self.devices:
                 device.submit(Entry(notes={"opened": time.time()}))
-        elif store and store.may_have_been_written():
+        elif store and store.may_have_been_written:
             self._is_check_due = True
             self.wake()
 

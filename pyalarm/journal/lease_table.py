@@ -6,7 +6,6 @@ that a standby is waiting.
 """
 
 import hashlib
-from functools import cache
 from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, extract, func, select, text, true, update
@@ -23,9 +22,6 @@ _END_SESSIONS = text(
 )
 
 
-_this_process = cache(this_process)  # a host may be renamed
-
-
 class Holder(NamedTuple):
     name: str
     seconds_left: float
@@ -35,7 +31,7 @@ class Holder(NamedTuple):
 
     @property
     def is_us(self) -> bool:
-        return self.name == _this_process()
+        return self.name == this_process()
 
     @property
     def is_released(self) -> bool:
@@ -56,17 +52,17 @@ class Holder(NamedTuple):
 
 class LeaseTable:
     def __init__(self, url: str, server: str) -> None:
-        self.session_name = Holder(_this_process(), 0).session_name
+        self.session_name = Holder(this_process(), 0).session_name
         self._engine = connect(parse_url(url), "pyalarm lease")
         self._server = server.lower()
         self._standby = f"{self._server} standby"
-        self._is_ours = (leases.c.server == self._server, leases.c.holder == _this_process())
+        self._is_ours = (leases.c.server == self._server, leases.c.holder == this_process())
         self._is_prepared = False
 
     def stand_by(self) -> Holder | None:
         """Show that this process is waiting. Returns the last holder, if there has been one."""
         with self._connect() as connection:
-            row = {"holder": _this_process(), "expires": _NOW + TERM}
+            row = {"holder": this_process(), "expires": _NOW + TERM}
             statement = insert("postgresql", leases).values(server=self._standby, **row)
             connection.execute(statement.on_conflict_do_update(index_elements=["server"], set_=row))
             return self._holder(connection, self._server)
@@ -113,7 +109,7 @@ class LeaseTable:
         return self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
 
     def _take_if_unheld(self, connection: Connection) -> Holder:
-        row = {"server": self._server, "holder": _this_process(), "expires": _NOW + TERM}
+        row = {"server": self._server, "holder": this_process(), "expires": _NOW + TERM}
         connection.execute(insert("postgresql", leases).values(**row).on_conflict_do_nothing())
         holder = self._holder(connection, self._server)
         assert holder is not None
@@ -122,7 +118,7 @@ class LeaseTable:
         return holder
 
     def _stop_standing_by(self, connection: Connection) -> None:
-        is_ours = (leases.c.server == self._standby, leases.c.holder == _this_process())
+        is_ours = (leases.c.server == self._standby, leases.c.holder == this_process())
         connection.execute(delete(leases).where(*is_ours))
 
     @staticmethod

@@ -6,7 +6,6 @@ A later stamp is of a server that has run the device since. An earlier one is of
 import json
 import time
 from collections.abc import Collection, Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
@@ -16,7 +15,6 @@ from pyalarm.journal.connection import placeholders
 from pyalarm.processes import this_process
 
 NOTE = "stamp"
-_this_process = cache(this_process)  # a host may be renamed
 
 
 class Stamp(NamedTuple):
@@ -31,7 +29,7 @@ class Stamp(NamedTuple):
         return cls()
 
     def next(self) -> "Stamp":
-        return Stamp(max(time.time_ns() // 1000, self.number + 1), _this_process())
+        return Stamp(max(time.time_ns() // 1000, self.number + 1), this_process())
 
 
 class ChangedError(Exception):
@@ -61,7 +59,7 @@ def check(connection: Connection, known: Mapping[str, Stamp]) -> dict[str, Stamp
 
 def _follows(found: Stamp, known: Stamp) -> bool:
     """A later one of our own is of a commit that seemed to fail."""
-    return found == known or (found > known and found.process == _this_process())
+    return found == known or (found > known and found.process == this_process())
 
 
 def _parse(text: str) -> Stamp:

@@ -1,8 +1,9 @@
 """A journal's tables, behind a few connections. Every call here may block or raise."""
 
+import contextlib
 import json
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -26,11 +27,6 @@ _PARTS = {  # of an entry, and the column of its keys
 }
 
 
-def is_damage(error: BaseException) -> bool:
-    name = getattr(getattr(error, "orig", error), "sqlite_errorname", "")
-    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_IOERR_SHORT_READ"))
-
-
 class Store:
     """Devices are named in lower case. With a lease, each write checks that it is still held."""
 
@@ -45,7 +41,7 @@ class Store:
         self._log_path = self._path and Path(f"{self._path}-wal")
         self._log_inode: int | None = None
         self._last_seen = _look_at(self._path), False
-        self._last_log = _File()
+        self._log_before = self._log = _File()  # at the last two looks
 
     def close(self) -> None:
         self._writer.dispose()
@@ -64,14 +60,14 @@ class Store:
 
     def looks_different(self) -> bool:
         """Whether its file has changed since the last look. Most writes change only its log."""
-        log = _look_at(self._log_path)
-        before, self._last_seen = self._last_seen, (_look_at(self._path), log.size == 0)
-        return before != self._last_seen or self._is_another_log(log)
+        self._log_before, self._log = self._log, _look_at(self._log_path)
+        before, self._last_seen = self._last_seen, (_look_at(self._path), self._log.size == 0)
+        return before != self._last_seen or self._is_another_log(self._log)
 
+    @property
     def may_have_been_written(self) -> bool:
-        """Since the last look, by anyone. It spares idle files a query."""
-        before, self._last_log = self._last_log, _look_at(self._log_path)
-        return self._path is None or before != self._last_log
+        """Between the last two looks, by anyone. It spares idle files a query."""
+        return self._path is None or self._log_before != self._log
 
     def _is_another_log(self, log: "_File") -> bool:
         return self._log_inode not in (None, log.inode)
@@ -91,11 +87,17 @@ class Store:
     def prepare(self) -> None:
         prepare(self._writer)
 
-    def take_over(self, devices: Sequence[str]) -> None:
-        """Before they are loaded, so that a server which still runs them adds nothing after."""
+    @contextlib.contextmanager
+    def _fenced(self) -> Iterator[Connection]:
+        """A transaction during which the lease cannot be taken."""
         with self._writer.begin() as connection:
             if self._lease:
                 self._lease.fence(connection)
+            yield connection
+
+    def take_over(self, devices: Sequence[str]) -> None:
+        """Before they are loaded, so that a server which still runs them adds nothing after."""
+        with self._fenced() as connection:
             _change(connection, schema.notes, "name", [(d, "opened", time.time()) for d in devices])
             _stamp(connection, stamps.read(connection, devices))
 
@@ -133,9 +135,7 @@ class Store:
 
         Returns the stamps that replace the `known` ones, or raises `ChangedError`.
         """
-        with self._writer.begin() as connection:
-            if self._lease:
-                self._lease.fence(connection)
+        with self._fenced() as connection:
             for table, (part, column) in _PARTS.items():
                 changes = (
                     (device, key, value)
@@ -156,10 +156,10 @@ class Store:
 
     def prune(self, device: str, before: float) -> bool:
         """Delete some old history. Returns whether there may be more."""
-        with self._writer.begin() as connection:
-            if numbers := history.expired(connection, device, before):
-                if self._lease:
-                    self._lease.fence(connection)
+        with self._writer.connect() as connection:
+            numbers = history.expired(connection, device, before)
+        if numbers:
+            with self._fenced() as connection:
                 history.remove(connection, device, numbers)
         return bool(numbers)
 

@@ -170,7 +170,7 @@ class JournalContract:
             journals = Journals(scheduler)
             journal = journals.open(url, DEVICE, print)
             journals.wait_until_loaded()
-            as_predecessor = patch.object(stamps, "_this_process", lambda: "b 7")
+            as_predecessor = patch.object(stamps, "this_process", lambda: "b 7")
             with as_predecessor, pytest.raises(stamps.ChangedError):
                 store.write({DEVICE: ENTRY}, {DEVICE: stamps.Stamp(1, "b 7")})
             journal.resume(journal.take_content())
