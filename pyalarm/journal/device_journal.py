@@ -4,6 +4,7 @@ import json
 import math
 import threading
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,9 +13,11 @@ from typing import TYPE_CHECKING
 
 from pyalarm.journal import history, stamps
 from pyalarm.journal.chatter import Chatter
+from pyalarm.journal.connection import JournalError
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
 from pyalarm.journal.stamps import Stamp
+from pyalarm.journal.store import has_note
 from pyalarm.logs import device_log
 from pyalarm.patience import Patience
 from pyalarm.threads import spawn
@@ -76,6 +79,20 @@ class DeviceJournal:
     def continue_from(self, other: "DeviceJournal") -> None:
         self._seq = other._seq
         self._cleared.extend(other._cleared)
+
+    def is_apart_from(self, other: "DeviceJournal") -> bool:
+        """Whether all that was submitted is stored, and surely not in the other's database.
+
+        Two URLs may name one, as when its password changes.
+        """
+        mark = uuid.uuid4().hex
+        if not self.wait(self.submit(Entry(notes={"mark": mark}))):
+            return False
+        try:
+            is_marked = partial(has_note, device=self.device, name="mark", value=mark)
+            return not other._journal.read(is_marked, TIMEOUT)
+        except JournalError:
+            return False
 
     def close(self) -> None:
         self._journal.close_device(self)

@@ -164,6 +164,12 @@ class Store:
         return bool(numbers)
 
 
+def has_note(connection: Connection, device: str, name: str, value: str) -> bool:
+    notes = schema.notes.c
+    query = select(notes.value).where(notes.device == device, notes.name == name)
+    return bool(connection.scalar(query) == json.dumps(value))
+
+
 class _File(NamedTuple):
     inode: int | None = None  # None: there is none
     size: int | None = None

@@ -105,10 +105,9 @@ class Sender:
     def leave(self, old: DeviceJournal, held: Iterable[Message]) -> None:
         """The messages that it `held` go from a former journal once the present one has them."""
         moved = self._store_pending()
-        if not moved or self.journal.wait(moved[0].ticket):
+        if not moved or self.journal.is_apart_from(old):
             old.submit(Entry(outbox={message.id: None for message in (*held, *moved)}))
         old.close()
-        self._store_pending()  # two URLs may name one database, as when its password changes
 
     def send(
         self,

@@ -1,6 +1,7 @@
 """A journal that comes back holds old news, which must not undo what has happened since."""
 
 import contextlib
+import sqlite3
 
 import pytest
 import tango
@@ -31,12 +32,18 @@ def watched(site, smtp, folder):
 
 
 @contextlib.contextmanager
-def out_of_reach(folder, alarms):
+def moved_away(folder):
     away = folder.rename(folder.with_name("away"))
     folder.write_text("a file in the folder's place")
     yield
     folder.unlink()
     away.rename(folder)
+
+
+@contextlib.contextmanager
+def out_of_reach(folder, alarms):
+    with moved_away(folder):
+        yield
     wait_for(lambda: alarms.State() != tango.DevState.FAULT)
     alarms.settle()
 
@@ -120,8 +127,15 @@ def test_who_heard_before_a_start_without_the_journal_hears_the_end(site, watche
 def test_another_spelling_of_the_same_journal_keeps_its_unsent_messages(watched, smtp, folder):
     plant, alarms = watched
     leave_an_end_unsent(plant, alarms, smtp)
-    alarms.edit(StateURL=f"sqlite:///{folder}/./journal")
-    alarms.Acknowledge(["B", "raises unless it is stored"])
+    with contextlib.closing(sqlite3.connect(folder / "journal")) as journal:
+        journal.executescript(
+            "CREATE TABLE deleted (id); CREATE TRIGGER watch AFTER DELETE ON pyalarm_outbox "
+            "WHEN old.message LIKE '%RECOVERED%' BEGIN INSERT INTO deleted VALUES (old.id); END"
+        )
+        alarms.edit(StateURL=f"sqlite:///{folder}/./journal")
+        alarms.Acknowledge(["B", "raises unless it is stored"])
+        # Not even for a moment, in which a crash would lose it.
+        assert journal.execute("SELECT * FROM deleted").fetchall() == []
     alarms.crash_and_restart()
     smtp.start()
     alarms.settle()
@@ -141,12 +155,9 @@ def test_a_journal_that_opens_within_the_first_cycle_keeps_its_disablings(site, 
     alarms.Disable(["A", "confirmed"])
     alarms.process.kill()
     frozen.process.freeze()
-    away = folder.rename(folder.with_name("away"))
-    folder.write_text("a file in the folder's place")
-    alarms.crash_and_restart()
-    alarms.reaches("B", "UNACK")
-    folder.unlink()
-    away.rename(folder)
+    with moved_away(folder):
+        alarms.crash_and_restart()
+        alarms.reaches("B", "UNACK")
     alarms.reaches("A", "SHLVD")
     wait_for(lambda: alarms.Acknowledge(["B", "raises until all is stored"]) or True)
     alarms.crash_and_restart()
