@@ -115,10 +115,16 @@ class AlarmAttributes:
 
     def note_subscribers(self) -> None:
         """If the device is about to be replaced. An `Init` keeps them."""
-        if not (is_restarting() or tango.Util.instance().is_device_restarting(self._name)):
-            return
-        names = {name for name, _ in self.present.values()} | self._left_over
-        _subscribed[self._name] = {name for name in names if has_subscriber(self._device, name)}
+        if is_restarting() or tango.Util.instance().is_device_restarting(self._name):
+            _subscribed[self._name] = {n for n in self._names if has_subscriber(self._device, n)}
+
+    def presume_subscribers(self) -> None:
+        """Unless they are noted, as they are not of a device that is replaced during an `Init`."""
+        _subscribed.setdefault(self._name, self._names)
+
+    @property
+    def _names(self) -> set[str]:
+        return {name for name, _ in self.present.values()} | self._left_over
 
     def _plan(self, config: GroupConfig) -> None:
         self._polling.load()

@@ -95,6 +95,9 @@ class PyAlarm(Device):
         # PyTango asks the database while it holds Python's global lock, which stops every cycle.
         if name in HOST:
             HOST.require_database()
+        # DevRestart does not wait for calls under way, which keep the former device alive.
+        if (former := HOST.replace(name, self)) and former._publisher:
+            former._publisher.retire()
         self._created_at = time.monotonic()
         super().__init__(device_class, name)
 
@@ -125,7 +128,7 @@ class PyAlarm(Device):
         # Init and DevRestart come through here too, so the alarms go on being watched.
         if self._publisher:
             self._publisher.pause()
-        HOST.detach(self.get_name())
+        HOST.detach(self)
 
     def dev_state(self) -> Any:
         state = tango.DevState(int(status.state(self.service)))

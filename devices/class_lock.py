@@ -25,11 +25,24 @@ def join(device: Any) -> None:
         _away.discard(device.get_name().lower())
 
 
-def leave(device: Any) -> None:
+def leave(name: str) -> None:
     """Call it without the device's monitor, which the lock's holder may be waiting for."""
     with _lock:
-        _serving.pop(device.get_name().lower(), None)
-        _away.add(device.get_name().lower())
+        _serving.pop(name, None)
+        _away.add(name)
+
+
+@contextlib.contextmanager
+def without_monitor(device: Any) -> Iterator[None]:
+    """A caller that held the device's monitor holds it again afterwards, however long that takes."""
+    released = tango.AutoTangoAllowThreads(device)
+    try:
+        yield
+    finally:
+        while True:
+            with contextlib.suppress(tango.DevFailed):  # Tango gives up after 3.2 s
+                released.__exit__(None, None, None)
+                break
 
 
 def serving() -> list[Any]:

@@ -28,7 +28,8 @@ class Host:
         self.started_at = 0.0
         self._lock = threading.Lock()
         self._starting = threading.Lock()
-        self._devices: dict[str, Any] = {}
+        self._newest: dict[str, Any] = {}  # Tango may have destroyed them
+        self._devices: dict[str, Any] = {}  # those of the newest that are attached
         self._deleted_at: dict[str, float] = {}  # until clients can reach the device again
         self._attached: set[str] = set()
         self._starts_until = 0.0
@@ -72,13 +73,28 @@ class Host:
                 service.reload_error = _cause(error)
                 service.log.error("cannot reload: %s", service.reload_error)
         self._attached.add(key)
-        self._devices[key] = device
+        with self._lock:
+            if self._newest[key] is device:
+                self._devices[key] = device
         return runtime.services[key]
 
-    def detach(self, device: str) -> None:
+    def detach(self, device: Any) -> None:
         with self._lock:
-            self._devices.pop(device.lower(), None)
-            self._deleted_at[device.lower()] = time.monotonic()
+            if self._newest[key := device.get_name().lower()] is device:
+                self._note_deleted(key)
+
+    def replace(self, name: str, device: Any) -> Any:
+        """Returns the former device of that name, if any, which counts as deleted from now on."""
+        key = name.lower()
+        with self._lock:
+            former, self._newest[key] = self._newest.get(key), device
+            if key in self._devices:
+                self._note_deleted(key)
+        return former
+
+    def _note_deleted(self, key: str) -> None:
+        self._devices.pop(key, None)
+        self._deleted_at[key] = time.monotonic()
 
     def missing_since(self) -> dict[str, float]:
         """The devices that Tango has deleted, and has not built and exported again."""

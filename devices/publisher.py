@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -41,7 +42,10 @@ class Publisher:
         self._slices = Slices()
         self._pushed: dict[str, object] = {}
         self._lists_due = 0.0
-        self._task: Task | None = None
+        self._name: str = device.get_name().lower()
+        self._lock = threading.Lock()
+        self._task: Task | None = None  # while there is one, the device cannot be destroyed
+        self._is_retired = False
 
     def resume(self, seconds: float) -> None:
         """Spends up to `seconds` on the alarms' attributes, and leaves the rest to the task."""
@@ -50,22 +54,37 @@ class Publisher:
             self._catch_up(for_seconds(seconds))
         except tango.DevFailed as error:
             self._service.log.warning("attributes will be added later: %s", cause_of(error))
-        class_lock.join(self._device)
-        scheduler = self._service.runtime.scheduler
-        self._task = scheduler.task("publish", self._step)
-        self._service.pushes.wake = self._task.wake
-        self._task.wake()
+        with self._lock:
+            if not self._is_retired:
+                class_lock.join(self._device)
+                self._task = self._service.runtime.scheduler.task("publish", self._step)
+                self._service.pushes.wake = self._task.wake
+                self._task.wake()
 
     def pause(self) -> None:
         """Once this returns the device is left alone, and may be destroyed."""
-        if self._task:
-            self._task.stop()
-            # The task may be waiting for the monitor that the caller holds.
-            with tango.AutoTangoAllowThreads(self._device):
-                self._task.wait()
-                class_lock.leave(self._device)
-            self._attributes.note_subscribers()
-        self._task = None
+        # The task may be waiting for the monitor, but another Init can take that and resume.
+        while task := self._task:
+            with class_lock.without_monitor(self._device):
+                self._end(task)
+
+    def retire(self) -> None:
+        """For good, and from any thread. The device may be in an Init, or destroyed already."""
+        with self._lock:
+            self._is_retired, task = True, self._task
+        if task:
+            self._end(task)
+        class_lock.leave(self._name)  # which also waits for the attributes that an Init is adding
+        self._attributes.presume_subscribers()
+
+    def _end(self, task: Task) -> None:
+        task.stop()
+        task.wait()
+        with self._lock:
+            if self._task is task:
+                class_lock.leave(self._name)
+                self._attributes.note_subscribers()
+                self._task = None
 
     def _step(self) -> float:
         try:
@@ -111,7 +130,7 @@ class Publisher:
     def _catch_up(self, room: AbstractContextManager[Callable[[], bool]]) -> None:
         if self._attributes.plan(self._service.group.config) or self._health.plan():
             with class_lock.exclusive(self._device) as is_safe:
-                if is_safe:
+                if is_safe and not self._is_retired:
                     devices = [self._device, *class_lock.serving()]
                     self._health.give_way(devices)
                     with room as has_room:

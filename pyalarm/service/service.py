@@ -66,7 +66,7 @@ class Service:
         self.audit = Audit(self.device, self.sender)
         self.departures = Departures(self.device, self.database, self.sender)
         self.findings = Findings(self.device)
-        self._lock = threading.RLock()
+        self._lock, self._reloading = threading.RLock(), threading.Lock()
         self._known: Matches = {}  # as the journal holds them, until the first search has ended
         self._overruled: set[str] = set()  # by an operator, before the journal had opened
         self._has_resumed = False  # after which the states in any journal are outdated
@@ -129,6 +129,10 @@ class Service:
 
     def reload(self) -> None:
         """Raises `tango.DevFailed` if the database does not answer."""
+        with self._reloading:  # else a slow one could put back what it has read before an edit
+            self._reload()
+
+    def _reload(self) -> None:
         [loaded] = load([self.device], self.database, self.group.config)
         old = self.journal
         old.set_loss(None)
