@@ -22,6 +22,7 @@ from pyalarm.service.health import figures_of
 from pyalarm.service.service import BusyError, Service
 from pyalarm.wire import cause_of, from_wire, to_wire
 
+from .admin_lock import ADMIN_LOCK
 from .event_socket import open_event_socket
 from .health_attributes import HEALTH_ATTRIBUTES
 from .hosting import HOST
@@ -126,6 +127,7 @@ class PyAlarm(Device):
 
     def delete_device(self) -> None:
         # Init and DevRestart come through here too, so the alarms go on being watched.
+        ADMIN_LOCK.hold_if_restarting()
         if self._publisher:
             self._publisher.pause()
         HOST.detach(self)

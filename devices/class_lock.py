@@ -34,7 +34,7 @@ def leave(name: str) -> None:
 
 @contextlib.contextmanager
 def without_monitor(device: Any) -> Iterator[None]:
-    """A caller that held the device's monitor holds it again afterwards, however long that takes."""
+    """A caller that held the device's monitor gets it back, however long that takes."""
     released = tango.AutoTangoAllowThreads(device)
     try:
         yield

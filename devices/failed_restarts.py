@@ -14,6 +14,7 @@ import tango
 
 from pyalarm.threads import spawn
 
+from .admin_lock import ADMIN_LOCK
 from .hosting import Host
 from .stopping import is_shutting_down
 
@@ -40,6 +41,7 @@ class FailedRestarts:
     def _on_abort(self) -> None:
         """C++ calls it for an exception that nobody catches, and aborts if it returns."""
         self._has_aborted = True
+        ADMIN_LOCK.give_up()
         _log.error("a thread of Tango has ended in an error; alarms are still watched")
         self.task.wake()
         threading.Event().wait()

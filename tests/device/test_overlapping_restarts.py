@@ -100,3 +100,13 @@ def test_a_device_that_is_restarted_during_an_init_is_sound(site, plant, alarms)
         init.result()
     assert_is_sound(alarms, plant, seen)
     assert alarms.read_attribute("NEW").value
+
+
+@pytest.mark.parametrize("second", [["DevRestart", DEVICE], ["RestartServer"]], ids=str)
+def test_a_restart_waits_for_a_restart_server_that_is_under_way(site, plant, alarms, second):
+    seen = site.watch(alarms, "A")
+    call(site, "dserver/PyAlarm/a", "RestartServer")
+    wait_for(lambda: "begins reload" in alarms.process.output)
+    call(site, "dserver/PyAlarm/a", *second)
+    wait_for(lambda: alarms.process.output.count("watching 1 alarms") == 3)
+    assert_is_sound(alarms, plant, seen)
