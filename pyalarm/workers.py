@@ -11,7 +11,8 @@ from pyalarm.threads import spawn
 
 SLOW_JOB = 0.04  # seconds; nothing waits for a job that has run this long
 CHECK_PERIOD = 0.75 * SLOW_JOB
-_LONG_WAIT = 0.25
+LONG_WAIT = 0.25
+FEW = 4  # threads; more are only for jobs that are stuck, or would outlast the patience
 _IDLE_LIFE = 2.0
 _KEPT_IDLE = 3  # two for the jobs and one to supervise, so that a quiet cycle starts no thread
 _log = logging.getLogger("pyalarm")
@@ -93,7 +94,9 @@ class Workers:
 
     def __init__(self, name: str, most_for_speed: int = 16) -> None:
         self._name = name
+        self.patience = 0.0  # how long a queue that moves may take before it gets more than a few
         self._most_for_speed = most_for_speed
+        self._most_now = most_for_speed
         self._lock = threading.Lock()
         self._queue = JobQueue()
         self._moving: set[_Worker] = set()
@@ -170,7 +173,7 @@ class Workers:
             now, moving = time.monotonic(), self._moving
             if worker.job and (worker in moving or worker in self._stuck):
                 self._queue.end(worker.job, now)
-            is_needed = len(moving) <= self._most_for_speed if worker in moving else not moving
+            is_needed = len(moving) <= self._most_now if worker in moving else not moving
             if self._queue and is_needed:
                 worker.job, worker.started_at = self._queue.take(), now
                 self._taken += 1
@@ -205,5 +208,7 @@ class Workers:
         if not self._moving:
             return max(2 * len(self._stuck) - 1, 1)
         time_to_go = len(self._queue) * CHECK_PERIOD / (self._taken + 1)
-        may_gain = self._queue.has_idle_server or now - self._queue.oldest > _LONG_WAIT
-        return may_gain and time_to_go > _LONG_WAIT and len(self._moving) < self._most_for_speed
+        waited = now - self._queue.oldest
+        self._most_now = self._most_for_speed if waited + time_to_go > self.patience else FEW
+        may_gain = self._queue.has_idle_server or waited > LONG_WAIT
+        return may_gain and time_to_go > LONG_WAIT and len(self._moving) < self._most_now

@@ -70,6 +70,10 @@ class Poller:
         return self._next_check if self._open else math.inf
 
     @property
+    def read_timeout(self) -> float:
+        return requests[0].timeout if (requests := self._requests) else math.inf
+
+    @property
     def subscription_count(self) -> int | None:
         return self._subscriptions.count(self._events.queue) if self._ordering else None
 

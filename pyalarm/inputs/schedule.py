@@ -41,5 +41,7 @@ class Schedule:
                 )
             self._next_ticks = ticks
             starting = [(poller, period) for poller, period in periods.items() if period in due]
-        self._sources.ask([r for poller, period in starting for r in poller.tick(now, period)])
+            times = [min(period, poller.read_timeout) for poller, period in periods.items()]
+        if requests := [r for poller, period in starting for r in poller.tick(now, period)]:
+            self._sources.ask(requests, patience=min(times) / 2)
         return min(ticks.values(), default=math.inf)

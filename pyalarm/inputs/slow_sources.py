@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from pyalarm.workers import CHECK_PERIOD, SLOW_JOB, Workers
+from pyalarm.workers import CHECK_PERIOD, FEW, LONG_WAIT, SLOW_JOB, Workers
 
-_FIRST, _FACTOR = 4, 4
+_FACTOR = 4
 _LONGEST_STEP = 1.0
 
 
@@ -37,12 +37,13 @@ class SlowSources:
         self._waiting: deque[SlowRead] = deque()
         self._threads = 0
         self._gain = 0  # in this step: the reads that were much quicker, less the others
+        self._answers, self._answered_at = 0, 0.0
         self._is_supervised = False
 
     def submit(self, read: SlowRead) -> None:
         with self._lock:
             (self._waiting.append if read.step else self._waiting.appendleft)(read)
-            self._grow_to(_FIRST)
+            self._grow_to(FEW)
             if self._waiting and not self._is_supervised:
                 self._is_supervised = True
                 self._workers.start(self._supervise)
@@ -59,6 +60,7 @@ class SlowSources:
                 read.run()
                 took = time.monotonic() - started_at
                 with self._lock:
+                    self._answers, self._answered_at = self._answers + 1, started_at + took
                     self._gain += 1 if took <= max(read.took / 2, SLOW_JOB) else -1
                     if not self._waiting or self._workers.is_closed:
                         return
@@ -68,7 +70,8 @@ class SlowSources:
                 self._threads -= 1
 
     def _supervise(self) -> None:
-        self._gain, step_began_at = 0, time.monotonic()
+        self._gain = self._answers = 0
+        began_at = step_began_at = self._answered_at = time.monotonic()
         while True:
             time.sleep(CHECK_PERIOD)
             with self._lock:
@@ -76,5 +79,12 @@ class SlowSources:
                     self._is_supervised = False
                     return
                 if (now := time.monotonic()) - step_began_at >= self._waiting[0].step:
-                    self._grow_to(max(_FACTOR * self._threads * (self._gain <= 0), _FIRST))
+                    needs_more = self._gain <= 0 and not self._can_wait(now - began_at, now)
+                    self._grow_to(max(_FACTOR * self._threads * needs_more, FEW))
                     self._gain, step_began_at = 0, now
+
+    def _can_wait(self, elapsed: float, now: float) -> bool:
+        time_to_go = len(self._waiting) * elapsed / (self._answers + self._threads + 1)
+        is_moving = now - self._answered_at < LONG_WAIT
+        is_in_time = elapsed + time_to_go < self._workers.patience
+        return self._waiting[0].step > 0 and is_moving and is_in_time

@@ -93,9 +93,13 @@ class Sources:
         with self.lock:
             return self._sources.get(name) or self._sources.setdefault(name, Source(name, self))
 
-    def ask(self, requests: Iterable[Request]) -> None:
-        """Each name of each request gets an answer. Those asked together share their calls."""
+    def ask(self, requests: Iterable[Request], patience: float = 0.0) -> None:
+        """Each name of each request gets an answer. Those asked together share their calls.
+
+        `patience` is how long reads, earlier ones too, may queue to spare their servers.
+        """
         with self.lock:
+            self.readers.patience = patience
             for request in requests:
                 request.source.ask(request)
 

@@ -1,5 +1,6 @@
 import contextlib
 import threading
+import time
 
 import pytest
 
@@ -11,9 +12,11 @@ def threads():
     return [thread for thread in threading.enumerate() if thread.name == "tested"]
 
 
-def test_jobs_pass_stuck_ones_and_every_thread_ends():
+@pytest.mark.parametrize("patience", [0.0, 3600.0])
+def test_jobs_pass_stuck_ones_and_every_thread_ends(patience):
     released, done = threading.Event(), []
     with contextlib.closing(Workers("tested")) as workers:
+        workers.patience = patience
         for number in range(200):
             workers.submit(released.wait, server=f"frozen{number % 3}")
             workers.submit(lambda number=number: done.append(number), server="healthy")
@@ -21,6 +24,25 @@ def test_jobs_pass_stuck_ones_and_every_thread_ends():
         released.set()
     wait_for(lambda: not threads())
     assert sorted(done) == list(range(200))
+
+
+@pytest.mark.parametrize(("patience", "stays_at_four"), [(3600.0, True), (0.1, False)])
+def test_a_queue_that_moves_gets_many_threads_only_if_it_would_be_late(
+    monkeypatch, patience, stays_at_four
+):
+    monkeypatch.setattr("pyalarm.workers.SLOW_JOB", 60)  # however busy the machine
+    ran_on = []
+
+    def job():
+        time.sleep(0.02)
+        ran_on.append(threading.current_thread())
+
+    with contextlib.closing(Workers("tested")) as workers:
+        workers.patience = patience
+        for number in range(200):
+            workers.submit(job, server=f"server{number}")
+        wait_for(lambda: len(ran_on) == 200)
+    assert (len(set(ran_on)) <= 4) == stays_at_four
 
 
 def test_a_job_that_raises_stops_no_other(caplog):
