@@ -10,6 +10,8 @@ import tango
 from pyalarm.demo.sandbox import wait_for
 from support.site import DEVICE, FAST, Alarms
 
+pytestmark = pytest.mark.slow
+
 # It always has more to push, its reloads last long enough to be met, and it soon misses a device.
 SLOW_SERVER = """
 import time
