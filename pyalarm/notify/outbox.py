@@ -89,7 +89,7 @@ class Outbox:
                 task.wake()
 
     def take_out(self, is_meant: Callable[[Message], bool]) -> list[Message]:
-        """They stay in their journals. One that is being sent may still arrive."""
+        """They stay in their journals. One that is being sent may arrive, but no action starts."""
         taken = []
         with self._lock:
             for queue, task in self._queues.values():
@@ -97,6 +97,8 @@ class Outbox:
                     queue.remove(meant)
                     task.wake()
                     taken += meant
+            for message in taken:
+                message.expires = -math.inf
         return taken
 
     def send_once(self, message: Message) -> str | None:
@@ -208,6 +210,7 @@ class Outbox:
         self._wait_until_it_may_go(message)
         if message.channel is Channel.ACTION:
             run = action.prepare(message, sender.settings, partial(sender.given_up, message))
+            self._wait_until_it_may_go(message)
             sender.starting(message)
             message.started = True  # from here on, nothing is retried
             self._wait_until_it_may_go(message)

@@ -73,6 +73,13 @@ class Sender:
             self.undelivered.note_later([message], were_sent=False)
         return self.journal.wait(self.journal.submit(Entry()))
 
+    def drop_actions(self, keys: Collection[str], cause: str) -> None:
+        """Those of these alarms that have yet to start. Somebody may be at work on their target."""
+        waiting = (m for m in self.pending() if m.channel is Channel.ACTION and not m.started)
+        own = (m for m in waiting if m.tag.lower() in keys and m.event != EventKind.DISABLED)
+        for message in self.forget({message.id for message in own}):
+            self._record_loss(message, cause)
+
     def pending(self) -> dict[Message, str | None]:
         with self._outbox.pending(self._device) as pending:
             return pending

@@ -17,6 +17,7 @@ from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
 from pyalarm.engine.resuming import States, announce_deleted, restore, resume
 from pyalarm.engine.state import dump_state
+from pyalarm.engine.transitions import EventKind
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
 from pyalarm.inputs.finder import Search
@@ -158,6 +159,8 @@ class Service:
             self._needs_directory = loaded.directory is not None
             if moved:
                 self.departures.let_go(moved)
+            if deleted := states.keys() - moved:
+                self.sender.drop_actions(deleted, "its alarm was deleted")
             self.sender.configure(config)
             self.journal.keep_history_for(config.settings.history)
             self.departures.keep(states | dict.fromkeys(moved))
@@ -288,6 +291,8 @@ class Service:
             self._was_muted = group.context.muted
             self.journal.submit(Entry(notes={"muted": self._was_muted}))
             self._show(group.alarms)
+        if disabled := {e.key for e in changes.events if e.kind is EventKind.DISABLED}:
+            self.sender.drop_actions(disabled, "its alarm was disabled")
         if changes:
             self._store(changes)
             self._show(changes.touched, changes)

@@ -83,6 +83,30 @@ def test_every_receiver_gets_nasty_text_as_text(site, smtp, http, tmp_path):
     assert (len(http.posts), len(list((tmp_path / "html").iterdir()))) == (2, 2)
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_the_waiting_actions_of_a_disabled_or_deleted_alarm_never_run(site, restarts):
+    target = site.untidy()
+    say = "ACTION(*:command,t/u/1/Say,'$TAG $MESSAGE')"
+    kept = ["DISABLED:True", "KEPT:True"]
+    alarms = site.alarms(AlarmList=[], GlobalReceivers=f"*:{say}")
+    target.process.freeze()  # so the first is being prepared, and the others queue
+    alarms.edit(AlarmList=[*kept, "DELETED:True"])
+    wait_for(lambda: alarms.PendingMessages == 3)
+    alarms.Disable(["DISABLED", "working on it"])
+    alarms.edit(AlarmList=kept)
+    if restarts:
+        alarms.crash_and_restart()
+    target.process.thaw()
+    alarms.settle()
+    said = [text for _, text in target.report("calls")]
+    assert said == ["KEPT ALARM", "DISABLED DISABLED", "DELETED REMOVED"]
+    [dropped] = [e for e in alarms.history(tag="DISABLED") if e["event"] == "UNDELIVERED"]
+    assert (dropped["comment"].endswith("its alarm was disabled"), alarms.UndeliveredMessages) == (
+        True,
+        0,
+    )
+
+
 class Moody(MailCatcher):
     """Answers by the name of the mailbox."""
 
