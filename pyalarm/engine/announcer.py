@@ -1,9 +1,11 @@
 """Makes an alarm's events, each with its audience."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from pyalarm.config.definitions import Definition
 from pyalarm.config.receivers import Receiver
 from pyalarm.engine import announcing
 from pyalarm.engine.audience import (
@@ -93,11 +95,34 @@ def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
         _tell_what_nobody_heard(alarm)
 
 
-def _tell_what_nobody_heard(alarm: "Alarm") -> None:
-    state, definition = alarm.state, alarm.definition
+def _has_reached_somebody(alarm: "Alarm") -> bool:
+    definition = alarm.definition
     only_escalated = set().union(*definition.escalation_receivers) - set(definition.receivers)
-    if not any(r.channel.reaches_somebody and r not in only_escalated for r in reached_by(state)):
-        tell_those_on_call(alarm)
+    return _holds_somebody(set(reached_by(alarm.state)) - only_escalated)
+
+
+def _holds_somebody(receivers: Iterable[Receiver]) -> bool:
+    return any(receiver.channel.reaches_somebody for receiver in receivers)
+
+
+def waits_for_somebody_on_call(alarm: "Alarm") -> bool:
+    """It is raised, its ALARM or an escalation has reached nobody, and there is nobody to tell."""
+    state, definition, rota = alarm.state, alarm.definition, alarm.context.rota
+    is_to_be_told = state.announced and alarm.is_above_min_priority and not alarm.context.muted
+    if definition.timed_lists is None or state.phase is not Phase.UNACK or not is_to_be_told:
+        return False
+    if not _has_reached_somebody(alarm) and not _holds_somebody(alarm.addressed.receivers):
+        is_timed = any(rota.book.expand(items).is_timed for items in definition.timed_lists)
+        if is_timed and (rota.calendars or _holds_somebody(definition.receivers)):
+            return True
+    steps = alarm.addressed.escalation_receivers[: state.escalated] if state.unheard_steps else ()
+    return any(not listed for step, listed in enumerate(steps) if step in state.unheard_steps)
+
+
+def _tell_what_nobody_heard(alarm: "Alarm") -> None:
+    state = alarm.state
+    if not _has_reached_somebody(alarm):
+        _tell_those_on_call(alarm)
     for step in state.unheard_steps:
         is_due = step < min(state.escalated, len(alarm.definition.options.escalations))
         if is_due and (audience := listeners(alarm).of_escalation(step, is_late=True)).receivers:
@@ -115,7 +140,19 @@ def note_undelivered(alarm: "Alarm", receiver: Receiver, is_removed: bool) -> No
     alarm.context.changes.touched.add(alarm.key)
 
 
-def tell_those_on_call(alarm: "Alarm") -> None:
+def note_wrongly_addressed(alarm: "Alarm", before: Definition) -> None:
+    """What it has sent may have gone `before`'s way, by an outdated copy of a calendar."""
+    state, now = alarm.state, alarm.addressed
+    if set(now.receivers) - set(before.receivers):
+        _tell_those_on_call(alarm)
+    pairs = zip(now.escalation_receivers, before.escalation_receivers, strict=True)
+    others = [set(new) - set(old) - set(reached_by(state)) for new, old in pairs]
+    if steps := {step for step, unaware in enumerate(others[: state.escalated]) if unaware}:
+        state.unheard_steps = tuple(sorted({*state.unheard_steps, *steps}))
+        alarm.context.changes.touched.add(alarm.key)
+
+
+def _tell_those_on_call(alarm: "Alarm") -> None:
     if not alarm.context.muted and (audience := listeners(alarm).of_missed_alarm()).receivers:
         _tell_late(alarm, alarm.event(EventKind.ALARM, _TOLD_LATE), audience)
         alarm.context.changes.touched.add(alarm.key)

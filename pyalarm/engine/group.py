@@ -8,6 +8,7 @@ from typing import Any
 from pyalarm.config.audiences import is_within
 from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.config.rota import Shifts
 from pyalarm.engine import announcer, disabling
 from pyalarm.engine.alarm import Alarm, Context
 from pyalarm.engine.audience import heard_by
@@ -385,11 +386,12 @@ class Group:
             if alarm := self.alarms.get(key):
                 self._renew_timer(alarm)
 
-    def tell_those_on_call(self) -> None:
-        """A calendar has been read for the first time, so others may have been told so far."""
+    def follow_calendars(self, before: Shifts) -> None:
+        """A calendar has been read, and may name others for now than the copies `before` did."""
+        book = self.context.rota.book_at(self.world.now.wall, before)
         for alarm in self.alarms.values():
-            if alarm.definition.timed_lists is not None:
-                announcer.tell_those_on_call(alarm)
+            if alarm.definition.timed_lists is not None and alarm.state.phase is Phase.UNACK:
+                announcer.note_wrongly_addressed(alarm, alarm.definition.as_in(book))
 
     def select(self, name: str) -> list[Alarm]:
         """The alarm with this tag, or those of `@area`. Raises LookupError if there is none."""

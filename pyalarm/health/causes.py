@@ -17,6 +17,7 @@ class Kind(StrEnum):
     CYCLE = "cycle"
     SOURCE = "source"
     FORMULA = "formula"
+    ON_CALL = "on_call"
     CHANNEL = "channel"
     UNDELIVERED = "undelivered"
     SMS_LIMIT = "sms_limit"

@@ -23,8 +23,9 @@ ADVICE = {
     Kind.CYCLE: "Read the server's log, and restart it.",
     Kind.SOURCE: "Mend the source. Until then, watch by other means what these alarms watch.",
     Kind.FORMULA: "Try the formula with alarmctl eval.",
+    Kind.ON_CALL: "See to these alarms yourself. alarmctl oncall shows who is next.",
     Kind.CHANNEL: "Look at the alarms yourself. alarmctl outbox lists what waits.",
-    Kind.UNDELIVERED: "See to it yourself. alarmctl outbox retry repeats a message, not an action.",
+    Kind.UNDELIVERED: "See to it yourself. alarmctl outbox shows what can still be retried.",
     Kind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
     Kind.CALENDAR: "Mend the calendar. alarmctl oncall shows who is told meanwhile.",
     Kind.JOURNAL: (

@@ -72,14 +72,13 @@ class Calendars:
         return min((self._due[c] for c in keepers.keys() - self._busy), default=math.inf)
 
     def _read(self, calendar: Calendar) -> None:
-        now, is_first = time.time(), calendar not in self.shifts
+        now = time.time()
         try:
-            self.shifts[calendar] = read_calendar(
-                calendar, now - CALENDAR_BACK, now + CALENDAR_AHEAD
-            )
+            shifts = read_calendar(calendar, now - CALENDAR_BACK, now + CALENDAR_AHEAD)
+            before, self.shifts[calendar] = self.shifts.copy(), shifts
             self.read_at[calendar], self.errors[calendar] = now, None
-            for service in list(self._runtime.services.values()) if is_first else ():
-                service.cycle.soon(service.group.tell_those_on_call)
+            for service in list(self._runtime.services.values()):
+                service.cycle.soon(partial(service.group.follow_calendars, before))
         except CalendarError as error:
             self.errors[calendar] = str(error)
             self._due[calendar] = min(self._due[calendar], time.monotonic() + RETRY_PERIOD)

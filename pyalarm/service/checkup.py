@@ -8,7 +8,8 @@ from pathlib import PurePath
 
 from pyalarm.config.problems import Problem
 from pyalarm.config.secrets import mask_login
-from pyalarm.engine.transitions import SILENCED
+from pyalarm.engine.announcer import waits_for_somebody_on_call
+from pyalarm.engine.transitions import SILENCED, Phase
 from pyalarm.health import blindness, delivery
 from pyalarm.health.blindness import Blind
 from pyalarm.health.causes import Cause, Finding, Kind
@@ -31,6 +32,7 @@ class Checkup:
         self.has_traced_all = False
         self._traced = (-1, -math.inf)  # at which change of the alarms, and when
         self._problems: tuple[Sequence[Problem], list[Finding]] = ((), [])
+        self._unheard: list[str] = []  # tags for which nobody is on call
         self._started_at = time.time()
 
     @property
@@ -74,6 +76,8 @@ class Checkup:
         is_starting = service.group.context.muted and isinstance(enabled, float)
         if is_starting or not (self.has_traced_all and service.cycle.completed_at):
             kinds.update(_BLINDNESS)
+        if is_starting or not service.cycle.completed_at:
+            kinds.add(Kind.ON_CALL)
         if any(m.created < self._started_at and not why for m, why in self.pending.items()):
             kinds.add(Kind.CHANNEL)
         if not service.runtime.calendars.has_tried(service.group.config):
@@ -99,6 +103,7 @@ class Checkup:
             detail = f"none of its {len(service.group.alarms)} alarms is watched"
             yield Finding(Kind.CYCLE, f"The cycle of {service.device} has stalled", detail)
         yield from service.runtime.calendars.findings(service.group.config, now)
+        yield from self._of_on_call()
         yield from self._of_journal()
         yield from self._of_configuration()
 
@@ -112,6 +117,10 @@ class Checkup:
         if cause.kind is Kind.STANDBY and not self.service.runtime.health.expects_standby:
             return "there is still none, but since an Init none is expected"
         affected = cause.affects[self.service.device]
+        if cause.kind is Kind.ON_CALL:
+            alarms = (group.alarms.get(tag.lower()) for tag in affected)
+            if group.context.muted or any(not a or a.state.phase != Phase.UNACK for a in alarms):
+                return "it may not be mended: its alarms no longer wait, and may have gone unheard"
         if cause.kind is Kind.CHANNEL:
             reached = (self.service.sender.reached_at.get(name, -math.inf) for name in affected)
             if time.monotonic() - max(reached, default=-math.inf) > _RECENT:
@@ -127,6 +136,15 @@ class Checkup:
             if all(each.lacks_value for each in own):
                 return "it may not be mended, but no alarm needs its values at the moment"
         return ""
+
+    def _of_on_call(self) -> Iterator[Finding]:
+        if self._unheard or self.service.group.config.rota.lines:
+            with contextlib.suppress(BusyError), self.service.locked(_LOCK_TIMEOUT):
+                active = self.service.attributes.active_alarms()
+                self._unheard = [a.definition.tag for a in active if waits_for_somebody_on_call(a)]
+        if self._unheard:
+            detail = "an ALARM or an escalation has reached nobody"
+            yield Finding(Kind.ON_CALL, "Nobody is on call", detail, self._unheard)
 
     def _of_journal(self) -> Iterator[Finding]:
         journal = self.service.journal

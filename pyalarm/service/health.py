@@ -190,7 +190,7 @@ def _health_receivers(service: Service) -> tuple[Receiver, ...]:
 
 
 def _describe_cause(cause: Cause) -> Json:
-    is_of_alarms = cause.kind in (Kind.SOURCE, Kind.FORMULA, Kind.CONFIGURATION)
+    is_of_alarms = cause.kind in (Kind.SOURCE, Kind.FORMULA, Kind.ON_CALL, Kind.CONFIGURATION)
     alarms = {device: sorted(tags) for device, tags in cause.affects.items() if is_of_alarms}
     return cause.as_json() | {"id": cause.key, "alarms": alarms}
 

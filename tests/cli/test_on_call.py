@@ -64,6 +64,29 @@ def test_a_calendar_its_last_good_copy_and_an_override(site, smtp, published, tm
     assert "%TEAM_A" in alarmctl("oncall", "%VAC", "--cancel", site=site)
 
 
+@pytest.mark.slow
+def test_who_a_calendar_names_after_a_restart_hears_what_went_by_the_old_copy(site, smtp, tmp_path):
+    def put_on_call(team):
+        rota.write_text(calendar(event(team, "DTSTART;VALUE=DATE:20240101", "RRULE:FREQ=DAILY")))
+
+    rota, plant = tmp_path / "rota.ics", site.plant()
+    put_on_call("Team A")
+    alarms = site.alarms(
+        AlarmList="A:t/m/1/v > 5",
+        AlarmReceivers="A:%VAC",
+        MailMethod=smtp.method,
+        PhoneBook=["%TEAM_A:a@x.org", "%TEAM_B:b@x.org"],
+        OnCall=f"%VAC:*:calendar:{rota}",
+    )
+    wait_for(lambda: not json.loads(alarms.OnCall(""))["problems"])
+    alarms.settle()
+    alarms.process.stop()
+    put_on_call("Team B")
+    plant.set(v=9.0)
+    alarms.process.start()
+    wait_for(lambda: ("b@x.org", "A ALARM") in [mail[:2] for mail in smtp.mails])
+
+
 def test_planned_windows_are_journalled_listed_and_cancelled(site):
     slow = {"PollingPeriod": 600}  # a window waits for no cycle
 

@@ -51,6 +51,29 @@ def test_a_dead_source_is_one_cause_that_is_told_once_through_a_crash(site, smtp
     assert "PyAlarm/many: DOWN" in alarmctl("status", site=site, status=1)
 
 
+def test_an_alarm_for_which_nobody_is_on_call_is_a_cause(site, smtp):
+    alarms = site.alarms(
+        AlarmList=["A:True", "B:True", "C:False", "D:True"],
+        AlarmReceivers=["A:%DUTY", "B:%DUTY,desk@x.org", "C:%DUTY"],
+        Schedules="LATER:2099-01-01",
+        OnCall="%DUTY:LATER:ann@x.org",
+        MailMethod=smtp.method,
+        HealthReceivers="ops@x.org",
+        HealthDelay=1,
+    )
+
+    def to_ops():
+        return [mail for mail in smtp.mails if mail.to == "ops@x.org"]
+
+    assert wait_for(to_ops)[0].subject.endswith("HEALTH: Nobody is on call")
+    alarms.settle()
+    alarms.crash_and_restart()
+    assert "affects A on lab/ct/alarms" in alarmctl("status", site=site, status=1)
+    alarms.Disable(["A", "seen"])
+    [end] = wait_for(lambda: to_ops()[1:])
+    assert "Note: it may not be mended: its alarms no longer wait" in end.body
+
+
 def test_the_outbox_can_be_listed_retried_and_dropped(site, http):
     answers = {"/busy": 503, "/gone": Reply(404, "no such hook"), "/old": 503}
     http.answer = lambda post: answers.get(post.path, 200)

@@ -10,7 +10,7 @@ from pyalarm.config.files.document import DeviceEntry, Document
 from pyalarm.config.on_call import Shift
 from pyalarm.config.properties import Properties
 from pyalarm.demo.sandbox import as_lines
-from pyalarm.engine.announcer import note_undelivered
+from pyalarm.engine.announcer import note_undelivered, waits_for_somebody_on_call
 from support.rig import START, Rig, config
 
 HOUR = 3600
@@ -75,9 +75,46 @@ def test_so_does_an_escalation_and_so_after_a_calendars_first_reading():
     rig = Rig(options="Escalate=1:%UP", **SITE | {"OnCall": lines}).cycle(v=9).wait(2).restart()
     shifts = [Shift(START, START + HOUR, "Team A")]
     rig.group.context.shifts = dict.fromkeys(rig.group.config.rota.calendars, shifts)
-    rig.group.tell_those_on_call()
+    rig.group.follow_calendars({})
     until(rig.collect(), "2027-01-15 22:00").wait(2)
     assert told(rig) == ["day@x.org ALARM", "a@x.org ALARM", "up@x.org ALARM"]
+
+
+def test_a_reading_that_changes_who_is_on_call_tells_them_and_no_other_does():
+    def read(*shifts):
+        before = rig.group.context.shifts
+        rig.group.context.shifts = dict.fromkeys(rig.group.config.rota.calendars, shifts)
+        rig.group.follow_calendars(before)
+        return told(rig.collect().cycle())
+
+    site = SITE | {"PhoneBook": [f"%{name}:{name}@x.org" for name in "abc"]}
+    site |= {"OnCall": "%VAC:*:calendar:/r.ics", "AlarmConfigurations": "B:Escalate=1:%VAC"}
+    rig = Rig(**site | {"AlarmList": ["A:t/m/1/v > 5", "B:t/m/1/v > 5"]}).cycle(v=0)
+    first, second = Shift(START, START + HOUR, "A"), Shift(START + HOUR, START + 9 * HOUR, "B")
+    read(first, second)
+    assert told(until(rig.cycle(v=9).wait(2), "2027-01-15 11:00")) == ["a@x.org ALARM"] * 2
+    assert read(second)[2:] == []
+    assert read(second._replace(title="C"))[2:] == ["c@x.org ALARM"] * 2
+
+
+@pytest.mark.parametrize(
+    ("properties", "waits"),
+    [
+        ({}, True),
+        ({"AlarmReceivers": "A:%VAC,file:/log,ACTION(alarm:command,a/b/c/d)"}, True),
+        ({"AlarmReceivers": "A:desk@x.org", "AlarmConfigurations": "A:Escalate=1:%VAC"}, True),
+        ({"AlarmReceivers": "A:desk@x.org", "AlarmConfigurations": "A:Escalate=1d:%VAC"}, False),
+        ({"AlarmReceivers": "A:%VAC,desk@x.org"}, False),
+        ({"OnCall": "%VAC:NIGHT:file:/log"}, False),
+        ({"MinPriority": "ERROR"}, False),
+        ({"Enabled": "false"}, False),
+    ],
+)
+def test_which_alarms_wait_for_somebody_on_call(properties, waits):
+    rig = Rig(**SITE | {"PhoneBook": []} | properties).cycle(v=9).wait(2).restart()
+    assert waits_for_somebody_on_call(rig.group.alarms["a"]) == waits
+    assert not waits_for_somebody_on_call(until(rig, "2027-01-15 22:00").group.alarms["a"])
+    assert not waits_for_somebody_on_call(until(rig, "2027-01-16 06:00").group.alarms["a"])
 
 
 @pytest.mark.parametrize("is_removed", [False, True])
