@@ -207,6 +207,8 @@ class Workers:
         self._moving -= self._stuck
         if not self._moving:
             return max(2 * len(self._stuck) - 1, 1)
+        if self._stuck and not self._taken:  # one more in each check would pass for movement
+            return 0
         time_to_go = len(self._queue) * CHECK_PERIOD / (self._taken + 1)
         waited = now - self._queue.oldest
         self._most_now = self._most_for_speed if waited + time_to_go > self.patience else FEW

@@ -1,6 +1,7 @@
 import contextlib
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -43,6 +44,20 @@ def test_a_queue_that_moves_gets_many_threads_only_if_it_would_be_late(
             workers.submit(job, server=f"server{number}")
         wait_for(lambda: len(ran_on) == 200)
     assert (len(set(ran_on)) <= 4) == stays_at_four
+
+
+def test_threads_multiply_while_no_job_ends_also_in_a_queue_that_has_waited(monkeypatch):
+    clock, started = SimpleNamespace(now=0.0), []
+    clock.monotonic = lambda: clock.now
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
+    monkeypatch.setattr("pyalarm.workers.time", clock)
+    monkeypatch.setattr("pyalarm.workers.spawn", lambda name, work: started.append(work))
+    monkeypatch.setattr("pyalarm.workers.LONG_WAIT", 0.0)
+    workers = Workers("held")
+    for _ in range(200):
+        workers.submit(print, "frozen")
+    workers._supervise()
+    assert (len(started), clock.now < 0.5) == (201, True)
 
 
 def test_a_job_that_raises_stops_no_other(caplog):
