@@ -14,6 +14,7 @@ from pyalarm.service.service import Service
 from pyalarm.wire import is_unreachable
 
 from .admin import is_restarting
+from .standby import state_urls
 
 _PERIOD, _PERIOD_WHILE_MOVING, _PERIOD_WHILE_RESTARTING = 5.0, 0.2, 1.0
 _log = logging.getLogger("pyalarm")
@@ -44,6 +45,8 @@ class Moves:
             # New devices are not exported yet, and Tango would run two restarts side by side.
             if was_restarting or is_restarting():
                 return time.monotonic() + _PERIOD_WHILE_RESTARTING
+            if self._runtime.journals.leases:
+                self._leave_to_copy_elsewhere(services)
             if moved:
                 self._give_up(moved)
             else:
@@ -85,6 +88,13 @@ class Moves:
             tango.DeviceProxy(self._admin).command_inout("RestartServer")
         elif successors and not self._runtime.journals.leases:  # a lease settles that itself
             self._leave_to_copy(min(successors.values()), own, bool(admin.exported))
+
+    def _leave_to_copy_elsewhere(self, services: Mapping[str, Service]) -> None:
+        """After a change of `StateURL` without an `Init`, no lease stands between the two."""
+        if self._tenant.is_superseded():
+            urls = state_urls(self._server, self._runtime.database)
+            if set(urls.values()).isdisjoint(each.journal.url for each in services.values()):
+                self._tenant.on_lost("another server runs its devices, on another journal", True)
 
     def _leave_to_copy(self, copy: str, devices: Iterable[str], is_exported: bool) -> None:
         database = self._runtime.database.tango

@@ -33,7 +33,7 @@ class StartError(Exception):
 def take_leases(server: str, journals: Journals, is_standby: bool) -> None:
     """Returns when this process may start the server: with its leases, if PostgreSQL answers."""
     database = Database()
-    urls = _state_urls(server, database)
+    urls = state_urls(server, database)
     if is_standby and not urls:
         raise StartError(f"{server} has no PyAlarm device in the Tango database")
     if is_standby and (device := next((d for d, url in urls.items() if not url), None)):
@@ -63,7 +63,7 @@ def take_leases(server: str, journals: Journals, is_standby: bool) -> None:
         database.tango.unexport_server(server)
 
 
-def _state_urls(server: str, database: Database) -> dict[str, str]:
+def state_urls(server: str, database: Database) -> dict[str, str]:
     """Each device's PostgreSQL URL, or nothing."""
     urls, shared = {}, database.shared_properties()
     for device in database.alarm_devices(server):
@@ -82,7 +82,7 @@ def _follow_urls(server: str, urls: set[str], lease: Lease) -> None:
     while not lease.is_held:
         time.sleep(_URL_PERIOD)
         with contextlib.suppress(tango.DevFailed):
-            present = urls if lease.is_held else set(_state_urls(server, database).values())
+            present = urls if lease.is_held else set(state_urls(server, database).values())
             if any(present) and present != urls and not lease.is_held:
                 start_again("since a StateURL has changed")
 

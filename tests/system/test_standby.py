@@ -200,6 +200,21 @@ def test_a_standby_follows_a_change_of_state_url(site, smtp, url):
     assert subjects(smtp) == ["A ALARM", "B ALARM"]
 
 
+def test_a_woken_server_exits_also_if_its_successor_has_another_journal(site, smtp, url):
+    plant, alarms = watching(site, smtp, StateURL=url)
+    standby = standing_by(site)
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("drop schema if exists moved cascade; create schema moved")
+    site.put(DEVICE, StateURL=f"{url}?options=-csearch_path%3Dmoved")  # and no Init
+    wait_for(lambda: "without a lease" in standby.output)
+    alarms.process.freeze()
+    wait_for(lambda: "Ready to accept request" in standby.output)
+    alarms.process.thaw()
+    assert alarms.process.popen.wait(30) == 3
+    plant.set(b=9.0)
+    alarms.reaches("B", "UNACK")
+
+
 def test_a_device_outside_postgresql_is_reported_and_stops_no_standby(site, url):
     _, local = site.many(2, lambda n: {"AlarmList": f"A{n}:0"} | ({} if n else {"StateURL": url}))
     local.says("Standby: one would lose this device's state")
