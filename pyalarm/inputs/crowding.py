@@ -24,6 +24,7 @@ class Pace:
     last: float = 0.0
     own_time: float = math.inf  # without a wait for others, as far as that has been seen
     long_calls: int = 0  # in a row
+    was_lost: bool = False  # its last call has timed out
 
     def anew(self) -> "Pace":
         """For a source that is away, whose server must not go on waiting to try it alone."""

@@ -53,8 +53,8 @@ class Turns:
         return True
 
     def wait(self, turn: Turn, begin: Callable[[], None], now: float) -> None:
-        """Suspects go first, until one has shown that the server is crowded. Others probe best."""
-        is_first = (turn.pace in self._crowding.suspects) != bool(self._backlog)
+        """Suspects go first, until one has shown that the server is crowded."""
+        is_first = turn.pace in self._crowding.suspects and not self._backlog
         is_first &= not self._crowding.is_crowded(now)
         (self._queue.appendleft if is_first else self._queue.append)((turn, begin))
         turn.queued_at = now
@@ -74,7 +74,7 @@ class Turns:
     def end(self, turn: Turn, took: float, is_lost: bool, now: float) -> None:
         """`is_lost`: it has timed out, so the server may still work on it, or on an earlier one."""
         pace, crowding = turn.pace, self._crowding
-        self._under_way -= 1
+        self._under_way, pace.was_lost = self._under_way - 1, is_lost
         if took <= SLOW_JOB and pace.last <= SLOW_JOB:  # as nearly all are: it held up no other
             pace.last, pace.own_time = took, min(took, pace.own_time)
             return
@@ -106,10 +106,18 @@ class Turns:
             crowding.last_while_suspects_wait(now, until=now + _SILENCE)
             if not self._backlog:
                 self._pass_overdue_calls(now)
+        if queue and self._backlog:
+            self._bring_best_probe_forward()
         while queue and (not crowding.limits_calls(now) or self._fits(queue[0][0].pace)):
             turn, begin = queue.popleft()
             self._begin(turn, now)
             begin()
+
+    def _bring_best_probe_forward(self) -> None:
+        """A device that hangs by itself would never show that the backlog has gone."""
+        best = min(self._queue, key=lambda waiting: waiting[0].pace.was_lost)
+        self._queue.remove(best)
+        self._queue.appendleft(best)
 
     def _share(self, pace: Pace) -> float:
         if pace in self._crowding.slow_alone:

@@ -183,6 +183,15 @@ def test_devices_that_hang_delay_their_neighbours_once_and_come_back(period):
     assert max(rig.run(30)[1]) < 0.35
 
 
+@pytest.mark.parametrize("healthy", [1, 10])
+def test_devices_that_hang_one_after_the_other_keep_no_neighbour_waiting_for_a_minute(healthy):
+    rig = Rig(in_parallel, [0.1] * healthy + [30] * 3 + [0.01] * 100, 1)
+    rig.run(14)
+    rig.times[healthy:] = [30] * 103
+    _, longest = rig.run(200)
+    assert max(longest[:healthy]) < 60
+
+
 def test_a_call_that_waits_for_a_silent_server_counts_as_failed():
     rig = Rig(one_at_a_time, [0.7] * 30, 1)
     rig.run(120)
