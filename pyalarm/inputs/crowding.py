@@ -4,7 +4,7 @@ Only a call that is made alone tells them apart. This reads no clock.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakSet
 
 FAIL_AFTER = 3.0  # as long as PANIC waits
@@ -24,11 +24,22 @@ class Pace:
     last: float = 0.0
     own_time: float = math.inf  # without a wait for others, as far as that has been seen
     long_calls: int = 0  # in a row
-    was_lost: bool = False  # its last call has timed out
+    lost_calls: int = 0  # in a row
+    answered_at: float = 0.0
+
+    def note_end(self, is_lost: bool, now: float) -> None:
+        if is_lost:
+            self.lost_calls += 1
+        else:
+            self.lost_calls, self.answered_at = 0, now
+
+    def doubt(self, now: float) -> float:
+        """That it would answer now. It grows with each lost call, so others get their turn."""
+        return self.lost_calls * (now - self.answered_at)
 
     def anew(self) -> "Pace":
         """For a source that is away, whose server must not go on waiting to try it alone."""
-        return Pace(self.last, self.own_time)
+        return replace(self, long_calls=0)
 
 
 class Crowding:

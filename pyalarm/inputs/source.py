@@ -85,7 +85,7 @@ class Sources:
         self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
         self._next_connection = 0.0
         self.servers: dict[str | None, SourceServer] = defaultdict(
-            partial(SourceServer, self.readers)
+            partial(SourceServer, self.readers, self.lock)
         )
         self.wakes: list[Callable[[], None]] = []
 
@@ -196,10 +196,8 @@ class Source:
                 self._fail(call.names, NO_ANSWER)
 
     def _check_waiting_call(self, now: float) -> None:
-        if call := self._waiting_call:
-            if call.server.turns.is_hopeless(call.turn, now):
-                self._fail_all(OVERLOADED)
-            call.server.turns.check(now)
+        if (call := self._waiting_call) and call.server.turns.is_hopeless(call.turn, now):
+            self._fail_all(OVERLOADED)
 
     def _ping(self, call: _Call) -> None:
         try:
@@ -269,7 +267,7 @@ class Source:
         elif not self._call.server.turns.take(self._call.turn, now):
             call = self._waiting_call = self._call
             self._call = None
-            call.server.turns.wait(call.turn, partial(self._begin_waiting_call, call), now)
+            call.server.wait_for_turn(call.turn, partial(self._begin_waiting_call, call), now)
         return self._call
 
     def _make(self, call: _Call) -> list[Reading] | Exception:

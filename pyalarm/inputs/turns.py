@@ -4,7 +4,6 @@ Slow devices must be read at once, but those that share a bus or a processor the
 each other. So calls wait while the server is known to be crowded, or that is being found out.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,7 +38,10 @@ class Turns:
         self._awaited: set[Turn] = set()  # all under way, but those of quick sources or overdue
         self._queue: deque[tuple[Turn, Callable[[], None]]] = deque()
         self._crowding, self._backlog, self._throughput = Crowding(), Backlog(), Throughput()
-        self._checked_at = -math.inf
+
+    @property
+    def has_queue(self) -> bool:
+        return bool(self._queue)
 
     def limits(self, pace: Pace, now: float) -> bool:
         return self._crowding.limits_calls(now) and pace not in self._crowding.slow_alone
@@ -67,14 +69,13 @@ class Turns:
 
     def check(self, now: float) -> None:
         """Call it often while calls wait."""
-        if now != self._checked_at:  # each source that waits calls it
-            self._checked_at = now
-            self._give(now)
+        self._give(now)
 
     def end(self, turn: Turn, took: float, is_lost: bool, now: float) -> None:
         """`is_lost`: it has timed out, so the server may still work on it, or on an earlier one."""
         pace, crowding = turn.pace, self._crowding
-        self._under_way, pace.was_lost = self._under_way - 1, is_lost
+        self._under_way -= 1
+        pace.note_end(is_lost, now)
         if took <= SLOW_JOB and pace.last <= SLOW_JOB:  # as nearly all are: it held up no other
             pace.last, pace.own_time = took, min(took, pace.own_time)
             return
@@ -107,15 +108,15 @@ class Turns:
             if not self._backlog:
                 self._pass_overdue_calls(now)
         if queue and self._backlog:
-            self._bring_best_probe_forward()
+            self._bring_best_probe_forward(now)
         while queue and (not crowding.limits_calls(now) or self._fits(queue[0][0].pace)):
             turn, begin = queue.popleft()
             self._begin(turn, now)
             begin()
 
-    def _bring_best_probe_forward(self) -> None:
+    def _bring_best_probe_forward(self, now: float) -> None:
         """A device that hangs by itself would never show that the backlog has gone."""
-        best = min(self._queue, key=lambda waiting: waiting[0].pace.was_lost)
+        best = min(self._queue, key=lambda waiting: waiting[0].pace.doubt(now))
         self._queue.remove(best)
         self._queue.appendleft(best)
 

@@ -64,6 +64,15 @@ def test_calls_are_joined_while_the_server_is_overloaded_and_split_again_afterwa
     wait_for(lambda: ["d"] in cycle())
 
 
+def test_a_source_gets_its_turn_although_no_cycle_looks_at_it(monkeypatch):
+    monkeypatch.setattr(Turns, "take", lambda *_: False)
+    with contextlib.closing(Sources()) as sources:
+        source, answers = sources["a/b/c"], []
+        source.reader = Reader()
+        sources.ask([Request(source, ["a"], 0.2, answers.append)])
+        assert wait_for(lambda: answers)[0].names == ["a"]
+
+
 def test_a_source_that_waits_for_its_turn_at_a_silent_server_fails(monkeypatch):
     monkeypatch.setattr(Turns, "take", lambda *_: False)
     monkeypatch.setattr(Turns, "check", lambda *_: None)

@@ -192,6 +192,18 @@ def test_devices_that_hang_one_after_the_other_keep_no_neighbour_waiting_for_a_m
     assert max(longest[:healthy]) < 60
 
 
+def test_a_source_that_timed_out_in_a_freeze_is_tried_before_those_that_hang_for_good():
+    rig = Rig(in_parallel, [0.1] + [30] * 3 + [0.01] * 100, 1)
+    rig.run(14)
+    rig.times[1:] = [30] * 103
+    rig.run(65)
+    rig.serve = frozen
+    rig.run(25)
+    rig.serve, rig.paces[50] = in_parallel, rig.paces[50].anew()
+    assert rig.paces[50].doubt(rig.now) > rig.paces[0].doubt(rig.now)
+    assert 0 < rig.run(200)[1][0] < 60
+
+
 def test_a_call_that_waits_for_a_silent_server_counts_as_failed():
     rig = Rig(one_at_a_time, [0.7] * 30, 1)
     rig.run(120)
