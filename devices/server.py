@@ -6,6 +6,7 @@ import logging
 import resource
 import signal
 import sys
+import threading
 from pathlib import Path
 
 import tango
@@ -36,7 +37,7 @@ If the database does not answer, it waits.
   -?         list the instances in the database
   -v[level]  Tango's own logging"""
 _SUPERSEDED = 3  # the exit status
-_UNEXPORT_TIME = 1.5
+_START_TIME, _UNEXPORT_TIME = 2.0, 1.5  # that a stop gives each
 _log = logging.getLogger("pyalarm")
 
 
@@ -73,6 +74,7 @@ class _Server:
         self._name = f"PyAlarm/{arguments[0]}"
         self._has_database = not any(a.startswith(("-?", "-file", "-nodb")) for a in arguments)
         self._address: str | None = None  # the admin device's CORBA reference, once it is exported
+        self._start_has_ended = threading.Event()
         self._stop = Stopper(self._stop_in_order)
         tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._step_down)
         self._runtime = HOST.open(self._name, tenant if self._has_database else None)
@@ -87,6 +89,7 @@ class _Server:
             try:
                 self._start_in_order(is_standby)
             finally:
+                self._start_has_ended.set()
                 self._stop()
         except Exception as error:
             if self._has_database and not self._address and is_outage(error, self._name):
@@ -118,8 +121,10 @@ class _Server:
         if self._has_database:
             self._moves.task.wake()
             self._missed_edits.task.wake()
+        self._start_has_ended.set()
 
     def _stop_in_order(self) -> None:
+        self._start_has_ended.wait(_START_TIME)  # or Tango would go on exporting devices
         TANGO_LOG.stop()
         self._moves.stop()
         self._missed_edits.task.stop()

@@ -186,6 +186,19 @@ def test_a_frozen_source_does_not_hold_up_the_stop(site, how):
     assert not site.database.tango.get_device_info(first.name).exported
 
 
+def test_a_stop_while_devices_are_being_exported_leaves_none_exported(site):
+    names = [f"lab/ct/{n}" for n in range(12)]
+    site.define("PyAlarm/many", {name: {} for name in names})
+    process = site.serve("PyAlarm/many")
+
+    def exported():
+        return list(site.database.tango.get_device_exported("lab/ct/*"))
+
+    process.wait_for(exported, "the first device")
+    assert process.stop() == 0
+    assert exported() == []
+
+
 @pytest.mark.slow
 def test_chatter_is_reported_and_counted_and_a_mistyped_history_days_prunes_nothing(site):
     alarms = site.alarms(AlarmList="A:not A", Latch="none", PollingPeriod=0.01, HistoryDays=3650)
