@@ -161,7 +161,9 @@ def test_a_killed_add_or_remove_is_finished_by_repeating_it(site):
     [device] = site.many(1, lambda n: {})
     for command, tags in ((("add", "A", device.name, "True"), {"A"}), (("remove", "A"), set())):
         assert contract.is_killed_at(2, site, *command)
-        alarmctl(*command, site=site)
+        said = alarmctl(*command, site=site, status=None)
+        # A device that is quicker than the repeat leaves it nothing to do.
+        assert "alarmctl:" not in said or "an edit that it has missed" in device.process.output
         assert contract.watched(device).keys() == tags
 
 
