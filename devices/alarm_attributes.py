@@ -156,6 +156,8 @@ class AlarmAttributes:
             or self.present[key][1] != entry[1]
             or key in self._redescribed
         ]
+        # New descriptions come last: amid the additions they would be a pause (see `slices`).
+        self._to_add.sort(key=lambda entry: entry[0].lower() not in self.present)
         self._to_add.sort(key=lambda entry: entry[0].lower() in self._needed_at_once)
 
     def _remove_next(self) -> None:

@@ -127,16 +127,20 @@ class Publisher:
             return self._lists_due - time.monotonic()
         return _RETRY_PAUSE if self._attributes.has_more_to_do or self._health.plan() else math.inf
 
-    def _catch_up(self, room: AbstractContextManager[Callable[[], bool]]) -> None:
+    def _catch_up(self, room: AbstractContextManager[Callable[[], bool] | None]) -> None:
         if self._attributes.plan(self._service.group.config) or self._health.plan():
             with class_lock.exclusive(self._device) as is_safe:
                 if is_safe and not self._is_retired:
-                    devices = [self._device, *class_lock.serving()]
-                    self._health.give_way(devices)
                     with room as has_room:
-                        self._attributes.catch_up(has_room)
-                    self._health.add(devices)
+                        if has_room:
+                            self._change_attributes(has_room)
         self._service.pushes.attributes_to_add = self._attributes.count_to_add
+
+    def _change_attributes(self, has_room: Callable[[], bool]) -> None:
+        devices = [self._device, *class_lock.serving()]
+        self._health.give_way(devices)
+        self._attributes.catch_up(has_room)
+        self._health.add(devices)
 
     def _push_health(self) -> None:
         for name, value in zip(HEALTH_ATTRIBUTES, self._service.pushes.figures, strict=False):

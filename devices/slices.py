@@ -2,16 +2,20 @@
 
 50 ms after a change, a thread of Tango takes the device's monitor to push an interface event, if a
 client listens or the machine has just booted. A change that is under way by then holds that monitor
-and waits for the thread, so clients are kept out until both give up after 3.2 s.
+and waits for the thread, so clients are kept out until both give up after 3.2 s. So a change
+either follows the last one closely, which puts the thread off, or waits until the thread has ended.
 """
 
 import contextlib
+import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 
 _LENGTH = 0.05
 _SLOW_CHANGE, _STALL = 0.025, 3.0
 _SHORT_REST, _REST_FOR_EVENT = 0.005, 0.1
+_LONGEST_EVENT = 3.3  # a thread that lives longer is another, such as that of a new client
 _FIRST_CAUTION, _MOST_CAUTION = 10, 640
 
 
@@ -39,33 +43,53 @@ class Slices:
 
     def __init__(self) -> None:
         self.next_at = 0.0
-        self._changed_at: float | None = None  # when the change under way began
-        self._needs_rest = False
+        self._changed_at = 0.0  # when the last change began
+        self._is_changing = self._needs_rest = False
+        self._event_threads: set[str] = set()
 
     @contextlib.contextmanager
-    def take(self) -> Iterator[Callable[[], bool]]:
-        """Yields what to ask before each change: whether there is room for it."""
-        deadline = time.monotonic() + _LENGTH
+    def take(self) -> Iterator[Callable[[], bool] | None]:
+        """Yields what to ask before each change: whether there is room for it. Or None, for later.
+
+        Enter it with the monitor held, since the wait for that may be long.
+        """
         self._needs_rest = False
+        threads = _tango_threads()
+        if self._is_event_due(threads):
+            self.next_at = time.monotonic() + _SHORT_REST
+            yield None
+            return
+        deadline = time.monotonic() + _LENGTH
 
         def has_room() -> bool:
             self._end_change()
             if self._needs_rest or (now := time.monotonic()) > deadline:
                 return False
-            self._changed_at = now
+            self._changed_at, self._is_changing = now, True
             return True
 
         try:
             yield has_room
         finally:
             self._end_change()
+            self._event_threads |= _tango_threads() - threads
             self.next_at = time.monotonic() + (_REST_FOR_EVENT if self._needs_rest else _SHORT_REST)
 
+    def _is_event_due(self, threads: set[str]) -> bool:
+        pause = time.monotonic() - self._changed_at
+        self._event_threads &= threads if pause < _LONGEST_EVENT else set()
+        return bool(self._event_threads) and pause > _SLOW_CHANGE
+
     def _end_change(self) -> None:
-        if self._changed_at is not None:
-            took, self._changed_at = time.monotonic() - self._changed_at, None
+        if self._is_changing:
+            took, self._is_changing = time.monotonic() - self._changed_at, False
             _caution.note_change(took)
             self._needs_rest = took > _SLOW_CHANGE or bool(_caution)
+
+
+def _tango_threads() -> set[str]:
+    """Tango does not say whether the thread for the event runs, but the kernel does."""
+    return set(os.listdir("/proc/self/task")) - {str(t.native_id) for t in threading.enumerate()}
 
 
 @contextlib.contextmanager

@@ -183,6 +183,7 @@ def test_1000_alarms_at_once_give_each_person_a_few_messages(site, smtp):
         MailMethod=smtp.method,
     )
     alarms.cycles()
+    wait_for(lambda: "still to be added" not in alarms.Status())
     plant.set(v=9.0)
     alarms.set_timeout_millis(3000)
     wait_for(lambda: len(json.loads(alarms.Describe(""))) == len(alarms.rows("ActiveAlarms")))

@@ -37,6 +37,30 @@ def test_tangos_interface_events_do_not_keep_clients_out(site, delays, most_stal
     assert process.output.count(STALL) <= most_stalls
 
 
+@pytest.mark.slow
+def test_a_slow_command_between_two_slices_does_not_keep_clients_out(site):
+    site.define("PyAlarm/late", {DEVICE: FAST | {"AlarmList": ["A:0"]}})
+    with Relay(site.host) as relay:
+        process = site.serve("PyAlarm/late", *HURRIED_SERVER, env={"TANGO_HOST": relay.host})
+        alarms, edits = Alarms(site, DEVICE, process), []
+        wait_for(lambda: "A" in alarms.get_attribute_list())
+        number = alarms.subscribe_event(tango.EventType.INTERFACE_CHANGE_EVENT, lambda event: None)
+        relay.delay = lambda request: 0.08 * (b"DbPutDeviceProperty" in request)
+        site.put(DEVICE, AlarmList=["A:0", *(f"A{n}:0" for n in range(300))])
+        alarms.Init()
+
+        def edit_until_all_are_added():
+            edits.append(f"ops{len(edits)}@example.org")
+            alarms.AddReceiver(["A", edits[-1]])
+            return "still to be added" not in alarms.Status() or process.output.count(STALL) > 1
+
+        wait_for(edit_until_all_are_added)
+        alarms.unsubscribe_event(number)
+        assert process.output.count(STALL) <= 1  # a busy machine can hold up a change itself
+        assert len(edits) > 1
+        assert alarms.A299 is False
+
+
 def test_status_counts_the_attributes_that_are_still_to_be_added(site):
     site.define("PyAlarm/late", {DEVICE: FAST | {"AlarmList": ["A:0"]}})
     with Relay(site.host) as relay:

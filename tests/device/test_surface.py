@@ -206,11 +206,11 @@ def test_the_wizard_lists_every_property_and_both_ways_to_stop_are_clean(site):
 def test_150_alarms_are_disabled_in_a_loop_and_no_list_is_cut_at_512(site):
     alarms = site.alarms(AlarmList=[f"A{n}:True" for n in range(700)])
     alarms.reaches("A699", "UNACK")
+    wait_for(lambda: len(alarms.get_attribute_list()) == 700 + len(FIXED_ATTRIBUTES))
     alarms.set_timeout_millis(3000)
     assert {alarms.Disable([f"A{n}", "shutdown"]) for n in range(150)} == {"DONE"}
     assert [len(alarms.rows(name)) for name in ("ActiveAlarms", "DisabledAlarms")] == [550, 150]
     assert [a["tag"] for a in json.loads(alarms.Describe(""))] == [f"A{n}" for n in range(700)]
-    wait_for(lambda: len(alarms.get_attribute_list()) == 700 + len(FIXED_ATTRIBUTES))
 
 
 def test_one_scenario_of_each_system(site):
