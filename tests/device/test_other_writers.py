@@ -20,7 +20,6 @@ def start_elsewhere(site, alarms, server):
     """Its server sees nothing of that until it is thawed."""
     alarms.process.freeze()
     site.database.add_device(alarms.name, server)
-    site.database.tango.unexport_device(alarms.name)
     if server == "PyAlarm/many":
         site.database.tango.unexport_server(server)
     other = site.serve(server)
@@ -62,10 +61,10 @@ def test_the_server_that_a_device_has_left_starts_no_action(site, tmp_path):
     }
     [alarms] = site.many(1, lambda n: properties)
     alarms.cycles()
-    start_elsewhere(site, alarms, "PyAlarm/new")
+    new = start_elsewhere(site, alarms, "PyAlarm/new")
     plant.set(a=9.0)
     wait_for((tmp_path / "runs").exists)
-    site.database.tango.unexport_device(alarms.name)  # so that the old one does not give it up
+    assert new.stop() == 0  # so that the old one does not give the device up
     alarms.process.thaw()
     wait_for(lambda: "its start cannot be recorded" in alarms.process.output)
     assert (tmp_path / "runs").read_text() == "ran\n"

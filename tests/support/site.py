@@ -142,7 +142,9 @@ class Site(Sandbox):
         self.define("PyAlarm/many", {name: FAST | properties_of(n) for n, name in enumerate(names)})
         assert all(plant.proxy for plant in self.plants)
         process = self.serve("PyAlarm/many")
-        return [Alarms(self, name, process) for name in names]
+        devices = [Alarms(self, name, process) for name in names]
+        wait_for(lambda: "Ready to accept request" in process.output)  # devices answer sooner
+        return devices
 
     def watch(self, alarms, attribute, kind=tango.EventType.CHANGE_EVENT):
         """A list that gains each event's value."""
