@@ -2,7 +2,7 @@
 
 50 ms after a change, a thread of Tango takes the device's monitor to push an interface event, if a
 client listens or the machine has just booted. A change that is under way by then holds that monitor
-and waits for the thread, so clients are kept out until both give up after 3.2 s. So a change
+and waits for the thread, which keeps clients out until both give up after 6.4 s. So a change
 either follows the last one closely, which puts the thread off, or waits until the thread has ended.
 """
 

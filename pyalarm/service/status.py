@@ -63,7 +63,9 @@ def status(service: Service) -> str:
     if not service.cycle.completed_at:
         lines.append("The first cycle has not ended yet, so states may be out of date")
     if count := service.pushes.attributes_to_add:
-        lines.append(f"Attributes still to be added: {count}; their alarms are watched already")
+        lines.append(
+            f"Attributes still to be added or described: {count}; their alarms are watched already"
+        )
     try:
         with service.locked(timeout=1.0) as group:
             lines += _alarm_lines(service, group)
