@@ -156,9 +156,11 @@ class AlarmAttributes:
             or self.present[key][1] != entry[1]
             or key in self._redescribed
         ]
-        # New descriptions come last: amid the additions they would be a pause (see `slices`).
-        self._to_add.sort(key=lambda entry: entry[0].lower() not in self.present)
-        self._to_add.sort(key=lambda entry: entry[0].lower() in self._needed_at_once)
+        self._to_add.sort(key=lambda entry: self._urgency(entry[0].lower()))
+
+    def _urgency(self, key: str) -> tuple[bool, bool]:
+        """New descriptions come last: amid the additions they would be a pause (see `slices`)."""
+        return key in self._needed_at_once, key not in self.present
 
     def _remove_next(self) -> None:
         name = self._to_remove[-1]

@@ -143,7 +143,8 @@ class Site(Sandbox):
         assert all(plant.proxy for plant in self.plants)
         process = self.serve("PyAlarm/many")
         devices = [Alarms(self, name, process) for name in names]
-        wait_for(lambda: "Ready to accept request" in process.output)  # devices answer sooner
+        # Devices answer before the start has ended.
+        process.wait_for(lambda: "Ready to accept request" in process.output, "PyAlarm/many")
         return devices
 
     def watch(self, alarms, attribute, kind=tango.EventType.CHANGE_EVENT):
