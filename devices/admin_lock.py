@@ -10,7 +10,7 @@ from pathlib import Path
 
 import tango
 
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 _PERIOD = 0.02
 _TAKING_TIME = 0.5  # if it is not free, the caller holds it, as in an Init of the admin device

@@ -241,6 +241,10 @@ class PyAlarm(Device):
     def CancelDisabling(self, arguments: list[str]) -> list[str]:
         return operations.cancel_disabling(self.service, arguments)
 
+    @_command((str,), "attribute or device, comment[, user=NAME]", (str,), "what has left FIND")
+    def Retire(self, arguments: list[str]) -> list[str]:
+        return operations.retire(self.service, arguments)
+
     @_command(str, "[%ALIAS] [time]", str, "JSON: who is on call")
     def OnCall(self, text: str) -> str:
         return json.dumps(queries.on_call(self.service, text))

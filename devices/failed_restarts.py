@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import tango
 
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 from .admin_lock import ADMIN_LOCK
 from .hosting import Host

@@ -15,7 +15,8 @@ from pyalarm.journal.connection import JournalError, explain, is_shared
 from pyalarm.journal.journal import Journals
 from pyalarm.journal.lease import Lease
 from pyalarm.journal.lease_table import TERM
-from pyalarm.threads import call_within, in_parallel, spawn
+from pyalarm.threads import call_within, in_parallel
+from pyalarm.workers import spawn
 
 from .waiting import outage_cause, start_again
 

@@ -17,7 +17,8 @@ from typing import NoReturn
 import tango
 
 from pyalarm import logs
-from pyalarm.threads import call_within, spawn
+from pyalarm.threads import call_within
+from pyalarm.workers import spawn
 
 from .tango_log import TANGO_LOG
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pyalarm.text import shorten
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 _PREFIX = "pyalarm."
 _MAX_TEXT = 8000

@@ -7,9 +7,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from pyalarm.threads import spawn
 from pyalarm.timer import Timer
-from pyalarm.workers import SLOW_JOB, Workers
+from pyalarm.workers import Workers, spawn
 
 _PAUSE_AFTER_CRASH = 1.0
 _FREEZE = 0.5  # by which the timer must be late
@@ -93,7 +92,7 @@ class Task:
         self._workers = workers
         self._step = step
         self._is_idle = threading.Condition(scheduler.lock)
-        self._is_woken = self._is_slow = self._is_stopped = False
+        self._is_woken = self._is_stopped = False
 
     def wake(self) -> None:
         with self._scheduler.lock:
@@ -101,7 +100,7 @@ class Task:
             self._is_woken = True
             if self.busy_since is None and not self._is_stopped:
                 self.busy_since = time.monotonic()
-                (self._workers.start if self._is_slow else self._workers.submit)(self._run)
+                self._workers.submit(self._run)
 
     def wake_at(self, due: float) -> None:
         if due < self.due:
@@ -121,15 +120,14 @@ class Task:
             self._is_idle.wait_for(lambda: self.busy_since is None, timeout)
 
     def _run(self) -> None:
-        self._is_woken, started = False, time.monotonic()
+        self._is_woken = False
         try:
             due = math.inf if self._is_stopped else self._step()
         except Exception:
             _log.exception("a task has crashed")
             due = time.monotonic() + _PAUSE_AFTER_CRASH
         with self._is_idle:
-            now = time.monotonic()
-            self.busy_since, self._is_slow = None, now - started > SLOW_JOB
+            now, self.busy_since = time.monotonic(), None
             if self._is_stopped:
                 self._is_idle.notify_all()
             elif self._is_woken or due <= now:

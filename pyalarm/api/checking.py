@@ -30,7 +30,7 @@ from pyalarm.formula.readings import Instant
 from pyalarm.formula.references import split_attribute
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.probe import read_once
-from pyalarm.inputs.search import search
+from pyalarm.inputs.search import members, search
 from pyalarm.text import did_you_mean
 
 _NO_SITE: Directory = {}
@@ -139,9 +139,10 @@ class _Inspection:
                 for name in (reference.name, *reference.name.split(","))
             }
             patterns = group.patterns if only is None else group.patterns & names
-            group.bind(self._directory, search(patterns, live, {}, _TIMEOUT)[0])
+            group.bind(self._directory, members(search(patterns, live, _TIMEOUT), {}))
             inputs = {each for alarm in alarms for each in alarm.inputs}
-            read_once(inputs.difference(group.plan.own_alarms), live)
+            serial = self._config.settings.serial_servers
+            read_once(inputs.difference(group.plan.own_alarms), live, serial_servers=serial)
         names_in = cache(lambda device, kind: _names_in(live, device, kind) if live else None)
         for cause in group.gate.problems if group.gate and only is None else ():
             if live or not cause.endswith("matches nothing"):

@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import tango
@@ -135,6 +135,15 @@ class Client:
                 break
             left, before = left - size, events[-1]["seq"]
             page_size = min(4 * page_size, _PAGE)
+
+
+def failures_among(answers: Mapping[str, object]) -> list[str]:
+    """Of `ask_running`, a line for each device."""
+    return [
+        f"{device}: {cause_of(answer).removeprefix(f'{device}: ')}"
+        for device, answer in answers.items()
+        if isinstance(answer, Exception)
+    ]
 
 
 def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:

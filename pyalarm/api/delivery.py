@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 from pyalarm.api.alarm import signed
 from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import AlarmError, Json
+from pyalarm.api.client import AlarmError, Json, failures_among
 from pyalarm.config.loader import load_group
 from pyalarm.config.receivers import Channel
-from pyalarm.wire import cause_of
 
 _POLL_PERIOD = 0.2
 
@@ -25,12 +24,7 @@ def outbox(api: AlarmAPI, verb: str, names: Sequence[str]) -> tuple[list[Json], 
 
     answers = client.ask_running(ask, api.devices)
     rows = [row for answer in answers.values() if isinstance(answer, list) for row in answer]
-    errors = [
-        f"{device}: {cause_of(answer).removeprefix(f'{device}: ')}"
-        for device, answer in answers.items()
-        if isinstance(answer, Exception)
-    ]
-    return sorted(rows, key=lambda row: row["created"]), errors
+    return sorted(rows, key=lambda row: row["created"]), failures_among(answers)
 
 
 def send_test(api: AlarmAPI, name: str, device: str | None, patience: float) -> Json:

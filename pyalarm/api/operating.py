@@ -5,10 +5,11 @@ from datetime import tzinfo
 from typing import Literal, NamedTuple
 
 from pyalarm.api.alarm import Alarm, records_by_device, signed
-from pyalarm.api.client import AlarmError, Client, Json
+from pyalarm.api.client import AlarmError, Client, Json, failures_among
 from pyalarm.config.options import read_settings
 from pyalarm.config.settings import SETTINGS, Settings
 from pyalarm.times import parse_duration
+from pyalarm.wire import from_wire
 
 Verb = Literal["acknowledge", "unacknowledge", "reset", "disable", "enable"]
 
@@ -126,3 +127,17 @@ def zone_of(client: Client, device: str) -> tzinfo | None:
     with client.errors():
         sources = client.database.sources(device)
     return Settings(**read_settings({"time_zone": SETTINGS["time_zone"]}, sources, [], {})).zone
+
+
+def retire_members(
+    client: Client, devices: Iterable[str], name: str, comment: str
+) -> tuple[list[str], list[str]]:
+    """The attributes that have left a `FIND`, and which devices could not be asked."""
+    words = signed([name, comment])
+
+    def ask(device: str) -> list[str]:
+        return list(client.call(device, "Retire", words)) if client.is_ours(device) else []
+
+    answers = client.ask_running(ask, devices)
+    retired = {from_wire(n) for found in answers.values() if isinstance(found, list) for n in found}
+    return sorted(retired), failures_among(answers)

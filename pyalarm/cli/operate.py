@@ -12,7 +12,15 @@ import typer
 from pyalarm.api.alarm import Alarm
 from pyalarm.api.alarm_api import AlarmAPI, client_of
 from pyalarm.api.client import Json
-from pyalarm.api.operating import Order, disablings, failing_journals, operate, states_of, zone_of
+from pyalarm.api.operating import (
+    Order,
+    disablings,
+    failing_journals,
+    operate,
+    retire_members,
+    states_of,
+    zone_of,
+)
 from pyalarm.cli.arguments import AsJson, Comment, Duration, Names, Start, Until, span
 from pyalarm.cli.output import (
     complain,
@@ -181,10 +189,27 @@ def cancel(
         say(f"{name} is cancelled for {listing(api.cancel_disabling(name, comment), _MANY)}")
 
 
+def retire(
+    names: Annotated[list[str], typer.Argument(help="Attributes, or whole devices.")],
+    comment: Comment = "",
+) -> None:
+    """Take attributes that are gone for good out of every FIND. One that returns is found again."""
+    api, errors = AlarmAPI(), list[str]()
+    for name in names:
+        retired, failures = retire_members(client_of(api), api.devices, name, comment)
+        errors += failures
+        if retired:
+            say(f"Retired: {listing(retired, _MANY)}")
+        else:
+            errors.append(f"no FIND holds {name} as a member that cannot be read")
+    fail_if(errors)
+
+
 COMMANDS: dict[str, Callable[..., None]] = {
     **{f.__name__: f for f in (ack, reset, disable, enable)},
     "disablings": list_disablings,
     "cancel": cancel,
+    "retire": retire,
 }
 OTHER_NAMES: dict[str, Callable[..., None]] = {
     "shelve": disable,

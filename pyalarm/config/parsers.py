@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
 from pyalarm.levels import Priority
-from pyalarm.text import did_you_mean, unquote
+from pyalarm.patterns import compile_pattern
+from pyalarm.text import did_you_mean, strip_comment, unquote
 from pyalarm.times import parse_duration
 
 _TRUE = ("true", "yes", "y", "on", "1", "1.0", "enabled")
@@ -130,6 +131,18 @@ def escalations(text: str) -> tuple[Escalation, ...]:
 
 def lines(text: str) -> tuple[str, ...]:
     return tuple(text.splitlines())
+
+
+def servers(text: str) -> tuple[str, ...]:
+    """Names or patterns, parted by commas or lines. `Modbus` stands for all its instances."""
+    names = (name.strip() for line in text.splitlines() for name in strip_comment(line).split(","))
+    found = []
+    for name in filter(None, names):
+        parts = name.lower().removeprefix("dserver/").split("/")
+        if len(parts) > 2 or not all(parts) or " " in name:
+            raise ValueError(f"{name!r} is no server such as Modbus/vacuum")
+        found.append("/".join(compile_pattern(part) and part for part in [*parts, "*"][:2]))
+    return tuple(found)
 
 
 def mail_method(text: str) -> str:

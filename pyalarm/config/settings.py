@@ -13,6 +13,8 @@ from pyalarm.levels import Priority
 from pyalarm.text import unquote
 
 PANIC_VERSION = "9.6.0"
+FAIL_AFTER = 3.0  # the least timeout of a read: as long as PANIC waits
+_LISTS = (p.lines, p.escalations, p.servers)
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,11 @@ class Setting:
 
     @property
     def is_list(self) -> bool:
-        return self.parse in (p.lines, p.escalations)
+        return self.parse in _LISTS
 
 
 def _setting(name: str, default: str, parse: Callable[[str], Any], help: str, **more: Any) -> Any:
-    value = parse(default) if default or parse in (p.lines, p.escalations) else ""
+    value = parse(default) if default or parse in _LISTS else ""
     return field(default=value, metadata={"setting": Setting(name, default, parse, help, **more)})
 
 
@@ -130,6 +132,8 @@ class Settings:
     history: float = _setting("HistoryDays", "400", p.days,
         "Days for which history is kept. If this is mistyped, nothing is pruned.",
         if_bad=(math.inf, "nothing is pruned"))
+    serial_servers: tuple[str, ...] = _site("SerialServers", "", p.servers,
+        "Servers whose devices share a bus, and so are read one at a time, such as Modbus/*.")
     phone_book: tuple[str, ...] = _site("PhoneBook", "", p.lines,
         "Lines of %NAME:receivers. An alias may name others.", mask=mask_urls)
     global_receivers: tuple[str, ...] = _site("GlobalReceivers", "", p.lines,
@@ -181,6 +185,11 @@ class Settings:
     heartbeat_url: str = _site("HeartbeatURL", "", p.web_address_or_secret,
         "Requested once a minute while the server's cycles run. {server} stands for its instance.",
         mask=mask_urls)
+
+    @property
+    def age_limit(self) -> float:
+        """An input is stale after this long without a fresh reading."""
+        return 2 * self.period + 4 * max(self.read_timeout, FAIL_AFTER)
 
     @property
     def zone(self) -> ZoneInfo | None:

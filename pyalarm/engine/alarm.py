@@ -136,7 +136,7 @@ class Alarm:
         phase = self.state.phase
         if self.context.muted and phase is not Phase.SHLVD:
             return "DSUPR"
-        if phase is Phase.NORM and self.state.error:
+        if phase in (Phase.NORM, Phase.DSUPR) and self.state.error:
             return "ERROR"
         return "RTNUN" if phase is Phase.RTNACK else phase.value
 
@@ -161,9 +161,7 @@ class Alarm:
         self._may_be_stale = not is_current or self._read_at < self.context.world.stale_until
         before = fingerprint(state)
         if self.suppress_when or state.phase is Phase.DSUPR:
-            suppressed = self.suppress_when is not None and self.suppress_when.truth()
-            if suppressed is not NOT_YET:
-                self._fire(Trigger.SUPPRESS if suppressed is True else Trigger.RELEASE)
+            self._follow_suppression()
         self.live, self.is_unassessed = found, False
         if self.condition:
             state.memory = self.condition.scope.memory
@@ -179,6 +177,17 @@ class Alarm:
         )
         if fingerprint(state) != before:
             self.context.changes.touched.add(self.key)
+
+    def _follow_suppression(self) -> None:
+        """Age alone raises nothing, so an alarm whose switch goes stale fails where it stands."""
+        state, truth = self.state, self.suppress_when is not None and self.suppress_when.truth()
+        if isinstance(truth, Unknown) and truth.is_stale and state.phase is Phase.DSUPR:
+            self.fail(truth._replace(cause=f"SuppressWhen: {truth.cause}"))
+        elif truth is not NOT_YET:
+            if state.phase is Phase.DSUPR:
+                state.unknown = None
+                self.set_error(None)
+            self._fire(Trigger.SUPPRESS if truth is True else Trigger.RELEASE)
 
     def _follow(self, found: Assessment, is_cycle: bool, is_current: bool) -> None:
         state, options = self.state, self.definition.options
@@ -334,6 +343,10 @@ class Alarm:
             value = state.values.get(state.tripped[0]) if state.tripped else None
             state.last_value = to_json(found.value) if found.tripped or value is None else value
             state.last_time = self.now.wall
+
+    def fail(self, unknown: Unknown) -> None:
+        self.live, self.state.unknown, self.idle = Assessment(unknown=unknown), unknown, False
+        self.set_error(unknown.cause)
 
     def set_error(self, error: str | None) -> None:
         state = self.state

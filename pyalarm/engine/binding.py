@@ -21,6 +21,7 @@ class Found(NamedTuple):
 
     names: tuple[str, ...] = ()
     problem: str | None = None
+    gone: frozenset[str] = frozenset()  # those of the names that their devices no longer have
 
 
 Matches = Mapping[str, Found]  # by pattern
@@ -82,6 +83,9 @@ class Binder:
             inputs = list(dict.fromkeys(source for part in parts for source in part.inputs))
             return Members(inputs, ", ".join(p.problem for p in parts if p.problem) or None)
         members = self._find(name)
+        if kind is Kind.NAMES:  # it reads nothing, so a name that stayed would pass for present
+            gone = self._matches.get(name, Found()).gone
+            members.inputs = [source for source in members.inputs if source.name not in gone]
         if aspect == "devices":
             return Members([Input(source.source) for source in members.inputs], members.problem)
         return members
@@ -110,7 +114,7 @@ class Binder:
         if pattern.endswith(NO_DATABASE):  # written out, since there is nothing to search
             return Members([self._input(pattern.lower())])
         self.patterns.add(pattern)
-        names, problem = self._matches.get(pattern, Found())
+        names, problem, _ = self._matches.get(pattern, Found())
         if not names:
             problem = problem or f"{pattern} matches nothing"
         return Members([self._attribute(name) for name in names], problem)

@@ -10,6 +10,7 @@ from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.rota import Shifts
 from pyalarm.engine import announcer, disabling
+from pyalarm.engine.ages import Ages
 from pyalarm.engine.alarm import Alarm, Context
 from pyalarm.engine.audience import heard_by
 from pyalarm.engine.binding import Binder, Matches, rules_for, switch_rules
@@ -27,6 +28,7 @@ from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.text import did_you_mean
 
 _MAX_SUGGESTED = 2000
+_ENDLESS_SEARCH = Unknown("the search for its inputs has not ended", is_stale=True)
 
 
 class Group:
@@ -42,7 +44,9 @@ class Group:
         self.world = Surroundings(now, started=now.steady)
         self.context = Context(self.world, self.config.rota)
         self._created = now.steady
-        self.is_searching = False
+        self.ages = Ages()
+        self.is_muted_blindly = False  # `Enabled` was false when its inputs went stale
+        self._searching_since: float | None = None
         self._plan: Plan | None = None
         self._plan_is_stale = False
         self._may_have_untold = False
@@ -54,6 +58,10 @@ class Group:
     def at(self, now: Instant) -> "Group":
         self.world.now = now
         return self
+
+    @property
+    def is_searching(self) -> bool:
+        return self._searching_since is not None
 
     @property
     def change_count(self) -> int:
@@ -71,6 +79,7 @@ class Group:
         """An alarm that is still defined keeps its state. Those that `moved` live on elsewhere."""
         previous, self.config = self.config, config
         self.world.started = self._created + config.settings.startup_delay
+        self.ages.begin(config.settings.age_limit, config.settings.period, self.world.now.steady)
         self.context.min_priority = config.settings.min_priority
         self.context.rota, self.context.zone = config.rota, config.settings.zone
         self.world.schedules = config.rota.schedules
@@ -106,7 +115,10 @@ class Group:
         rules = switch_rules(self.config.options, self.config.settings.period)
         self.gate = binder.bind(self.config.gate, rules) if self.config.gate else None
         self.patterns = binder.patterns
-        self.is_searching = not self.patterns <= matches.keys()
+        if self.patterns <= matches.keys():
+            self._searching_since = None
+        elif self._searching_since is None:
+            self._searching_since = self.world.now.steady
         used = {s.name: s for alarm in self.alarms.values() for s in alarm.inputs}
         self.world.inputs = used | {s.name: s for s in (self.gate.inputs if self.gate else ())}
         self._plan = None
@@ -169,6 +181,7 @@ class Group:
                 if source not in self._plan.dependents:
                     source.forget()
             self._lateness.keep_only(self._plan)
+            self.ages.due = -math.inf
             for alarm in alarms:
                 # Whoever asks for events wants no cycle's delay.
                 alarm.defers = (
@@ -193,6 +206,7 @@ class Group:
         plan = self.plan
         for source in plan.own_alarms:
             source.record(self._reading_of(source), self.world.now.wall)
+        self.ages.renew(plan.own_alarms, self.world.now.steady)
         ready = []
         for batch in plan.batches:
             batch.missing = (batch.missing or set(batch.sources)) & awaited
@@ -248,6 +262,21 @@ class Group:
                 dependents.update(dict.fromkeys(self.plan.dependents[source]))
         self._update_gate()
         self._evaluate_between_cycles(dependents, fresh=readings)
+
+    def check_ages(self) -> float:
+        """Fails the alarms that need a stale input. Returns when to call it again."""
+        plan, now, ages = self.plan, self.world.now, self.ages
+        if now.steady >= ages.due and (stale := ages.check(plan.dependents, now)):
+            self._update_gate()
+            self._evaluate_between_cycles({a: None for s in stale for a in plan.dependents[s]})
+        if self._searching_since is None:
+            return ages.due
+        if now.steady < (due := self._searching_since + ages.limit):
+            return min(ages.due, due)
+        for alarm in self.alarms.values():
+            if alarm not in plan.batch_of and alarm.state.phase not in SILENCED:
+                alarm.fail(_ENDLESS_SEARCH)
+        return ages.due
 
     @property
     def next_timer(self) -> float:
@@ -321,7 +350,10 @@ class Group:
                 if alarm.idle and condition and condition.is_plainly_clear() and not given:
                     continue
                 found = given or (condition.assess() if condition else alarm.refusal())
-                if found is CLEAR and alarm.idle:
+                is_same = (
+                    found is CLEAR and condition and condition.scope.memory is alarm.state.memory
+                )
+                if is_same and alarm.idle:
                     continue
                 if not given and alarm.has_unread_input:  # as after an edit, or a new match
                     continue
@@ -331,9 +363,7 @@ class Group:
                 is_current = is_cycle or not wants_timers or self._is_current(alarm, fresh)
                 alarm.update(found, is_cycle, is_current)
             except Exception as error:  # a fault of ours must not stop the other alarms
-                alarm.live = Assessment(unknown=Unknown(f"internal error: {describe_error(error)}"))
-                alarm.state.unknown = alarm.live.unknown
-                alarm.set_error(alarm.live.error)
+                alarm.fail(Unknown(f"internal error: {describe_error(error)}"))
             if wants_timers:
                 self._renew_timer(alarm)
 
@@ -358,7 +388,7 @@ class Group:
             self._next_timer = min(self._next_timer, time)
 
     def _update_gate(self) -> None:
-        enabled = self.config.settings.enabled
+        enabled, is_stale = self.config.settings.enabled, False
         if isinstance(enabled, bool):
             muted = not enabled
         elif isinstance(enabled, float):
@@ -370,8 +400,9 @@ class Group:
                 or (self.is_searching and bool(gate.problems))
             )
             truth = NOT_YET if is_early else gate is None or gate.truth()
-            muted = self.context.muted if truth is NOT_YET else truth is False
-        self.context.muted = muted
+            is_stale = isinstance(truth, Unknown) and truth.is_stale  # which must start no action
+            muted = self.context.muted if truth is NOT_YET or is_stale else truth is False
+        self.context.muted, self.is_muted_blindly = muted, muted and is_stale
         if self._may_have_untold and not muted:
             for alarm in self.alarms.values():
                 if alarm.state.untold:

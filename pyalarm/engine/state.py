@@ -111,6 +111,8 @@ def dump_state(state: AlarmState, now: Instant) -> dict[str, Any]:
     triples = zip(_FIELDS, fingerprint(state), _LEFT_OUT, strict=True)
     data = {name: value for name, value, left_out in triples if value is not left_out}
     data["saved_at"] = now.wall
+    if state.unknown:
+        data["unknown"], data["is_stale"] = state.unknown[:2], state.unknown.is_stale
     return _shift(data, now.wall - now.steady)
 
 
@@ -139,8 +141,8 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         state.told_as, state.unheard_steps = tuple(state.told_as), tuple(state.unheard_steps)
         state.former = tuple((tag, until) for tag, until in state.former)
         if state.unknown is not None:
-            cause, via = Unknown(*state.unknown)
-            state.unknown = Unknown(cause, tuple(via))
+            cause, via, _ = Unknown(*state.unknown)
+            state.unknown = Unknown(cause, tuple(via), bool(stored.get("is_stale")))
         state.contacts = tuple(ContactState(*contact) for contact in state.contacts)
     except (TypeError, AttributeError) as error:
         raise ValueError(f"not an alarm's state: {error}") from None

@@ -54,6 +54,7 @@ class EventKind(StrEnum):
     CONFIGURED = "CONFIGURED"
     PLANNED = "PLANNED"
     CANCELLED = "CANCELLED"
+    RETIRED = "RETIRED"
 
 
 class Transition(NamedTuple):

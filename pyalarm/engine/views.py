@@ -44,7 +44,7 @@ def quality_of(alarm: Alarm) -> Quality:
 
 
 def as_member(alarm: Alarm) -> Member:
-    is_silenced = alarm.state.phase in SILENCED or alarm.context.muted
+    is_silenced = (alarm.state.phase in SILENCED and not alarm.state.error) or alarm.context.muted
     area = alarm.definition.options.area
     return Member(area, status_of(alarm), bool(alarm.state.error), is_silenced)
 
@@ -64,7 +64,7 @@ def is_blind(alarm: Alarm) -> bool:
     state = alarm.state
     lacks_link = state.live_level >= Level.INVALID and any(s.lacks_value for s in alarm.inputs)
     has_failed = state.error and (state.error != alarm.definition.error or not alarm.condition)
-    return state.phase not in SILENCED and bool(state.unknown or has_failed or lacks_link)
+    return state.phase is not Phase.SHLVD and bool(state.unknown or has_failed or lacks_link)
 
 
 def is_for_want_of_value(alarm: Alarm) -> bool:

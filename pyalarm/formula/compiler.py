@@ -10,7 +10,7 @@ from pyalarm.formula.errors import FormulaError
 from pyalarm.formula.guards import Guards, guards_of
 from pyalarm.formula.limits import Limits, parse_limits
 from pyalarm.formula.links import Worst, parse_link, parse_worst
-from pyalarm.formula.names import Names, uses_fields
+from pyalarm.formula.names import Names, uses_fields, uses_unchanged
 from pyalarm.formula.plain import Plain, Threshold, parse_plain
 from pyalarm.formula.references import Kind, Reference
 from pyalarm.formula.scanner import MAX_LENGTH, Scanner
@@ -28,6 +28,7 @@ class Formula:
     root: Plain | Limits | Worst
     guards: Guards
     uses_fields: bool  # such as x.quality, of an item of FIND or CACHE
+    uses_unchanged: bool
 
     @property
     def needs_only_values(self) -> bool:
@@ -76,7 +77,8 @@ def compile_formula(text: str) -> Formula:
         raise FormulaError(_TOO_DEEP) from None
     except ValueError as error:
         raise FormulaError(str(error)) from None
-    return Formula(text, tuple(scanner.references), root, guards, uses_fields(scanner.source))
+    references, source = tuple(scanner.references), scanner.source
+    return Formula(text, references, root, guards, uses_fields(source), uses_unchanged(source))
 
 
 def _root_of(scanner: Scanner) -> Plain | Limits | Worst:

@@ -17,6 +17,7 @@ from pyalarm.formula.plain import Plain
 from pyalarm.formula.readings import Input, as_late
 from pyalarm.formula.references import Kind, is_state
 from pyalarm.formula.scope import Members, Rules, Scope, Surroundings, describe_error
+from pyalarm.formula.stillness import follow_changes
 from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 
@@ -83,6 +84,8 @@ class Condition:
     def assess(self) -> Assessment:
         scope = self.scope
         scope.begin()
+        if self.formula.uses_unchanged:
+            follow_changes(scope, self.inputs)
         try:
             found = self._root.assess(scope)
         except LateError:
@@ -100,6 +103,8 @@ class Condition:
         scope, found = self.scope, CLEAR
         memory = scope.memory
         scope.begin()
+        if self.formula.uses_unchanged:
+            follow_changes(scope, self.inputs)
         with as_late(late), contextlib.suppress(LateError, Exception):
             found = self._root.assess(scope)
         scope.kept = None
@@ -126,8 +131,9 @@ class Condition:
             if is_plain and inputs:  # once it is true with their values, that is another cause
                 found = found._replace(causes=_WANT_OF_A_VALUE)
         elif self._rethrown is not None:
-            dead = [source for source in self._rethrown if source.latest.quality is None]
-            if dead or error:
+            unread = (source for source in self._rethrown if source.latest.quality is None)
+            dead = [source for source in unread if not source.latest.is_stale]
+            if dead or (error and not (unknown and unknown.is_stale)):
                 return self._rethrow(found, dead, error)
         if unknown is None and NOT_YET in doubts:
             unknown = NOT_YET
@@ -151,7 +157,11 @@ class Condition:
         by_exception, by_nan, by_validity = self._guarded
         reading = source.latest
         # Alarms that name each other would keep each other failed for ever.
-        if self.scope.rules.unreadable_is_nan or self.scope.tag.lower() in reading.via:
+        if self.scope.tag.lower() in reading.via:
+            return True
+        if reading.is_stale:
+            return False
+        if self.scope.rules.unreadable_is_nan:
             return True
         if reading.error is None:
             return source in by_nan
@@ -184,11 +194,12 @@ def _inputs_of(slot: Input | Members) -> Sequence[Input]:
 
 def _unknown(inputs: list[Input], others: Sequence[str]) -> Unknown | None:
     """Of the failed alarms that it names, only the nearest root counts, so no text can pile up."""
+    is_stale = any(source.latest.is_stale for source in inputs)
     if own := [_cause(source) for source in inputs if not source.latest.via]:
-        return Unknown(_list(own))
+        return Unknown(_list(own), (), is_stale)
     if inputs:
         nearest = min((source.latest for source in inputs), key=lambda reading: len(reading.via))
-        return Unknown(str(nearest.error), nearest.via)
+        return Unknown(str(nearest.error), nearest.via, is_stale)
     return Unknown(_list(others)) if others else None
 
 
@@ -198,7 +209,7 @@ def _cause(source: Input) -> str:
         return f"{source.label} holds NaN; to leave such elements out, write a[~isnan(a)]"
     if reading.error is None:
         return f"{source.label} is NaN"
-    verb = "cannot be read" if reading.quality is None else "has no value"
+    verb = "cannot be read" if reading.quality is None and not reading.is_stale else "has no value"
     return f"{source.label} {verb}: {reading.error}"
 
 

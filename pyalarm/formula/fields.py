@@ -1,27 +1,25 @@
 """The fields that formulas may take of a value, such as `x.quality` or `x.OK`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyalarm.formula.arrays import Array
 from pyalarm.formula.items import Item
 from pyalarm.formula.labels import Named, Quality
+from pyalarm.formula.late import LATE, LateError
 from pyalarm.formula.references import split_fragment, split_host
+from pyalarm.formula.scope import Scope, quality_of
 from pyalarm.formula.values import Timestamp
 
-if TYPE_CHECKING:
-    from pyalarm.formula.scope import Scope
-
-_Field = Callable[["Scope", Item], Any]
+_Field = Callable[[Scope, Item], Any]
 
 
-def _quality(item: Item) -> Quality:
-    quality = item.reading.quality
-    return Quality.ATTR_INVALID if quality is None else quality
+def _has_failed(scope: Scope, item: Item) -> Any:
+    return item.value if item.reading.is_stale else item.reading.quality is None
 
 
 def _has_quality(*qualities: Quality) -> _Field:
-    return lambda scope, item: _quality(item) in qualities
+    return lambda scope, item: quality_of(item.reading) in qualities
 
 
 def _device(item: Item) -> str:
@@ -34,6 +32,8 @@ def _part_of_device(index: int) -> _Field:
 
 def _dimensions(value: Any) -> tuple[int, ...]:
     """Tango's x and y."""
+    if value is LATE:
+        raise LateError
     return (*value.data.shape[::-1], 0) if isinstance(value, Array) else (1, 0)
 
 
@@ -41,13 +41,13 @@ def _dimensions(value: Any) -> tuple[int, ...]:
 _OF_ITEMS: dict[str, _Field] = {
     "value": lambda scope, item: item.value,
     "w_value": lambda scope, item: item.value if item.reading.error else item.reading.written,
-    "quality": lambda scope, item: _quality(item),
+    "quality": lambda scope, item: quality_of(item.reading),
     "time": lambda scope, item: (
         item.value if item.reading.quality is None else Timestamp(item.reading.time)
     ),
     "delta": lambda scope, item: scope.delta(item.source),
-    "exception": lambda scope, item: item.reading.quality is None,
-    "has_failed": lambda scope, item: item.reading.quality is None,
+    "exception": _has_failed,
+    "has_failed": _has_failed,
     "name": lambda scope, item: item.source.label,
     "device": lambda scope, item: _device(item),
     "domain": _part_of_device(0),
@@ -59,7 +59,7 @@ _OF_ITEMS: dict[str, _Field] = {
     "WARNING": _has_quality(Quality.ATTR_WARNING, Quality.ATTR_ALARM),
     "ALARM": _has_quality(Quality.ATTR_ALARM),
     "INVALID": _has_quality(Quality.ATTR_INVALID),
-    "VALID": lambda scope, item: _quality(item) is not Quality.ATTR_INVALID,
+    "VALID": lambda scope, item: quality_of(item.reading) != Quality.ATTR_INVALID,
 }
 _OF_ARRAYS = ("shape", "size")
 _OF_TIMES = "tv_sec tv_usec tm_year tm_mon tm_mday tm_hour tm_min tm_sec tm_wday tm_yday"
@@ -67,7 +67,7 @@ READING_FIELDS = frozenset(_OF_ITEMS)
 FIELDS = frozenset((*_OF_ITEMS, *_OF_ARRAYS, *_OF_TIMES.split()))
 
 
-def field(scope: "Scope", target: Any, name: str) -> Any:
+def field(scope: Scope, target: Any, name: str) -> Any:
     if isinstance(target, Item) and name in _OF_ITEMS:
         return _OF_ITEMS[name](scope, target)
     if isinstance(target, Array) and name in _OF_ARRAYS:

@@ -43,8 +43,15 @@ class Link:
 
     def assess(self, scope: Scope) -> Assessment:
         source = scope.alarm(scope.slots[self.slot])
-        level = self._filtered(source.latest) if self._is_enabled(scope) else Level.NO_ALARM
-        is_blind = bool(level) and source.latest.error is not None
+        is_enabled, reading = self._is_enabled(scope), source.latest
+        if is_enabled and reading.is_stale:
+            scope.doubt(source)
+            return CLEAR
+        level = self._filtered(reading) if is_enabled else Level.NO_ALARM
+        is_blind = bool(level) and reading.error is not None
+        is_nan = source.lacks_value and reading.error is None  # which Tango calls valid
+        if is_enabled and is_nan and not (level or self.ignore_invalid):
+            scope.doubt(source)
         if not self._has_settled(bool(level), scope):
             if is_blind:
                 scope.doubt(source)

@@ -36,11 +36,16 @@ _RESERVED = frozenset(
     (*CONSTANTS, *FUNCTIONS, *SUBSTITUTES, *BLOCKS, "now", "NOW", "t", "str2time", "CACHE")
 )
 _NAN = re.compile(r"\b(?:nan|NaN|isnan|isfinite)\b")
-_FIELD = re.compile(rf"\. *(?:{'|'.join(READING_FIELDS)})\b")
+_UNCHANGED = re.compile(r"\bUNCHANGED *\(")
+_FIELD = re.compile(rf"\. *(?:{'|'.join(READING_FIELDS)})\b|{_UNCHANGED.pattern}")
 
 
 def uses_fields(source: str) -> bool:
     return _FIELD.search(source) is not None
+
+
+def uses_unchanged(source: str) -> bool:
+    return _UNCHANGED.search(source) is not None
 
 
 class Names:

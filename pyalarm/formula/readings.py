@@ -29,10 +29,15 @@ class Reading(NamedTuple):
     level: Level | None = None  # the live level, if the input is another alarm
     written: Any = None  # the set point, if the attribute has one and a formula may want it
     via: tuple[str, ...] = ()  # the failed alarms that `error` has come through
+    is_stale: bool = False  # it stands for one that has grown too old, so nothing is known
 
     @classmethod
     def unreadable(cls, cause: str, time: float) -> "Reading":
         return cls(None, None, time, cause)
+
+    @classmethod
+    def stale(cls, cause: str, time: float, via: tuple[str, ...] = ()) -> "Reading":
+        return cls(None, None, time, cause, via=via, is_stale=True)
 
     @classmethod
     def invalid(cls, time: float, cause: str = "its quality is invalid") -> "Reading":
@@ -58,7 +63,9 @@ def alarm_reading(
     """Of an alarm, for a formula that names it. One that is in doubt keeps its value."""
     if unknown is None:
         return Reading(is_true, quality, time, None, level)
-    cause, via = unknown.passed_on_by(tag)
+    cause, via, is_stale = unknown.passed_on_by(tag)
+    if is_stale and not (is_true and level):
+        return Reading.stale(cause, time, via)
     return Reading(
         is_true or None, Quality.ATTR_INVALID, time, cause, level or Level.INVALID, via=via
     )
@@ -68,8 +75,8 @@ class Input:
     """One attribute, shared by all formulas that name it."""
 
     __slots__ = (
-        *("attribute", "depth", "has_events", "history", "is_looked_back_on"),
-        *("label", "latest", "name", "source", "unit", "_trend", "_trended"),
+        *("attribute", "depth", "fresh_at", "has_events", "history", "is_looked_back_on"),
+        *("label", "latest", "name", "source", "still", "unit", "_trend", "_trended"),
     )
 
     def __init__(self, name: str, label: str = "") -> None:
@@ -81,6 +88,8 @@ class Input:
         self.is_looked_back_on = True  # if not, old arrays are not kept, since they can be large
         self.has_events = False  # one has come, so it is not only polled
         self.latest = NOT_READ
+        self.fresh_at: float | None = None  # on the steady clock; its age counts from then
+        self.still: tuple[str, float] | None = None  # for UNCHANGED: a digest, and since when
         self.history: list[Reading] = []  # newest first, one per cycle
         self._trend = array("d")  # time and value of each change
         self._trended = math.nan
@@ -137,6 +146,7 @@ class Input:
 
     def forget(self) -> None:
         self.latest, self.has_events = NOT_READ, False
+        self.fresh_at = self.still = None
         self.history.clear()
         self._trend, self._trended = array("d"), math.nan
 

@@ -25,6 +25,7 @@ _ITEM_COST = 10
 Result = TypeVar("Result")
 Memory = Mapping[str, tuple[float, ...]]
 NO_MEMORY: Memory = {}
+UNCHANGED_TAKES = "UNCHANGED takes one attribute, as in any(UNCHANGED(x) > 60 for x in FIND(...))"
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,11 +171,10 @@ class Scope(Budget):
             self.doubt(source)
         return reading.value
 
-    def quality(self, source: Input) -> Quality:
-        reading = source.latest
-        if reading.error is not None:
+    def quality(self, source: Input) -> Any:
+        if source.lacks_value:
             self.doubt(source)
-        return Quality.ATTR_INVALID if reading.quality is None else reading.quality
+        return quality_of(source.latest)
 
     def time(self, source: Input) -> Any:
         reading = source.latest
@@ -188,13 +188,21 @@ class Scope(Budget):
             return LATE
         return change(self, readings[0].value, readings[-1].value)
 
-    def exception(self, source: Input) -> bool:
-        return source.latest.quality is None
+    def exception(self, source: Input) -> Any:
+        return self._stand_in(source) if source.latest.is_stale else source.latest.quality is None
 
-    def answers(self, source: Input) -> bool:
+    def answers(self, source: Input) -> Any:
         if source.latest.quality is None:
             self.doubt(source)
-        return source.latest.quality is not None
+        return LATE if source.latest.is_stale else source.latest.quality is not None
+
+    def unchanged(self, given: Any) -> Any:
+        if not isinstance(given, Item):
+            raise MeaningError(UNCHANGED_TAKES)
+        if given.value is LATE:
+            return LATE
+        still = None if given.source.lacks_value else given.source.still
+        return None if still is None else self.world.now.steady - still[1]
 
     def item(self, source: Input) -> Item:
         self.spend(_ITEM_COST)
@@ -205,7 +213,9 @@ class Scope(Budget):
             self.doubt(source)
         return self.weigh(self.item(source))
 
-    def cache(self, source: Input) -> list[Any]:
+    def cache(self, source: Input) -> Any:
+        if source.latest.is_stale:
+            return self._stand_in(source)
         if source.latest.error is not None:
             self.doubt(source)
         readings = self._window(source)
@@ -223,6 +233,8 @@ class Scope(Budget):
 
     def _stand_in(self, source: Input, keeps_value: bool = True) -> Any:
         self.doubt(source)
+        if source.latest.is_stale:
+            return LATE  # so the formula is true only if it is so whatever the value may be
         if source.latest.quality is not None:
             return (keeps_value and source.latest.value) or 0  # an active alarm that has failed
         return math.nan if self.rules.unreadable_is_nan else None
@@ -332,6 +344,12 @@ class Scope(Budget):
         if isinstance(result, float) and math.isnan(result) and not self.rules.unreadable_is_nan:
             self.doubt(f"{function}() is NaN; to leave such elements out, write a[~isnan(a)]")
         return result
+
+
+def quality_of(reading: Reading) -> Any:
+    if reading.quality is None:
+        return LATE if reading.is_stale else Quality.ATTR_INVALID
+    return reading.quality
 
 
 def _has_nan(value: Any) -> bool:

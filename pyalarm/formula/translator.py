@@ -19,7 +19,7 @@ from pyalarm.formula.methods import METHODS, call_method
 from pyalarm.formula.names import BLOCKS, SUBSTITUTES, Names
 from pyalarm.formula.nodes import AT, SCOPE, constant, do, function, scope, tuple_of, unweighed
 from pyalarm.formula.references import Kind
-from pyalarm.formula.scope import Scope
+from pyalarm.formula.scope import UNCHANGED_TAKES, Scope
 from pyalarm.formula.uses import Role, Uses
 from pyalarm.text import did_you_mean
 
@@ -283,6 +283,12 @@ class Translator:
                 return scope("any", ast.GeneratorExp(branch, loops, **AT))
             case ast.Call(ast.Name("len"), [sized], []) if "len" not in self._loops:
                 return scope("call", nodes.name("__len"), SCOPE, unweighed(self._translate(sized)))
+            case ast.Call(ast.Name("UNCHANGED"), [ast.Name() as x], []) if not self.names.is_find(
+                x
+            ):
+                callee = [nodes.member("unchanged")]
+            case ast.Call(ast.Name("UNCHANGED")):
+                self._refuse(node, UNCHANGED_TAKES)
             case ast.Call(ast.Name("DURING"), [ast.Constant(str())], []):
                 callee = [nodes.member("during")]
             case ast.Call(ast.Name("DURING")):
@@ -319,7 +325,7 @@ class Translator:
         if name in BLOCKS:
             self._refuse(node, f"{name} must be the whole formula, or an argument of WORST")
         if name not in FUNCTIONS and name not in _CLOCKS:
-            known = [*FUNCTIONS, *_CLOCKS, *BLOCKS, "FIND", "GROUP", "COPY", "DURING"]
+            known = [*FUNCTIONS, *_CLOCKS, *BLOCKS, "FIND", "GROUP", "COPY", "DURING", "UNCHANGED"]
             cause = f"{name}() is not a function that formulas may use{did_you_mean(name, known)}"
             self._refuse(node, SUBSTITUTES.get(name, cause))
         if len(node.args) == 1:

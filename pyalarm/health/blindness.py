@@ -1,9 +1,10 @@
 """Traces alarms that cannot be evaluated to their sources, or to their own formulas."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.transitions import Phase
 from pyalarm.engine.views import unknown_of
 from pyalarm.formula.readings import ALARM_MARK, Input
 from pyalarm.formula.unknown import Unknown
@@ -24,7 +25,9 @@ def trace(alarm: Alarm, device: str) -> Blind:
         alarm.condition is None or unknown.cause == alarm.definition.error
     ):  # the configuration's error says it
         return Blind(tag)
-    needed = [*alarm.condition.inputs, *(alarm.end_when.inputs if alarm.end_when else ())]
+    is_suppressed = alarm.state.phase is Phase.DSUPR
+    conditions = [alarm.suppress_when] if is_suppressed else [alarm.condition, alarm.end_when]
+    needed = [each for condition in conditions if condition for each in condition.inputs]
     lacking = (each for each in needed if each.lacks_value and each.source != device.lower())
     inputs = tuple(each for each in lacking if unknown.via or not each.latest.via)
     own = Finding(Kind.FORMULA, f"{tag} cannot be evaluated", unknown.cause, (), f"{device} {tag}")
@@ -35,8 +38,12 @@ def title_of(source: str) -> str:
     return f"{source} gives no value"
 
 
-def findings(blind: Iterable[Blind], roots: Mapping[str, Blind]) -> list[Finding]:
-    """`roots` are the server's blind alarms, by lower-case tag."""
+def findings(
+    blind: Iterable[Blind],
+    roots: Mapping[str, Blind],
+    hint: Callable[[Input], str] = lambda each: "",
+) -> list[Finding]:
+    """`roots` are the server's blind alarms, by lower-case tag. `hint` may name a cure."""
     formulas: dict[Finding, list[str]] = {}
     sources: dict[str, tuple[dict[str, Input], set[str]]] = {}
     for alarm in blind:
@@ -49,11 +56,15 @@ def findings(blind: Iterable[Blind], roots: Mapping[str, Blind]) -> list[Finding
             inputs[each.attribute.lstrip(ALARM_MARK)] = each
             tags.add(alarm.tag)
     return [
-        *(Finding(Kind.SOURCE, title_of(s), _why(i), sorted(t)) for s, (i, t) in sources.items()),
+        *(
+            Finding(Kind.SOURCE, title_of(s), _why(i, hint), sorted(t))
+            for s, (i, t) in sources.items()
+        ),
         *(finding._replace(affects=tags) for finding, tags in formulas.items()),
     ]
 
 
-def _why(inputs: Mapping[str, Input]) -> str:
+def _why(inputs: Mapping[str, Input], hint: Callable[[Input], str]) -> str:
     names = sorted(inputs)
-    return f"{inputs[names[0]].latest.error or 'it is NaN'} ({listing(names, 3)})"
+    why = f"{inputs[names[0]].latest.error or 'it is NaN'} ({listing(names, 3)})"
+    return why + next((f"; {cure}" for name in names if (cure := hint(inputs[name]))), "")

@@ -84,7 +84,6 @@ class Tracker:
             self._changed.add(cause)
             if not cause.affects:
                 cause.ended_at = now
-                self._forget_if_done(cause)
         if found:
             self._by_device[device] = found
 
@@ -101,9 +100,12 @@ class Tracker:
         cause.is_told_at_once = finding.is_told_at_once
         return cause
 
-    def _forget_if_done(self, cause: Cause) -> None:
-        if cause.ended_at is not None and not cause.told:
-            del self._causes[cause.key]
+    def _forget_what_is_over(self, listeners: Mapping[str, Listeners], now: float) -> None:
+        """One that comes back before that has not ended, so its delay runs on."""
+        calm = min(max((each.delay for each in listeners.values()), default=0.0), _LONGEST_CALM)
+        for cause in list(self._causes.values()):
+            if cause.ended_at is not None and now >= cause.ended_at + calm and not cause.told:
+                self._changed.add(self._causes.pop(cause.key))
 
     # Telling.
 
@@ -129,11 +131,11 @@ class Tracker:
                 cause.stored_by.add(device)  # in one transaction with the message
                 if is_end:
                     del cause.told[receiver]
-                    self._forget_if_done(cause)
                 else:
                     cause.told[receiver] = Told(device, now, receiver in cause.told)
                     for name, tags in cause.affects.items():
                         cause.named[name] = tags | cause.named.get(name, {})
+        self._forget_what_is_over(listeners, now)
         return news
 
     # The journal.

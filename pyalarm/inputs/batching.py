@@ -8,6 +8,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from pyalarm.config.settings import FAIL_AFTER
+
+_QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
 _WITHOUT_HARDWARE = ("state", "status")  # Tango reads these without read_attr_hardware
 _NO_GAIN = 0.7  # if each half takes this share of the whole, the call is slow, not an attribute
 _PIECES_IF_TOO_SLOW = 8
@@ -27,15 +30,19 @@ class _Batch:
 
 
 class Batching:
-    """A call is slow after `late_after` seconds, and too slow after `fail_after`."""
+    """A call is slow after `late_after` seconds, and too slow after `timeout`."""
 
-    def __init__(self) -> None:
-        self.late_after = self.fail_after = math.inf
+    def __init__(self, now: float = -math.inf) -> None:
+        self.created_at = now
+        self.late_after, self.timeout = _QUICK_CALL, FAIL_AFTER
         self._apart: dict[str, _Batch] = {}  # all other names are the main batch
         self._main_took = 0.0
         self._is_main_due = True
         self._has_others = False  # that have answered since the last failure
         self._rest_until = -math.inf
+
+    def allow(self, seconds: float) -> None:
+        self.late_after, self.timeout = max(seconds, _QUICK_CALL), max(seconds, FAIL_AFTER)
 
     def next_call(self, wanted: Sequence[str], now: float) -> Sequence[str]:
         """The main batch takes turns with the others, so it waits for one of them at most."""
@@ -58,8 +65,8 @@ class Batching:
 
     def answered(self, names: Sequence[str], took: float) -> None:
         batch, self._has_others = self._apart.get(names[0]), True
-        if took > self.fail_after and len(names) > 1:
-            self.was_too_slow(names)
+        if took > self.timeout and len(names) > 1:
+            self._split_finely(names)
             return
         if batch is None:
             self._main_took = took
@@ -78,18 +85,17 @@ class Batching:
             if waiting:
                 self._judge(waiting)
 
-    def rejoin(self, names: Sequence[str]) -> None:
-        """The call's time says nothing of its attributes, since it has waited for the server."""
-        for name in names:
-            batch = self._apart.pop(name, None)
-            if batch and batch.other_half:
-                batch.other_half.other_half = None
-
     def refused(self, names: Sequence[str]) -> None:
         """The device has answered a call for several attributes with one error."""
         self._split(_halves(names))
 
-    def was_too_slow(self, names: Sequence[str]) -> None:
+    def timed_out(self, names: Sequence[str], took: float, now: float) -> None:
+        if len(names) == 1:
+            self.failed(names[0], took, now)
+        else:
+            self._split_finely(names)
+
+    def _split_finely(self, names: Sequence[str]) -> None:
         """Halving would take too many such calls."""
         free = [name for name in names if name in _WITHOUT_HARDWARE]
         rest = [name for name in names if name not in _WITHOUT_HARDWARE]
@@ -111,7 +117,7 @@ class Batching:
         """Take it back into the main batch, halve it, or leave it as it is."""
         batch.other_half, took = None, batch.took or 0.0
         names = [name for name in batch.names if self._apart.get(name) is batch]
-        if took <= self.late_after and self._main_took + took <= self.fail_after:
+        if took <= self.late_after and self._main_took + took <= self.timeout:
             self._main_took += took
             for name in names:
                 del self._apart[name]

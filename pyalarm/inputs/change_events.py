@@ -45,7 +45,9 @@ class ChangeEvents:
                 self._clock.advance(group, arrived, now)
             if not ordering.admits_event(source, reading, arrived):
                 group.overtaken_event(source, reading, LONGEST_EVENT_DELAY)
-            elif time.monotonic() < deadline:
+                continue
+            group.ages.renew([source], arrived)
+            if time.monotonic() < deadline:
                 group.inputs_changed({source: reading})
             else:
                 rest.append(change)

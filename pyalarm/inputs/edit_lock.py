@@ -15,7 +15,7 @@ import tango
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.promptness import promptly
 from pyalarm.processes import describe_process, has_ended, this_process
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 EDITS_OBJECT = "PyAlarmEdits"
 _CLAIM, _LIFE = "claim-", "life-"

@@ -4,14 +4,13 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 
 from pyalarm.config.definitions import Directory
-from pyalarm.engine.binding import Found, Matches
 from pyalarm.inputs.database import Database
-from pyalarm.inputs.search import search
+from pyalarm.inputs.search import Listing, search
 from pyalarm.tasks import Scheduler
 from pyalarm.wire import cause_of
 
@@ -25,13 +24,12 @@ _log = logging.getLogger("pyalarm")
 class Search:
     """What one group wants found.
 
-    `report` gets the directory (None if it was not read), the matches, and when the search began.
+    `report` gets the directory (None if it was not read), the listings, and when the search began.
     """
 
     patterns: AbstractSet[str]
-    known: Matches  # members that are kept, should their devices not answer
     lacks_alarms: Callable[[], bool] | None  # None: it needs no directory
-    report: Callable[[Directory | None, Matches, float], None]
+    report: Callable[[Directory | None, Mapping[str, Listing], float], None]
     is_complete: bool = False
 
 
@@ -66,21 +64,18 @@ class Finder:
         return min(self._all_due, self._incomplete_due) if searches else math.inf
 
     def _run(self, searches: set[Search], now: float) -> None:
-        known = {p: found for s in searches for p, found in s.known.items() if found.names}
-        matches, is_complete = self._search({p for s in searches for p in s.patterns}, known)
+        listings = self._search({pattern for each in searches for pattern in each.patterns})
         directory = self._directory() if any(s.lacks_alarms for s in searches) else None
         for each in searches:
-            each.known = {pattern: matches[pattern] for pattern in each.patterns}
-            has_all = is_complete and all(found.names for found in each.known.values())
-            each.is_complete = has_all or not each.patterns
-            each.report(directory if each.lacks_alarms else None, each.known, now)
+            own = {pattern: listings[pattern] for pattern in each.patterns}
+            each.is_complete = all(listing.is_complete for listing in own.values())
+            each.report(directory if each.lacks_alarms else None, own, now)
 
-    def _search(self, patterns: AbstractSet[str], known: Matches) -> tuple[Matches, bool]:
+    def _search(self, patterns: AbstractSet[str]) -> dict[str, Listing]:
         try:
-            return search(patterns, self._database, known, _TIMEOUT)
+            return search(patterns, self._database, _TIMEOUT)
         except Exception as error:  # alarms wait for their search, so it must always report
-            failed = Found((), f"the search has failed: {cause_of(error)}")
-            return {pattern: known.get(pattern, failed) for pattern in patterns}, False
+            return dict.fromkeys(patterns, Listing({}, f"the search has failed: {cause_of(error)}"))
 
     def _directory(self) -> Directory | None:
         try:

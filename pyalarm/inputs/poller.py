@@ -1,12 +1,13 @@
 """Asks a group's sources once a cycle, and hands their answers and change events to the group."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
+from pyalarm.config.settings import Settings
 from pyalarm.engine.group import Group
 from pyalarm.engine.plan import Plan
 from pyalarm.formula.readings import Input, Instant, Reading
@@ -70,8 +71,10 @@ class Poller:
         return self._next_check if self._open else math.inf
 
     @property
-    def read_timeout(self) -> float:
-        return requests[0].timeout if (requests := self._requests) else math.inf
+    def serial_servers(self) -> set[str]:
+        """Those that it reads one device at a time, since they were overloaded."""
+        servers = (request.source.server for request in self._requests)
+        return {each.name for each in servers if each and each.switch.is_on and not each.is_listed}
 
     @property
     def subscription_count(self) -> int | None:
@@ -84,13 +87,14 @@ class Poller:
     def close(self) -> None:
         self._subscriptions.watch(self._events.queue, {})
 
-    def _watch(self, plan: Plan, timeout: float, use_events: bool) -> None:
-        self._watched = plan
+    def _watch(self, plan: Plan, settings: Settings) -> None:
+        self._watched, use_events = plan, settings.use_events
         earlier = {poll.name: poll for poll in self._polls.values()}
         self._polls = {}
         for name, inputs in plan.sources.items():
             units = {each.attribute for each in inputs if each.name in plan.with_units}
-            wanted = (timeout, self._deliver, use_events or name in plan.detailed, units)
+            is_detailed = use_events or name in plan.detailed
+            wanted = (settings.read_timeout, self._deliver, is_detailed, units, settings.age_limit)
             poll = earlier.get(name)
             if poll is None or (poll.inputs, _terms(poll.request)) != (inputs, wanted):
                 request = Request(self._sources[name], [i.attribute for i in inputs], *wanted)
@@ -111,7 +115,7 @@ class Poller:
         requests = self._requests
         self._has_tick, self._expected = True, len(requests)
         self._inbox.append(Tick(now, requests))
-        self._task.wake_at(now + min(period / 2, requests[0].timeout, 0.5) if requests else now)
+        self._task.wake_at(now + min(period / 2, requests[0].late_after, 0.5) if requests else now)
         return requests
 
     def collect(self, group: Group, now: Instant) -> Tick | None:
@@ -131,7 +135,8 @@ class Poller:
             if isinstance(item, Tick):
                 self._has_tick = False
                 return item
-            if poll := self._polls.get(item.request):
+            poll = self._polls.get(item.request)
+            if poll and group.ages.is_fresh(item.asked_at, now.steady):
                 self._accept(poll, item, group)
         self._clock.advance(group, self._oldest_waiting, now)
         if self._open and now.steady >= self._next_check:
@@ -154,13 +159,13 @@ class Poller:
     def begin_cycle(self, group: Group, tick: Tick) -> None:
         """Inputs that are late already, or have failed, are asked for but not waited for."""
         if (plan := group.plan_cycle()) is not self._watched:
-            self._watch(plan, group.config.settings.read_timeout, group.config.settings.use_events)
+            self._watch(plan, group.config.settings)
         still_late = []
         for poll in self._polls.values():
             if poll.late_at is None:
                 if len(poll.unanswered) == len(poll.inputs):
                     still_late.append(poll)
-                poll.unanswered, poll.late_at = poll.inputs, tick.arrived + poll.request.timeout
+                poll.unanswered, poll.late_at = poll.inputs, tick.arrived + poll.request.late_after
         self._open.update(self._polls.values())
         self._next_check = tick.arrived + _CHECK_PERIOD
         if tick.asked is not self._requests:  # the alarms have been edited since
@@ -182,6 +187,7 @@ class Poller:
         is_whole = len(answer.names) == len(poll.inputs)
         inputs = poll.inputs if is_whole else [poll.by_attribute[name] for name in answer.names]
         self._record(poll, inputs, answer, group.world.now.wall)
+        group.ages.renew(inputs, answer.asked_at)
         done = () if is_whole else set(inputs)
         poll.unanswered = [] if is_whole else [i for i in poll.unanswered if i not in done]
         if not poll.unanswered:
@@ -206,12 +212,16 @@ class Poller:
 
     @staticmethod
     def _newest(inputs: Sequence[Input], answer: Answer, ordering: Ordering) -> list[Reading]:
-        now = time.monotonic()
+        times, periods = (
+            (answer.asked_at, answer.arrived),
+            answer.request.source.reader.poll_periods,
+        )
         return [
-            reading if ordering.admits_poll(each, reading, answer.asked_at, now) else each.latest
+            reading
+            if ordering.admits_poll(each, reading, *times, periods.get(each.attribute, 0.0))
+            else each.latest
             for each, reading in zip(inputs, answer.readings, strict=True)
         ]
 
 
-def _terms(request: Request) -> tuple[object, ...]:
-    return request.timeout, request.deliver, request.is_detailed, request.with_units
+_terms = attrgetter("late_after", "deliver", "is_detailed", "with_units", "age_limit")

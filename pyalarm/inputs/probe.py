@@ -3,18 +3,18 @@
 import contextlib
 import queue
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pyalarm.config.definitions import Directory, GroupConfig
+from pyalarm.config.settings import FAIL_AFTER
 from pyalarm.engine.binding import Binder, Matches, names_other_alarms, rules_for
 from pyalarm.formula.compiler import compile_formula
 from pyalarm.formula.readings import NOT_READ, Input, Instant, Reading
 from pyalarm.formula.scope import Surroundings, describe_error
 from pyalarm.formula.templates import expand
-from pyalarm.inputs.crowding import FAIL_AFTER
 from pyalarm.inputs.database import Database
-from pyalarm.inputs.search import search
+from pyalarm.inputs.search import members, search
 from pyalarm.inputs.source import Answer, Request, Sources
 from pyalarm.levels import Priority
 
@@ -29,13 +29,19 @@ class Outcome(NamedTuple):
     inputs: tuple[Input, ...]
 
 
-def read_once(inputs: Iterable[Input], database: Database, limit: float = _LONGEST_WAIT) -> None:
+def read_once(
+    inputs: Iterable[Input],
+    database: Database,
+    limit: float = _LONGEST_WAIT,
+    serial_servers: Sequence[str] = (),
+) -> None:
     """By the same rules as a running device, but for `limit` seconds at most."""
     lacking: dict[str, dict[str, Input]] = {}
     for each in inputs:
         lacking.setdefault(database.full_name(each.source), {})[each.attribute] = each
     answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
     with contextlib.closing(Sources()) as sources:
+        sources.set_serial_servers("", serial_servers)
         requests = [
             Request(sources[n], list(lacking[n]), _LATE_AFTER, answers.put) for n in lacking
         ]
@@ -87,13 +93,14 @@ def probe(
     binder = Binder(config, world, directory, {})
     condition = binder.bind(formula, rules, tag)
     if binder.patterns:
-        matches, _ = search(binder.patterns, database, known or {}, min(limit / 3, FAIL_AFTER))
+        listings = search(binder.patterns, database, min(limit / 3, FAIL_AFTER))
+        matches = members(listings, known or {})
         condition = Binder(config, world, directory, matches).bind(formula, rules, tag)
     for each in condition.inputs:
         each.depth = rules.depth
     prime(list(condition.inputs))
     unread = [each for each in condition.inputs if each.latest is NOT_READ]
-    read_once(unread, database, deadline - time.monotonic())
+    read_once(unread, database, deadline - time.monotonic(), config.settings.serial_servers)
     found = condition.assess()
     try:
         result, error = condition.result(), found.error

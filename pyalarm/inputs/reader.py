@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 import time
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
@@ -22,6 +23,8 @@ from pyalarm.wire import cause_of, has_reason
 _DESCRIPTION_LIFE = 10.0
 # Without the wrappers for green modes and tracing, which cost a tenth of a small read.
 _read = getattr(tango.DeviceProxy, "_read_attributes", tango.DeviceProxy.read_attributes)
+# Tango tells polling periods only in this text, which its own clients parse too.
+_POLLED = re.compile(r"attribute name = (.+)\n.*\(mS\) = (\d+)")
 _AS_NUMPY = tango.ExtractAs.Numpy
 
 
@@ -37,6 +40,7 @@ class DeviceReader:
     def __init__(self, device: str, hosted: Hosted) -> None:
         self._hosted = hosted
         self.units: dict[str, str] = {}
+        self.poll_periods: dict[str, float] = {}  # of the attributes that Tango itself polls
         self._device = device
         self._connected: Any = None
         self._timeout = 0.0
@@ -53,13 +57,16 @@ class DeviceReader:
         return self._connected
 
     def connect(self) -> str:
-        """Returns the name of the device's server."""
+        """Returns the name of its server's admin device. One of our own stands for itself."""
         self._described_at.clear()
-        return "" if self._device in self._hosted else text_of(self.proxy.adm_name)
+        return self._device if self._device in self._hosted else text_of(self.proxy.adm_name)
 
     def ping(self) -> None:
-        """A device answers this even while it is busy with a read."""
         self.proxy.ping()
+
+    def learn_poll_periods(self) -> None:
+        found = _POLLED.findall("\n".join(texts_of(self.proxy.polling_status())))
+        self.poll_periods = {name.lower(): int(period) / 1000 for name, period in found}
 
     def read(
         self,
@@ -150,7 +157,9 @@ class DeviceReader:
             alarm = self._describe_panic_alarm(tag, reading)
         # Servers of an earlier release, and PANIC's, tell only the error.
         given = alarm.get("unknown", alarm["error"] and {"cause": alarm["error"], "via": ()})
-        unknown = Unknown(given["cause"], tuple(given["via"])) if given else None
+        unknown = given and Unknown(
+            given["cause"], tuple(given["via"]), given.get("is_stale", False)
+        )
         is_true = alarm["active"] and not (
             name.startswith(RAISED_MARK) and alarm["state"] == "RTNUN"
         )

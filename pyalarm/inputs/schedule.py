@@ -41,7 +41,6 @@ class Schedule:
                 )
             self._next_ticks = ticks
             starting = [(poller, period) for poller, period in periods.items() if period in due]
-            times = [min(period, poller.read_timeout) for poller, period in periods.items()]
         if requests := [r for poller, period in starting for r in poller.tick(now, period)]:
-            self._sources.ask(requests, patience=min(times) / 2)
+            self._sources.ask(requests)
         return min(ticks.values(), default=math.inf)

@@ -1,7 +1,9 @@
 """Finds the attributes that match the patterns of `FIND`."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import tango
 
@@ -13,17 +15,21 @@ from pyalarm.patterns import is_literal, matches
 from pyalarm.threads import in_parallel
 from pyalarm.wire import cause_of
 
-_Attributes = dict[str, tuple[str, ...] | Exception]  # by device
+
+class Listing(NamedTuple):
+    """What one search has seen of a pattern."""
+
+    attributes: Mapping[str, tuple[str, ...] | Exception | None]  # by device; None: not exported
+    problem: str | None = None  # why not even the devices are known
+
+    @property
+    def is_complete(self) -> bool:
+        """It has found something, and every running device has answered."""
+        answers = self.attributes.values()
+        return any(answers) and not any(isinstance(each, Exception) for each in answers)
 
 
-def search(
-    patterns: Iterable[str], database: Database, known: Matches, timeout: float
-) -> tuple[dict[str, Found], bool]:
-    """The matches, and whether every device could be asked.
-
-    A device that cannot be asked keeps the matches that were `known`, so that it shows as
-    unreadable and does not vanish.
-    """
+def search(patterns: Iterable[str], database: Database, timeout: float) -> dict[str, Listing]:
     candidates = in_parallel(lambda pattern: _devices(pattern, database), patterns, timeout)
     exported = {
         device
@@ -32,21 +38,22 @@ def search(
         for device in devices
         if devices[device]
     }
-    attributes: _Attributes = in_parallel(
+    attributes = in_parallel(
         lambda device: texts_of(tango.DeviceProxy(database.full_name(device)).get_attribute_list()),
         sorted(exported),
         timeout,
     )
-    found = {}
-    for pattern, devices in candidates.items():
-        before = known.get(pattern, Found())
-        if isinstance(devices, Exception):
-            problem = f"{pattern} cannot be searched for: {cause_of(devices)}"
-            found[pattern] = before if before.names else Found((), problem)
-        else:
-            found[pattern] = _collect(pattern, devices, attributes, before)
-    answers = (*candidates.values(), *attributes.values())
-    return found, not any(isinstance(answer, Exception) for answer in answers)
+    return {
+        pattern: Listing({}, f"{pattern} cannot be searched for: {cause_of(devices)}")
+        if isinstance(devices, Exception)
+        else Listing({d: _matching(pattern, d, attributes.get(d)) for d in devices})
+        for pattern, devices in candidates.items()
+    }
+
+
+def members(listings: Mapping[str, Listing], known: Matches) -> dict[str, Found]:
+    """Those that were `known` stay for as long as their devices are defined, so none can vanish."""
+    return {p: _members(p, listing, known.get(p, Found())) for p, listing in listings.items()}
 
 
 def _devices(pattern: str, database: Database) -> dict[str, bool]:
@@ -62,23 +69,34 @@ def _devices(pattern: str, database: Database) -> dict[str, bool]:
     }
 
 
-def _collect(pattern: str, devices: Iterable[str], lists: _Attributes, before: Found) -> Found:
+def _matching(
+    pattern: str, device: str, attributes: tuple[str, ...] | Exception | None
+) -> tuple[str, ...] | Exception | None:
+    if not isinstance(attributes, tuple):
+        return attributes
     wanted = pattern.rpartition("/")[2]
-    earlier: dict[str, list[str]] = {}
+    return tuple(f"{device}/{name.lower()}" for name in attributes if matches(wanted, name))
+
+
+def _members(pattern: str, listing: Listing, before: Found) -> Found:
+    if listing.problem:
+        return before if before.names else Found((), listing.problem)
+    wanted, earlier = pattern.rpartition("/")[2], defaultdict(set)
     for name in before.names:
-        earlier.setdefault(name.rpartition("/")[0], []).append(name)
-    names, silent = [], []
-    for device in devices:
-        attributes = lists.get(device)
-        if isinstance(attributes, tuple):
-            names += [f"{device}/{a.lower()}" for a in attributes if matches(wanted, a)]
-        elif device in earlier:
-            names += earlier[device]
-        elif attributes is not None and is_literal(wanted):
-            names.append(f"{device}/{wanted.lower()}")
-        elif attributes is not None:
+        earlier[name.rpartition("/")[0]].add(name)
+    names, gone, silent = set[str](), set[str](), []
+    for device, listed in listing.attributes.items():
+        names |= earlier[device]
+        if isinstance(listed, tuple):
+            names.update(listed)
+            gone |= earlier[device].difference(listed)
+        elif earlier[device]:
+            gone |= earlier[device] & before.gone
+        elif listed and is_literal(wanted):
+            names.add(f"{device}/{wanted.lower()}")
+        elif listed:
             silent.append(device)
     if len(names) > MAX_MATCHES:
         return Found((), f"{pattern} exceeds the limit of {MAX_MATCHES} names per FIND")
     problem = f"{silent[0]} does not answer, so {pattern} may lack matches" if silent else None
-    return Found(tuple(sorted(names)), problem)
+    return Found(tuple(sorted(names)), problem, frozenset(gone))

@@ -1,12 +1,13 @@
 """One source device: who waits for which attributes, the call under way, and what has failed.
 
-A device serves one call at a time, so it gets one at a time.
+A device serves one call at a time, so it gets one at a time. Nothing here has to notice a value
+that grows old: `engine/ages.py` does that.
 """
 
 import contextlib
+import math
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,21 +15,17 @@ from weakref import WeakValueDictionary
 
 import tango
 
+from pyalarm.config.settings import FAIL_AFTER
 from pyalarm.formula.readings import Reading
 from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
-from pyalarm.inputs.crowding import FAIL_AFTER, Pace
 from pyalarm.inputs.reader import DeviceReader, Hosted
-from pyalarm.inputs.slow_sources import SlowRead
-from pyalarm.inputs.source_server import SourceServer
-from pyalarm.inputs.turns import Turn
+from pyalarm.inputs.source_server import SourceServer, Turn
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
-from pyalarm.workers import SLOW_JOB, Workers
+from pyalarm.workers import Workers
 
-OVERLOADED = "the device's server is overloaded or frozen"
-# A device that shows that it is alive gets that for each attribute of a call, within these bounds.
-_SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 10.0, 20.0
-_QUICK_CALL = 0.1  # never worth halving, however short EvalTimeout is
+_LONGEST_CALL = 10.0  # to a device that shows that it is alive, unless EvalTimeout is longer
+_LOST_AFTER = 3  # times that: the call will never end, and the source starts over
 _CONNECT_SPACING = 0.004  # spares the database a thousand look-ups at once
 
 
@@ -38,10 +35,15 @@ class Request:
 
     source: "Source"
     names: Sequence[str]
-    timeout: float
+    late_after: float
     deliver: Callable[["Answer"], None]
     is_detailed: bool = True
     with_units: Collection[str] = ()
+    age_limit: float = math.inf
+
+    @property
+    def timeout(self) -> float:
+        return max(self.late_after, FAIL_AFTER)
 
 
 @dataclass(slots=True)
@@ -49,22 +51,17 @@ class Answer:
     request: Request
     names: Sequence[str]  # all of the request's, or some
     readings: Sequence[Reading]
-    asked_at: float
+    asked_at: float  # their age counts from then
     is_repeat: bool = False  # of failures that are known; they are being tried again
-    arrived: float = field(default_factory=time.monotonic)
+    arrived: float = field(default_factory=lambda: time.monotonic())
 
 
-@dataclass(slots=True)
-class _Call:
-    server: SourceServer
-    turn: Turn
-    names: Sequence[str]  # none, while connecting
-    started_at: float
+@dataclass(slots=True, eq=False)
+class _Call(Turn):
+    names: Sequence[str] = ()  # none until it has started, and while connecting
     is_detailed: bool = False
     with_units: Collection[str] = ()
-    timeout: float = _SHORTEST_TIMEOUT
-    pinged_at: float | None = None
-    is_alive: bool = False
+    noticed_at: float = math.inf  # that it takes long
 
 
 class Sources:
@@ -80,28 +77,23 @@ class Sources:
         self.hosted = {} if hosted is None else hosted
         self.lock = threading.Lock()
         self.readers = Workers("read")
-        # Apart, so that healthy sources never queue behind dead ones.
-        self.connectors = Workers("connect", most_for_speed=4)
-        self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
-        self._next_connection = 0.0
-        self.servers: dict[str | None, SourceServer] = defaultdict(
-            partial(SourceServer, self.readers, self.lock)
-        )
+        self.connectors = Workers("connect")  # apart, so that no read queues behind dead sources
         self.wakes: list[Callable[[], None]] = []
+        self._sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
+        self._servers: WeakValueDictionary[str, SourceServer] = WeakValueDictionary()
+        self._serial: dict[str, Sequence[str]] = {}  # the SerialServers of each alarm device
+        self._next_connection = 0.0
 
     def __getitem__(self, name: str) -> "Source":
         with self.lock:
             return self._sources.get(name) or self._sources.setdefault(name, Source(name, self))
 
-    def ask(self, requests: Iterable[Request], patience: float = 0.0) -> None:
-        """Each name of each request gets an answer. Those asked together share their calls.
-
-        `patience` is how long reads, earlier ones too, may queue to spare their servers.
-        """
+    def ask(self, requests: Iterable[Request]) -> None:
+        """Each name of each request gets an answer. Those asked together share their calls."""
         with self.lock:
-            self.readers.patience = patience
+            now = time.monotonic()
             for request in requests:
-                request.source.ask(request)
+                request.source.ask(request, now)
 
     def check(self, requests: Iterable[Request]) -> None:
         """Call it a few times a second for unanswered requests: it fails those that are overdue."""
@@ -109,6 +101,21 @@ class Sources:
             now = time.monotonic()
             for request in requests:
                 request.source.check(now)
+
+    def set_serial_servers(self, device: str, patterns: Sequence[str]) -> None:
+        with self.lock:
+            self._serial[device] = patterns
+            for admin in list(self._servers):
+                self.server_named(admin)
+
+    def server_named(self, admin: str) -> SourceServer:
+        """Call it with the lock held."""
+        server = self._servers.setdefault(admin, SourceServer(admin))
+        server.look_for_itself(pattern for each in self._serial.values() for pattern in each)
+        return server
+
+    def server_of(self, source: str) -> SourceServer | None:
+        return found.server if (found := self._sources.get(source)) else None
 
     def wake_after_reads(self, wake: Callable[[], None]) -> None:
         """Reading and evaluating by turns costs more than doing all reads first."""
@@ -129,190 +136,191 @@ class Sources:
 
 
 class Source:
-    """All but `_serve` and what it calls on the network run with the lock of `Sources` held."""
+    """Its jobs take the lock of `Sources`. All else runs with that held."""
 
     def __init__(self, name: str, sources: Sources) -> None:
         self.name = name
         self.reader = DeviceReader(name, sources.hosted)
+        self.server: SourceServer | None = None  # as of its last connection
         self.failures: dict[str, str] = {}  # causes, by attribute; nobody waits for these
         self.answers = False  # whether the device as a whole does
         self._sources = sources
         self._batching = Batching()
         self._waiting: dict[Request, Sequence[str]] = {}  # the names that each one still lacks
         self._refused: dict[str, tuple[float, str]] = {}  # since when and why, as one of several
-        self._server: str | None = None  # None: not connected
+        self._connected_to: SourceServer | None = None
         self._call: _Call | None = None
-        self._timeout = 0.0
-        self._is_busy = False
-        self._took = 0.0  # for all calls that it last made in a row
-        self._pace = Pace()
-        self._waiting_call: _Call | None = None  # for its turn
+        self._tried_at = -math.inf  # when its last call ended
+        self._age_limit = math.inf
 
-    def ask(self, request: Request) -> None:
-        self._waiting[request] = request.names
+    def ask(self, request: Request, now: float) -> None:
+        self._waiting[request], self._age_limit = request.names, request.age_limit
+        call, server = self._call, self._connected_to
+        if call and now - call.given_at > _LOST_AFTER * self._longest_call:
+            self._end(call, now)
         if self.failures and (failed := [n for n in request.names if n in self.failures]):
-            request.deliver(self._failure(request, failed, is_repeat=True))
-        if not self._is_busy:
-            self._is_busy = True
-            self._submit()
-
-    def _submit(self) -> None:
-        sources, server = self._sources, self._server
-        if self._took <= SLOW_JOB:
-            workers = sources.connectors if server is None else sources.readers
-            workers.submit(self._serve, server or self.name)
-        elif server is None:
-            sources.connectors.start(self._serve)
-        else:
-            read = SlowRead(self._serve, self._took, self._pace.own_time)
-            sources.servers[server].slow_sources.submit(read)
+            # A failure grows old as a value does, unless the device is seen to go on failing.
+            is_tried = call and (call.started_at <= now or (server and server.is_silent(now)))
+            self._tell_of_failure(request, failed, now if is_tried else self._tried_at, True)
+        if self._call is None:
+            self._ask_for_turn(now)
 
     def check(self, now: float) -> None:
         """Tango's own timeout can take seconds to fire, and cannot tell busy from frozen."""
-        limit, call = self._batching.fail_after, self._call
         for name, (since, cause) in list(self._refused.items()):
-            if now - since > limit:
-                self._fail([name], cause)
-        if call is None:
-            self._check_waiting_call(now)
+            if now - since > self._batching.timeout:
+                self._fail([name], cause, now)
+        call, server = self._call, self._connected_to
+        if call is None or not self._waiting:
             return
-        self._watch_server(call, now)
+        took = now - (call.started_at if call.started_at <= now else call.asked_at)
         # One reader's long EvalTimeout must not hide from the others that the device is frozen.
-        took, limits = now - call.started_at, {r: max(r.timeout, FAIL_AFTER) for r in self._waiting}
-        if took < (shortest := min(limits.values(), default=limit)) / 2:
+        if took < (half := min(request.timeout for request in self._waiting) / 2):
             return
-        if call.pinged_at is None:
-            call.pinged_at = now
-            if call.names:
-                self._sources.connectors.start(partial(self._ping, call))
-        elif now - call.pinged_at >= shortest / 2:
-            if took > call.timeout:
-                self._fail_all(NO_ANSWER)
-            elif not call.is_alive:
-                self.answers = False
-                overdue = [r for r in self._waiting if limits[r] <= max(took, shortest)]
-                self._fail([name for r in overdue for name in self._waiting[r]], NO_ANSWER)
-            elif len(call.names) == 1 and took >= limit:
-                self._fail(call.names, NO_ANSWER)
-
-    def _check_waiting_call(self, now: float) -> None:
-        if (call := self._waiting_call) and call.server.turns.is_hopeless(call.turn, now):
-            self._fail_all(OVERLOADED)
-
-    def _ping(self, call: _Call) -> None:
-        try:
-            self.reader.ping()
-        except tango.DevFailed:
+        if server and server.needs_ping(now):
+            self._sources.connectors.submit(partial(self._ping, server))
+        call.noticed_at = min(call.noticed_at, now)
+        if now - call.noticed_at < half:  # else a freeze of our own would fail every call
             return
-        call.is_alive = True
+        if server.is_silent(now) if server else call.started_at <= now:
+            self.answers = False
+            overdue = [names for r, names in self._waiting.items() if r.timeout <= took]
+            self._fail([name for names in overdue for name in names], NO_ANSWER, now)
+        elif call.names and took > self._longest_call:
+            self._fail_all(NO_ANSWER, now)
+        elif len(call.names) == 1 and took > self._batching.timeout:
+            self._fail(call.names, NO_ANSWER, now)
 
-    def _watch_server(self, call: _Call, now: float) -> None:
-        if call.names and call.server.begin_ping(now - call.started_at, now):
-            self._sources.connectors.start(partial(self._ping_server, call.server))
+    @property
+    def _longest_call(self) -> float:
+        return max(self._batching.timeout, _LONGEST_CALL)
 
-    def _ping_server(self, server: SourceServer) -> None:
-        with contextlib.suppress(Exception):  # only its time counts
-            self.reader.ping()
+    def _ask_for_turn(self, now: float) -> None:
+        call = self._call = _Call(self._begin, now, self._tried_at + self._age_limit)
+        if self._connected_to:
+            self._connected_to.queue(call, now)
+        else:
+            call.given_at = now
+            self._sources.connectors.submit(partial(self._connect, call))
+
+    def _begin(self, call: Turn) -> None:
+        self._sources.readers.submit(partial(self._read, call))
+
+    def _end(self, call: _Call, now: float) -> None:
+        self._call = None
+        if self.server:
+            self.server.end(call, now)
+
+    # The jobs.
+
+    def _ping(self, server: SourceServer) -> None:
         with self._sources.lock:
-            server.end_ping(time.monotonic())
+            server.note_ping(time.monotonic())
+        with contextlib.suppress(tango.DevFailed):
+            self.reader.ping()
+            with self._sources.lock:
+                server.note_answer(time.monotonic())
 
-    def _serve(self, call: _Call | None = None) -> None:
-        """Makes calls until none is left, or one has to wait for its turn."""
-        sources, lock = self._sources, self._sources.lock
-        if self._server is None:
-            sources.wait_to_connect()
-        with lock:
-            started_at = time.monotonic()
-            call = call or self._next_call(started_at)
-        while call:
-            outcome = self._make(call)
-            with lock:
-                now = time.monotonic()
-                self._took = now - started_at
-                self._settle(call, outcome, now)
-                call = self._next_call(now)
-                while sources.wakes and not sources.readers.has_queue:
-                    sources.wakes.pop()()
-
-    def _begin_waiting_call(self, call: _Call) -> None:
-        self._call, self._waiting_call, call.started_at = call, None, time.monotonic()
-        self._sources.readers.start(partial(self._serve, call))
-
-    def _next_call(self, now: float) -> _Call | None:
-        waiting, self._call = self._waiting, None
-        if waiting:
-            if len(waiting) == 1:
-                [(first, wanted)] = waiting.items()
-                timeout, is_detailed, units = first.timeout, first.is_detailed, first.with_units
-            else:
-                wanted = list(dict.fromkeys(name for names in waiting.values() for name in names))
-                timeout = max(request.timeout for request in waiting)
-                is_detailed = any(request.is_detailed for request in waiting)
-                units = {name for request in waiting for name in request.with_units}
-            if timeout != self._timeout:
-                self._timeout = timeout
-                self._batching.late_after = max(timeout, _QUICK_CALL)
-                self._batching.fail_after = max(timeout, FAIL_AFTER)
-            server = self._sources.servers[self._server]
-            if self._server is None:
-                self._call = _Call(server, Turn(Pace()), (), now)
-            elif names := self._batching.next_call(wanted, now):
-                for_all = min(FAIL_AFTER * len(names), _LONGEST_TIMEOUT)
-                longest = max(timeout, for_all, _SHORTEST_TIMEOUT)
-                turn = Turn(self._pace)
-                self._call = _Call(server, turn, names, now, is_detailed, units, longest)
-        if self._call is None:
-            self._is_busy = False
-            self._batching.start_over()
-        elif not self._call.server.turns.take(self._call.turn, now):
-            call = self._waiting_call = self._call
-            self._call = None
-            call.server.wait_for_turn(call.turn, partial(self._begin_waiting_call, call), now)
-        return self._call
-
-    def _make(self, call: _Call) -> list[Reading] | Exception:
+    def _connect(self, call: _Call) -> None:
+        self._sources.wait_to_connect()
+        call.started_at, call.noticed_at = time.monotonic(), math.inf
+        outcome: str | Exception
         try:
-            if not call.names:
-                self._server = self.reader.connect()
-                return []
-            return self.reader.read(call.names, call.timeout, call.is_detailed, call.with_units)
+            outcome = self.reader.connect()
         except Exception as error:
-            return error
+            outcome = error
+        with self._sources.lock:
+            if call is self._call:
+                self._call, self._tried_at = None, (now := time.monotonic())
+                if isinstance(outcome, Exception):
+                    self._lose_device(outcome, now)
+                else:
+                    self.server = self._connected_to = self._sources.server_named(outcome)
+                    self.server.note_answer(now)
+                    self._ask_for_turn(now)
+
+    def _read(self, call: Turn) -> None:
+        sources = self._sources
+        outcome: list[Reading] | Exception | None = None
+        with sources.lock:
+            if call is not self._call:
+                return
+            assert isinstance(call, _Call)
+            self._plan(call, time.monotonic())
+        if call.names:
+            try:
+                outcome = self.reader.read(
+                    call.names, self._longest_call, call.is_detailed, call.with_units
+                )
+            except Exception as error:
+                outcome = error
+        with sources.lock:
+            if call is self._call:
+                now = self._tried_at = time.monotonic()
+                if outcome is not None:
+                    self._settle(call, outcome, now)
+                self._end(call, now)
+                if self._waiting and call.names:
+                    self._ask_for_turn(now)
+                else:
+                    self._batching.start_over()
+            while sources.wakes and not sources.readers.has_queue:
+                sources.wakes.pop()()
+
+    def _plan(self, call: _Call, now: float) -> None:
+        """As late as can be, so that all who have asked by then share the call."""
+        waiting = self._waiting
+        if len(waiting) == 1:
+            [(first, wanted)] = waiting.items()
+            late_after = first.late_after
+            call.is_detailed, call.with_units = first.is_detailed, first.with_units
+        else:
+            wanted = list(dict.fromkeys(name for names in waiting.values() for name in names))
+            late_after = max(request.late_after for request in waiting)
+            call.is_detailed = any(request.is_detailed for request in waiting)
+            call.with_units = {name for request in waiting for name in request.with_units}
+        assert self.server is not None
+        if self.server.switch.is_on and self.server.switch.thrown_at > self._batching.created_at:
+            self._batching = Batching(now)  # it has taken waits for slow attributes
+        self._batching.allow(late_after)
+        call.names = self._batching.next_call(wanted, now)
+        call.started_at, call.noticed_at = now, math.inf
+
+    # Outcomes.
 
     def _settle(self, call: _Call, outcome: list[Reading] | Exception, now: float) -> None:
-        names, took, batching = call.names, now - call.started_at, self._batching
-        is_lost = isinstance(outcome, Exception) and _is_unreachable(outcome)
-        call.server.turns.end(call.turn, took, is_lost, now)
-        if took > SLOW_JOB:
-            self._watch_server(call, now)
-        has_queued = took > SLOW_JOB and call.server.is_to_blame(call.turn, took, now)
-        if not isinstance(outcome, Exception):
-            if not names:
-                return
-            if has_queued:
-                batching.rejoin(names)
-                self._deliver(call, outcome)
-            elif took > batching.fail_after and len(names) == 1 and names[0] in self.failures:
-                self._give_up(names, NO_ANSWER, took, now)
-            else:
-                batching.answered(names, took)
-                self._deliver(call, outcome)
-        elif not names or is_lost:
-            if has_queued:
-                batching.rejoin(names)
-            elif len(names) == 1 and took >= _SHORTEST_TIMEOUT:
-                self._give_up(names, NO_ANSWER, took, now)
-            elif names and took >= _SHORTEST_TIMEOUT:
-                batching.was_too_slow(names)
-            self._fail_all(NO_ANSWER if _is_busy(outcome) else cause_of(outcome))
-            self._waiting.clear()
-            self._server, self._pace = None, self._pace if names else self._pace.anew()
-        elif len(names) == 1:
-            self._give_up(names, _cause(outcome), took, now)
+        names, took, batching, server = (
+            call.names,
+            now - call.started_at,
+            self._batching,
+            self.server,
+        )
+        assert server is not None
+        # A call that has waited for a frozen or overloaded server says nothing of its attributes.
+        is_telling = call.started_at > max(server.silent_at, server.switch.thrown_at)
+        is_too_late = took > batching.timeout
+        has_values = not isinstance(outcome, Exception) and any(not r.error for r in outcome)
+        if is_too_late and has_values and is_telling:
+            server.switch.note_too_late(self.name, batching.timeout, now)
         else:
+            server.switch.note_in_time(self.name)
+        if isinstance(outcome, Exception) and _is_unreachable(outcome):
+            if is_telling and took >= _LONGEST_CALL:
+                batching.timed_out(names, took, now)
+            return self._lose_device(outcome, now)
+        server.note_answer(now)
+        if isinstance(outcome, Exception) and len(names) > 1:
             batching.refused(names)
             for name in names:
                 self._refused.setdefault(name, (call.started_at, _cause(outcome)))
+        elif isinstance(outcome, Exception):
+            self._give_up(names[0], _cause(outcome), took, now)
+        elif is_telling and is_too_late and len(names) == 1 and names[0] in self.failures:
+            self._give_up(names[0], NO_ANSWER, took, now)
+        else:
+            if is_telling:
+                batching.answered(names, took)
+            self._deliver(call, outcome)
 
     def _deliver(self, call: _Call, readings: list[Reading]) -> None:
         names, waiting = call.names, self._waiting
@@ -344,30 +352,36 @@ class Source:
             return [name for name in lacking if name in names]
         return self._waiting.pop(request)
 
-    def _give_up(self, names: Sequence[str], cause: str, took: float, now: float) -> None:
-        """Until they are asked for again."""
-        self._batching.failed(names[0], took, now)
-        self._fail(names, cause)
+    def _give_up(self, name: str, cause: str, took: float, now: float) -> None:
+        """Until it is asked for again."""
+        self._batching.failed(name, took, now)
+        self._fail([name], cause, now)
         for request in list(self._waiting):
-            self._take(request, set(names))
+            self._take(request, [name])
 
-    def _fail_all(self, cause: str) -> None:
+    def _lose_device(self, error: Exception, now: float) -> None:
+        self._fail_all(NO_ANSWER if _is_busy(error) else cause_of(error), now)
+        self._waiting.clear()
+        self._connected_to = None
+
+    def _fail_all(self, cause: str, now: float) -> None:
         self.answers = False
-        self._fail([name for names in self._waiting.values() for name in names], cause)
+        self._fail([name for names in self._waiting.values() for name in names], cause, now)
 
-    def _fail(self, names: Sequence[str], cause: str) -> None:
+    def _fail(self, names: Sequence[str], cause: str, now: float) -> None:
         new = set(names) - self.failures.keys()
         for name in names:
             self.failures[name] = cause
             self._refused.pop(name, None)
         for request, lacking in self._waiting.items() if new else ():
             if failed := [name for name in lacking if name in new]:
-                request.deliver(self._failure(request, failed))
+                self._tell_of_failure(request, failed, now)
 
-    def _failure(self, request: Request, names: Sequence[str], is_repeat: bool = False) -> Answer:
-        now = time.time()
-        readings = [Reading.unreadable(self.failures[name], now) for name in names]
-        return Answer(request, names, readings, time.monotonic(), is_repeat)
+    def _tell_of_failure(
+        self, request: Request, names: Sequence[str], seen_at: float, is_repeat: bool = False
+    ) -> None:
+        readings = [Reading.unreadable(self.failures[name], time.time()) for name in names]
+        request.deliver(Answer(request, names, readings, seen_at, is_repeat))
 
 
 def _is_busy(error: Exception) -> bool:

@@ -1,59 +1,90 @@
-"""The server that a source runs in, and what a long call says of its source."""
+"""The server that sources run in: whose turn it is, and whether it answers. It reads no clock."""
 
 import math
-import threading
-import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from pyalarm.inputs.slow_sources import SlowSources
-from pyalarm.inputs.turns import Turn, Turns
-from pyalarm.workers import Workers
+from pyalarm.config.settings import FAIL_AFTER
+from pyalarm.formula.references import split_fragment
+from pyalarm.inputs.overload import Switch
+from pyalarm.patterns import path_matches
 
-_SHORT_WAIT = 0.1
-_SHARE_WAITED = 1 / 3
-_PING_PERIOD, _CHECK_PERIOD = 1.0, 0.2
+_TOGETHER = 64  # calls; a Tango server has threads for about 100, and other clients too
+_PING_TIME = FAIL_AFTER / 2
+
+
+@dataclass(slots=True, eq=False)
+class Turn:
+    """One call, from when it is asked for until it ends."""
+
+    begin: Callable[["Turn"], None]
+    asked_at: float
+    stale_at: float  # when the source's last readings will be too old
+    given_at: float = math.inf
+    started_at: float = math.inf
 
 
 class SourceServer:
-    """Use it with `lock` held."""
+    """`admin` names its admin device."""
 
-    def __init__(self, readers: Workers, lock: threading.Lock) -> None:
-        self.turns = Turns()
-        self.slow_sources = SlowSources(readers)
-        self._pinged_at, self._ping_took = -math.inf, 0.0
-        self._readers, self._lock = readers, lock
-        self._is_pinging = self._is_supervised = False
+    def __init__(self, admin: str) -> None:
+        self.name = "/".join(split_fragment(admin)[0].split("/")[-2:])
+        self.switch = Switch()
+        self.is_listed = False  # in SerialServers
+        self.is_strained = False  # a call has timed out beside others, and it is not silent
+        self.silent_at = -math.inf
+        self._waiting: deque[Turn] = deque()
+        self._under_way: set[Turn] = set()
+        self._heard_at = self._ping_asked_at = -math.inf
+        self._pinged_at = math.inf  # the first time since it was last heard
 
-    def wait_for_turn(self, turn: Turn, begin: Callable[[], None], now: float) -> None:
-        self.turns.wait(turn, begin, now)
-        if not self._is_supervised:
-            self._is_supervised = True
-            self._readers.start(self._supervise)
+    @property
+    def is_serial(self) -> bool:
+        return self.is_listed or self.switch.is_on
 
-    def _supervise(self) -> None:
-        """Apart from the cycles, which no longer look at a source once it has failed."""
-        while not self._readers.is_closed:
-            time.sleep(_CHECK_PERIOD)
-            with self._lock:
-                self.turns.check(time.monotonic())
-                if not self.turns.has_queue:
-                    self._is_supervised = False
-                    return
+    def look_for_itself(self, serial_servers: Iterable[str]) -> None:
+        self.is_listed = any(path_matches(pattern, self.name) for pattern in serial_servers)
 
-    def begin_ping(self, took: float, now: float) -> bool:
-        """Whether a call that has taken this long calls for one. A ping needs no hardware."""
-        if took <= _SHORT_WAIT or self._is_pinging or now - self._pinged_at < _PING_PERIOD:
-            return False
-        self._is_pinging, self._pinged_at = True, now
-        return True
+    def queue(self, turn: Turn, now: float) -> None:
+        self._waiting.append(turn)
+        self._give_turns(now)
 
-    def end_ping(self, now: float) -> None:
-        self._is_pinging, self._ping_took = False, now - self._pinged_at
+    def end(self, turn: Turn, now: float) -> None:
+        self._under_way.discard(turn)
+        if not self._under_way and not self._waiting and now - turn.asked_at < FAIL_AFTER:
+            self.is_strained = False
+        elif self._under_way and self.silent_at < turn.started_at < now - FAIL_AFTER:
+            self.is_strained = True
+        if self._waiting:
+            self._give_turns(now)
 
-    def is_to_blame(self, turn: Turn, took: float, now: float) -> bool:
-        """For the time that a call has taken. Splitting it would only add to the load."""
-        if took <= _SHORT_WAIT:
-            return False
-        wait = max(self._ping_took, now - self._pinged_at if self._is_pinging else 0.0)
-        is_crowded = self.turns.limits(turn.pace, now) and not turn.is_alone
-        return is_crowded or wait > max(_SHORT_WAIT, _SHARE_WAITED * took)
+    def _give_turns(self, now: float) -> None:
+        while self._waiting and len(self._under_way) < (1 if self.is_serial else _TOGETHER):
+            turn = self._waiting.popleft()
+            if now > turn.stale_at:
+                self.switch.note_stale(now)
+            turn.given_at = now
+            self._under_way.add(turn)
+            turn.begin(turn)
+
+    # A device answers a ping even while it is busy with a read, so that tells slow from frozen.
+
+    def needs_ping(self, now: float) -> bool:
+        if is_due := now - max(self._heard_at, self._ping_asked_at) >= _PING_TIME:
+            self._ping_asked_at = now
+        return is_due
+
+    def note_ping(self, now: float) -> None:
+        self._pinged_at = min(self._pinged_at, now)
+
+    def note_answer(self, now: float) -> None:
+        self._heard_at, self._pinged_at = now, math.inf
+
+    def is_silent(self, now: float) -> bool:
+        """It answers neither a call nor a ping."""
+        has_call = any(turn.started_at <= now for turn in self._under_way)
+        if is_silent := has_call and now - self._pinged_at >= _PING_TIME:
+            self.silent_at = now
+            self.switch.note_silence(now)
+        return is_silent

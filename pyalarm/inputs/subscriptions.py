@@ -72,6 +72,7 @@ class Subscriptions:
         self._ids: dict[_Key, int] = {}
         self._refused: set[_Key] = set()  # and so polled only, until the next retry
         self._come_up: set[Source] = set()
+        self._asked_for_periods: set[Source] = set()
         self._retry_at = -math.inf
         self.task = scheduler.task("subscribe", self._step)
 
@@ -105,16 +106,22 @@ class Subscriptions:
         self._listeners = listeners
         if time.monotonic() >= self._retry_at:
             self._refused, self._retry_at = set(), time.monotonic() + _RETRY_PERIOD
+            self._asked_for_periods.clear()
+        self._asked_for_periods -= renewed
         self._refused = {key for key in self._refused if key[0] not in renewed}
         for key in [key for key in self._ids if key not in listeners or key[0] in renewed]:
             with contextlib.suppress(tango.DevFailed, KeyError):
                 key[0].reader.proxy.unsubscribe_event(self._ids.pop(key))
         for key in listeners:
             source, attribute = key
+            if source.answers and source not in self._asked_for_periods:
+                self._asked_for_periods.add(source)
+                with contextlib.suppress(tango.DevFailed):
+                    source.reader.learn_poll_periods()
             is_new = key not in self._ids and key not in self._refused
             if is_new and source.answers and attribute not in source.failures:
                 self._subscribe(key)
-        return self._retry_at if len(self._ids) < len(listeners) else math.inf
+        return self._retry_at if listeners else math.inf
 
     def _subscribe(self, key: _Key) -> None:
         source, attribute = key

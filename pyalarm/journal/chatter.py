@@ -19,6 +19,7 @@ _BY_OPERATORS = (
     "CONFIGURED",
     "PLANNED",
     "CANCELLED",
+    "RETIRED",
 )
 
 

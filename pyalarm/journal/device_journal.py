@@ -20,7 +20,7 @@ from pyalarm.journal.stamps import Stamp
 from pyalarm.journal.store import has_note
 from pyalarm.logs import device_log
 from pyalarm.patience import Patience
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 if TYPE_CHECKING:
     from pyalarm.journal.journal import Journal

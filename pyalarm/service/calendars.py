@@ -13,7 +13,7 @@ from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Shif
 from pyalarm.health.causes import Finding, Kind
 from pyalarm.inputs.calendars import CalendarError, read_calendar
 from pyalarm.notify.on_call import Copy, calendar_trouble
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 if TYPE_CHECKING:
     from pyalarm.service.runtime import Runtime

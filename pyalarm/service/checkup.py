@@ -3,13 +3,15 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import PurePath
 
 from pyalarm.config.problems import Problem
 from pyalarm.config.secrets import mask_login
 from pyalarm.engine.announcer import waits_for_somebody_on_call
 from pyalarm.engine.transitions import SILENCED, Phase
+from pyalarm.formula.readings import Input
 from pyalarm.health import blindness, delivery
 from pyalarm.health.blindness import Blind
 from pyalarm.health.causes import Cause, Finding, Kind
@@ -41,6 +43,7 @@ class Checkup:
         service = self.service
         return bool(
             service.attributes.blind
+            or service.group.is_muted_blindly
             or service.sender.undelivered
             or service.reload_error
             or service.findings.problems is not self._problems[0]
@@ -51,7 +54,10 @@ class Checkup:
         service, now = self.service, time.monotonic()
         attributes, (changes, traced_at) = service.attributes, self._traced
         has_begun = bool(service.cycle.completed_at) and not service.group.is_searching
-        if service.group.context.muted or not (attributes.blind and has_begun):
+        has_begun |= now > service.group.world.started + service.group.ages.limit
+        if (gate := service.group.gate) and service.group.is_muted_blindly:
+            self.blind = [Blind("Enabled", tuple(s for s in gate.inputs if s.latest.is_stale))]
+        elif service.group.context.muted or not (attributes.blind and has_begun):
             self.blind, self.has_traced_all = [], has_begun or not attributes.blind
         elif changes != attributes.changes or now - traced_at > _TRACE_PERIOD or not self.blind:
             self.has_traced_all = False
@@ -88,7 +94,9 @@ class Checkup:
 
     def findings(self, roots: Mapping[str, Blind], now: float) -> Iterator[Finding]:
         service, sender = self.service, self.service.sender
-        yield from blindness.findings(self.blind, roots)
+        matches = service.group.matches.values() if self.blind else ()
+        found = {name for each in matches for name in each.names}
+        yield from blindness.findings(self.blind, roots, partial(self._cure_for, found))
         yield from delivery.failing(((m, w) for m, w in self.pending.items() if w), sender.settings)
         if sender.undelivered:
             sender.undelivered.expire(now, sender.settings.health_delay)
@@ -135,6 +143,23 @@ class Checkup:
             own = [each for each in inputs if blindness.title_of(each.source) == cause.title]
             if all(each.lacks_value for each in own):
                 return "it may not be mended, but no alarm needs its values at the moment"
+        return ""
+
+    def _cure_for(self, found: Container[str], blind: Input) -> str:
+        if blind.latest.quality is not None:
+            return ""
+        server = self.service.runtime.sources.server_of(blind.source)
+        if server and server.is_serial and blind.latest.is_stale:
+            return (
+                f"its server {server.name} is read one device at a time, as under SerialServers, "
+                "and that takes too long: give these alarms a longer PollingPeriod"
+            )
+        if server and server.is_strained and not server.is_listed:
+            return f"if the devices of {server.name} share a bus, list it in SerialServers"
+        if blind.name in found and not blind.latest.is_stale:
+            return (
+                f"if that is gone for good, take it out of FIND with: alarmctl retire {blind.name}"
+            )
         return ""
 
     def _of_on_call(self) -> Iterator[Finding]:

@@ -38,6 +38,7 @@ class Cycle:
         self._jobs: deque[Callable[[], None]] = deque()
         self._period: float | None = None  # under which it is in the schedule
         self._began_at = -math.inf
+        self._stalled_from = math.inf  # when its inputs are stale, unless a cycle begins
         self._failures: tuple[float, float] | None = None  # the first and last of a run of cycles
         self._is_started = self._is_under_way = False
 
@@ -59,7 +60,9 @@ class Cycle:
     @property
     def stalled_for(self) -> float | None:
         first, last = self._failures or (0.0, 0.0)
-        seconds = max(time.monotonic() - (self.task.busy_since or math.inf), last - first)
+        now = time.monotonic()
+        waits_since = min(self.task.busy_since or math.inf, self._stalled_from)
+        seconds = max(now - waits_since, last - first)
         return seconds if self._is_started and seconds > STALL_TIME else None
 
     @property
@@ -101,14 +104,16 @@ class Cycle:
             self._complete()
         if (period := group.config.settings.period) != self._period:
             self._period = period
+            self._stalled_from = now + group.ages.limit
             self._schedule.join(poller, period, self._began_at + period)
-        return min(poller.next_check, group.next_timer)
+        return min(group.check_ages(), poller.next_check, group.next_timer)
 
     def _begin(self, group: Group, tick: Tick) -> None:
         self._complete()
         if self._failures and self._failures[1] < self._began_at:
             self.failure = self._failures = None
         self._began_at, self._is_under_way = tick.arrived, True
+        self._stalled_from = tick.arrived + group.ages.limit
         self.poller.begin_cycle(group, tick)
 
     def _complete(self) -> None:

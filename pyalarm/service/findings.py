@@ -6,7 +6,7 @@ from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources
 from pyalarm.logs import device_log
 from pyalarm.memory import release_free_memory
-from pyalarm.threads import spawn
+from pyalarm.workers import spawn
 
 _WAIT, _CHECKED_AT_ONCE = 0.1, 5000
 _LOGGED = 100

@@ -3,17 +3,21 @@
 import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from pyalarm.config.parsers import Latch
 from pyalarm.engine.events import NOBODY, Operator
 from pyalarm.engine.group import Group
+from pyalarm.engine.transitions import EventKind
 from pyalarm.journal.connection import JournalError
 from pyalarm.service.service import Service
+from pyalarm.text import listing
 from pyalarm.times import format_span, parse_coming, parse_duration
 
 _MAX_COMMENT = 2000
 _MOST_DISABLINGS = 100
+_LISTED = 20
 _UNSURE = "a restart may change that, since the journal cannot be written"
 
 
@@ -182,6 +186,27 @@ def cancel_disabling(service: Service, arguments: Sequence[str]) -> list[str]:
         for alarm in alarms:
             group.cancel(alarm, request.operator(comment), name)
     return [alarm.definition.tag for alarm in alarms]
+
+
+def retire(service: Service, arguments: Sequence[str]) -> list[str]:
+    """Takes attributes that cannot be read out of `FIND`. Returns their names."""
+    request = Request.parse(arguments, "[attribute or device, comment]")
+    name, *comment = request.words
+    wanted = name.strip().lower()
+    with _stored(service) as group:
+        found = (group.world.inputs.get(n) for each in group.matches.values() for n in each.names)
+        retired = {
+            each.name
+            for each in found
+            if each and wanted in (each.name, each.source) and each.latest.quality is None
+        }
+        for alarm in group.alarms.values():
+            if own := sorted(retired.intersection(each.name for each in alarm.inputs)):
+                event = alarm.event(EventKind.RETIRED, request.operator(comment))
+                alarm.emit(replace(event, text=listing(own, _LISTED)))
+        if retired:
+            service.retire(retired)
+    return sorted(retired)
 
 
 def enable(service: Service, argument: str) -> None:

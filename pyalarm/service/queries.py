@@ -155,6 +155,8 @@ def _prime(service: Service, inputs: list[Input]) -> None:
                 each.record(views.as_reading(group.alarms[each.alarm_key]))
             if cached := group.world.inputs.get(each.name):
                 each.history, each.unit = list(cached.history), cached.unit
+                if cached.still:  # a probe's steady clock begins at the start
+                    each.still = cached.still[0], cached.still[1] - group.world.started
                 has_failed = each.attribute in service.poller.failures(each.source)
                 if ALARM_MARK not in each.name and (is_own or has_failed):
                     each.latest = cached.latest

@@ -56,6 +56,7 @@ class Runtime:
         service = self.services.pop(device)
         service.cycle.stop()
         self.finder.want(service.device, None)
+        self.sources.set_serial_servers(service.device, ())
         self.outbox.take_out(lambda message: message.device == service.device)
         service.journal.close()
 

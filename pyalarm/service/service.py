@@ -3,7 +3,8 @@
 import contextlib
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ from pyalarm.engine.transitions import EventKind
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
 from pyalarm.inputs.finder import Search
+from pyalarm.inputs.search import Listing, members
 from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry, Stored
 from pyalarm.notify.message import Message
@@ -68,7 +70,7 @@ class Service:
         self.departures = Departures(self.device, self.database, self.sender)
         self.findings = Findings(self.device)
         self._lock, self._reloading = threading.RLock(), threading.Lock()
-        self._known: Matches = {}  # as the journal holds them, until the first search has ended
+        self._stored_matches: Matches = {}  # until the first search has ended
         self._overruled: set[str] = set()  # by an operator, before the journal had opened
         self._has_resumed = False  # after which the states in any journal are outdated
         self._needs_directory = self._was_muted = False
@@ -124,7 +126,7 @@ class Service:
         with contextlib.suppress(BusyError), self.locked() as group:
             if self.cycle.stalled_for is None:
                 return readings_for_other_devices(group.alarms, names)
-        return dict.fromkeys(names, Reading.unreadable("its cycle has stalled", time.time()))
+        return dict.fromkeys(names, Reading.stale("its cycle has stalled", time.time()))
 
     # Configuration.
 
@@ -149,6 +151,7 @@ class Service:
     def configure(self, loaded: Loaded, stored: Stored | None) -> None:
         config, known = loaded.config, self.group.config.alarms
         logs.print_from(self.device, config.settings.log_level)
+        self.runtime.sources.set_serial_servers(self.device, config.settings.serial_servers)
         moved = self.departures.moved(known.keys() - config.alarms.keys(), known)
         with self.transaction(timeout=-1) as group:
             self.audit.load(loaded.snapshots, loaded.signatures)
@@ -202,25 +205,39 @@ class Service:
 
     def _search(self) -> None:
         lacks_alarms = self._lacks_alarms if self._needs_directory else None
-        known = {**self._known, **self.group.matches}
-        search = Search(self.group.patterns, known, lacks_alarms, self._on_found)
+        search = Search(self.group.patterns, lacks_alarms, self._on_found)
         self.runtime.finder.want(self.device, search)
 
-    def _on_found(self, directory: Directory | None, matches: Matches, started: float) -> None:
+    def _on_found(
+        self, directory: Directory | None, listings: Mapping[str, Listing], started: float
+    ) -> None:
         def bind() -> None:
             group = self.group
             is_current = started > self._configured_at
             newest = directory if is_current and directory is not None else group.directory
-            if newest != group.directory or matches != group.matches:
-                if matches != group.matches:
-                    names = {pattern: found.names for pattern, found in matches.items()}
-                    self.journal.submit(Entry(notes={"matches": names}))
-                patterns = group.patterns
-                group.bind(newest, matches)
-                if group.patterns != patterns:
-                    self._search()
+            self._bind(newest, members(listings, {**group.matches, **self._stored_matches}))
+            self._stored_matches = {}
 
         self.cycle.soon(bind)
+
+    def _bind(self, directory: Directory, matches: Matches) -> None:
+        group, patterns = self.group, self.group.patterns
+        if matches != group.matches:
+            names = {pattern: found.names for pattern, found in matches.items()}
+            self.journal.submit(Entry(notes={"matches": names}))
+        if matches != group.matches or directory != group.directory:
+            group.bind(directory, matches)
+        if group.patterns != patterns:
+            self._search()
+
+    def retire(self, names: AbstractSet[str]) -> None:
+        """Takes members out of every `FIND`. Call it in a transaction."""
+        matches = {
+            pattern: Found(tuple(n for n in found.names if n not in names), *found[1:])
+            for pattern, found in self.group.matches.items()
+        }
+        self._bind(self.group.directory, matches)
+        self._search()
 
     def _lacks_alarms(self) -> bool:
         with contextlib.suppress(BusyError), self.locked(timeout=0.1) as group:
@@ -262,7 +279,10 @@ class Service:
         self._show(restored)
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
-        self._known = {p: Found(tuple(n)) for p, n in stored.notes.get("matches", {}).items()}
+        self._stored_matches = {
+            pattern: Found((*names, *self.group.matches.get(pattern, Found()).names))
+            for pattern, names in stored.notes.get("matches", {}).items()
+        }
         self._overruled, self._has_resumed = set(), True
         self.sender.resume(stored, told)
         self.runtime.calendars.resume(self.group.config, stored.notes)

@@ -10,7 +10,7 @@ from pyalarm.formula.condition import Condition
 from pyalarm.formula.unknown import NOT_YET
 from pyalarm.formula.values import DeviceState
 from pyalarm.service.service import BusyError, Service
-from pyalarm.text import one_line, shorten
+from pyalarm.text import listing, one_line, shorten
 from pyalarm.times import format_time
 
 _LISTED, _LISTED_LOSSES, _LISTED_PROBLEMS = 100, 20, 1000
@@ -102,6 +102,8 @@ def _alarm_lines(service: Service, group: Group) -> list[str]:
     lines = [f"There are {len(active)}/{len(alarms)} active alarms"]
     if (subscribed := service.poller.subscription_count) is not None:
         lines.append(f"Change events are received for {subscribed} inputs")
+    if serial := sorted(service.poller.serial_servers):
+        lines.append(f"Overloaded, and so read one device at a time: {listing(serial, _LISTED)}")
     rows = [
         f"{a.definition.tag} ({a.shown_state}, {priority_of(a).name}) since "
         f"{format_time(a.state.since or 0)}: {a.state.text or a.definition.description}"

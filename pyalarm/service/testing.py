@@ -20,8 +20,8 @@ from pyalarm.notify.wording import TEST, TEST_NOTE
 from pyalarm.service.operations import Request
 from pyalarm.service.sending import known_receivers
 from pyalarm.service.service import Service
-from pyalarm.threads import spawn
 from pyalarm.times import format_zoned
+from pyalarm.workers import spawn
 
 _REMEMBERED = 100
 _MOST_RECEIVERS = 200

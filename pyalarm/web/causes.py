@@ -12,7 +12,8 @@ from pyalarm.api.live import LiveView, Mirror
 from pyalarm.health.causes import Kind
 from pyalarm.health.wording import ADVICE
 from pyalarm.text import counted, listing
-from pyalarm.threads import in_parallel, spawn
+from pyalarm.threads import in_parallel
+from pyalarm.workers import spawn
 
 _PERIOD, _SERVERS_PERIOD, _TIMEOUT = 1.0, 60.0, 3.0
 _ORDER = ("server", *Kind, "database", "disabled")

@@ -18,8 +18,8 @@ from pyalarm.api.live import LiveView
 from pyalarm.engine.areas import Status
 from pyalarm.engine.transitions import SILENCED
 from pyalarm.levels import Priority
-from pyalarm.threads import spawn
 from pyalarm.web.causes import Causes
+from pyalarm.workers import spawn
 
 _PERIOD, _HEARTBEAT = 0.15, 1.0
 _FLOOD_MEMORY, _MOST_ACTIVATIONS, _MOST_FLOODS = 86400.0, 20_000, 10

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from pyalarm.demo.sandbox import wait_for
 from support.cli import alarmctl
 from support.untidy import ERROR, TYPES
@@ -98,6 +100,56 @@ def test_every_type_and_text_is_read(site):
     wait_for(lambda: len(alarms.rows("ActiveAlarms")) == len(formulas))
     assert (alarms["UNIT"]["text"], alarms.rows("FailedAlarms")) == ("0.0 °C", [])
     assert alarms["LABEL"]["values"] == {"t/u/1/enum_scalar": "Préchauffage"}
+
+
+def test_a_poll_makes_up_for_a_lost_event(site):
+    source = site.untidy(StampsChanges=True)
+    alarms = site.alarms(AlarmList="A:t/u/1/v > 5", UseEvents=True)
+    alarms.says("received for 1 inputs")
+    alarms.cycles()
+    wait_for(lambda: source.set(v=1.0) or alarms["A"]["values"] == {"t/u/1/v": 1})
+    source.proxy.SetSilently(json.dumps({"v": 9.0}))
+    alarms.reaches("A", "UNACK")
+
+
+def test_a_member_of_find_that_vanishes_stays_until_it_is_retired(site):
+    site.plant("t/m/1")
+    hot = site.plant("t/m/2", v=9.0)
+    alarms = site.alarms(AlarmList="A:any(x > 5 for x in FIND(t/m/*/v))", Latch="none")
+    alarms.reaches("A", "UNACK")
+    site.put("t/m/2", Values='{"other": 0.0}')
+    hot.process.stop()
+    hot.restart()
+    alarms.crash_and_restart()  # which searches again
+    wait_for(lambda: "not found" in (alarms["A"]["error"] or ""))
+    wait_for(lambda: "alarmctl retire t/m/2/v" in alarms.Health())
+    assert alarms["A"]["state"] == "UNACK"
+    assert list(alarms.Retire(["t/m/1/v"])) == []  # it can be read
+    alarmctl("retire", "T/M/2/V", "-m", "dismantled", site=site)
+    alarms.reaches("A", "NORM")
+    [retired] = [event for event in alarms.history() if event["event"] == "RETIRED"]
+    assert (retired["text"], retired["comment"]) == ("t/m/2/v", "dismantled")
+    alarms.crash_and_restart()
+    wait_for(lambda: alarms["A"]["values"] == {"t/m/1/v": 0})
+
+
+@pytest.mark.slow
+def test_devices_on_a_bus_are_read_in_turn_and_health_names_the_setting(site):
+    names = [f"t/u/{n}" for n in range(8)]
+    devices = site.untidy(*names, Delays=json.dumps({"bus": 0.9}))
+    alarms = site.alarms(
+        AlarmList=[f"A{n}:{name}/v > 5" for n, name in enumerate(names)],
+        PollingPeriod=1,
+        **DEFAULT_TIMEOUT,
+    )
+    wait_for(
+        lambda: "untidy/t_u_0 share a bus, list it in serialservers" in alarms.Health().lower()
+    )
+    alarms.says("read one device at a time")
+    wait_for(lambda: not alarms.FailedAlarms)
+    wait_for(lambda: devices[5].set(v=9.0) or True)
+    alarms.reaches("A5", "UNACK")
+    assert not alarms.FailedAlarms
 
 
 def test_tangos_polling_cache_never_undoes_an_event(site):

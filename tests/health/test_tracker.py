@@ -64,9 +64,16 @@ def test_a_cause_is_told_once_after_the_delay_with_what_it_affects_and_once_at_i
 
 
 def test_nobody_hears_of_short_causes_nor_of_a_short_calm():
-    server = Server().run(299, a=[dead("plc")]).run(1).run(299, a=[dead("plc")]).run(999)
+    server = Server().run(299, a=[dead("plc")]).run(31).run(299, a=[dead("plc")]).run(999)
     assert server.news == []
     assert len(server.run(400, a=[dead("plc")]).run(20).run(900, a=[dead("plc")]).news) == 1
+
+
+def test_a_source_that_answers_for_a_moment_now_and_then_is_told_once():
+    server = Server()
+    for _ in range(200):
+        server.run(3, a=[dead("plc")]).run(1)
+    assert server.run(60).news == [(302, False, ["plc"]), (831, True, ["plc"])]
 
 
 @pytest.mark.parametrize("step", [-7200, 7200])

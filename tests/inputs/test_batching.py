@@ -10,7 +10,7 @@ NAMES = ["state", *(f"a{n}" for n in range(59))]
 class Device:
     def __init__(self):
         self.batching = Batching()
-        self.batching.late_after, self.batching.fail_after = 0.5, 3.0
+        self.batching.allow(0.5)
         self.now = 0.0
 
     def cycle(self, cost=lambda names: 0.001, refuses=lambda names: False, times=1):

@@ -8,13 +8,16 @@ from pyalarm.inputs.ordering import Ordering
 class Timeline:
     """Each method returns the input's value afterwards."""
 
-    def __init__(self):
+    def __init__(self, tango_period=3.0):
+        self.tango_period = tango_period
         self.ordering, self.input, self.now = Ordering(), Input("t/m/1/v"), 0.0
 
     def poll(self, value, stamp, after=1.0, took=0.0):
         self.now += after
         reading = Reading(value, None if value is None else Quality.ATTR_VALID, stamp)
-        if self.ordering.admits_poll(self.input, reading, self.now - took, self.now):
+        if self.ordering.admits_poll(
+            self.input, reading, self.now - took, self.now, self.tango_period
+        ):
             self.input.latest = reading
         return self.input.latest.value
 
@@ -52,7 +55,12 @@ def test_a_clock_that_is_set_back_at_the_source_hides_no_change():
 def test_reads_with_a_constant_stamp_still_count_when_events_are_lost():
     t = Timeline()
     assert [t.event(1, 100), t.poll(1, 0), t.poll(9, 0)] == [1, 1, 9]
-    assert [t.event(1, 200), t.poll(9, 0), t.poll(9, 0, after=600)] == [1, 1, 9]
+    assert [t.event(1, 200), t.poll(9, 0), t.poll(9, 0, after=5)] == [1, 1, 9]
+
+
+def test_a_lost_event_is_made_up_for_by_the_next_poll_if_tango_has_no_cache():
+    t = Timeline(tango_period=0)
+    assert [t.poll(0, 90), t.poll(0, 90), t.event(1, 100), t.poll(9, 100.5)] == [0, 0, 1, 9]
 
 
 def test_a_failed_read_is_not_judged_by_the_sources_clock():

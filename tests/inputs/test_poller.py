@@ -19,7 +19,7 @@ class Plant:
     """It stands in for the sources, the subscriptions and the task."""
 
     def __init__(self, *alarms, **properties):
-        self.sources, self.asked = defaultdict(Mock), []
+        self.sources, self.asked = defaultdict(lambda: Mock(reader=Mock(poll_periods={}))), []
         self.due, self.is_woken, self.wake_at = 0.0, False, Mock()
         lines = [*(f"A{n}:{name} > 5" for n, name in enumerate(INPUTS)), *alarms]
         self.group = Group("lab/ct/alarms", Instant(1e9, 0.0))

@@ -13,7 +13,7 @@ def test_a_signal_that_reaches_another_thread_is_handled_during_the_wait():
 
     def main_is_waiting():
         frame = sys._current_frames()[threading.main_thread().ident]
-        return frame.f_code.co_name in ("join", "_wait_for_tstate_lock")
+        return (frame.f_code.co_name, frame.f_back.f_code.co_name) == ("wait", "acquire")
 
     def call():
         wait_for(main_is_waiting)

@@ -5,6 +5,7 @@ It has every Tango type and Latin-1 in every text, and can be made slow or throw
 
 import json
 import sys
+import threading
 import time
 
 import numpy as np
@@ -30,6 +31,7 @@ TYPES = {
 }
 ERROR = "Température hors échelle"
 _LONGEST_SIDE = 2048
+_BUS = threading.Lock()  # which the devices of a server share
 
 
 def latin_1(text):
@@ -48,13 +50,14 @@ class Untidy(Device):
     """`<type>_scalar`, `_spectrum` and `_image` for each type; `v`, `w` and `x` start at 0."""
 
     Delays = device_property(dtype=str, default_value="{}", doc="as for SetDelays")
+    StampsChanges = device_property(dtype=bool, default_value=False, doc="instead of reads")
 
     def init_device(self):
         super().init_device()
         self._values, self._qualities = {}, {}
         self._delays, self._throwing = json.loads(self.Delays), set()
         self._requests, self._calls = [], []
-        self._clock_offset = 0.0
+        self._clock_offset, self._changed_at = 0.0, {}
         self.set_state(tango.DevState.ON)
 
     def initialize_dynamic_attributes(self):
@@ -97,6 +100,8 @@ class Untidy(Device):
     def read_attr_hardware(self, indices):
         self._requests.append(len(indices))
         self._misbehave("hardware")
+        with _BUS:
+            self._misbehave("bus")
 
     def dev_status(self):
         return latin_1("Prêt à démarrer")
@@ -113,10 +118,11 @@ class Untidy(Device):
 
     def _stamp(self, name):
         quality = self._qualities.get(name, tango.AttrQuality.ATTR_VALID)
-        return time.time() + self._clock_offset, quality
+        stamp = self._changed_at.get(name, 0.0) if self.StampsChanges else time.time()
+        return stamp + self._clock_offset, quality
 
     def _set(self, name, value):
-        self._values[name] = value
+        self._values[name], self._changed_at[name] = value, time.time()
         if name in ("v", "w", "x"):
             self.push_change_event(name, value, *self._stamp(name))
 
@@ -125,7 +131,12 @@ class Untidy(Device):
         for name, value in json.loads(values).items():
             self._set(name, value)
 
-    @command(dtype_in=str, doc_in="JSON: seconds by attribute, or for each request or hardware")
+    @command(dtype_in=str, doc_in="as for SetMany, but the events are lost")
+    def SetSilently(self, values):
+        for name, value in json.loads(values).items():
+            self._values[name], self._changed_at[name] = value, time.time()
+
+    @command(dtype_in=str, doc_in="JSON: seconds by attribute, or for request, hardware or bus")
     def SetDelays(self, delays):
         self._delays = json.loads(delays)
 

@@ -18,8 +18,8 @@ from pyalarm.notify.failures import RefusedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.permit import wait_for_permit
 from pyalarm.patterns import compile_pattern
-from pyalarm.threads import spawn
 from pyalarm.wire import cause_of, has_reason, is_timeout
+from pyalarm.workers import spawn
 
 _PROGRAM_WAIT = 1.0  # keeps quick programs in order; a slow one goes on by itself
 

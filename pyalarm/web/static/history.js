@@ -19,7 +19,7 @@ const EVENTS = {
   "REMINDER,ESCALATED": "Reminded or escalated",
   "FAILED,RESTORED": "Failed or restored",
   UNDELIVERED: "Not delivered",
-  "CONFIGURED,REMOVED": "Configuration",
+  "CONFIGURED,REMOVED,RETIRED": "Configuration",
 };
 const { elements: fields } = $("#history-view form");
 let written = {}; // what is being typed stays, until the address changes
