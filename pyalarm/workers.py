@@ -11,7 +11,8 @@ from collections.abc import Callable
 import tango
 
 MOST_THREADS = 500
-_CHECK_PERIOD = 0.02
+_CHECK_PERIOD = 0.03
+_SHORT_QUEUE = 4  # checks, in which it will be worked off
 _GROWTH = 4
 _IDLE_LIFE = 2.0
 _log = logging.getLogger("pyalarm")
@@ -35,7 +36,7 @@ def spawn(name: str, work: Callable[[], object]) -> threading.Thread:
 class Workers:
     """One thread runs the jobs in turn, since Python runs one at a time anyway.
 
-    While jobs wait, more threads join, and many more if the queue stands still. A job stays in the
+    More threads join while the queue is long, and many more while no job ends. A job stays in the
     queue until a thread takes it, so none is lost when no thread can be started.
     """
 
@@ -43,7 +44,7 @@ class Workers:
         self._name = name
         self._lock = threading.Lock()
         self._jobs: deque[Callable[[], None]] = deque()
-        self._taken_at = 0.0
+        self._ended = 0  # jobs, since the last check
         self._threads = self._idle = 1
         self._calls: queue.SimpleQueue[None] = queue.SimpleQueue()  # each wakes one idle thread
         self._is_closed = False
@@ -85,16 +86,17 @@ class Workers:
     def _watch(self) -> None:
         more = 1
         while self._has_queue.wait() and not self._is_closed:
+            self._ended = 0
             time.sleep(_CHECK_PERIOD)
             with self._lock:
                 if not (self._jobs or self._is_closed):
                     self._has_queue.clear()
                     more = 1
-                elif time.monotonic() - self._taken_at < _CHECK_PERIOD / 2:
-                    self._add_threads(1)
-                else:
+                elif not self._ended:
                     more = min(_GROWTH * more, MOST_THREADS)
                     self._add_threads(min(more, len(self._jobs)))
+                elif len(self._jobs) > _SHORT_QUEUE * self._ended:
+                    self._add_threads(1)
 
     def _work(self) -> None:
         while self._wait_for_call():
@@ -103,11 +105,11 @@ class Workers:
                     job()
                 except Exception:
                     _log.exception("a job of the %s threads has crashed", self._name)
+                self._ended += 1
 
     def _take(self) -> Callable[[], None] | None:
         with self._lock:
             if self._jobs:
-                self._taken_at = time.monotonic()
                 return self._jobs.popleft()
             self._idle += 1
             return None
@@ -116,7 +118,7 @@ class Workers:
         """False for a thread that is to end. The last one stays."""
         while not self._is_closed:
             try:
-                self._calls.get(timeout=_IDLE_LIFE)
+                self._calls.get(timeout=_IDLE_LIFE if self._threads > 1 else None)
                 return True
             except queue.Empty:
                 with self._lock:
