@@ -49,8 +49,11 @@ class Workers:
         self._calls: queue.SimpleQueue[None] = queue.SimpleQueue()  # each wakes one idle thread
         self._is_closed = False
         self._has_queue = threading.Event()
-        spawn(name, self._work)
-        spawn(name, self._watch)
+        with contextlib.ExitStack() as on_error:
+            on_error.callback(self.close)
+            spawn(name, self._work)
+            spawn(name, self._watch)
+            on_error.pop_all()
 
     @property
     def has_queue(self) -> bool:

@@ -41,8 +41,8 @@ class Ages:
             elif since < oldest:
                 oldest = since
         self.due = min(oldest + self.limit, now.steady + self._period if stale else math.inf)
-        cause = f"there has been no fresh reading for {format_duration(self.limit)}" * bool(stale)
         for each in stale:
+            cause = f"there has been no fresh reading for {format_duration(self.limit)}"
             each.latest = Reading.stale(cause, now.wall)
             each.add_to_trend(None, now.wall)
         return stale

@@ -202,7 +202,11 @@ class Scope(Budget):
         if given.value is LATE:
             return LATE
         still = None if given.source.lacks_value else given.source.still
-        return None if still is None else self.world.now.steady - still[1]
+        return None if still is None else self.read_at(given.source) - still[1]
+
+    def read_at(self, source: Input) -> float:
+        """A value is known to have stood only until then, however late we get to look at it."""
+        return self.world.now.steady if source.fresh_at is None else source.fresh_at
 
     def item(self, source: Input) -> Item:
         self.spend(_ITEM_COST)

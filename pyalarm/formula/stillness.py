@@ -16,13 +16,12 @@ def follow_changes(scope: Scope, inputs: Iterable[Input]) -> None:
 
     One that keeps changing is not remembered, or each cycle would write to the journal.
     """
-    now = scope.world.now.steady
     keys = {key.split(" ", 2)[2]: key for key in scope.memory if key.startswith(_KEY)}
     for source in inputs:
         old_key = keys.pop(source.name, None)
         if source.lacks_value:
             continue
-        digest = _digest(source.latest.value)
+        digest, now = _digest(source.latest.value), scope.read_at(source)
         key = f"{_KEY}{digest} {source.name}"
         if source.still is None or source.still[0] != digest:
             source.still = digest, now

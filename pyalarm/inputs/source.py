@@ -21,6 +21,7 @@ from pyalarm.inputs.batching import Batching
 from pyalarm.inputs.conversion import said_by_device
 from pyalarm.inputs.reader import DeviceReader, Hosted
 from pyalarm.inputs.source_server import SourceServer, Turn
+from pyalarm.patterns import path_matches
 from pyalarm.wire import NO_ANSWER, cause_of, has_reason
 from pyalarm.workers import Workers
 
@@ -111,11 +112,22 @@ class Sources:
     def server_named(self, admin: str) -> SourceServer:
         """Call it with the lock held."""
         server = self._servers.setdefault(admin, SourceServer(admin))
-        server.look_for_itself(pattern for each in self._serial.values() for pattern in each)
+        patterns = (pattern for each in self._serial.values() for pattern in each)
+        server.is_listed = any(path_matches(pattern, server.name) for pattern in patterns)
         return server
 
-    def server_of(self, source: str) -> SourceServer | None:
-        return found.server if (found := self._sources.get(source)) else None
+    def advice_on(self, source: str, is_stale: bool) -> str:
+        """For a source that gives no value, if its server may be overloaded."""
+        with self.lock:
+            server = found.server if (found := self._sources.get(source)) else None
+            if server and server.is_serial and is_stale:
+                return (
+                    f"its server {server.name} is read one device at a time, as under SerialServers"
+                    ", and that takes too long: give these alarms a longer PollingPeriod"
+                )
+            if server and not server.is_listed and server.seems_crowded(time.monotonic()):
+                return f"if the devices of {server.name} share a bus, list it in SerialServers"
+            return ""
 
     def wake_after_reads(self, wake: Callable[[], None]) -> None:
         """Reading and evaluating by turns costs more than doing all reads first."""
@@ -151,13 +163,14 @@ class Source:
         self._connected_to: SourceServer | None = None
         self._call: _Call | None = None
         self._tried_at = -math.inf  # when its last call ended
-        self._age_limit = math.inf
 
     def ask(self, request: Request, now: float) -> None:
-        self._waiting[request], self._age_limit = request.names, request.age_limit
+        self._waiting[request] = request.names
         call, server = self._call, self._connected_to
-        if call and now - call.given_at > _LOST_AFTER * self._longest_call:
-            self._end(call, now)
+        if call and call.asked_at < (lost_before := now - _LOST_AFTER * self._longest_call):
+            self._call = None if call.given_at < lost_before else call
+            if server:
+                server.end_turns_given_before(lost_before, now)
         if self.failures and (failed := [n for n in request.names if n in self.failures]):
             # A failure grows old as a value does, unless the device is seen to go on failing.
             is_tried = call and (call.started_at <= now or (server and server.is_silent(now)))
@@ -196,20 +209,17 @@ class Source:
         return max(self._batching.timeout, _LONGEST_CALL)
 
     def _ask_for_turn(self, now: float) -> None:
-        call = self._call = _Call(self._begin, now, self._tried_at + self._age_limit)
+        stale_at = self._tried_at + min([request.age_limit for request in self._waiting])
+        call = self._call = _Call(self._begin, now, stale_at)
         if self._connected_to:
             self._connected_to.queue(call, now)
         else:
             call.given_at = now
             self._sources.connectors.submit(partial(self._connect, call))
 
-    def _begin(self, call: Turn) -> None:
-        self._sources.readers.submit(partial(self._read, call))
-
-    def _end(self, call: _Call, now: float) -> None:
-        self._call = None
-        if self.server:
-            self.server.end(call, now)
+    def _begin(self) -> None:
+        if self._call and self._connected_to:
+            self._sources.readers.submit(partial(self._read, self._call, self._connected_to))
 
     # The jobs.
 
@@ -223,7 +233,8 @@ class Source:
 
     def _connect(self, call: _Call) -> None:
         self._sources.wait_to_connect()
-        call.started_at, call.noticed_at = time.monotonic(), math.inf
+        with self._sources.lock:
+            call.started_at, call.noticed_at = time.monotonic(), math.inf
         outcome: str | Exception
         try:
             outcome = self.reader.connect()
@@ -239,14 +250,13 @@ class Source:
                     self.server.note_answer(now)
                     self._ask_for_turn(now)
 
-    def _read(self, call: Turn) -> None:
+    def _read(self, call: _Call, server: SourceServer) -> None:
         sources = self._sources
         outcome: list[Reading] | Exception | None = None
         with sources.lock:
             if call is not self._call:
                 return
-            assert isinstance(call, _Call)
-            self._plan(call, time.monotonic())
+            self._plan(call, server, time.monotonic())
         if call.names:
             try:
                 outcome = self.reader.read(
@@ -258,8 +268,9 @@ class Source:
             if call is self._call:
                 now = self._tried_at = time.monotonic()
                 if outcome is not None:
-                    self._settle(call, outcome, now)
-                self._end(call, now)
+                    self._settle(call, server, outcome, now)
+                self._call = None
+                server.end(call, now)
                 if self._waiting and call.names:
                     self._ask_for_turn(now)
                 else:
@@ -267,7 +278,7 @@ class Source:
             while sources.wakes and not sources.readers.has_queue:
                 sources.wakes.pop()()
 
-    def _plan(self, call: _Call, now: float) -> None:
+    def _plan(self, call: _Call, server: SourceServer, now: float) -> None:
         """As late as can be, so that all who have asked by then share the call."""
         waiting = self._waiting
         if len(waiting) == 1:
@@ -279,8 +290,7 @@ class Source:
             late_after = max(request.late_after for request in waiting)
             call.is_detailed = any(request.is_detailed for request in waiting)
             call.with_units = {name for request in waiting for name in request.with_units}
-        assert self.server is not None
-        if self.server.switch.is_on and self.server.switch.thrown_at > self._batching.created_at:
+        if server.switch.is_on and server.switch.thrown_at > self._batching.created_at:
             self._batching = Batching(now)  # it has taken waits for slow attributes
         self._batching.allow(late_after)
         call.names = self._batching.next_call(wanted, now)
@@ -288,14 +298,10 @@ class Source:
 
     # Outcomes.
 
-    def _settle(self, call: _Call, outcome: list[Reading] | Exception, now: float) -> None:
-        names, took, batching, server = (
-            call.names,
-            now - call.started_at,
-            self._batching,
-            self.server,
-        )
-        assert server is not None
+    def _settle(
+        self, call: _Call, server: SourceServer, outcome: list[Reading] | Exception, now: float
+    ) -> None:
+        names, took, batching = call.names, now - call.started_at, self._batching
         # A call that has waited for a frozen or overloaded server says nothing of its attributes.
         is_telling = call.started_at > max(server.silent_at, server.switch.thrown_at)
         is_too_late = took > batching.timeout

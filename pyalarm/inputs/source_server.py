@@ -2,13 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from pyalarm.config.settings import FAIL_AFTER
 from pyalarm.formula.references import split_fragment
 from pyalarm.inputs.overload import Switch
-from pyalarm.patterns import path_matches
 
 _TOGETHER = 64  # calls; a Tango server has threads for about 100, and other clients too
 _PING_TIME = FAIL_AFTER / 2
@@ -18,7 +17,7 @@ _PING_TIME = FAIL_AFTER / 2
 class Turn:
     """One call, from when it is asked for until it ends."""
 
-    begin: Callable[["Turn"], None]
+    begin: Callable[[], None]
     asked_at: float
     stale_at: float  # when the source's last readings will be too old
     given_at: float = math.inf
@@ -32,7 +31,6 @@ class SourceServer:
         self.name = "/".join(split_fragment(admin)[0].split("/")[-2:])
         self.switch = Switch()
         self.is_listed = False  # in SerialServers
-        self.is_strained = False  # a call has timed out beside others, and it is not silent
         self.silent_at = -math.inf
         self._waiting: deque[Turn] = deque()
         self._under_way: set[Turn] = set()
@@ -43,21 +41,23 @@ class SourceServer:
     def is_serial(self) -> bool:
         return self.is_listed or self.switch.is_on
 
-    def look_for_itself(self, serial_servers: Iterable[str]) -> None:
-        self.is_listed = any(path_matches(pattern, self.name) for pattern in serial_servers)
-
     def queue(self, turn: Turn, now: float) -> None:
         self._waiting.append(turn)
         self._give_turns(now)
 
     def end(self, turn: Turn, now: float) -> None:
         self._under_way.discard(turn)
-        if not self._under_way and not self._waiting and now - turn.asked_at < FAIL_AFTER:
-            self.is_strained = False
-        elif self._under_way and self.silent_at < turn.started_at < now - FAIL_AFTER:
-            self.is_strained = True
         if self._waiting:
             self._give_turns(now)
+
+    def end_turns_given_before(self, moment: float, now: float) -> None:
+        self._under_way = {turn for turn in self._under_way if turn.given_at >= moment}
+        self._give_turns(now)
+
+    def seems_crowded(self, now: float) -> bool:
+        """Several calls are overdue, though it answers. This only picks a piece of advice."""
+        overdue = sum(now - t.asked_at > FAIL_AFTER for t in (*self._under_way, *self._waiting))
+        return overdue > 1 and not self.is_silent(now)
 
     def _give_turns(self, now: float) -> None:
         while self._waiting and len(self._under_way) < (1 if self.is_serial else _TOGETHER):
@@ -66,7 +66,7 @@ class SourceServer:
                 self.switch.note_stale(now)
             turn.given_at = now
             self._under_way.add(turn)
-            turn.begin(turn)
+            turn.begin()
 
     # A device answers a ping even while it is busy with a read, so that tells slow from frozen.
 

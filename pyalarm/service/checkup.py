@@ -148,14 +148,8 @@ class Checkup:
     def _cure_for(self, found: Container[str], blind: Input) -> str:
         if blind.latest.quality is not None:
             return ""
-        server = self.service.runtime.sources.server_of(blind.source)
-        if server and server.is_serial and blind.latest.is_stale:
-            return (
-                f"its server {server.name} is read one device at a time, as under SerialServers, "
-                "and that takes too long: give these alarms a longer PollingPeriod"
-            )
-        if server and server.is_strained and not server.is_listed:
-            return f"if the devices of {server.name} share a bus, list it in SerialServers"
+        if advice := self.service.runtime.sources.advice_on(blind.source, blind.latest.is_stale):
+            return advice
         if blind.name in found and not blind.latest.is_stale:
             return (
                 f"if that is gone for good, take it out of FIND with: alarmctl retire {blind.name}"

@@ -76,7 +76,11 @@ class Cycle:
             return math.inf
         try:
             with self._transaction() as group:
-                return self._turn(group)
+                try:
+                    due = self._turn(group)
+                finally:  # whatever has gone wrong
+                    stale_at = math.inf if self._began_at == -math.inf else group.check_ages()
+                return min(due, stale_at, group.next_timer)
         except Exception as error:  # if it keeps happening, the device shows a stall
             now = time.monotonic()
             self.failure, self._failures = repr(error), ((self._failures or [now])[0], now)
@@ -95,7 +99,7 @@ class Cycle:
                 last = group.world.started + _FIRST_CALENDAR_WAIT
                 first = max(first, min(now + _CHECK_PERIOD, last))
             if now < first:
-                return min(first, group.next_timer)
+                return first
             self._begin(group, Tick(now, []))
         while tick := poller.collect(group, instant):
             self._begin(group, tick)
@@ -106,7 +110,7 @@ class Cycle:
             self._period = period
             self._stalled_from = now + group.ages.limit
             self._schedule.join(poller, period, self._began_at + period)
-        return min(group.check_ages(), poller.next_check, group.next_timer)
+        return poller.next_check
 
     def _begin(self, group: Group, tick: Tick) -> None:
         self._complete()

@@ -114,3 +114,33 @@ def test_a_new_period_makes_nothing_stale(path):
     path.group.at(path._now).configure(config(AlarmList="A_0:t/a/0/v > 5", PollingPeriod=1))
     path.cycle.task.wake()
     assert path.run(30) == set()
+
+
+def test_the_check_is_made_although_every_turn_fails(path, monkeypatch):
+    path.serve("a", [0])
+    path.start().run(5)
+    monkeypatch.setattr(path.cycle.poller, "collect", lambda *_: 1 / 0)
+    path.clock.run(LIMIT + 1)
+    assert path["A_0"]["state"] == "ERROR"
+
+
+def test_a_late_answer_makes_no_value_stand_still(path):
+    path.serve("a", [0])
+    path.start(AlarmList="A:UNCHANGED(t/a/0/v) > 3.5").run(2.5)
+    delays = iter([0, 2.5])
+    path.delay = lambda: next(delays, 0)
+    path.run(1)
+    path.devices["t/a/0"].values["v"] = 1
+    path.run(5)
+    assert path.events == []
+
+
+def test_a_wedged_read_whose_alarm_is_gone_keeps_no_turn(path):
+    path.serve("bus", [0, 0], "a bus")
+    path.start(SerialServers="Plant/bus").run(2.5)
+    delays = iter([math.inf])
+    path.delay = lambda: next(delays, 0)
+    path.run(1)
+    path.group.configure(config(AlarmList="BUS_1:t/bus/1/v > 5", PollingPeriod=1))
+    assert path.run(35) == {"BUS_1"}
+    assert path.run(10) == set()

@@ -114,3 +114,10 @@ def test_a_freeze_splits_no_call(path):
     freeze(path, server, 6)
     path.run(20)
     assert path.devices["t/a/0"].calls[-2:] == [list("uvwx")] * 2
+
+
+def test_calls_that_were_split_for_waiting_on_a_bus_are_whole_again(path):
+    path.serve("bus", [0.9] * 6, "a bus")
+    path.start(AlarmList=[f"{a}_{n}:t/bus/{n}/{a} > 5" for a in "UVW" for n in range(6)]).run(90)
+    assert [device.calls[-1] for device in path.devices.values()] == [list("uvw")] * 6
+    assert path.run(60) == set()

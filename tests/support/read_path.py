@@ -210,7 +210,7 @@ class ReadPath:
         return self.clock.now - began
 
     def is_serial(self, device):
-        return self.sources.server_of(device).is_serial
+        return self.sources[device].server.is_serial
 
 
 STALE = Reading.stale("there has been no fresh reading", 0.0)
