@@ -22,6 +22,7 @@ class Found(NamedTuple):
     names: tuple[str, ...] = ()
     problem: str | None = None
     gone: frozenset[str] = frozenset()  # those of the names that their devices no longer have
+    silent: tuple[str, ...] = ()  # devices that may have matches
 
 
 Matches = Mapping[str, Found]  # by pattern
@@ -114,7 +115,7 @@ class Binder:
         if pattern.endswith(NO_DATABASE):  # written out, since there is nothing to search
             return Members([self._input(pattern.lower())])
         self.patterns.add(pattern)
-        names, problem, _ = self._matches.get(pattern, Found())
+        names, problem, *_ = self._matches.get(pattern, Found())
         if not names:
             problem = problem or f"{pattern} matches nothing"
         return Members([self._attribute(name) for name in names], problem)

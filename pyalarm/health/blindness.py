@@ -1,6 +1,7 @@
 """Traces alarms that cannot be evaluated to their sources, or to their own formulas."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import NamedTuple
 
 from pyalarm.engine.alarm import Alarm
@@ -10,6 +11,8 @@ from pyalarm.formula.readings import ALARM_MARK, Input
 from pyalarm.formula.unknown import Unknown
 from pyalarm.health.causes import Finding, Kind
 from pyalarm.text import listing
+
+_NO_VALUE = " gives no value"
 
 
 class Blind(NamedTuple):
@@ -34,37 +37,43 @@ def trace(alarm: Alarm, device: str) -> Blind:
     return Blind(tag, inputs, None if inputs else own, unknown.via[0] if unknown.via else "")
 
 
-def title_of(source: str) -> str:
-    return f"{source} gives no value"
+def source_of(title: str) -> str | None:
+    return title.removesuffix(_NO_VALUE) if title.endswith(_NO_VALUE) else None
 
 
 def findings(
     blind: Iterable[Blind],
     roots: Mapping[str, Blind],
-    hint: Callable[[Input], str] = lambda each: "",
+    explain: Callable[[Input], tuple[str, str]] = lambda each: ("", ""),
 ) -> list[Finding]:
-    """`roots` are the server's blind alarms, by lower-case tag. `hint` may name a cure."""
+    """`roots` are the server's blind alarms, by lower-case tag.
+
+    `explain` may name an overloaded server, whose sources are then one cause, and a cure.
+    """
     formulas: dict[Finding, list[str]] = {}
-    sources: dict[str, tuple[dict[str, Input], set[str]]] = {}
+    causes: dict[str, tuple[dict[str, Input], set[str]]] = {}
+    explain = cache(explain)
     for alarm in blind:
         root = roots.get(alarm.root, alarm)
         root = root if root.inputs or root.own else alarm
         if root.own:
             formulas.setdefault(root.own, []).append(alarm.tag)
         for each in root.inputs:
-            inputs, tags = sources.setdefault(each.source, ({}, set()))
-            inputs[each.attribute.lstrip(ALARM_MARK)] = each
+            server = explain(each)[0]
+            title = f"{server} is overloaded" if server else each.source + _NO_VALUE
+            inputs, tags = causes.setdefault(title, ({}, set()))
+            inputs[each.name if server else each.attribute.lstrip(ALARM_MARK)] = each
             tags.add(alarm.tag)
     return [
         *(
-            Finding(Kind.SOURCE, title_of(s), _why(i, hint), sorted(t))
-            for s, (i, t) in sources.items()
+            Finding(Kind.SOURCE, title, _why(i, explain), sorted(t))
+            for title, (i, t) in causes.items()
         ),
         *(finding._replace(affects=tags) for finding, tags in formulas.items()),
     ]
 
 
-def _why(inputs: Mapping[str, Input], hint: Callable[[Input], str]) -> str:
+def _why(inputs: Mapping[str, Input], explain: Callable[[Input], tuple[str, str]]) -> str:
     names = sorted(inputs)
     why = f"{inputs[names[0]].latest.error or 'it is NaN'} ({listing(names, 3)})"
-    return why + next((f"; {cure}" for name in names if (cure := hint(inputs[name]))), "")
+    return why + next((f"; {cure}" for name in names if (cure := explain(inputs[name])[1])), "")

@@ -32,8 +32,7 @@ class _Batch:
 class Batching:
     """A call is slow after `late_after` seconds, and too slow after `timeout`."""
 
-    def __init__(self, now: float = -math.inf) -> None:
-        self.created_at = now
+    def __init__(self) -> None:
         self.late_after, self.timeout = _QUICK_CALL, FAIL_AFTER
         self._apart: dict[str, _Batch] = {}  # all other names are the main batch
         self._main_took = 0.0
@@ -58,6 +57,10 @@ class Batching:
         batch = min(due, key=lambda batch: (batch.read_at, batch.names[0] not in _WITHOUT_HARDWARE))
         batch.read_at = now
         return [name for name in wanted if self._apart.get(name) is batch]
+
+    def needs_no_hardware(self, names: Sequence[str]) -> bool:
+        """Of a part that is read apart from the rest, and so may be quick while those wait."""
+        return bool(self._apart) and all(name in _WITHOUT_HARDWARE for name in names)
 
     def start_over(self) -> None:
         """The source has nothing to do, so the main batch is next."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 import tango
@@ -11,7 +11,7 @@ from pyalarm.decoding import texts_of
 from pyalarm.engine.binding import Found, Matches
 from pyalarm.formula.references import MAX_MATCHES, split_host
 from pyalarm.inputs.database import Database
-from pyalarm.patterns import is_literal, matches
+from pyalarm.patterns import is_literal, matches, path_matches
 from pyalarm.threads import in_parallel
 from pyalarm.wire import cause_of
 
@@ -27,6 +27,15 @@ class Listing(NamedTuple):
         """It has found something, and every running device has answered."""
         answers = self.attributes.values()
         return any(answers) and not any(isinstance(each, Exception) for each in answers)
+
+    def without_silence_of(self, retired: Container[str]) -> "Listing":
+        """A device that has crashed stays exported, and would pass for one that may hold more."""
+        return self._replace(
+            attributes={
+                device: None if device in retired and isinstance(answer, Exception) else answer
+                for device, answer in self.attributes.items()
+            }
+        )
 
 
 def search(patterns: Iterable[str], database: Database, timeout: float) -> dict[str, Listing]:
@@ -53,7 +62,13 @@ def search(patterns: Iterable[str], database: Database, timeout: float) -> dict[
 
 def members(listings: Mapping[str, Listing], known: Matches) -> dict[str, Found]:
     """Those that were `known` stay for as long as their devices are defined, so none can vanish."""
-    return {p: _members(p, listing, known.get(p, Found())) for p, listing in listings.items()}
+    found = {}
+    for pattern, listing in listings.items():
+        if (before := known.get(pattern)) is None:  # it may be an edit of another
+            names = (name for each in known.values() for name in each.names)
+            before = Found(tuple(name for name in names if path_matches(pattern, name)))
+        found[pattern] = _members(pattern, listing, before)
+    return found
 
 
 def _devices(pattern: str, database: Database) -> dict[str, bool]:
@@ -98,5 +113,8 @@ def _members(pattern: str, listing: Listing, before: Found) -> Found:
             silent.append(device)
     if len(names) > MAX_MATCHES:
         return Found((), f"{pattern} exceeds the limit of {MAX_MATCHES} names per FIND")
-    problem = f"{silent[0]} does not answer, so {pattern} may lack matches" if silent else None
-    return Found(tuple(sorted(names)), problem, frozenset(gone))
+    problem = None
+    for device in silent[:1]:
+        problem = f"{device} does not answer, so {pattern} may lack matches"
+        problem += f"; if it is gone for good: alarmctl retire {device}"
+    return Found(tuple(sorted(names)), problem, frozenset(gone), tuple(silent))

@@ -116,18 +116,18 @@ class Sources:
         server.is_listed = any(path_matches(pattern, server.name) for pattern in patterns)
         return server
 
-    def advice_on(self, source: str, is_stale: bool) -> str:
-        """For a source that gives no value, if its server may be overloaded."""
+    def overload_of(self, source: str) -> tuple[str, str]:
+        """For a source that gives no value: its server if that is read in turns, and advice."""
         with self.lock:
             server = found.server if (found := self._sources.get(source)) else None
-            if server and server.is_serial and is_stale:
-                return (
-                    f"its server {server.name} is read one device at a time, as under SerialServers"
-                    ", and that takes too long: give these alarms a longer PollingPeriod"
+            if server and server.is_serial:
+                advice = (
+                    "it is read one device at a time, as under SerialServers, and a round takes"
                 )
-            if server and not server.is_listed and server.seems_crowded(time.monotonic()):
-                return f"if the devices of {server.name} share a bus, list it in SerialServers"
-            return ""
+                return server.name, f"{advice} too long: give these alarms a longer PollingPeriod"
+            if server and server.seems_crowded(time.monotonic()):
+                return "", f"if the devices of {server.name} share a bus, list it in SerialServers"
+            return "", ""
 
     def wake_after_reads(self, wake: Callable[[], None]) -> None:
         """Reading and evaluating by turns costs more than doing all reads first."""
@@ -199,10 +199,11 @@ class Source:
             self.answers = False
             overdue = [names for r, names in self._waiting.items() if r.timeout <= took]
             self._fail([name for names in overdue for name in names], NO_ANSWER, now)
-        elif call.names and took > self._longest_call:
-            self._fail_all(NO_ANSWER, now)
-        elif len(call.names) == 1 and took > self._batching.timeout:
-            self._fail(call.names, NO_ANSWER, now)
+        elif server and call.names and not server.has_overloaded_it(call):
+            if took > self._longest_call:
+                self._fail_all(NO_ANSWER, now)
+            elif len(call.names) == 1 and took > self._batching.timeout and server.is_alone(call):
+                self._fail(call.names, NO_ANSWER, now)
 
     @property
     def _longest_call(self) -> float:
@@ -290,9 +291,8 @@ class Source:
             late_after = max(request.late_after for request in waiting)
             call.is_detailed = any(request.is_detailed for request in waiting)
             call.with_units = {name for request in waiting for name in request.with_units}
-        if server.switch.is_on and server.switch.thrown_at > self._batching.created_at:
-            self._batching = Batching(now)  # it has taken waits for slow attributes
-        self._batching.allow(late_after)
+        # Where devices take turns, each further call delays them all, so only a timeout splits one.
+        self._batching.allow(max(late_after, FAIL_AFTER) if server.is_serial else late_after)
         call.names = self._batching.next_call(wanted, now)
         call.started_at, call.noticed_at = now, math.inf
 
@@ -308,12 +308,12 @@ class Source:
         has_values = not isinstance(outcome, Exception) and any(not r.error for r in outcome)
         if is_too_late and has_values and is_telling:
             server.switch.note_too_late(self.name, batching.timeout, now)
-        else:
+        elif not batching.needs_no_hardware(names):
             server.switch.note_in_time(self.name)
         if isinstance(outcome, Exception) and _is_unreachable(outcome):
             if is_telling and took >= _LONGEST_CALL:
                 batching.timed_out(names, took, now)
-            return self._lose_device(outcome, now)
+            return None if server.has_overloaded_it(call) else self._lose_device(outcome, now)
         server.note_answer(now)
         if isinstance(outcome, Exception) and len(names) > 1:
             batching.refused(names)

@@ -34,7 +34,7 @@ class SourceServer:
         self.silent_at = -math.inf
         self._waiting: deque[Turn] = deque()
         self._under_way: set[Turn] = set()
-        self._heard_at = self._ping_asked_at = -math.inf
+        self._heard_at = self._ping_asked_at = self._slow_until = -math.inf
         self._pinged_at = math.inf  # the first time since it was last heard
 
     @property
@@ -47,12 +47,26 @@ class SourceServer:
 
     def end(self, turn: Turn, now: float) -> None:
         self._under_way.discard(turn)
+        if now - turn.started_at > _PING_TIME:
+            self._slow_until = now
         if self._waiting:
             self._give_turns(now)
 
     def end_turns_given_before(self, moment: float, now: float) -> None:
         self._under_way = {turn for turn in self._under_way if turn.given_at >= moment}
         self._give_turns(now)
+
+    # A call that we have made wait must not fail, since a failed read can close a valve.
+
+    def is_alone(self, turn: Turn) -> bool:
+        """No other call may have held it up."""
+        others = (each for each in self._under_way if each is not turn)
+        return all(each.started_at > turn.started_at + _PING_TIME for each in others) and (
+            self._slow_until < turn.started_at
+        )
+
+    def has_overloaded_it(self, turn: Turn) -> bool:
+        return self.switch.is_on and turn.started_at < self.switch.thrown_at
 
     def seems_crowded(self, now: float) -> bool:
         """Several calls are overdue, though it answers. This only picks a piece of advice."""

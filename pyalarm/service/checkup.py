@@ -96,7 +96,7 @@ class Checkup:
         service, sender = self.service, self.service.sender
         matches = service.group.matches.values() if self.blind else ()
         found = {name for each in matches for name in each.names}
-        yield from blindness.findings(self.blind, roots, partial(self._cure_for, found))
+        yield from blindness.findings(self.blind, roots, partial(self._explain, found))
         yield from delivery.failing(((m, w) for m, w in self.pending.items() if w), sender.settings)
         if sender.undelivered:
             sender.undelivered.expire(now, sender.settings.health_delay)
@@ -137,24 +137,26 @@ class Checkup:
             alarms = (group.alarms.get(tag.lower()) for tag in affected)
             if group.context.muted or any(not a or a.state.phase in SILENCED for a in alarms):
                 return "it may not be mended: its alarms were switched off or removed"
-        if cause.kind is Kind.SOURCE:
+        if cause.kind is Kind.SOURCE and (source := blindness.source_of(cause.title)):
             services = list(self.service.runtime.services.values())
             inputs = [each for s in services for each in list(s.group.world.inputs.values())]
-            own = [each for each in inputs if blindness.title_of(each.source) == cause.title]
+            own = [each for each in inputs if each.source == source]
             if all(each.lacks_value for each in own):
                 return "it may not be mended, but no alarm needs its values at the moment"
         return ""
 
-    def _cure_for(self, found: Container[str], blind: Input) -> str:
+    def _explain(self, found: Container[str], blind: Input) -> tuple[str, str]:
         if blind.latest.quality is not None:
-            return ""
-        if advice := self.service.runtime.sources.advice_on(blind.source, blind.latest.is_stale):
-            return advice
-        if blind.name in found and not blind.latest.is_stale:
+            return "", ""
+        server, advice = self.service.runtime.sources.overload_of(blind.source)
+        if blind.latest.is_stale:
+            return server, advice or "if the source is well, look at this server's log and host"
+        if blind.name in found:
             return (
-                f"if that is gone for good, take it out of FIND with: alarmctl retire {blind.name}"
+                "",
+                f"if that is gone for good, take it out of FIND: alarmctl retire {blind.name}",
             )
-        return ""
+        return "", "" if server else advice
 
     def _of_on_call(self) -> Iterator[Finding]:
         if self._unheard or self.service.group.config.rota.lines:

@@ -10,6 +10,7 @@ from pyalarm.config.parsers import Latch
 from pyalarm.engine.events import NOBODY, Operator
 from pyalarm.engine.group import Group
 from pyalarm.engine.transitions import EventKind
+from pyalarm.formula.references import split_attribute
 from pyalarm.journal.connection import JournalError
 from pyalarm.service.service import Service
 from pyalarm.text import listing
@@ -204,9 +205,11 @@ def retire(service: Service, arguments: Sequence[str]) -> list[str]:
             if own := sorted(retired.intersection(each.name for each in alarm.inputs)):
                 event = alarm.event(EventKind.RETIRED, request.operator(comment))
                 alarm.emit(replace(event, text=listing(own, _LISTED)))
-        if retired:
-            service.retire(retired)
-    return sorted(retired)
+        devices = {split_attribute(name)[0] for name in retired}
+        devices |= {wanted for each in group.matches.values() if wanted in each.silent}
+        if devices:
+            service.retire(retired, devices)
+    return sorted(retired or devices)
 
 
 def enable(service: Service, argument: str) -> None:

@@ -3,8 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from collections.abc import Set as AbstractSet
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,7 @@ from pyalarm.config.definitions import Directory
 from pyalarm.config.receivers import Channel, PhoneBook
 from pyalarm.engine import audience
 from pyalarm.engine.announcer import note_undelivered
-from pyalarm.engine.binding import Found, Matches
+from pyalarm.engine.binding import Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
 from pyalarm.engine.resuming import States, announce_deleted, restore, resume
@@ -22,7 +21,7 @@ from pyalarm.engine.transitions import EventKind
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
 from pyalarm.inputs.finder import Search
-from pyalarm.inputs.search import Listing, members
+from pyalarm.inputs.search import Listing
 from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry, Stored
 from pyalarm.notify.message import Message
@@ -33,6 +32,7 @@ from pyalarm.service.cycle import Cycle
 from pyalarm.service.departures import Departures
 from pyalarm.service.findings import Findings
 from pyalarm.service.loading import Loaded, load
+from pyalarm.service.membership import Membership
 from pyalarm.service.pushes import Pushes
 from pyalarm.service.sender import Sender
 
@@ -70,7 +70,7 @@ class Service:
         self.departures = Departures(self.device, self.database, self.sender)
         self.findings = Findings(self.device)
         self._lock, self._reloading = threading.RLock(), threading.Lock()
-        self._stored_matches: Matches = {}  # until the first search has ended
+        self._membership = Membership(self.sender.store_notes)
         self._overruled: set[str] = set()  # by an operator, before the journal had opened
         self._has_resumed = False  # after which the states in any journal are outdated
         self._needs_directory = self._was_muted = False
@@ -215,28 +215,20 @@ class Service:
             group = self.group
             is_current = started > self._configured_at
             newest = directory if is_current and directory is not None else group.directory
-            self._bind(newest, members(listings, {**group.matches, **self._stored_matches}))
-            self._stored_matches = {}
+            self._bind(newest, self._membership.after(listings))
 
         self.cycle.soon(bind)
 
     def _bind(self, directory: Directory, matches: Matches) -> None:
         group, patterns = self.group, self.group.patterns
-        if matches != group.matches:
-            names = {pattern: found.names for pattern, found in matches.items()}
-            self.journal.submit(Entry(notes={"matches": names}))
         if matches != group.matches or directory != group.directory:
             group.bind(directory, matches)
         if group.patterns != patterns:
             self._search()
 
-    def retire(self, names: AbstractSet[str]) -> None:
+    def retire(self, names: Collection[str], devices: Collection[str]) -> None:
         """Takes members out of every `FIND`. Call it in a transaction."""
-        matches = {
-            pattern: Found(tuple(n for n in found.names if n not in names), *found[1:])
-            for pattern, found in self.group.matches.items()
-        }
-        self._bind(self.group.directory, matches)
+        self._bind(self.group.directory, self._membership.retire(names, devices))
         self._search()
 
     def _lacks_alarms(self) -> bool:
@@ -279,10 +271,7 @@ class Service:
         self._show(restored)
         if self.group.gate and not self.cycle.completed_at:  # until its inputs tell
             self.group.context.muted = bool(stored.notes.get("muted"))
-        self._stored_matches = {
-            pattern: Found((*names, *self.group.matches.get(pattern, Found()).names))
-            for pattern, names in stored.notes.get("matches", {}).items()
-        }
+        self._membership.resume(stored.notes)
         self._overruled, self._has_resumed = set(), True
         self.sender.resume(stored, told)
         self.runtime.calendars.resume(self.group.config, stored.notes)

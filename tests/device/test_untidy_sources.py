@@ -133,23 +133,32 @@ def test_a_member_of_find_that_vanishes_stays_until_it_is_retired(site):
     wait_for(lambda: alarms["A"]["values"] == {"t/m/1/v": 0})
 
 
+def test_a_member_of_find_whose_server_has_crashed_can_be_retired(site):
+    site.plant("t/m/1")
+    dead = site.plant("t/m/2")
+    alarms = site.alarms(AlarmList="A:any(x > 5 for x in FIND(t/m/*/v*))")
+    wait_for(lambda: len(alarms["A"]["values"]) == 2)
+    dead.process.kill()
+    alarms.reaches("A", "ERROR")
+    assert list(alarms.Retire(["t/m/2"])) == ["t/m/2/v"]
+    alarms.crash_and_restart()
+    wait_for(lambda: (alarms["A"]["values"], alarms["A"]["state"]) == ({"t/m/1/v": 0}, "NORM"))
+
+
 @pytest.mark.slow
-def test_devices_on_a_bus_are_read_in_turn_and_health_names_the_setting(site):
-    names = [f"t/u/{n}" for n in range(8)]
-    devices = site.untidy(*names, Delays=json.dumps({"bus": 0.9}))
+def test_a_bus_is_read_in_turn_and_if_that_is_too_slow_one_cause_names_the_setting(site):
+    names = [f"t/u/{n}" for n in range(18)]
+    site.untidy(*names, Delays=json.dumps({"bus": 0.9}))
     alarms = site.alarms(
-        AlarmList=[f"A{n}:{name}/v > 5" for n, name in enumerate(names)],
-        PollingPeriod=1,
+        AlarmList=[f"A{n}:{name}/v.exception" for n, name in enumerate(names)],
+        PollingPeriod=0.5,
         **DEFAULT_TIMEOUT,
     )
-    wait_for(
-        lambda: "untidy/t_u_0 share a bus, list it in serialservers" in alarms.Health().lower()
-    )
     alarms.says("read one device at a time")
-    wait_for(lambda: not alarms.FailedAlarms)
-    wait_for(lambda: devices[5].set(v=9.0) or True)
-    alarms.reaches("A5", "UNACK")
-    assert not alarms.FailedAlarms
+    [cause] = wait_for(lambda: json.loads(alarms.Health())["causes"])
+    assert cause["text"].lower().startswith("untidy/t_u_0 is overloaded")
+    assert "SerialServers" in cause["text"]
+    assert alarms.rows("ActiveAlarms") == []
 
 
 def test_tangos_polling_cache_never_undoes_an_event(site):

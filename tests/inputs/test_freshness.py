@@ -56,10 +56,11 @@ def test_jobs_are_dropped_wedged_and_delayed_at_random(path, seed):
             if is_blind(alarm):
                 were_blind.add(tag)
                 assert blindness.findings([blindness.trace(alarm, "")], {})
-            elif path.clock.now - changed_at[name] > LIMIT:
+            # One that is raised may wait for a late input before it returns.
+            elif path.clock.now - changed_at[name] > (LIMIT if is_hot else 2 * LIMIT):
                 assert alarm.is_active == is_hot, f"{tag} at {path.clock.now}"
     assert were_blind
-    path.delay = float
+    path.delay = path.tick_delay = float
     path.run(100)
     assert path.run(20) == set() or path.cycle.stalled_for, "it recovers, or shows a stall"
 

@@ -25,6 +25,11 @@ def test_a_member_stays_while_its_device_is_defined():
     )
 
 
+def test_a_member_stays_when_its_pattern_is_edited():
+    listing = Listing({"t/m/2": ()})
+    assert members({"t/m/2/v*": listing}, {PATTERN: BOTH})["t/m/2/v*"].names == ("t/m/2/v",)
+
+
 def test_names_leaves_out_what_is_gone():
     rig = Rig(f"len(NAMES('{PATTERN}')) < 2")
     rig.group.bind({}, {PATTERN: after(())})
