@@ -87,3 +87,8 @@ def listing(names: Sequence[str], most: int) -> str:
 def one_line(text: str) -> str:
     """Text that is safe in a header or a row: no line breaks, no control characters."""
     return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+
+
+def without_mentions(text: str) -> str:
+    """For a chat, where `@here` or `<!channel>` in somebody's text would call everybody."""
+    return re.sub(r"(?<!\w)@(?=[\w&!])|<(?=[!@#])", "\\g<0>\u200b", text)

@@ -29,7 +29,8 @@ def diagram():
         is_from_any = row.trigger in (Trigger.DISABLE, Trigger.SUPPRESS)
         latches = "" if len(row.latches) == 3 else f" ({', '.join(row.latches)})"
         for source in ["any"] if is_from_any else row.sources:
-            labels.setdefault((source, row.target), []).append(row.trigger + latches)
+            label = row.trigger if is_from_any else row.trigger + latches
+            labels.setdefault((source, row.target), {})[label] = None
     arrows = [f"    {a} --> {b}: {', '.join(names)}" for (a, b), names in labels.items()]
     return "\n".join(["```mermaid", "stateDiagram-v2", "    [*] --> NORM", *arrows, "```", ""])
 

@@ -74,7 +74,7 @@ class Options:
         "Seconds after which an acknowledged alarm that is still raised is unacknowledged and "
         "announced again; 0 is never.")
     each_input: bool = _setting("EachInput", "false", p.boolean,
-        "An alarm over many inputs is announced anew when another input joins.")
+        "Announce each further input that trips, also while the alarm is unacknowledged.")
     on_delay: float = _setting("OnDelay", "0", p.duration,
         "Seconds that the condition must hold without a break before the alarm is raised.")
     off_delay: float = _setting("OffDelay", "0", p.duration,

@@ -67,7 +67,16 @@ class Alarm:
     __slots__ = (
         *("_cause", "_held_back", "_may_be_stale", "_read_at"),
         *("condition", "context", "defers", "definition", "end_when"),
-        *("idle", "is_rebound", "is_unassessed", "key", "live", "state", "suppress_when"),
+        *(
+            "idle",
+            "is_edited",
+            "is_rebound",
+            "is_unassessed",
+            "key",
+            "live",
+            "state",
+            "suppress_when",
+        ),
     )
 
     def __init__(self, definition: Definition, context: Context) -> None:
@@ -81,6 +90,7 @@ class Alarm:
         self.live = CLEAR
         self.idle = False  # a clear assessment would change nothing
         self.is_rebound = False  # its inputs may have changed since it was last true
+        self.is_edited = False  # since it was last evaluated
         self.is_unassessed = False  # since it was enabled
         # A raising waits one cycle for the alarms on other devices that may suppress this one.
         self.defers = False
@@ -160,16 +170,18 @@ class Alarm:
             self._read_at = self.now.steady
         self._may_be_stale = not is_current or self._read_at < self.context.world.stale_until
         before = fingerprint(state)
-        if self.suppress_when or state.phase is Phase.DSUPR:
-            self._follow_suppression()
+        may_be_suppressed = self.suppress_when or state.phase is Phase.DSUPR
+        is_suppressed = may_be_suppressed and self._follow_suppression()
         self.live, self.is_unassessed = found, False
         if self.condition:
             state.memory = self.condition.scope.memory
         if state.phase not in SILENCED:
-            self._follow(found, is_cycle, is_current)
+            if not (is_suppressed and found.level):  # one that stays latched can only return
+                self._follow(found, is_cycle, is_current)
             self._announce()
         elif self.definition.options.track_disabled:
             self._track(found, is_cycle)
+        self.is_edited = False
         self.idle = (
             found is CLEAR
             and state.phase is Phase.NORM
@@ -178,7 +190,7 @@ class Alarm:
         if fingerprint(state) != before:
             self.context.changes.touched.add(self.key)
 
-    def _follow_suppression(self) -> None:
+    def _follow_suppression(self) -> bool:
         """Age alone raises nothing, so an alarm whose switch goes stale fails where it stands."""
         state, truth = self.state, self.suppress_when is not None and self.suppress_when.truth()
         if isinstance(truth, Unknown) and truth.is_stale and state.phase is Phase.DSUPR:
@@ -188,6 +200,7 @@ class Alarm:
                 state.unknown = None
                 self.set_error(None)
             self._fire(Trigger.SUPPRESS if truth is True else Trigger.RELEASE)
+        return truth is True
 
     def _follow(self, found: Assessment, is_cycle: bool, is_current: bool) -> None:
         state, options = self.state, self.definition.options
@@ -249,16 +262,12 @@ class Alarm:
             has_new_cause |= causes.has_lost_its_inputs(state, self.condition.inputs)
             self.is_rebound = False
         is_let_through = state.filtered and found.priority >= self.context.min_priority
-        if (
-            state.phase is Phase.NORM
-            or found.rank > state.rank
-            or joined
-            or has_new_cause
-            or is_let_through
-        ):
-            state.causes = () if has_new_cause and found.rank <= state.rank else state.causes
+        is_worse, is_anew = found.rank > state.rank, state.phase in (Phase.NORM, Phase.RTNACK)
+        state.owes_actions |= state.phase not in RAISED or (is_worse and not self.is_edited)
+        if is_anew or is_worse or joined or has_new_cause or is_let_through:
+            state.causes = () if (is_anew or has_new_cause) and not is_worse else state.causes
             self._hold(found, stamp=True, first=joined)
-            self._fire(Trigger.RAISE if state.phase is Phase.NORM else Trigger.WORSEN)
+            self._fire(Trigger.RAISE if is_anew else Trigger.WORSEN)
         else:
             self._fire(Trigger.RAISE)
             if self._follows_live_level and is_known:
@@ -304,15 +313,13 @@ class Alarm:
         state.scale = scale
 
     def _joined_inputs(self, found: Assessment, is_cycle: bool) -> list[str]:
-        options = self.definition.options
-        if not (options.each_input and self.condition):
-            self.state.inputs = ()
-            return []
+        """Those that are news: an acknowledgement has not covered them."""
+        assert self.condition is not None
+        state, options = self.state, self.definition.options
         unknown = {source.label for source in self.condition.inputs if source.lacks_value}
         steps = int(is_cycle or options.threshold == 1)
-        return causes.follow_inputs(
-            self.state, self.blamed(found), unknown, options.threshold, steps
-        )
+        joined = causes.follow_inputs(state, self.blamed(found), unknown, options.threshold, steps)
+        return joined if options.each_input or state.phase is Phase.ACKED else []
 
     def blamed(self, found: Assessment) -> tuple[str, ...]:
         """All inputs that make the condition true now, the one that gives its text first."""
@@ -416,6 +423,8 @@ class Alarm:
         if row is None:
             return False
         source, state.phase, state.changed_at = state.phase, row.target, now.wall
+        self.note_subject()
+        state.owes_actions &= state.phase in RAISED
         if row.event is EventKind.ALARM:
             if source is Phase.NORM:
                 state.since, state.occurrence = now.wall, state.occurrence + 1
@@ -437,6 +446,10 @@ class Alarm:
             self._close_occurrence(trigger)
         self.idle = False
         return True
+
+    def note_subject(self) -> None:
+        if formula := self.definition.formula:
+            self.state.subject = tuple(dict.fromkeys(r.name.lower() for r in formula.references))
 
     def _close_occurrence(self, trigger: Trigger) -> None:
         state, tracks = self.state, self.definition.options.track_disabled

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from pyalarm.config.definitions import Definition
@@ -16,10 +17,10 @@ from pyalarm.engine.audience import (
     Word,
     forget,
     note_ended_shifts,
-    note_unreached,
+    note_reach,
     reached_by,
 )
-from pyalarm.engine.events import ACK_EXPIRY, NOBODY, Event, Operator
+from pyalarm.engine.events import NOBODY, Event, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
 
 if TYPE_CHECKING:
@@ -30,6 +31,14 @@ _NOBODY_ON_CALL = Operator(comment="nobody is on call")
 _TOLD_LATE = Operator(comment="it reached nobody on call at the time")
 _TAKEN_BACK = "its acknowledgement was taken back"
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
+
+
+class Fate(Enum):
+    """Of a message that did not go at once."""
+
+    UNREACHED = auto()
+    REACHED = auto()
+    FORGOTTEN = auto()  # its receiver is not owed the end
 
 
 def listeners(alarm: "Alarm") -> Listeners:
@@ -43,7 +52,7 @@ def announce(
     """Of an event that left phase `source`."""
     state, audience = alarm.state, NO_AUDIENCE
     if not alarm.context.muted:
-        audience = _audience(alarm, kind, source, operator)
+        audience = _audience(alarm, kind, source)
     elif state.heard and state.since is not None:
         state.untold = kind
     alarm.emit(alarm.event(kind, operator, audience))
@@ -54,7 +63,7 @@ def announce(
         _tell_if_returned(alarm)
 
 
-def _audience(alarm: "Alarm", kind: EventKind, source: Phase, operator: Operator) -> Audience:
+def _audience(alarm: "Alarm", kind: EventKind, source: Phase) -> Audience:
     state, now, is_wanted = alarm.state, alarm.now.steady, alarm.is_above_min_priority
     if kind is EventKind.ALARM and is_wanted:
         announcing.note_announced(state, source, now)
@@ -62,7 +71,7 @@ def _audience(alarm: "Alarm", kind: EventKind, source: Phase, operator: Operator
         return NO_AUDIENCE
     match kind:
         case EventKind.ALARM:
-            return listeners(alarm).of_alarm(with_actions=operator is not ACK_EXPIRY)
+            return listeners(alarm).of_alarm()
         case EventKind.REMINDER:
             return listeners(alarm).of_reminder()
         case EventKind.REACTIVATED:
@@ -130,13 +139,17 @@ def _tell_what_nobody_heard(alarm: "Alarm") -> None:
             _tell_late(alarm, alarm.event(EventKind.ESCALATED, _TOLD_LATE), audience)
 
 
-def note_undelivered(alarm: "Alarm", receiver: Receiver, is_removed: bool) -> None:
-    """Others who come on call are told instead. One that was removed is not owed the end."""
+def note_fate(alarm: "Alarm", receiver: Receiver, fate: Fate) -> None:
+    """While one is not reached, others who come on call are told instead."""
     state = alarm.state
-    (forget if is_removed else note_unreached)(state, receiver)
+    if fate is Fate.FORGOTTEN:
+        forget(state, receiver)
+    else:
+        note_reach(state, receiver, fate is Fate.REACHED)
     reached, steps = set(reached_by(state)), alarm.definition.escalation_receivers
-    unheard = (n for n, listed in enumerate(steps[: state.escalated]) if reached.isdisjoint(listed))
-    state.unheard_steps = tuple(sorted({*state.unheard_steps, *unheard}))
+    unheard = {n for n, listed in enumerate(steps[: state.escalated]) if reached.isdisjoint(listed)}
+    others = (n for n in state.unheard_steps if n < len(steps) and receiver not in steps[n])
+    state.unheard_steps = tuple(sorted(unheard.union(others)))
     alarm.context.changes.touched.add(alarm.key)
 
 

@@ -5,7 +5,6 @@ from enum import StrEnum
 from itertools import chain
 from typing import NamedTuple
 
-from pyalarm.config.actions import parse_actions
 from pyalarm.config.definitions import Definition
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.engine.state import AlarmState
@@ -24,7 +23,7 @@ class Word(StrEnum):
     RAISED = "raised"
     ACKNOWLEDGED = "acknowledged"
     RETURNED = "returned"
-    UNREACHED = "unreached"  # the word that it is raised was given up
+    UNREACHED = "unreached"  # the word that it is raised has not arrived
     UNREACHED_EARLIER = "unreached earlier"  # in a shift that has ended
     REMOVED = "removed"  # it may yet be defined again
 
@@ -36,7 +35,8 @@ class Audience(NamedTuple):
     receivers: tuple[Receiver, ...] = ()
     heard: Mapping[Receiver, Word] = {}  # before this event
     occurrence: int = 0
-    repeats_actions: bool = False  # it is back, and a `recovered` action has undone `alarm`'s
+    phase: str = ""
+    skips_actions: bool = False  # those for `alarm` have run for this raising
 
 
 NO_AUDIENCE = Audience()
@@ -61,9 +61,10 @@ def forget(state: AlarmState, receiver: Receiver) -> None:
     state.heard = {key: w for key, w in (state.heard or {}).items() if key != _key(receiver)}
 
 
-def note_unreached(state: AlarmState, receiver: Receiver) -> None:
-    if state.heard and state.heard.get(_key(receiver)) == Word.RAISED:
-        state.heard = {**state.heard, _key(receiver): Word.UNREACHED}
+def note_reach(state: AlarmState, receiver: Receiver, is_reached: bool) -> None:
+    before, after = (_NOT_REACHED, Word.RAISED) if is_reached else ([Word.RAISED], Word.UNREACHED)
+    if state.heard and state.heard.get(_key(receiver)) in before:
+        state.heard = {**state.heard, _key(receiver): after}
 
 
 def note_ended_shifts(state: AlarmState, on_call: Definition) -> None:
@@ -112,10 +113,9 @@ class Listeners:
         """They have been sent the ALARM by hand."""
         self._tell(receivers, Word.RAISED)
 
-    def of_alarm(self, with_actions: bool) -> Audience:
+    def of_alarm(self) -> Audience:
         self._state.messages += self._is_wanted
-        own = (r for r in self._own if with_actions or r.channel is not Channel.ACTION)
-        return self._tell(chain(filter(self._hears_alarm, own), self._misled), Word.RAISED)
+        return self._tell_of_raising(chain(filter(self._hears_alarm, self._own), self._misled))
 
     def of_escalation(self, step: int, is_late: bool = False) -> Audience:
         """Those who could not be reached are not tried again with a late one."""
@@ -138,11 +138,9 @@ class Listeners:
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
-        returned = (r for r in misled if self._heard[r] is Word.RETURNED)
-        actions = (parse_actions(r.address) for r in returned if r.channel is Channel.ACTION)
-        is_undone = any(action.event == "recovered" for action in chain(*actions))
-        told = chain(misled, self._unaware_on_call if with_people else ())
-        return self._tell(told, Word.RAISED)._replace(repeats_actions=is_undone)
+        actions = (r for r in self._own if r.channel is Channel.ACTION and self._state.owes_actions)
+        unaware = self._unaware_on_call if with_people else ()
+        return self._tell_of_raising(chain(misled, actions, unaware))
 
     def of_acknowledgement(self) -> Audience:
         if not self._is_wanted and self._state.phase in ACTIVE:
@@ -213,6 +211,11 @@ class Listeners:
         self._state.messages += any(receiver.channel.reaches_people for receiver in receivers)
         return receivers
 
+    def _tell_of_raising(self, receivers: Iterable[Receiver]) -> Audience:
+        is_owed = self._state.owes_actions
+        self._state.owes_actions &= not self._own
+        return self._tell(receivers, Word.RAISED)._replace(skips_actions=not is_owed)
+
     def _tell(self, receivers: Iterable[Receiver], word: Word, by_actions: bool = True) -> Audience:
         state, told = self._state, tuple(dict.fromkeys(receivers))
         if not told:
@@ -220,4 +223,4 @@ class Listeners:
         words = {_key(r): word for r in told if by_actions or r.channel is not Channel.ACTION}
         state.heard = {**(state.heard or {}), **words}
         state.told_as = (self._definition.tag, *sorted(self._options.alert_on_recovery))
-        return Audience(told, self._heard, state.occurrence)
+        return Audience(told, self._heard, state.occurrence, state.phase)

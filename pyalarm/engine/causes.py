@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import RAISED, Phase
 from pyalarm.formula.assessment import Assessment
+from pyalarm.formula.compiler import Formula
 from pyalarm.formula.readings import Input
 from pyalarm.levels import Level
 
@@ -22,6 +23,13 @@ def has_lost_its_inputs(state: AlarmState, inputs: Iterable[Input]) -> bool:
     return bool(state.tripped) and labels.isdisjoint(map(str.lower, state.tripped))
 
 
+def has_another_subject(state: AlarmState, formula: Formula | None, with_alarms: bool) -> bool:
+    """Whether an edit has replaced one of its inputs by another. A tag may only be renamed."""
+    names = {reference.name.lower() for reference in formula.references} if formula else set()
+    old, new = ({n for n in each if with_alarms or "/" in n} for each in (state.subject, names))
+    return bool(old - new and new - old)
+
+
 def cover(state: AlarmState, found: Assessment) -> None:
     """Until someone acknowledges the alarm, what lies behind its cause is covered with it."""
     if state.phase is Phase.UNACK or not state.causes:
@@ -31,7 +39,7 @@ def cover(state: AlarmState, found: Assessment) -> None:
 def follow_inputs(
     state: AlarmState, blamed: Sequence[str], unknown: Collection[str], threshold: int, steps: int
 ) -> list[str]:
-    """For `EachInput`: counts each input as the alarm is counted. Returns those that have joined.
+    """Counts each input as the alarm is counted. Returns those that have joined.
 
     An alarm that is raised anew has done that counting already.
     """

@@ -30,6 +30,7 @@ def make(
 def add(alarm: Alarm, new: Disabling) -> None:
     """Only one that names the alarm's tag, and starts at once, can shorten another."""
     state = alarm.state
+    alarm.note_subject()
     state.disablings = tuple(each for each in state.disablings if each.id != new.id)
     if new.is_planned and new.start > alarm.now.wall:
         state.disablings += (new,)

@@ -9,7 +9,7 @@ from pyalarm.config.audiences import is_within
 from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.rota import Shifts
-from pyalarm.engine import announcer, disabling
+from pyalarm.engine import announcer, causes, disabling
 from pyalarm.engine.ages import Ages
 from pyalarm.engine.alarm import Alarm, Context
 from pyalarm.engine.audience import heard_by
@@ -18,7 +18,7 @@ from pyalarm.engine.events import Changes, Operator
 from pyalarm.engine.lateness import Lateness
 from pyalarm.engine.plan import Batch, Plan
 from pyalarm.engine.state import Disabling, load_state, set_back_by
-from pyalarm.engine.transitions import RAISED, SILENCED, Phase
+from pyalarm.engine.transitions import RAISED, SILENCED, EventKind, Phase
 from pyalarm.engine.views import as_reading
 from pyalarm.formula.assessment import CLEAR, Assessment
 from pyalarm.formula.condition import Condition
@@ -28,6 +28,7 @@ from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.text import did_you_mean
 
 _MAX_SUGGESTED = 2000
+_OTHER_INPUTS = Operator(comment="its formula now watches other inputs")
 _ENDLESS_SEARCH = Unknown("the search for its inputs has not ended", is_stale=True)
 
 
@@ -93,15 +94,26 @@ class Group:
         for key, definition in config.alarms.items():
             if key not in self.alarms:
                 self.alarms[key] = Alarm(definition, self.context)
-            elif self.alarms[key].definition == definition:
+            elif (alarm := self.alarms[key]).definition == definition:
                 continue
-            alarm = self.alarms[key]
-            alarm.definition, alarm.idle = definition, False
+            else:
+                alarm.definition, alarm.idle, alarm.is_edited = definition, False, True
+                self._follow_edit(alarm)
             edited.add(key)
         if config.settings.period != previous.settings.period:
             edited = set(self.alarms)
         self.bind(self.directory if directory is None else directory, self.matches, edited)
         self._update_gate()
+
+    def _follow_edit(self, alarm: Alarm) -> None:
+        """A disabling was given for the inputs that the alarm had then."""
+        state, subject = alarm.state, alarm.state.subject
+        if state.disablings and causes.has_another_subject(state, alarm.definition.formula, False):
+            self._change_disablings(alarm, lambda _: disabling.end(alarm, bool, _OTHER_INPUTS))
+        if state.phase is not Phase.NORM or state.disablings:
+            alarm.note_subject()
+        if state.subject != subject:
+            self.context.changes.touched.add(alarm.key)
 
     def bind(
         self, directory: Directory, matches: Matches, edited: AbstractSet[str] = frozenset()
@@ -152,6 +164,9 @@ class Group:
         """Raises ValueError if `stored` is not an alarm's state."""
         alarm = self.alarms[key]
         heard_by(state := load_state(stored, self.world.now))
+        was_deleted = state.untold == EventKind.REMOVED
+        if was_deleted and causes.has_another_subject(state, alarm.definition.formula, True):
+            return  # it is another alarm, under the same tag
         alarm.state, alarm.idle = state, False
         if state.heard is None:
             announcer.listeners(alarm).presume()
@@ -162,6 +177,7 @@ class Group:
         self._next_start = min(self._next_start, disabling.next_start(alarm))
         if set_back_by(stored, self.world.now):
             self.context.changes.touched.add(key)
+        self._follow_edit(alarm)
         self._plan = None
 
     @property

@@ -61,8 +61,9 @@ class AlarmState:
     announced: bool = False
     filtered: bool = False  # nothing, since it was below MinPriority
     causes: tuple[str, ...] = ()
-    inputs: tuple[str, ...] = ()  # with EachInput
+    inputs: tuple[str, ...] = ()  # that make it true, and so are covered by an acknowledgement
     input_counts: Mapping[str, int] = field(default_factory=lambda: _NO_VALUES)
+    owes_actions: bool = False  # it has been raised or got worse since its `alarm` actions ran
     messages: int = 0
     escalated: int = 0
     unheard_steps: tuple[int, ...] = ()  # of escalation, for which nobody was on call
@@ -76,6 +77,7 @@ class AlarmState:
     acknowledgement: str = ""  # its comment
     former: tuple[tuple[str, float], ...] = ()  # its earlier tags, and until when
     disablings: tuple[Disabling, ...] = ()  # in force or planned
+    subject: tuple[str, ...] = ()  # what its formula named when it last changed state
     contacts: tuple[ContactState, ...] = ()
     memory: Memory = field(default_factory=lambda: NO_MEMORY)
 
@@ -101,8 +103,8 @@ _PAST = ("true_since", "false_since", "returned_at", "announced_at", "reminded_a
 _STEADY = (*_PAST, "enable_at")
 fingerprint = attrgetter(*_FIELDS)
 _DEFAULTS = dict(zip(_FIELDS, fingerprint(AlarmState()), strict=True))
-# A state without one of the last four is from an older server, which did not store them.
-_ALWAYS_STORED = ("phase", "heard", "acked_since", "unknown", "live_level")
+# A state without one of the last five is from an older server, which did not store them.
+_ALWAYS_STORED = ("phase", "heard", "acked_since", "unknown", "live_level", "owes_actions")
 _LEFT_OUT = tuple(object() if name in _ALWAYS_STORED else v for name, v in _DEFAULTS.items())
 
 
@@ -125,6 +127,7 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         defaults["acked_since"] = stored.get("acknowledged_at")
         defaults["unknown"] = stored.get("error") and [stored["error"]]
         if stored.get("phase") in RAISED:
+            defaults["owes_actions"] = not stored.get("announced")
             defaults["live_level"] = stored.get("level", Level.NO_ALARM)
         given = {name: stored.get(name, defaults[name]) for name in _FIELDS}
         set_back = set_back_by(stored, now)
@@ -139,6 +142,7 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
         state.causes, state.inputs = tuple(state.causes), tuple(state.inputs)
         state.heard = None if state.heard is None else dict(state.heard)
         state.told_as, state.unheard_steps = tuple(state.told_as), tuple(state.unheard_steps)
+        state.subject = tuple(state.subject)
         state.former = tuple((tag, until) for tag, until in state.former)
         if state.unknown is not None:
             cause, via, _ = Unknown(*state.unknown)

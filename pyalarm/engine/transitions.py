@@ -55,6 +55,7 @@ class EventKind(StrEnum):
     PLANNED = "PLANNED"
     CANCELLED = "CANCELLED"
     RETIRED = "RETIRED"
+    SENT = "SENT"
 
 
 class Transition(NamedTuple):
@@ -75,11 +76,10 @@ SILENCED = (SHLVD, DSUPR)
 _T, _E, _L = Trigger, EventKind, Latch
 # fmt: off
 TRANSITIONS = (
-    Transition((NORM,),      _T.RAISE,       UNACK,  _E.ALARM),
+    Transition((NORM, RTNACK), _T.RAISE,     UNACK,  _E.ALARM),
     Transition(ACTIVE,       _T.WORSEN,      UNACK,  _E.ALARM),
     Transition((ACKED,),     _T.EXPIRE,      UNACK,  _E.ALARM),
     Transition((RTNUN,),     _T.RAISE,       UNACK,  _E.REACTIVATED),
-    Transition((RTNACK,),    _T.RAISE,       ACKED,  _E.REACTIVATED),
     Transition((UNACK,),     _T.RETURN,      RTNUN,  _E.RECOVERED,    (_L.RESET, _L.ACK)),
     Transition((UNACK,),     _T.RETURN,      NORM,   _E.RECOVERED,    (_L.NONE,)),
     Transition((ACKED,),     _T.RETURN,      RTNACK, _E.RECOVERED,    (_L.RESET,)),
@@ -93,7 +93,8 @@ TRANSITIONS = (
     Transition(RETURNED,     _T.TIME_OUT,    NORM,   _E.AUTORESET,    (_L.RESET,)),
     Transition(tuple(Phase), _T.DISABLE,     SHLVD,  _E.DISABLED),
     Transition((SHLVD,),     _T.ENABLE,      NORM,   _E.ENABLED),
-    Transition((NORM, *ACTIVE), _T.SUPPRESS, DSUPR,  _E.SUPPRESSED),
+    Transition((NORM, ACKED, RTNACK), _T.SUPPRESS, DSUPR, _E.SUPPRESSED),
+    Transition(UNACKNOWLEDGED, _T.SUPPRESS,  DSUPR,  _E.SUPPRESSED,   (_L.RESET, _L.NONE)),
     Transition((DSUPR,),     _T.RELEASE,     NORM,   _E.UNSUPPRESSED),
     # Reached only when Latch is edited while the alarm is latched.
     Transition((RTNACK,),    _T.RETURN,      NORM,   _E.AUTORESET,    (_L.ACK, _L.NONE)),

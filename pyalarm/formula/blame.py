@@ -1,22 +1,22 @@
 """Finds the inputs that make a true formula true, by trying it with fewer of them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from pyalarm.formula.budget import ALLOWANCE
 from pyalarm.formula.late import LateError
-from pyalarm.formula.plain import Branch, Plain
+from pyalarm.formula.plain import Branch
 from pyalarm.formula.readings import Input, as_late
 from pyalarm.formula.scope import Members, Scope
 
 _MAX_NAMED = 300  # inputs of one branch: the search takes time with their square
 
 
-def blame(formula: Plain, scope: Scope) -> list[Input]:
-    wake_at, doubts = scope.wake_at, scope.doubts
+def blame(branches: Iterable[Branch], scope: Scope) -> list[Input]:
+    wake_at, doubts, memory = scope.wake_at, scope.doubts, scope.memory
     scope.begin(is_trial=True)
     scope.left = 2 * ALLOWANCE
-    blamed = [s for b in formula.branches if _holds(b, scope) for s in _blame(b, scope)]
-    scope.wake_at, scope.doubts = wake_at, doubts
+    blamed = [s for b in branches if _holds(b, scope) for s in _blame(b, scope)]
+    scope.wake_at, scope.doubts, scope.memory = wake_at, doubts, memory
     return blamed
 
 

@@ -13,7 +13,7 @@ from pyalarm.formula.blame import blame
 from pyalarm.formula.compiler import Formula
 from pyalarm.formula.errors import TooCostlyError
 from pyalarm.formula.late import LateError
-from pyalarm.formula.plain import Plain
+from pyalarm.formula.plain import Branch, Plain
 from pyalarm.formula.readings import Input, as_late
 from pyalarm.formula.references import Kind, is_state
 from pyalarm.formula.scope import Members, Rules, Scope, Surroundings, describe_error
@@ -182,10 +182,18 @@ class Condition:
         return found.text if found.level else False
 
     def tripped(self) -> list[str]:
-        """The inputs that make a true formula true. Too slow to ask on every cycle."""
-        if not isinstance(self._root, Plain) or len(self.inputs) < 2:
+        """The inputs that make a true formula true. It takes an evaluation for each."""
+        if len(self.inputs) < 2:
             return [source.label for source in self.inputs]
-        return list(dict.fromkeys(source.label for source in blame(self._root, self.scope)))
+        root, memory = self._root, self.scope.memory
+
+        def has_level(scope: Scope) -> bool:
+            scope.try_from(memory)
+            return bool(root.assess(scope).level)
+
+        whole = [Branch(has_level, tuple(range(len(self.scope.slots))))]
+        blamed = blame(root.branches if isinstance(root, Plain) else whole, self.scope)
+        return list(dict.fromkeys(source.label for source in blamed))
 
 
 def _inputs_of(slot: Input | Members) -> Sequence[Input]:

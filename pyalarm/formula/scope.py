@@ -91,6 +91,10 @@ class Scope(Budget):
         self.doubts = self._draft = self.kept = None
         self.wake_at = math.inf
 
+    def try_from(self, memory: Memory) -> None:
+        """Forget what an earlier try has remembered."""
+        self.memory, self._draft = memory, None
+
     def remember(self, key: str, times: tuple[float, ...]) -> None:
         if self.memory.get(key, ()) == times:
             return

@@ -20,6 +20,7 @@ _BY_OPERATORS = (
     "PLANNED",
     "CANCELLED",
     "RETIRED",
+    "SENT",
 )
 
 

@@ -9,6 +9,7 @@ from itertools import islice
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.notify import sms_text
+from pyalarm.notify.aftermath import RAISED_AGAIN
 from pyalarm.notify.message import Message
 from pyalarm.notify.wording import console_link
 from pyalarm.text import counted, shorten
@@ -50,6 +51,7 @@ def digest(messages: Sequence[Message], settings: Settings) -> Message:
         summary=_sms(ordered, settings),
         body=head + "".join(rows),
         data={},
+        since="",
         id=hashlib.sha256("".join(message.id for message in messages).encode()).hexdigest()[:32],
     )
 
@@ -67,8 +69,10 @@ def _outcomes(messages: Sequence[Message]) -> dict[tuple[str, str], str]:
     """Each alarm's latest event. One that is new to the receiver, and still raised, is an ALARM."""
     new = {(message.device, message.tag) for message in messages if message.is_alarm}
     outcomes = {(message.device, message.tag): message.event for message in messages}
+    since = {(m.device, m.tag): m.since for m in messages if m.event in _RAISED}
     for key in new:
-        outcomes[key] = "ALARM" if outcomes[key] in _RAISED else f"ALARM then {outcomes[key]}"
+        then = since[key] if outcomes[key] in _RAISED else outcomes[key]
+        outcomes[key] = "ALARM" if then in ("", RAISED_AGAIN) else f"ALARM then {then}"
     return outcomes
 
 
@@ -98,6 +102,7 @@ def _tally(ordered: Sequence[Message]) -> str:
 def _row(message: Message, with_device: bool, settings: Settings) -> str:
     when = format_zoned(message.created, zone=settings.zone)
     row = f"{when}  {message.priority.name:7}  {message.summary}"
+    row += message.since and f" (since {message.since})"
     row += f"  ({message.device})\n" if with_device else "\n"
     guidance = message.data.get("guidance")
     return row + (f"    Guidance: {shorten(guidance, 500)}\n" if guidance else "")

@@ -1,8 +1,8 @@
-"""How a send can fail. Any other error is retried, and holds up only its receiver."""
+"""How a send can fail. Any other error is tried again, and holds up only its receiver."""
 
 
-class RefusedError(Exception):
-    """Trying again would not help."""
+class ActionError(Exception):
+    """An action is tried once. Nothing else is ever final."""
 
 
 class RetryError(OSError):
@@ -17,9 +17,9 @@ class ServerError(RetryError):
     """The mail server or gateway takes nothing from us, whoever it is for."""
 
 
-class SuspectError(RetryError):
-    """This very message may be what the service fails on."""
+class RefusedError(OSError):
+    """The service has said no to this message, and may yet take another."""
 
 
-class UnconfirmedError(RetryError):
+class UnconfirmedError(OSError):
     """It was handed over and may have arrived, so each further try may be a copy."""

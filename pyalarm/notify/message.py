@@ -32,12 +32,16 @@ class Message:
     position: int = 0  # in the outbox
     started: bool = False  # an action that may have run
     is_listed: bool = False  # its receiver comes from the configuration, and can be removed
-    is_news: bool = False  # a REMINDER to somebody who does not know that the alarm is raised
+    is_news: bool = False  # a REMINDER or escalation to somebody who does not know of the alarm
+    is_escalation: bool = False
+    phase: str = ""  # of its alarm, when it was written
+    occurrence: int = 0  # 0 if it is not known
     # The rest is not stored.
     device: str = ""
     expires: float = math.inf  # on the steady clock
     ticket: int = 0  # of the journal's entry that holds it
     tries: int = 0
+    since: str = ""  # what has happened to its alarm, if it is late
 
     @property
     def receiver(self) -> Receiver:
@@ -68,6 +72,5 @@ class Message:
         return cls(**given)
 
 
-_STORED = [
-    f.name for f in fields(Message) if f.name not in ("device", "expires", "ticket", "tries")
-]
+_NAMES = [each.name for each in fields(Message)]
+_STORED = _NAMES[: _NAMES.index("device")]

@@ -15,12 +15,14 @@ from typing import Protocol
 from pyalarm.config.receivers import Channel
 from pyalarm.config.secrets import mask_error
 from pyalarm.config.settings import Settings
+from pyalarm.engine.state import AlarmState
 from pyalarm.formula.references import split_attribute
 from pyalarm.logs import device_log
+from pyalarm.notify.aftermath import as_late, has_lapsed, outlives_its_day
 from pyalarm.notify.back_off import Server
 from pyalarm.notify.channels import action, send
 from pyalarm.notify.digest import digest
-from pyalarm.notify.failures import RefusedError
+from pyalarm.notify.failures import ActionError
 from pyalarm.notify.message import ACTION_LIFE, Message
 from pyalarm.notify.permit import needing_permit
 from pyalarm.notify.queue import ReceiverQueue, route_of
@@ -31,6 +33,8 @@ from pyalarm.wire import cause_of
 
 _Key = tuple[Channel, str]
 REMOVED_RECEIVER = "it kept failing, and is no longer a receiver"
+LAPSED = "the alarm has been seen to or has ended, so the escalation is dropped"
+_LATE = 5.0
 
 
 class Sender(Protocol):
@@ -44,6 +48,12 @@ class Sender(Protocol):
 
     def has_removed(self, message: Message) -> bool:
         """Whether its receiver has been taken out of the configuration."""
+
+    def state_of(self, message: Message) -> AlarmState | None:
+        """Of its alarm, as it is now."""
+
+    def failed(self, message: Message) -> None:
+        """For the first time."""
 
     def finished(self, messages: list[Message], was_sent: bool) -> None: ...
 
@@ -83,7 +93,8 @@ class Outbox:
                 if (key := _queue_key(message)) not in self._queues:
                     kind = "send" if message.channel.reaches_people else "act"
                     task = self._scheduler.task(kind, partial(self._step, key))
-                    self._queues[key] = (ReceiverQueue(self._settings_of), task)
+                    barred = self._over_sms_limit if message.channel is Channel.SMS else None
+                    self._queues[key] = (ReceiverQueue(self._settings_of, barred), task)
                 queue, task = self._queues[key]
                 queue.put(message)
                 task.wake()
@@ -137,32 +148,57 @@ class Outbox:
     def _settings_of(self, message: Message) -> Settings:
         return self._senders[message.device].settings
 
+    def _over_sms_limit(self, message: Message) -> str | None:
+        limit = self._senders[message.device].sms_limit
+        return None if limit.allows(message) else limit.refusal
+
     def _step(self, key: _Key) -> float:
         with self._lock:
             (queue, task), now = self._queues[key], time.monotonic()
-            removed = self._to_removed_receiver(queue, now)
-            if not (messages := [] if self._is_stopped else removed or queue.due(now)):
+            messages = [] if self._is_stopped else queue.due(now)
+            in_doubt = queue.messages if queue.is_failing and not self._is_stopped else messages
+            if not (ended := self._ended(queue, in_doubt, now)) and not messages:
                 due = queue.next_time(now)
                 if due == math.inf and not queue.messages:
                     task.stop()
                     del self._queues[key]
                 return due
-        if removed:
-            self._give_up(queue, removed, REMOVED_RECEIVER)
-        else:
+        for cause, some in ended.items():
+            self._give_up(queue, some, cause)
+        if not ended:
             self._attempt(queue, messages)
         return 0.0
 
-    def _to_removed_receiver(self, queue: ReceiverQueue, now: float) -> list[Message]:
-        failing = [m for m in queue.messages if queue.failure(m, now)] if queue.is_failing else []
-        alarms = {(m.device, m.tag) for m in failing if self._senders[m.device].has_removed(m)}
-        return [message for message in failing if (message.device, message.tag) in alarms]
+    def _ended(
+        self, queue: ReceiverQueue, messages: list[Message], now: float
+    ) -> dict[str, list[Message]]:
+        """Those that are no longer to be tried, by why not."""
+        ended: dict[str, list[Message]] = defaultdict(list)
+        for message in messages:
+            sender, failure = self._senders[message.device], queue.failure(message, now)
+            state = sender.state_of(message)
+            if has_lapsed(message, state):
+                # Whoever has not been woken for an alarm is not woken for its end.
+                rest = (
+                    m for m in queue.messages if message.is_of_same_alarm(m) and message.is_news
+                )
+                later = [m for m in rest if m.position > message.position and not m.is_alarm]
+                return {LAPSED: [message, *later]}
+            if failure and sender.has_removed(message):
+                ended[REMOVED_RECEIVER].append(message)
+            elif failure and now >= message.expires and not outlives_its_day(message, state):
+                ended[f"gave up: {failure}"].append(message)
+        return ended
+
+    def _as_of_now(self, message: Message) -> Message:
+        is_late = message.tries or time.time() - message.created > _LATE
+        if not is_late or message.channel is Channel.ACTION:
+            return message
+        return as_late(message, self._senders[message.device].state_of(message))
 
     def _attempt(self, queue: ReceiverQueue, messages: list[Message]) -> None:
-        senders = [self._senders[message.device] for message in messages]
-        # One device's spent SMS allowance must not cost the others their digest.
-        sender = next((s for s in dict.fromkeys(senders) if not s.sms_limit.reached), senders[0])
-        message = messages[0] if len(messages) == 1 else digest(messages, sender.settings)
+        sender, current = self._senders[messages[0].device], list(map(self._as_of_now, messages))
+        message = current[0] if len(current) == 1 else digest(current, sender.settings)
         with self._lock:
             server = self._servers[route_of(message, sender.settings)]
         queue.sending_since = time.monotonic()
@@ -174,7 +210,9 @@ class Outbox:
             with self._lock:
                 overtaken = queue.overtaken_by(messages)
             if overtaken:
-                self._give_up(queue, overtaken, "it kept failing, and a later ALARM has arrived")
+                self._give_up(
+                    queue, overtaken, "it kept failing, and later news of its alarm has arrived"
+                )
             self._finish(queue, messages, was_sent=True)
         finally:
             queue.sending_since = math.inf
@@ -186,15 +224,15 @@ class Outbox:
         with self._lock:
             if not (messages := queue.among(messages)):
                 return None  # they were dropped meanwhile
-        if isinstance(error, RefusedError) or first.started:
+        if isinstance(error, ActionError) or first.started:
             return self._give_up(queue, messages, cause)
-        if expired := [message for message in messages if now >= message.expires]:
-            return self._give_up(queue, expired, f"gave up: {cause}")
         with self._lock:
             if queue.failure(first, now) != cause:
                 device_log(first.device).warning("will retry %s: %s", first.receiver, cause)
             for message in messages:
                 message.tries += 1
+                if message.tries == 1:
+                    self._senders[message.device].failed(message)
             queue.retry_later(messages, error, cause, now)
 
     def _give_up(self, queue: ReceiverQueue, messages: list[Message], cause: str) -> None:
@@ -206,7 +244,7 @@ class Outbox:
         self, members: list[Message], message: Message, sender: Sender, server: Server
     ) -> None:
         if message.started:
-            raise RefusedError("not repeated: it may have run before the server stopped")
+            raise ActionError("not repeated: it may have run before the server stopped")
         self._wait_until_it_may_go(message)
         if message.channel is Channel.ACTION:
             run = action.prepare(message, sender.settings, partial(sender.given_up, message))
@@ -226,7 +264,7 @@ class Outbox:
     def _wait_until_it_may_go(self, message: Message) -> None:
         self._permit()
         if message.channel is Channel.ACTION and time.monotonic() >= message.expires:
-            raise RefusedError(f"dropped: it could not start within {ACTION_LIFE:g} s")
+            raise ActionError(f"dropped: it could not start within {ACTION_LIFE:g} s")
 
     def _finish(self, queue: ReceiverQueue, messages: list[Message], was_sent: bool) -> None:
         with self._lock:

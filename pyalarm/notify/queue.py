@@ -11,16 +11,16 @@ from pyalarm.config.settings import Settings
 from pyalarm.levels import Priority
 from pyalarm.notify.back_off import LONGEST_PAUSE, Retry, next_retry
 from pyalarm.notify.digest import for_one_digest
-from pyalarm.notify.failures import RetryError, ServerError, SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, RetryError, ServerError, UnconfirmedError
 from pyalarm.notify.message import Message
 
 _FLOOD_WINDOW = 600.0
 _DIGEST_PERIOD = 60.0
 _GATHER_TIME = 2.0  # lets the rest of a flood arrive before its first digest
-_SUSPECT_TRIES, _NEXT_TRIES = 5, 2  # after these, the message behind is tried as well
-_MOST_SUSPECTS = 5  # if more fail, the service is to blame
+_MANY_REFUSED = 100  # from then on, the service is asked once a second
 _COPY_FACTOR, _LONGEST_COPY_PAUSE = 4, 4 * 3600.0
 _SILENCE = 10.0  # a send that takes longer shows as a failure
+_NO_ROUND = Retry(math.inf, 0.5, "")
 _Key = TypeVar("_Key")
 _ROUTES = {
     Channel.MAIL: ("mail_method", "from_address"),
@@ -37,20 +37,27 @@ def route_of(message: Message, settings: Settings) -> Hashable:
 class ReceiverQueue:
     """Devices may reach one receiver by different routes, such as mail servers.
 
-    A route that fails holds up no other, and a digest keeps to one. A message that is itself in
-    doubt is set aside, and holds up only the rest of its own alarm's occurrence.
+    A route that fails holds up no other, and a digest keeps to one. A message that is refused,
+    unconfirmed or `barred` steps aside, and holds up only later news of its own alarm. Those that
+    were refused share one back-off: each round tries two, and if one goes, all the rest.
     """
 
-    def __init__(self, settings_of: Callable[[Message], Settings]) -> None:
+    def __init__(
+        self,
+        settings_of: Callable[[Message], Settings],
+        barred: Callable[[Message], str | None] | None = None,
+    ) -> None:
         self.sending_since = math.inf
         self._settings_of = settings_of
+        self._barred = barred
         self._queued: deque[Message] = deque()
         self._held: deque[Message] = deque()  # for a digest
         self._sent_at: deque[float] = deque()
         self._digest_at = -math.inf
         self._digest_had_alarm = True
         self._retries: dict[Hashable, Retry] = {}  # by route
-        self._suspect: dict[Message, Retry] = {}
+        self._refused: dict[Message, Retry] = {}  # each is due once a round has picked it
+        self._round = _NO_ROUND
         self._unconfirmed: dict[Message, Retry] = {}
 
     @property
@@ -59,7 +66,7 @@ class ReceiverQueue:
 
     @property
     def is_failing(self) -> bool:
-        return bool(self._retries or self._suspect or self._unconfirmed)
+        return bool(self._retries or self._refused or self._unconfirmed or self._barred_ones())
 
     def among(self, messages: list[Message]) -> list[Message]:
         """Those that are still here."""
@@ -70,16 +77,21 @@ class ReceiverQueue:
 
     def put(self, message: Message) -> None:
         self._queued.append(message)
-        self._suspect = _due_now(self._suspect)  # if the service is back, the order holds
+        if self._refused:  # if the service is back, the order holds
+            self._round = self._round._replace(at=-math.inf)
 
     def failure(self, message: Message, now: float) -> str | None:
-        retry = self._unconfirmed.get(message) or self._suspect.get(message)
+        if self._barred and (why := self._barred(message)):
+            return why
+        retry = self._unconfirmed.get(message) or self._refused.get(message)
         if retry := retry or self._retries.get(self._route(message)):
             return retry.cause
         return "it is slow to answer" if now - self.sending_since > _SILENCE else None
 
     def due(self, now: float) -> list[Message]:
         """What to send now: nothing, one message, or several as one digest."""
+        if now >= self._round.at:
+            self._begin_round()
         is_open = self._open_at(now)
         while self._sent_at and now - self._sent_at[0] >= _FLOOD_WINDOW:
             self._sent_at.popleft()
@@ -101,12 +113,21 @@ class ReceiverQueue:
             self._held.append(first)
         if oldest is None or now < self._digest_at:
             return []
-        route = self._route(oldest)
-        return for_one_digest([m for m in self._held if self._route(m) == route and is_open(m)])
+        # What the service would not take must not spoil a digest of the rest.
+        ready = [message for message in self._held if is_open(message)]
+        ready = [message for message in ready if message not in self._refused] or ready
+        return for_one_digest([m for m in ready if self._route(m) == self._route(ready[0])])
+
+    def _begin_round(self) -> None:
+        self._round = self._round._replace(at=math.inf)
+        if refused := [message for message in self.messages if message in self._refused]:
+            least_tried = min(refused, key=lambda message: message.tries)
+            for message in self._refused.keys() & {refused[0], least_tried, *self._held}:
+                self._refused[message] = self._refused[message]._replace(at=-math.inf)
 
     def overtaken_by(self, sent: list[Message]) -> list[Message]:
         """The older messages of their alarms, which would now mislead."""
-        if not (self._suspect or self._unconfirmed):
+        if not self.is_failing:
             return []
         latest = {(m.device, m.tag): m.position for m in sent if m.tag}
         rest = set(self.messages).difference(sent)
@@ -114,8 +135,10 @@ class ReceiverQueue:
 
     def next_time(self, now: float) -> float:
         """When `due` may next have something; if never, when the flood count is over."""
-        retries = chain(self._retries.values(), self._suspect.values(), self._unconfirmed.values())
+        retries = chain(self._retries.values(), self._unconfirmed.values(), [self._round])
         times = [self._digest_at, *(retry.at for retry in retries)]
+        if self.is_failing:  # what waits may lapse, or be allowed
+            times.append(now + LONGEST_PAUSE)
         if not (self._queued or self._held):
             times = [sent_at + _FLOOD_WINDOW for sent_at in self._sent_at]
         return min((time for time in times if time > now), default=math.inf)
@@ -125,6 +148,8 @@ class ReceiverQueue:
         if was_sent and messages[0] in self._held:
             self._digest_at = now + _DIGEST_PERIOD
             self._digest_had_alarm = any(message.is_alarm for message in messages)
+        if was_sent and messages[0] in self._refused:
+            self._refused, self._round = {}, _NO_ROUND
         self.remove(messages)
         if was_sent:
             self._unconfirmed = _due_now(self._unconfirmed)
@@ -133,8 +158,9 @@ class ReceiverQueue:
 
     def remove(self, messages: list[Message]) -> None:
         for message in messages:
-            self._suspect.pop(message, None)
             self._unconfirmed.pop(message, None)
+            if self._refused.pop(message, None) and self._round.at == math.inf:
+                self._round = self._round._replace(at=-math.inf)  # it had its turn
         if len(messages) == 1 and self._queued and self._queued[0] is messages[0]:
             self._queued.popleft()
         else:
@@ -142,36 +168,38 @@ class ReceiverQueue:
             self._queued = deque(message for message in self._queued if message not in gone)
             self._held = deque(message for message in self._held if message not in gone)
         if not (self._queued or self._held):
-            self._retries.clear()
+            self._retries, self._round = {}, _NO_ROUND
 
     def retry_later(
         self, messages: list[Message], error: Exception, cause: str, now: float
     ) -> None:
-        first, wait = messages[0], error.wait if isinstance(error, RetryError) else 0.0
-        has_room = first in self._suspect or len(self._suspect) < _MOST_SUSPECTS
-        is_overdue = first.tries >= (_NEXT_TRIES if self._suspect else _SUSPECT_TRIES)
+        first, route = messages[0], self._route(messages[0])
         if isinstance(error, UnconfirmedError):
             last = self._unconfirmed.get(first)
             pause = min(_COPY_FACTOR * (last.pause if last else 1), _LONGEST_COPY_PAUSE)
             self._unconfirmed |= dict.fromkeys(messages, Retry(now + pause, pause, cause))
-        elif isinstance(error, SuspectError) and is_overdue and has_room:
-            retry = Retry(now + max(LONGEST_PAUSE, wait), LONGEST_PAUSE, cause)
-            self._suspect |= dict.fromkeys(messages, retry)
+            self._refused = {m: r for m, r in self._refused.items() if m not in self._unconfirmed}
+        elif isinstance(error, RefusedError):
+            self._refused |= dict.fromkeys(messages, Retry(math.inf, 0.0, cause))
+            self._retries.pop(route, None)
+            if len(self._refused) > _MANY_REFUSED:
+                self._retries[route] = next_retry(None, cause, now)
         else:
-            route = self._route(first)
+            wait = error.wait if isinstance(error, RetryError) else 0.0
             retry = next_retry(self._retries.get(route), cause, now, wait)
             is_shared = isinstance(error, ServerError) and wait
             self._retries[route] = retry._replace(at=now + wait) if is_shared else retry
-            self._suspect = _due_now(self._suspect)  # it was not their fault, so they go first
+        if self._refused and self._round.at == math.inf:
+            self._round = next_retry(self._round, cause, now)
 
     def retry_now(self) -> None:
-        self._retries, self._suspect = _due_now(self._retries), _due_now(self._suspect)
+        self._retries, self._refused = _due_now(self._retries), _due_now(self._refused)
         self._unconfirmed = _due_now(self._unconfirmed)
 
     def _open_at(self, now: float) -> Callable[[Message], bool]:
         routes = {route for route, retry in self._retries.items() if now < retry.at}
-        retries = chain(self._suspect.items(), self._unconfirmed.items())
-        aside = {message for message, retry in retries if now < retry.at}
+        retries = chain(self._refused.items(), self._unconfirmed.items())
+        aside = {message for message, retry in retries if now < retry.at} | self._barred_ones()
         alarms = {(message.device, message.tag) for message in aside if message.tag}
 
         def is_open(message: Message) -> bool:
@@ -181,6 +209,9 @@ class ReceiverQueue:
             return not (is_behind or message in aside)
 
         return is_open
+
+    def _barred_ones(self) -> set[Message]:
+        return set(filter(self._barred, self.messages)) if self._barred else set()
 
     def _route(self, message: Message) -> Hashable:
         return route_of(message, self._settings_of(message))

@@ -37,7 +37,8 @@ def route(event: Event, config: GroupConfig) -> list[Message]:
     messages = compose(event, event.audience.receivers, config)
     for message in messages:
         message.is_listed = event.definition.lists(message.receiver)
-        if event.kind is EventKind.REMINDER:
+        message.is_escalation = event.kind is EventKind.ESCALATED
+        if event.kind in (EventKind.REMINDER, EventKind.ESCALATED):
             message.is_news = event.audience.heard.get(message.receiver) not in _AWARE
     return messages
 
@@ -57,6 +58,7 @@ def _compose(
     message = Message(
         channel, address, event.time, tag, words.heading, event.priority, words.subject
     )
+    message.phase, message.occurrence = event.audience.phase, event.audience.occurrence
     data: dict[str, Any]
     if channel is Channel.ACTION:
         yield from _actions(message, event, words)
@@ -97,13 +99,16 @@ def _webhook_data(event: Event, config: GroupConfig) -> dict[str, Any]:
 
 
 def _actions(message: Message, event: Event, words: Wording) -> Iterator[Message]:
-    def fill(argument: Argument) -> Argument:
-        return words.fill(argument) if isinstance(argument, str) else list(map(fill, argument))
+    def fill(argument: Argument, is_program: bool) -> Argument:
+        if not isinstance(argument, str):
+            return [fill(part, is_program) for part in argument]
+        text = words.fill(argument)
+        # Somebody's text, such as -15V, must not pass for an option.
+        return f" {text}" if is_program and text[:1] == "-" != argument[:1] else text
 
     happened = _ACTION_EVENTS.get(message.event, message.event.lower())
-    if event.kind is EventKind.REACTIVATED and not event.audience.repeats_actions:
-        happened = "*"
     for index, action in enumerate(parse_actions(message.address)):
-        if action.event in ("*", happened):
-            data = action._asdict() | {"arguments": list(map(fill, action.arguments))}
+        if action.event == "*" or (action.event == happened and not event.audience.skips_actions):
+            is_program = action.kind == "system"
+            data = action._asdict() | {"arguments": [fill(a, is_program) for a in action.arguments]}
             yield replace(message, data=data, id=f"{message.id}{index}")

@@ -1,4 +1,8 @@
-"""`SMSMaxPerDay`, for one device. As in PANIC, a message counts once, to however many numbers."""
+"""`SMSMaxPerDay`, for one device. As in PANIC, a message counts once, to however many numbers.
+
+The ALARMs of an urgent alarm are counted by themselves, so that nothing else can use up what they
+need. So are health messages, which tell of the limit.
+"""
 
 import contextlib
 import threading
@@ -8,39 +12,43 @@ from typing import Any, NamedTuple
 
 from pyalarm.engine.audience import ENDS
 from pyalarm.levels import Priority
-from pyalarm.notify.failures import RefusedError, UnconfirmedError
+from pyalarm.notify.failures import UnconfirmedError
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
 
 _DAY = 24 * 3600.0
-# Each has the whole allowance to itself, so that lesser messages cannot spend it.
-_ORDINARY, _ERRORS, _HEALTH = "alarms below ERROR", "alarms of priority ERROR", "health messages"
+_SHARED = "ordinary messages"
 
 
 class _Counted(NamedTuple):
     time: float  # on the wall clock
-    allowance: str = _ORDINARY
-    is_first: bool = False  # the day's first ALARM of an alarm
+    account: str = _SHARED
     words: Mapping[str, bool] = {}  # by tag, whether it says that the alarm has ended
 
 
 class SmsLimit:
     def __init__(self) -> None:
         self.per_day = 0
-        self.reached: list[str] = []  # the allowances that were spent at the last `update`
+        self.reached: set[str] = set()  # the accounts that were spent at the last `update`
         self._counted: dict[str, _Counted] = {}  # by what the copies of a message share
+        self._has_ended: dict[str, bool] = {}
         self._senders: Counter[str] = Counter()  # copies that have gone, or are going
         self._lock = threading.RLock()
+
+    @property
+    def refusal(self) -> str:
+        return f"SMSMaxPerDay ({self.per_day}) has been reached"
 
     def dump(self) -> list[list[Any]]:
         with self._lock:
             return [[key, *counted] for key, counted in self._counted.items()]
 
     def load(self, stored: Sequence[Any]) -> None:
-        """Release 1.0.0 stored only the times."""
+        """Earlier releases stored only the times, or rows of five with accounts of their own."""
         with self._lock:
             for each in stored:
-                key, *counted = each if isinstance(each, list) else (str(each), each)
-                self._counted.setdefault(key, _Counted(*counted))
+                key, time, *rest = each if isinstance(each, list) else (str(each), each)
+                rest = [_SHARED, rest[-1]] if len(rest) > 2 else rest
+                self._counted.setdefault(key, _Counted(time, *rest))
                 self._senders[key] += 1
             self._counted = dict(sorted(self._counted.items(), key=lambda item: item[1].time))
 
@@ -48,17 +56,27 @@ class SmsLimit:
         with self._lock:
             for key in [key for key, each in self._counted.items() if now - each.time >= _DAY]:
                 del self._counted[key], self._senders[key]
-            used = Counter(each.allowance for each in self._counted.values())
-            self.reached = sorted(name for name, count in used.items() if count >= self.per_day)
+            used = Counter(each.account for each in self._counted.values())
+            self.reached = {name for name, count in used.items() if count >= self.per_day}
+            self._has_ended = {t: w for e in self._counted.values() for t, w in e.words.items()}
+
+    def allows(self, message: Message) -> bool:
+        """The limit leaves no end as the last word on a raised alarm."""
+        is_owed = message.event in ("ALARM", "REMINDER") and self._has_ended.get(message.tag, False)
+        has_room = _account_of(message) not in self.reached or _key_of(message) in self._counted
+        return self.per_day > 0 and (has_room or is_owed)
 
     @contextlib.contextmanager
     def counting(self, messages: Sequence[Message], now: float) -> Iterator[None]:
         """Counts one SMS that holds these, unless the block shows that it was not sent."""
-        key = f"{messages[0].created} {messages[0].what}"
+        key = _key_of(first := messages[0])
         with self._lock:
             self.update(now)
-            if key not in self._counted:
-                self._counted[key] = self._admit(messages, now)
+            if not self.allows(first):
+                raise OSError(self.refusal)
+            telling = (m for m in messages if m.event in ("ALARM", "REMINDER", *ENDS))
+            words = {message.tag: message.event in ENDS for message in telling}
+            self._counted.setdefault(key, _Counted(now, _account_of(first), words))
             self._senders[key] += 1
         try:
             yield
@@ -69,20 +87,6 @@ class SmsLimit:
         finally:
             self.update(now)
 
-    def _admit(self, messages: Sequence[Message], now: float) -> _Counted:
-        """The limit leaves no end as the last word on a raised alarm, and chatter hides no fire."""
-        allowance, earlier = _allowance_of(messages[0]), self._counted.values()
-        has_ended = {tag: word for each in earlier for tag, word in each.words.items()}
-        is_first = (
-            allowance == _ERRORS and messages[0].is_alarm and messages[0].tag not in has_ended
-        )
-        is_owed = any(m.event in ("ALARM", "REMINDER") and has_ended.get(m.tag) for m in messages)
-        has_room = is_first and sum(each.is_first for each in earlier) < self.per_day
-        if not self.per_day or (allowance in self.reached and not (is_owed or has_room)):
-            raise RefusedError(f"SMSMaxPerDay ({self.per_day}) has been reached")
-        telling = (m for m in messages if m.event in ("ALARM", "REMINDER", *ENDS))
-        return _Counted(now, allowance, is_first, {m.tag: m.event in ENDS for m in telling})
-
     def _take_back(self, key: str) -> None:
         with self._lock:
             self._senders[key] -= 1
@@ -91,8 +95,12 @@ class SmsLimit:
                 self._counted.pop(key, None)
 
 
-def _allowance_of(message: Message) -> str:
+def _key_of(message: Message) -> str:
+    return f"{message.created} {message.what}"
+
+
+def _account_of(message: Message) -> str:
     if message.event in (HEALTH, HEALTH_ENDED):
-        return _HEALTH
-    is_error = message.priority is Priority.ERROR and message.tag and message.event != "TEST"
-    return _ERRORS if is_error else _ORDINARY
+        return "health messages"
+    is_urgent = message.is_alarm and message.priority >= Priority.ALARM
+    return f"the ALARMs of {message.tag}" if is_urgent else _SHARED

@@ -18,6 +18,7 @@ from pyalarm.health.causes import Cause, Finding, Kind
 from pyalarm.notify.message import Message
 from pyalarm.service import status
 from pyalarm.service.service import BusyError, Service
+from pyalarm.text import listing
 
 _LOCK_TIMEOUT = 0.05
 _TRACE_PERIOD, _RECENT = 10.0, 10.0
@@ -49,6 +50,12 @@ class Checkup:
             or service.findings.problems is not self._problems[0]
             or status.faults(service)
         )
+
+    @property
+    def failing(self) -> dict[Message, str]:
+        """The SMS limit is a cause of its own."""
+        limit = self.service.sender.sms_limit.refusal
+        return {message: why for message, why in self.pending.items() if why and why != limit}
 
     def trace_blind_alarms(self) -> None:
         service, now = self.service, time.monotonic()
@@ -97,16 +104,16 @@ class Checkup:
         matches = service.group.matches.values() if self.blind else ()
         found = {name for each in matches for name in each.names}
         yield from blindness.findings(self.blind, roots, partial(self._explain, found))
-        yield from delivery.failing(((m, w) for m, w in self.pending.items() if w), sender.settings)
+        yield from delivery.failing(self.failing.items(), sender.settings)
         if sender.undelivered:
             sender.undelivered.expire(now, sender.settings.health_delay)
             lost = ((each.message, each.cause) for each in reversed(sender.undelivered.all()))
             yield from delivery.given_up(lost, sender.settings)
         if sender.sms_limit.reached:
             sender.sms_limit.update(now)
-        for allowance in sender.sms_limit.reached:
-            title = f"SMSMaxPerDay is reached for {allowance}"
-            yield Finding(Kind.SMS_LIMIT, title, "no more of them go by SMS for now")
+        if sender.sms_limit.reached or sender.sms_limit.refusal in self.pending.values():
+            detail = f"SMS wait: {listing(sorted(sender.sms_limit.reached), 3) or 'all of them'}"
+            yield Finding(Kind.SMS_LIMIT, "SMSMaxPerDay is reached", detail)
         if service.cycle.stalled_for is not None:
             detail = f"none of its {len(service.group.alarms)} alarms is watched"
             yield Finding(Kind.CYCLE, f"The cycle of {service.device} has stalled", detail)

@@ -19,6 +19,8 @@ from pyalarm.times import format_span, parse_coming, parse_duration
 _MAX_COMMENT = 2000
 _MOST_DISABLINGS = 100
 _LISTED = 20
+# Before the last place it needs its unit, or the comment "4711" would be one.
+_DURATION = re.compile(r"(?i) *(?:(?>[\d.,]+ *[smhdwy][a-z]* *)+\d*|\d+:[\d:]+) *")
 _UNSURE = "a restart may change that, since the journal cannot be written"
 
 
@@ -144,13 +146,7 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
     name, *comment = request.words
     if any(re.match(r"(?i) *(from|start|until)=", word) for word in comment):
         raise ValueError("the argument must be [tag, comment, duration, from=TIME]")
-    seconds = None
-    # Before the last place a duration needs its unit, or the comment "4711" would be one.
-    with_unit = [i for i, word in enumerate(comment) if re.fullmatch(r" *[\d.]+ ?[smhdw] *", word)]
-    if with_unit or len(comment) > 1:
-        is_last = len(comment) > 1 and not any(letter.isalpha() for letter in comment[-1])
-        text = comment.pop(-1 if is_last or not with_unit else with_unit[-1]).strip()
-        seconds = parse_duration(text) if text else None
+    seconds = _take_duration(comment)
     with _stored(service) as group:
         alarms, scope = group.select(name), _scope(name, given)
         start = _start(given["from"], seconds, group) if "from" in given else None
@@ -160,6 +156,16 @@ def disable(service: Service, arguments: Sequence[str]) -> None:
             group.disable(alarm, request.operator(comment), seconds, scope, start)
             if not (scope or start):
                 service.overrule_stored_disablings(alarm.key)
+
+
+def _take_duration(comment: list[str]) -> float | None:
+    """What may be meant as one is never taken for a comment, which would disable for ever."""
+    timed = [at for at, word in enumerate(comment) if _DURATION.fullmatch(word)]
+    if not timed and len(comment) < 2:
+        return None
+    is_last = len(comment) > 1 and not any(letter.isalpha() for letter in comment[-1])
+    text = comment.pop(-1 if is_last or not timed else timed[-1]).strip()
+    return parse_duration(text) if text else None
 
 
 def _scope(name: str, given: Mapping[str, str]) -> str:

@@ -8,16 +8,22 @@ from itertools import count
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.settings import Settings
+from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.announcer import Fate
 from pyalarm.engine.events import apart_from_alarm
+from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import EventKind
 from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry, Json, Stored
 from pyalarm.logs import device_log
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
-from pyalarm.notify.outbox import REMOVED_RECEIVER, Outbox
+from pyalarm.notify.outbox import LAPSED, REMOVED_RECEIVER, Outbox
 from pyalarm.notify.sms_limit import SmsLimit
 from pyalarm.notify.wording import TEST
 from pyalarm.service.undelivered import GivenUp, Undelivered
+from pyalarm.text import listing, shorten
+
+_LISTED, _LONGEST_TEXT = 200, 2000
 
 
 class Sender:
@@ -31,8 +37,8 @@ class Sender:
         self.reached_at: dict[str, float] = {}  # by receiver
         self.undelivered = Undelivered(device, self.store_notes)
         self.unstored = 0  # counts the entries that the journal did not take at once
-        # It also gets whether the receiver has been removed.
-        self.on_given_up: Callable[[Message, bool], None] = lambda message, is_removed: None
+        self.on_fate: Callable[[Message, Fate], None] = lambda message, fate: None
+        self.alarm_of: Callable[[str], Alarm | None] = lambda key: None
         self._config = GroupConfig(device)
         self._device = device
         self._log = device_log(device)
@@ -66,7 +72,7 @@ class Sender:
         dropped = self.forget(ids)
         for message in dropped:
             self._record_loss(message, "it was dropped", user)
-            self.on_given_up(message, False)
+            self.on_fate(message, Fate.UNREACHED)
         given_up = [r.message for r in self.undelivered.all() if r.message.id in ids]
         self.undelivered.remove(ids)
         for message in (*dropped, *given_up):
@@ -175,6 +181,13 @@ class Sender:
             alarm.lists(receiver) for alarm in ([own] if own else config.alarms.values())
         )
 
+    def state_of(self, message: Message) -> AlarmState | None:
+        alarm = self.alarm_of(message.tag.lower())
+        return alarm.state if alarm else None
+
+    def failed(self, message: Message) -> None:
+        self.on_fate(message, Fate.UNREACHED)
+
     def finished(self, messages: list[Message], was_sent: bool) -> None:
         receiver = messages[0].receiver
         if was_sent and receiver.channel in (Channel.MAIL, Channel.SMS):
@@ -182,20 +195,38 @@ class Sender:
         if was_sent:
             self.reached_at[str(receiver)] = time.monotonic()
             self.undelivered.note_later(messages, were_sent=True)
+            for message in filter(lambda message: message.tries, messages):
+                self.on_fate(message, Fate.REACHED)
         notes = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
         self.journal.submit(Entry(outbox={message.id: None for message in messages}, notes=notes))
 
     def given_up(self, message: Message, cause: str) -> None:
         is_removed = cause == REMOVED_RECEIVER
-        self.undelivered.add(GivenUp(message, cause, time.time(), is_mended=is_removed))
         self._record_loss(message, cause)
-        self.on_given_up(message, is_removed)
+        if cause != LAPSED:
+            self.undelivered.add(GivenUp(message, cause, time.time(), is_mended=is_removed))
+            self.on_fate(message, Fate.FORGOTTEN if is_removed else Fate.UNREACHED)
+        elif message.is_news:
+            self.on_fate(message, Fate.FORGOTTEN)
+
+    def record_sent(self, messages: Sequence[Message], tag: str, text: str, user: str) -> None:
+        """History holds whatever a command has sent."""
+        names = list(dict.fromkeys(str(message.receiver) for message in messages))
+        comment = f"to {listing(names, _LISTED) or 'nobody'}"
+        self._record(
+            EventKind.SENT, tag, text=shorten(text, _LONGEST_TEXT), comment=comment, user=user
+        )
 
     def _record_loss(self, message: Message, cause: str, user: str = "") -> None:
         comment = f"{message.what} to {message.receiver}: {cause}"
         self._log.error("not delivered: %s", comment)
-        event = apart_from_alarm(EventKind.UNDELIVERED, time.time(), self._device, message.tag)
-        event.update(priority=message.priority.name, comment=comment, user=user)
+        priority = message.priority.name
+        self._record(
+            EventKind.UNDELIVERED, message.tag, priority=priority, comment=comment, user=user
+        )
+
+    def _record(self, kind: EventKind, tag: str, **fields: str) -> None:
+        event = apart_from_alarm(kind, time.time(), self._device, tag) | fields
         self.journal.submit(Entry(), [event])
         self._on_event(event)
 

@@ -8,7 +8,7 @@ from pyalarm.config.properties import Properties
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import Alarm
-from pyalarm.engine.transitions import RAISED, EventKind
+from pyalarm.engine.transitions import RAISED, SILENCED, EventKind
 from pyalarm.inputs.edit_lock import EditLock
 from pyalarm.inputs.editor import Editor
 from pyalarm.notify.channels.files import html_page, send_html
@@ -58,16 +58,16 @@ def _notes(receivers: Iterable[Receiver], subject: str, text: str) -> list[Messa
 
 
 def send_mail(service: Service, arguments: Sequence[str]) -> None:
-    words = Request.parse(arguments).words
+    words, user = Request.parse(arguments)
     if len(words) < 3:
         raise ValueError("the argument must be [text, subject, addresses]")
     text, subject, *items = words
     receivers = _addresses(service, items, Channel.MAIL)
-    service.send(_notes(receivers, subject, text))
+    service.send_by_hand(_notes(receivers, subject, text), "", f"{subject}: {text}", user)
 
 
 def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> None:
-    text, *items = Request.parse(arguments, "[tag or text, receivers...]").words
+    (text, *items), user = Request.parse(arguments, "[tag or text, receivers...]")
     with service.locked() as group:
         config, alarm = group.config, group.alarms.get(text.strip().lower())
         if alarm:
@@ -76,7 +76,8 @@ def send_short(service: Service, arguments: Sequence[str], channel: Channel) -> 
     if not config.shown[setting := "SMSConfig" if channel is Channel.SMS else "TGConfig"]:
         raise ValueError(f"{setting} is not set")
     receivers = _addresses(service, items, channel)
-    service.send(_notes(receivers, "", text))
+    tag = alarm.definition.tag if alarm else ""
+    service.send_by_hand(_notes(receivers, "", text), tag, text, user)
     if alarm and not heading:
         _let_them_hear_the_end(service, alarm, receivers)
 
@@ -97,13 +98,18 @@ def send_alarm(service: Service, arguments: Sequence[str]) -> None:
     receivers = known_receivers(service, items)
     if alarm and event:
         receivers = receivers if items else alarm.addressed.receivers
-        service.send(compose(event, receivers, config))
+        if (
+            alarm.state.phase in SILENCED or alarm.context.muted
+        ):  # somebody may be at work on the target
+            receivers = tuple(r for r in receivers if r.channel is not Channel.ACTION)
+        tag = alarm.definition.tag
+        service.send_by_hand(compose(event, receivers, config), tag, f"{tag} ALARM", request.user)
         _let_them_hear_the_end(service, alarm, receivers)
         return
     if not receivers or not all(receiver.channel.reaches_people for receiver in receivers):
         raise ValueError(f"{name[:100]!r} is no alarm's tag, so give people to send its result to")
     text = f"{name} = {queries.evaluate(service, name)}"
-    service.send(_notes(receivers, "SendAlarmCommand ALARM", text))
+    service.send_by_hand(_notes(receivers, "SendAlarmCommand ALARM", text), "", text, request.user)
 
 
 def save_html(service: Service, arguments: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from pyalarm import logs
 from pyalarm.config.definitions import Directory
 from pyalarm.config.receivers import Channel, PhoneBook
 from pyalarm.engine import audience
-from pyalarm.engine.announcer import note_undelivered
+from pyalarm.engine.announcer import Fate, note_fate
 from pyalarm.engine.binding import Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
@@ -62,7 +62,8 @@ class Service:
         self.poller = self.cycle.poller
         journal = self._open_journal(loaded.state_url)
         self.sender = Sender(self.device, journal, runtime.outbox, self.pushes.add_event)
-        self.sender.on_given_up = self._note_undelivered
+        self.sender.on_fate = self._note_fate
+        self.sender.alarm_of = lambda key: self.group.alarms.get(key)
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self.moving_to: str | None = None  # the server that the Tango database now names
@@ -107,12 +108,16 @@ class Service:
     def send(self, messages: Sequence[Message], along_with: Entry | None = None) -> None:
         self.sender.send(along_with or Entry(), (), lambda: messages)
 
-    def _note_undelivered(self, message: Message, is_removed: bool) -> None:
+    def send_by_hand(self, messages: Sequence[Message], tag: str, text: str, user: str) -> None:
+        self.sender.record_sent(messages, tag, text, user)
+        self.send(messages)
+
+    def _note_fate(self, message: Message, fate: Fate) -> None:
         def note() -> None:
             if alarm := self.group.alarms.get(message.tag.lower()):
-                note_undelivered(alarm, message.receiver, is_removed)
+                note_fate(alarm, message.receiver, fate)
 
-        if is_removed or message.event in ("ALARM", "REMINDER"):
+        if fate is Fate.FORGOTTEN or message.event in ("ALARM", "REMINDER"):
             self.cycle.soon(note)
 
     def overrule_stored_disablings(self, key: str) -> None:

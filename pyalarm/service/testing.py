@@ -49,6 +49,8 @@ def send_test(service: Service, arguments: Sequence[str]) -> Json:
     results += [
         _result(r, "skipped", "a test runs no action") for r in receivers if not _is_tested(r)
     ]
+    tag = alarm.definition.tag if alarm else ""
+    service.sender.record_sent(messages, tag, TEST, request.user)
     for message in messages:
         results.append(result := _result(message.receiver, "waiting"))
         message.device = service.device

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 import threading
+import time
 
 import pytest
 import tango
@@ -136,7 +137,8 @@ def test_an_alarm_whose_reminders_were_refused_too_goes_to_the_next_on_call(site
             Reminder=0.3,
             MailMethod=smtp.method,
         )
-        alarms.says("A REMINDER to gone@x.org: the mail server refused it")
+        alarms.says("550 no such user")
+        wait_for(lambda: "REMINDER" in alarms.Outbox(["list"]))
         alarms.edit(OnCall=["%ON:*:ok@x.org", "%ON:*:gone@x.org"], Reminder=0)
         assert wait_for(lambda: [mail[:2] for mail in smtp.mails]) == [("ok@x.org", "A ALARM")]
     finally:
@@ -159,8 +161,9 @@ def test_a_failing_receiver_delays_nobody_else_and_loses_nothing(site, http):
         smtp.start()
         wait_for(lambda: [mail.to for mail in smtp.mails] == ["ok@x.org"] * 2)
         alarms.says("451 try later")
-        alarms.says("A ACKNOWLEDGED to gone@x.org: the mail server refused it: 550")
-        wait_for(lambda: alarms.PendingMessages == 6)
+        alarms.says("550 no such user")
+        wait_for(lambda: alarms.PendingMessages == 8)
+        alarms.Outbox(["drop", "gone@x.org"])
         smtp.is_fixed.set()
         alarms.settle()
     finally:
@@ -193,3 +196,35 @@ def test_1000_alarms_at_once_give_each_person_a_few_messages(site, smtp):
         assert (len(mails), mails[0].subject) == (11, "A777 ALARM")
         assert mails[-1].subject == "DIGEST of lab/ct/alarms: 990 ALARM"
         assert len(set(re.findall(r"A\d+", "".join(mail.body for mail in mails)))) == 1000
+
+
+def test_nothing_sent_by_hand_runs_the_action_of_a_disabled_alarm_or_goes_unrecorded(site, smtp):
+    plant = site.plant()
+    alarms = site.alarms(
+        AlarmList=["A:False", "B:False"],
+        GlobalReceivers="a@x.org,ACTION(alarm:command,t/m/1/Say,$TAG)",
+        MailMethod=smtp.method,
+    )
+    for words in (["A", "30min"], ["B", "1h30m"]):
+        alarms.Disable(words)
+    left = [alarms[tag]["disabled_until"] - time.time() for tag in "AB"]
+    assert left == pytest.approx([1800, 5400], abs=60)
+    alarms.SendAlarm(["A", "user=ann"])
+    alarms.Enable("B")
+    alarms.SendAlarm(["B"])
+    alarms.settle()
+    assert ([text for _, text in plant.report("calls")], len(smtp.mails)) == (["B"], 2)
+    sent = alarms.history(tag="A")[0]
+    assert (sent["event"], sent["user"], sent["comment"]) == ("SENT", "ann", "to a@x.org")
+
+
+def test_an_escalation_that_waits_is_dropped_once_the_alarm_is_acknowledged(site, http):
+    http.answer = lambda post: 503
+    alarms = site.alarms(
+        AlarmList="A:True", AlarmConfigurations=f"A:Escalate=0.1:http://{http.address}/"
+    )
+    alarms.says("HTTP 503")
+    alarms.Acknowledge(["A", ""])
+    http.answer = lambda post: 200
+    alarms.settle()
+    assert (http.posts, alarms.UndeliveredMessages) == ([], 0)

@@ -184,7 +184,8 @@ def test_kill_9_at_random_moments_loses_nothing_and_repeats_no_action(site, smtp
     runs = Counter(json.loads(text)["seq"] for _, text in plant.report("calls"))
     doubtful = [event for event in events if "not repeated" in event["comment"]]
     assert set(runs.values()) == {1}
-    assert len(raised) - len(doubtful) <= len(runs) <= len(raised)
+    trips = len(raised) + sum(event["event"] == "REACTIVATED" for event in events)
+    assert trips - len(doubtful) <= len(runs) <= trips
     print(
         f"{len(events)} events, {len(mails)} mails ({len(smtp.mails) - len(mails)} twice), "
         f"{len(runs)} actions ({len(doubtful)} in doubt)"

@@ -79,18 +79,19 @@ def test_the_outbox_can_be_listed_retried_and_dropped(site, http):
     http.answer = lambda post: answers.get(post.path, 200)
     hooks = [f"http://{http.address}{path}" for path in answers]
     alarms = site.alarms(AlarmList="A:True", AlarmReceivers=f"A:{','.join(hooks)},%TYPO")
-    wait_for(lambda: alarms.UndeliveredMessages == 1)
+    alarms.says("no such hook")
     alarms.crash_and_restart()
-    wait_for(lambda: causes(alarms).keys() == {"channel", "undelivered", "configuration"})
-    assert (alarms.PendingMessages, alarms.OldestMessageAge > 0) == (2, True)
+    wait_for(lambda: causes(alarms).keys() == {"channel", "configuration"})
+    assert (alarms.PendingMessages, alarms.OldestMessageAge > 0) == (3, True)
     alarms.edit(AlarmReceivers=f"A:{hooks[0]},{hooks[1]}")
     alarms.says("no longer a receiver")
     rows = {row["cause"][:8]: row for row in alarmctl("outbox", "--json", site=site)}
     states = {cause: row["state"] for cause, row in rows.items()}
-    assert states == {"HTTP 503": "retrying", "HTTP 404": "given up", "it kept ": "given up"}
-    del answers["/gone"]
+    assert states == {"HTTP 503": "retrying", "HTTP 404": "retrying", "it kept ": "given up"}
     alarmctl("outbox", "retry", rows["HTTP 404"]["id"][:8], site=site)
+    del answers["/gone"]
     assert wait_for(lambda: http.posts)[0].body["id"] == rows["HTTP 404"]["id"]
+    wait_for(lambda: alarms.PendingMessages == 1)
     alarms.Outbox(["drop", "A", "user=ops"])
     assert (causes(alarms), alarms.PendingMessages, alarms.UndeliveredMessages) == ({}, 0, 0)
     assert alarms.history()[0]["user"] == "ops"
@@ -106,10 +107,11 @@ def test_old_news_is_not_sent_again_over_newer(site, http):
     alarms = site.alarms(AlarmList="A:True", AlarmReceivers=f"A:http://{http.address}/")
     alarms.reaches("A", "UNACK")
     alarms.Acknowledge(["A", ""])
-    alarms.Disable(["A", ""])
-    wait_for(lambda: len(http.posts) == 2 and alarms.PendingMessages == 0)
-    [row] = json.loads(alarms.Outbox(["retry"]))
-    assert (row["error"], alarms.PendingMessages) == ("there is later news of its alarm", 0)
+    alarms.says("HTTP 400")
+    alarms.ResetAlarm(["A", ""])
+    wait_for(lambda: len(http.posts) >= 2 and alarms.PendingMessages == 0)
+    errors = {row["error"] for row in json.loads(alarms.Outbox(["retry"]))}
+    assert (errors, alarms.PendingMessages) == ({"there is later news of its alarm"}, 0)
     with pytest.raises(tango.DevFailed, match="name the messages"):
         alarms.Outbox(["drop"])
 
@@ -136,7 +138,8 @@ def test_a_test_is_marked_runs_no_action_and_shows_each_result(site, smtp, http,
     assert http.posts[0].body["message"].startswith("A TEST (WARNING, only a test)")
     assert alarmctl("test", "b@x.org", site=site).split() == ["b@x.org", "sent"]
     assert [mail.subject for mail in smtp.mails] == ["TEST: Help: A", "TEST from lab/ct/alarms"]
-    assert (alarms.history(), causes(alarms), (tmp_path / "ran").exists()) == ([], {}, False)
+    assert [event["event"] for event in alarms.history()] == ["SENT", "SENT"]
+    assert (causes(alarms), (tmp_path / "ran").exists()) == ({}, False)
 
 
 def test_an_alarm_keeps_the_name_of_a_health_attribute(site):

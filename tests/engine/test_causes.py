@@ -6,6 +6,7 @@ from support.rig import DEAD, INVALID, Rig, alarming
 
 TANK = "LIMITS(t/m/1/v, lolo=5, hi=85, hihi=95)"
 SENSORS = "any(x > 5 for x in FIND(t/m/*/v))"
+STOP = "ACTION(alarm:command,t/m/1/Stop)"
 
 
 def alarms(rig, tag="A"):
@@ -20,8 +21,12 @@ def test_another_limit_is_a_new_alarm(latch, between):
     assert [event.text for event in alarms(rig)] == ["HIHI", "LOLO"]
 
 
-def test_the_same_cause_stays_acknowledged_under_the_default_latch():
-    assert Rig(TANK).cycle(v=99).acknowledge().states(50, 90, 99) == "RTNUN ACKED ACKED"
+def test_a_trip_after_a_return_is_a_new_alarm_once_for_each_acknowledgement():
+    rig = Rig(TANK).cycle(v=99).acknowledge()
+    assert rig.states(50, 90, 50, 90, 50, 90) == "RTNUN UNACK RTNUN UNACK RTNUN UNACK"
+    assert rig.sent() == ["A ALARM"] * 2
+    assert rig.acknowledge().cycle(v=50).restart().states(90) == "UNACK"
+    assert rig.sent() == ["A ALARM"] * 3
     assert Rig(TANK, "Latch=ack").cycle(v=99).acknowledge().states(50, 99) == "NORM UNACK"
 
 
@@ -81,8 +86,40 @@ def sensors(options, **properties):
     return rig.cycle({"t/m/1/v": 9, "t/m/2/v": 0, "t/m/3/v": 0}, times=3).acknowledge()
 
 
-def test_by_default_an_acknowledged_input_covers_the_others():
-    assert sensors("").cycle({"t/m/2/v": 9}).state == "ACKED"
+@pytest.mark.parametrize("latch", ["reset", "ack", "none"])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        SENSORS,
+        "t/m/1/v > 5 or t/m/2/v > 5 or t/m/3/v > 5",
+        "max(t/m/1/v, t/m/2/v, t/m/3/v) > 5",
+        "WORST(LIMITS(t/m/1/v, hi=5), LIMITS(t/m/2/v, hi=5), LIMITS(t/m/3/v, hi=5))",
+    ],
+)
+def test_an_acknowledgement_covers_only_the_inputs_that_had_tripped(formula, latch):
+    rig = Rig(formula, f"Latch={latch}", AlarmReceivers=f"A:ops@example.org,{STOP}")
+    rig.cycle({"t/m/1/v": 9, "t/m/2/v": 0, "t/m/3/v": 0}).acknowledge().restart()
+    assert rig.wait(3).state == "ACKED"
+    assert rig.cycle({"t/m/2/v": 9}).state == "UNACK"
+    assert alarms(rig)[-1].tripped[0] == "t/m/2/v"
+    assert rig.cycle({"t/m/3/v": 9}, times=3).acknowledge().wait(3).state == "ACKED"
+    assert (rig.sent(), len(rig.sent("action"))) == (["A ALARM"] * 2, 1)
+
+
+def test_a_latched_alarm_that_nobody_has_seen_outlasts_a_suppression():
+    rig = Rig(options="Latch=ack;SuppressWhen=t/m/1/off").cycle(v=9, off=0)
+    assert rig.cycle(off=1, times=3).state == "UNACK"
+    assert rig.states(0, 9) == "RTNUN RTNUN"
+    assert (rig.acknowledge().wait(1).state, rig.sent()) == ("DSUPR", ["A ALARM"])
+
+
+@pytest.mark.parametrize(("formula", "state"), [("t/m/1/v > 6", "SHLVD"), ("t/m/1/w > 5", "UNACK")])
+def test_a_disabling_stays_with_the_inputs_that_it_was_given_for(formula, state):
+    rig = Rig().cycle(v=9, w=9).disable()
+    assert rig.init(AlarmList=[f"A:{formula}"]).wait(2).state == state
+    rig = Rig().cycle(v=9, w=9).disable()
+    rig.properties["AlarmList"] = [f"A:{formula}"]
+    assert rig.restart().wait(2).state == state
 
 
 @pytest.mark.parametrize("latch", ["reset", "ack", "none"])

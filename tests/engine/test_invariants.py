@@ -47,13 +47,13 @@ class LifeCycle(RuleBasedStateMachine):
             self.rig.cycle(v=value, shutdown=shutdown)
             for tag in LATCHES:
                 was, now = before[tag], self.rig[tag]
-                counts = value in (6, 9) and now["state"] not in ("SHLVD", "DSUPR")
+                counts = value in (6, 9) and now["state"] != "SHLVD" and shutdown != 1
                 self.true_for[tag] = self.true_for[tag] + 1 if counts else 0
                 if now["active"] and not was["active"]:
                     assert f"{tag} ALARM" in self.rig.sent()[sent:]
                 if value is DEAD:
                     assert now["state"] != "NORM"
-                if tag == "ack" and was["active"] and not was["acknowledged"] and shutdown != 1:
+                if tag == "ack" and was["active"] and not was["acknowledged"]:
                     assert now["active"]
 
     @rule(tag=tags, command=st.sampled_from([Rig.acknowledge, Rig.renounce, Rig.enable]))

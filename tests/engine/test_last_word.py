@@ -42,13 +42,19 @@ def test_a_reminder_that_says_it_is_back_passes_the_limit_and_comes_alone():
     ("receivers", "expected"),
     [
         (f"{SET},{RELEASE}", ["Set", "Release", "Set"]),
-        (SET, ["Set"]),
-        (f"{SET},ACTION(*:command,a/b/c/Log)", ["Set", "Log", "Log", "Log"]),
+        (SET, ["Set", "Set"]),
+        (f"{SET},ACTION(*:command,a/b/c/Log)", ["Set", "Log", "Log", "Set", "Log"]),
     ],
 )
-def test_alarm_actions_run_again_only_where_a_recovered_action_has_run(receivers, expected):
+def test_alarm_actions_run_at_each_raise_that_follows_a_return(receivers, expected):
     rig = Rig(AlarmReceivers=f"A:{receivers}").cycle(v=9).cycle(v=0).restart().cycle(v=9)
     assert run(rig) == expected
+
+
+def test_and_not_for_an_edit():
+    rig = Rig(AlarmReceivers=f"A:{SET},a@x.org").cycle(v=9, w=9).acknowledge()
+    rig.init(AlarmList=["A:t/m/1/w > 5"]).wait(2).init(AlarmSeverities=["A:ERROR"]).wait(2)
+    assert (rig.state, run(rig)) == ("UNACK", ["Set"])
 
 
 def test_an_interlock_released_before_the_device_was_off_is_set_again_after_it():

@@ -10,7 +10,7 @@ from pyalarm.config.files.document import DeviceEntry, Document
 from pyalarm.config.on_call import Shift
 from pyalarm.config.properties import Properties
 from pyalarm.demo.sandbox import as_lines
-from pyalarm.engine.announcer import note_undelivered, waits_for_somebody_on_call
+from pyalarm.engine.announcer import Fate, note_fate, waits_for_somebody_on_call
 from support.rig import START, Rig, config
 
 HOUR = 3600
@@ -117,13 +117,13 @@ def test_which_alarms_wait_for_somebody_on_call(properties, waits):
     assert not waits_for_somebody_on_call(until(rig, "2027-01-16 06:00").group.alarms["a"])
 
 
-@pytest.mark.parametrize("is_removed", [False, True])
-def test_so_does_what_was_given_up(is_removed):
+@pytest.mark.parametrize("fate", [Fate.UNREACHED, Fate.FORGOTTEN])
+def test_so_does_what_has_not_arrived(fate):
     site = SITE | {"OnCall": [*SITE["OnCall"], "%UP:DAY:gone@x.org", "%UP:NIGHT:up@x.org"]}
     rig = Rig(options="Escalate=1:%UP", **site).cycle(v=9).wait(2)
     for message in rig.messages:
-        note_undelivered(rig.group.alarms["a"], message.receiver, is_removed)
-    if is_removed:
+        note_fate(rig.group.alarms["a"], message.receiver, fate)
+    if fate is Fate.FORGOTTEN:
         rig.init(PhoneBook=[], OnCall=[*SITE["OnCall"], "%UP:NIGHT:up@x.org"])
     assert told(rig.restart().wait(3)) == ["day@x.org ALARM", "gone@x.org ALARM"]
     until(rig, "2027-01-15 22:00").wait(3)
@@ -132,7 +132,7 @@ def test_so_does_what_was_given_up(is_removed):
 
 def refuse_all(rig):
     for message in rig.messages:
-        note_undelivered(rig.group.alarms["a"], message.receiver, is_removed=False)
+        note_fate(rig.group.alarms["a"], message.receiver, Fate.UNREACHED)
     rig.messages.clear()
     return rig
 
@@ -159,7 +159,7 @@ def test_an_escalation_that_was_heard_does_not_stand_for_the_alarm():
 
 def test_but_not_if_another_has_heard_it():
     rig = Rig(**SITE | {"AlarmReceivers": "A:%VAC,%TEAM_A"}).cycle(v=9)
-    note_undelivered(rig.group.alarms["a"], rig.messages[0].receiver, is_removed=False)
+    note_fate(rig.group.alarms["a"], rig.messages[0].receiver, Fate.UNREACHED)
     assert len(told(until(rig, "2027-01-15 22:00").wait(3))) == 2
 
 

@@ -37,10 +37,10 @@ def test_people_told_of_a_recovery_are_reminded_at_once_when_it_comes_back():
     assert rig.sent() == ["A ALARM", "A RECOVERED", "A REMINDER"]
 
 
-def test_an_acknowledged_alarm_returns_quietly_and_stays_acknowledged():
+def test_an_acknowledged_alarm_returns_quietly_and_is_announced_when_it_is_back():
     rig = Rig(AlertOnRecovery=True, AlarmReceivers=ACTION).cycle(v=9).acknowledge()
-    assert rig.states(0, 9) == "RTNUN ACKED"
-    assert rig.sent() == ["A ALARM", "A ACKNOWLEDGED"]
+    assert rig.states(0, 9) == "RTNUN UNACK"
+    assert rig.sent() == ["A ALARM", "A ACKNOWLEDGED", "A ALARM"]
     assert rig.sent("action") == ["A ALARM", "A ACKNOWLEDGED", "A RECOVERED", "A ALARM"]
 
 
@@ -98,13 +98,13 @@ def test_an_event_recovers_no_alarm_on_the_old_reading_of_an_input_that_is_only_
 
 
 @pytest.mark.parametrize("options", ["AlarmThreshold=3", "OnDelay=2"])
-@pytest.mark.parametrize(("value", "state"), [(9, "ACKED"), (0, "NORM")])
+@pytest.mark.parametrize(("value", "state"), [(9, "UNACK"), (0, "NORM")])
 def test_no_auto_reset_while_the_condition_is_true_again(options, value, state):
     rig = Rig(options=f"AutoReset=10;{options}").cycle(v=9, times=3).acknowledge()
     rig.cycle(v=0, times=3).simulation.advance(60)
     assert rig.restart().cycle(v=9).state == "RTNUN"
     assert rig.cycle(v=value, times=2).state == state
-    assert rig.history.count("ALARM") == 1
+    assert rig.history.count("ALARM") == 1 + (state == "UNACK")
 
 
 @pytest.mark.parametrize(("value", "escalated"), [(0, []), (9, ["up@x.org"])])

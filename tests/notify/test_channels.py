@@ -21,7 +21,13 @@ from pyalarm.notify import channels
 from pyalarm.notify.channels import action, chat, sms
 from pyalarm.notify.channels import smtp as smtp_channel
 from pyalarm.notify.channels.conversion import convert
-from pyalarm.notify.failures import RefusedError, ServerError, UnconfirmedError
+from pyalarm.notify.failures import (
+    ActionError,
+    RefusedError,
+    RetryError,
+    ServerError,
+    UnconfirmedError,
+)
 from pyalarm.notify.message import Message
 from support.cli import ROOT
 
@@ -102,27 +108,27 @@ def test_sms_through_a_sites_own_smslib(tmp_path, monkeypatch, module):
 
 
 @pytest.mark.parametrize(
-    ("status", "error"), [(500, OSError), (429, OSError), (404, RefusedError), (302, RefusedError)]
+    ("status", "error"), [(503, RetryError), (404, RefusedError), (302, RefusedError)]
 )
-def test_which_http_failures_are_final(http, status, error):
+def test_a_busy_service_is_told_from_one_that_refuses_the_message(http, status, error):
     http.answer = lambda post: status
     with pytest.raises(error, match=f"HTTP {status}"):
         send(Channel.WEBHOOK, f"http://{http.address}/")
 
 
-def test_a_failing_apprise_service_is_retried_and_an_unknown_one_is_not(http):
+def test_a_failing_apprise_service_and_an_unknown_one_are_named(http):
     http.answer = lambda post: 503
     with pytest.raises(OSError, match="503"):
         send(Channel.CHAT, f"json://{http.address}/")
-    with pytest.raises(RefusedError, match="nosuch"):
+    with pytest.raises(OSError, match="nosuch"):
         send(Channel.CHAT, "nosuch://token")
 
 
 def test_programs_must_be_allowed_and_not_forbidden():
     data = {"kind": "system", "target": "true", "arguments": ["rm -rf"]}
-    with pytest.raises(RefusedError, match="AllowedActions"):
+    with pytest.raises(ActionError, match="AllowedActions"):
         send(Channel.ACTION, "", data=data)
-    with pytest.raises(RefusedError, match="ForbiddenActions"):
+    with pytest.raises(ActionError, match="ForbiddenActions"):
         send(
             Channel.ACTION,
             "",
@@ -185,19 +191,10 @@ def picky():
 
 
 @pytest.mark.parametrize(
-    ("answer", "error"),
-    [
-        ("550_5.1.1_User_unknown_in_relay_recipient_table", RefusedError),
-        ("550_no_such_user", RefusedError),
-        ("554_5.7.1_Relay_access_denied", OSError),
-        ("550_relay_not_permitted", OSError),
-        ("530_5.7.0_log_in_first", OSError),
-        ("504_5.5.2_Sender_address_rejected", OSError),
-        ("450_mailbox_busy", OSError),
-    ],
+    "answer", ["550_5.1.1_User_unknown", "554_5.7.1_Relay_access_denied", "450_mailbox_busy"]
 )
-def test_a_refusal_of_the_recipient_is_final_but_one_of_our_set_up_is_not(picky, answer, error):
-    with pytest.raises(error, match=answer.replace("_", " ")):
+def test_a_refusal_gives_the_mail_servers_words(picky, answer):
+    with pytest.raises(OSError, match=answer.replace("_", " ")):
         send(Channel.MAIL, f"{answer}@x.org", picky.settings)
 
 
@@ -230,7 +227,7 @@ def test_retry_after_is_honoured_as_seconds_or_a_date(http, address, status):
 
 
 @pytest.mark.parametrize(("status", "error"), [(400, RefusedError), (401, ServerError)])
-def test_an_apprise_service_may_refuse_a_message_for_good_but_not_a_login(http, status, error):
+def test_an_apprise_service_may_refuse_one_message_or_our_login(http, status, error):
     http.answer = lambda post: status
     with pytest.raises(error, match=f"HTTP {status}"):
         send(Channel.CHAT, f"json://{http.address}/")

@@ -10,8 +10,11 @@ from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
+from pyalarm.engine.state import AlarmState
+from pyalarm.engine.transitions import Phase
+from pyalarm.levels import Priority
 from pyalarm.notify.message import Message
-from pyalarm.notify.outbox import Outbox
+from pyalarm.notify.outbox import LAPSED, Outbox
 from pyalarm.notify.sms_limit import SmsLimit
 from pyalarm.tasks import Scheduler
 
@@ -20,13 +23,19 @@ class Sender:
     def __init__(self, **settings):
         self.settings, self.sms_limit = Settings(**settings), SmsLimit()
         self.sms_limit.per_day = self.settings.sms_max_per_day
-        self.lost, self.done = [], []
+        self.lost, self.done, self.state = [], [], AlarmState(Phase.UNACK)
 
     def starting(self, message):
         raise OSError("the journal is full")
 
     def has_removed(self, message):
         return False
+
+    def state_of(self, message):
+        return self.state
+
+    def failed(self, message):
+        pass
 
     def finished(self, messages, was_sent):
         self.done += messages
@@ -55,7 +64,7 @@ def outcome(outbox, messages, **settings):
     [
         (-1, False, "could not start within 60 s"),
         (60, True, "may have run"),
-        (0.5, False, "dropped"),
+        (0.5, False, "the journal is full"),
     ],
 )
 def test_an_action_that_is_late_or_may_have_run_or_cannot_be_recorded_is_not_run(
@@ -74,11 +83,61 @@ def test_a_message_is_given_up_when_its_day_is_over(outbox, http):
     assert outcome(outbox, [message]) == ["gave up: HTTP 500 Internal Server Error"]
 
 
-def test_sms_beyond_the_daily_limit_are_reported(outbox, http):
-    messages = [Message(Channel.SMS, f"+{n}", n, summary="x") for n in range(3)]
+def waiting(outbox):
+    with outbox.pending() as pending:
+        return list(pending.values())
+
+
+def hook(http, event="ALARM", **fields):
+    return Message(Channel.WEBHOOK, f"http://{http.address}/", 0, "P", event, **fields)
+
+
+@pytest.mark.parametrize("status", [302, 400, 404, 500])
+def test_a_raised_alarm_is_tried_beyond_its_day_whatever_the_answer(outbox, http, status):
+    http.answer = lambda post: status
+    outbox.configure("", sender := Sender())
+    outbox.post([message := hook(http, expires=-math.inf)])
+    wait_for(lambda: message.tries)
+    http.answer = lambda post: 200
+    outbox.retry_now(lambda _: True)
+    wait_for(lambda: sender.done)
+    assert sender.lost == []
+
+
+def test_a_late_message_says_what_has_happened_since(outbox, smtp, http):
+    gateway, mail = f"json://{http.address}/{{number}}", f"smtp://127.0.0.1:{smtp.port}"
+    outbox.configure("", sender := Sender(sms_config=gateway, mail_method=mail))
+    sender.state.phase = Phase.RTNUN
+    to = {Channel.SMS: "+1", Channel.MAIL: "a@x.org", Channel.WEBHOOK: f"http://{http.address}/"}
+    outbox.post(Message(*each, 0, "P", "ALARM", summary=500 * "x") for each in to.items())
+    wait_for(lambda: len(sender.done) == 3)
+    assert "Since then: recovered." in smtp.mails[0].body
+    texts = [post.body.get("message") or post.body["text"] for post in http.posts]
+    assert [text.endswith("(since recovered)") for text in texts] == [True, True]
+
+
+def test_an_escalation_that_waits_is_dropped_with_its_end_once_acknowledged(outbox, http):
+    http.answer = lambda post: 503
+    outbox.configure("", sender := Sender())
+    outbox.post([escalation := hook(http, is_escalation=True, is_news=True)])
+    wait_for(lambda: escalation.tries)
+    outbox.post([hook(http, "ACKNOWLEDGED", position=1)])
+    sender.state.phase = Phase.ACKED
+    outbox.retry_now(lambda _: True)
+    wait_for(lambda: len(sender.done) == 2)
+    assert sender.lost == [LAPSED, LAPSED]
+
+
+def test_sms_beyond_the_daily_limit_wait_and_hold_up_no_urgent_alarm(outbox, http):
     gateway = f"json://{http.address}/{{number}}"
-    lost = outcome(outbox, messages, sms_config=gateway, sms_max_per_day=2)
-    assert (lost, len(http.posts)) == (["SMSMaxPerDay (2) has been reached"], 2)
+    outbox.configure("", sender := Sender(sms_config=gateway, sms_max_per_day=2))
+    outbox.post(
+        Message(Channel.SMS, "+1", n, f"A{n}", "ALARM", priority, summary="x")
+        for n, priority in enumerate([Priority.INFO] * 200 + [Priority.ALARM])
+    )
+    wait_for(lambda: len(sender.done) == 3)
+    assert [message.tag for message in sender.done] == ["A0", "A1", "A200"]
+    assert waiting(outbox) == 198 * ["SMSMaxPerDay (2) has been reached"]
 
 
 def test_one_devices_dead_mail_server_keeps_no_other_from_the_same_person(outbox, smtp):

@@ -32,6 +32,9 @@ class Server:
         self.is_waiting = not self.has_right.is_set()
         self.has_right.wait()
 
+    def state_of(self, message):
+        return None
+
     def loses_right_after(self, owner, name, monkeypatch):
         step = getattr(owner, name)
 

@@ -1,7 +1,7 @@
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.levels import Priority
-from pyalarm.notify.failures import RetryError, SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, RetryError, UnconfirmedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.queue import ReceiverQueue
 
@@ -104,14 +104,29 @@ def timeline(queue, fails, until):
     return tried, sent
 
 
-def test_messages_that_the_service_fails_on_hold_up_no_other_alarm_for_long():
-    queue = fill(new_queue(0), "abcd")
-    _, sent = timeline(queue, lambda tag, now: tag in "ab" and SuspectError(""), until=300)
-    assert (list(sent), sent["d"] <= 120) == (["c", "d"], True)
+def test_refused_messages_hold_up_no_other_alarm_and_share_one_back_off():
+    queue = fill(new_queue(0), [*map(str, range(50)), "c", "d"])
+    tried, sent = timeline(queue, lambda tag, now: tag.isdigit() and RefusedError(""), until=600)
+    assert (sent, len(tried) < 52 + 2 * 26) == ({"c": 0, "d": 0}, True)
+
+
+def test_one_that_is_refused_for_a_moment_does_not_wait_its_turn_among_the_hopeless():
+    queue = fill(new_queue(0), [*map(str, range(20)), "c"])
+    _, sent = timeline(queue, lambda tag, now: RefusedError(""), until=1000)
+    fill(queue, "d")
+    _, sent = timeline(queue, lambda t, now: (t != "d" or not now) and RefusedError(""), until=60)
+    assert sent.keys() == {"d"}
+
+
+def test_a_refused_digest_goes_whole_once_it_is_taken_and_spoils_no_other():
+    queue = fill(new_queue(), "abcdef")
+    drain(queue, 0)
+    queue.retry_later(queue.due(2), RefusedError(""), "no", 2)
+    assert (drain(fill(queue, "gh"), 3), drain(queue, 63)) == (["gh"], ["def"])
 
 
 def test_the_order_holds_through_an_outage_of_any_length():
-    for error in (OSError(), SuspectError("")):
+    for error in (OSError(), RefusedError("")):
         for end in range(1, 1200, 13):
             queue = fill(new_queue(0), "abcdefgh")
             _, sent = timeline(queue, lambda _, now, e=error, end=end: now < end and e, end + 30)

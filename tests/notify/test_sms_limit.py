@@ -2,7 +2,7 @@ import json
 
 from pyalarm.config.receivers import Channel
 from pyalarm.levels import Priority
-from pyalarm.notify.failures import RefusedError, UnconfirmedError
+from pyalarm.notify.failures import UnconfirmedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.sms_limit import SmsLimit
 
@@ -22,7 +22,7 @@ def goes(limit, now, event="ALARM", priority=Priority.WARNING, number="+1", erro
         with limit.counting([message], now):
             if error:
                 raise error
-    except (RefusedError, OSError):
+    except OSError:
         return False
     return True
 
@@ -38,21 +38,18 @@ def test_a_message_counts_once_to_however_many_numbers_also_across_a_restart():
     )
 
 
-def test_errors_and_health_have_allowances_of_their_own():
+def test_nothing_uses_up_what_an_urgent_alarm_or_a_health_message_needs():
     limit = limit_of(1)
     assert [goes(limit, now) for now in (1, 2)] == [True, False]
-    assert [goes(limit, now, priority=Priority.ERROR, tag=f"E{now}") for now in (3, 4)] == [
-        True,
-        False,
-    ]
-    assert limit.reached == ["alarms below ERROR", "alarms of priority ERROR"]
-    assert goes(limit, 5, "HEALTH", Priority.ERROR)
+    assert all(goes(limit, now, priority=Priority.ALARM, tag=f"E{now}") for now in range(3, 9))
+    assert not goes(limit, 9, "REMINDER", Priority.ERROR)
+    assert goes(limit, 10, "HEALTH", Priority.ERROR)
 
 
 def test_a_failure_costs_nothing_unless_it_may_have_been_sent():
     limit = limit_of(1)
     goes(limit, 1, error=OSError())
-    assert limit.reached == []
+    assert not limit.reached
     goes(limit, 2, error=UnconfirmedError(""))
     assert (goes(limit, 3), goes(limit, 2)) == (False, True)
 
@@ -69,8 +66,9 @@ def test_the_limit_does_not_leave_recovered_as_the_last_word():
 def test_an_error_that_chatters_leaves_room_for_the_first_alarm_of_another():
     limit = limit_of(2)
     sent = [goes(limit, now, priority=Priority.ERROR, tag=tag) for now, tag in enumerate("AAABC")]
-    assert sent == [True, True, False, True, False]
+    assert sent == [True, True, False, True, True]
 
 
-def test_the_times_that_the_first_release_stored_still_count():
+def test_what_earlier_releases_stored_still_counts():
+    assert not goes(limit_of(1, [["k", 1.0, "alarms below ERROR", False, {"A": False}]]), 3)
     assert not goes(limit_of(2, [1.0, 2.0]), 3)

@@ -14,7 +14,7 @@ from pyalarm.config.settings import Settings
 from pyalarm.decoding import texts_of
 from pyalarm.formula.references import split_attribute
 from pyalarm.notify.channels.conversion import convert, flatten
-from pyalarm.notify.failures import RefusedError
+from pyalarm.notify.failures import ActionError
 from pyalarm.notify.message import Message
 from pyalarm.notify.permit import wait_for_permit
 from pyalarm.patterns import compile_pattern
@@ -37,10 +37,10 @@ def prepare(
     try:
         call, values = _call_for(proxy, data["kind"], name, data["arguments"])
     except ValueError as error:
-        raise RefusedError(str(error)) from None
+        raise ActionError(str(error)) from None
     except tango.DevFailed as error:
         if has_reason(error, "API_CommandNotFound", "API_AttrNotFound"):
-            raise RefusedError(cause_of(error)) from None
+            raise ActionError(cause_of(error)) from None
         raise
     proxy.set_transparency_reconnection(False)  # Tango would otherwise repeat a failed call
 
@@ -49,7 +49,7 @@ def prepare(
             call(*values)
         except tango.DevFailed as error:
             doubt = "it may have run, and is not repeated: " if is_timeout(error) else ""
-            raise RefusedError(doubt + cause_of(error)) from None
+            raise ActionError(doubt + cause_of(error)) from None
 
     return run
 
@@ -76,12 +76,12 @@ def write_contact(message: Message, settings: Settings) -> None:
 
 def _command_line(program: str, arguments: list[str], settings: Settings) -> list[str]:
     if program not in (line.strip() for line in settings.allowed_actions):
-        raise RefusedError(f"{program} is not in AllowedActions")
+        raise ActionError(f"{program} is not in AllowedActions")
     words = [program] if shutil.which(program) else shlex.split(program.removesuffix("&"))
     command = [*words, *(argument.replace("\0", "") for argument in arguments)]
     for pattern in filter(None, map(str.strip, settings.forbidden_actions)):
         if _contains(" ".join(command), pattern):
-            raise RefusedError(f"its command line holds {pattern!r}, of ForbiddenActions")
+            raise ActionError(f"its command line holds {pattern!r}, of ForbiddenActions")
     return command
 
 

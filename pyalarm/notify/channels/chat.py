@@ -11,13 +11,12 @@ from pyalarm.config.settings import Settings
 from pyalarm.extras import MissingExtraError, require
 from pyalarm.levels import Priority
 from pyalarm.notify.channels import web
-from pyalarm.notify.failures import RefusedError, ServerError, SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, ServerError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, HEALTH_ENDED, Message
-from pyalarm.text import did_you_mean, fit, shorten
+from pyalarm.text import did_you_mean, fit, shorten, without_mentions
 
 _CONNECT_TIMEOUT = 10.0
 _NTFY_BYTES = 4096  # Apprise allows more than ntfy does
-_OF_THE_MESSAGE = (400, 413, 414, 415, 422)  # other refusals are of the set-up, and are retried
 _TYPES = {Priority.ERROR: "failure", Priority.ALARM: "failure", Priority.WARNING: "warning"}
 _last = threading.local()  # how this thread's latest HTTP request ended
 _loading = threading.Lock()
@@ -28,7 +27,7 @@ def send(message: Message, settings: Settings) -> None:
     if not url.startswith(("http://", "https://")):
         is_over = message.event in ("RECOVERED", "AUTORESET", HEALTH_ENDED)
         kind = "success" if is_over else _TYPES.get(message.priority, "info")
-        notify(url, message.subject, message.body, kind)
+        notify(url, without_mentions(message.subject), without_mentions(message.body), kind)
     elif web.is_chat_hook(url):  # a secret holds the whole URL
         web.post_text(url, message.body)
     else:
@@ -58,7 +57,7 @@ def notify(url: str, title: str, body: str, kind: str = "info") -> None:
         # With a timeout of its own, Apprise would send on a few threads that all receivers share.
         services = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False, service_timeout=0))
         if not services.add(url):
-            raise RefusedError(f"Apprise does not accept this {url.partition(':')[0]} URL")
+            raise OSError(f"Apprise does not accept this {url.partition(':')[0]} URL")
     service = services[0]
     if not re.search("[?&]rto=", url):
         service.socket_read_timeout = ANSWER_TIMEOUT
@@ -80,11 +79,9 @@ def _failure(outcome: object, said: str, url: str) -> Exception:
     if isinstance(outcome, Exception):
         return OSError(said)
     if not isinstance(outcome, web.Answer) or outcome.status < 400:
-        return SuspectError(said)
+        return RefusedError(said)
     failure = outcome.failure(outcome.said(url))
-    if isinstance(failure, RefusedError) and outcome.status not in _OF_THE_MESSAGE:
-        return (ServerError if outcome.status == 401 else SuspectError)(str(failure))
-    return failure
+    return ServerError(str(failure)) if outcome.status == 401 else failure
 
 
 @cache

@@ -5,7 +5,6 @@ import uuid
 from pathlib import Path
 
 from pyalarm.config.settings import Settings
-from pyalarm.notify.failures import RefusedError
 from pyalarm.notify.message import Message
 
 FOLDER_DEVICE = "a FolderDS device (tango://) cannot take the log"
@@ -18,7 +17,7 @@ def is_folder_device(name: str) -> bool:
 def append_report(message: Message, settings: Settings) -> None:
     name = message.data["path"]
     if is_folder_device(name):
-        raise RefusedError(f"{FOLDER_DEVICE}; name a file")
+        raise OSError(f"{FOLDER_DEVICE}; name a file")
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a", encoding="utf-8", errors="replace") as file:

@@ -21,6 +21,8 @@ def send(message: Message, settings: Settings, server: Server) -> None:
     # "=?" would open an encoded word, which can smuggle in a line break.
     subject = one_line(message.subject).replace("=?", "= ?")
     body = message.body.encode(errors="replace").decode()
+    if not settings.mail_method:
+        raise OSError("MailMethod cannot be read")
     if settings.mail_method == "mail":
         uses_dash_r = settings.mail_dash_r.lower() not in ("false", "no", "0")
         mail = mail_command.Mail(sender, message.address, subject, _headers(message), body)

@@ -9,7 +9,7 @@ from email.utils import formataddr, parseaddr
 from pathlib import Path
 from typing import NamedTuple
 
-from pyalarm.notify.failures import SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, UnconfirmedError
 
 _TIMEOUT = 600.0  # it may talk SMTP itself
 # What each program's file holds. Only a run could ask it, and a site's script might send on that.
@@ -44,7 +44,7 @@ def send(mail: Mail, uses_dash_r: bool) -> None:
         raise UnconfirmedError(f"the mail command did not end within {_TIMEOUT:g} s") from None
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip()
-        raise SuspectError(f"the mail command ended with status {done.returncode}: {said}")
+        raise RefusedError(f"the mail command ended with status {done.returncode}: {said}")
 
 
 def _kind_of(program: Path) -> bytes | None:

@@ -10,7 +10,7 @@ from typing import Any
 from pyalarm.config.secrets import mask_error, reveal
 from pyalarm.config.settings import Settings
 from pyalarm.notify.channels import chat
-from pyalarm.notify.failures import RefusedError, SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, UnconfirmedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.sms_text import cut, for_sms, length_limit
 from pyalarm.threads import call_within
@@ -22,10 +22,11 @@ _SMSLIB_TIMEOUT = 30.0
 def send(message: Message, settings: Settings) -> None:
     number = message.address
     config = reveal(settings.sms_config, in_url=True)
-    text = cut(for_sms(message.summary), length_limit(settings))
+    late = message.since and f" (since {message.since})"
+    text = cut(for_sms(message.summary), length_limit(settings) - len(late)) + late
     if "://" in config:
         if "{number}" not in config:
-            raise RefusedError("the URL in SMSConfig does not hold {number}")
+            raise OSError("the URL in SMSConfig does not hold {number}")
         path, mark, query = config.partition("?")
         # In a query, a bare plus sign would be read as a space.
         query = query.replace("{number}", number.replace("+", "%2B"))
@@ -34,7 +35,7 @@ def send(message: Message, settings: Settings) -> None:
         _send_by_smslib(number, text, config, settings.from_address)
     else:
         fault = "neither an Apprise URL nor user:password" if config else "not set"
-        raise RefusedError(f"SMSConfig is {fault}")
+        raise OSError(f"SMSConfig is {fault}")
 
 
 def _send_by_smslib(number: str, text: str, login: str, sender: str) -> None:
@@ -47,7 +48,7 @@ def _send_by_smslib(number: str, text: str, login: str, sender: str) -> None:
     if isinstance(outcome, TimeoutError):
         raise UnconfirmedError(f"smslib: {outcome}")
     if isinstance(outcome, Exception):
-        raise SuspectError(f"smslib: {mask_error(str(outcome), password)}")
+        raise RefusedError(f"smslib: {mask_error(str(outcome), password)}")
 
 
 def _run_smslib(given: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""One mail by SMTP, and what each refusal means."""
+"""One mail by SMTP."""
 
 import contextlib
 import re
@@ -10,15 +10,12 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 from pyalarm.config.secrets import mask_error
 from pyalarm.notify.back_off import Server
-from pyalarm.notify.failures import RefusedError, ServerError, SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, ServerError, UnconfirmedError
 
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 _CONNECT_TIMEOUT = 20.0
 _REPLY_TIMEOUT, _FINAL_TIMEOUT = 300.0, 600.0  # RFC 5321, 4.5.3.2
 _QUIT_TIMEOUT = 2.0
-# Many servers put off refusing the client or the sender until a recipient is named. These are
-# faults of the set-up, and the mail goes once someone has mended them.
-_ABOUT_US = re.compile(r"(?i)^5(0.|3.) |\b5\.(7\.\d+|1\.[78])\b|relay(?!\w* recipient)|authent")
 
 
 class _Patient(smtplib.SMTP):
@@ -47,7 +44,7 @@ def send(address: str, sender: str, to: str, content: bytes, server: Server) -> 
         try:
             _hand_over(client, parseaddr(sender)[1], to, content)
         except OSError as error:
-            is_ours = isinstance(error, SuspectError | UnconfirmedError)
+            is_ours = isinstance(error, RefusedError | UnconfirmedError)
             raise (type(error) if is_ours else OSError)(f"{name}: {_words(error)}") from None
         with contextlib.suppress(OSError):  # the mail has been accepted
             _socket_of(client).settimeout(_QUIT_TIMEOUT)
@@ -87,8 +84,7 @@ def _hand_over(client: smtplib.SMTP, sender: str, to: str, content: bytes) -> No
         raise OSError(_reply(code, reply))
     code, reply = client.rcpt(to)
     if code not in (250, 251):
-        is_final = code >= 500 and not _ABOUT_US.search(_reply(code, reply))
-        raise _refusal(code, reply) if is_final else OSError(_reply(code, reply))
+        raise OSError(_reply(code, reply))
     _socket_of(client).settimeout(_FINAL_TIMEOUT)
     try:
         code, reply = client.data(content)
@@ -97,7 +93,7 @@ def _hand_over(client: smtplib.SMTP, sender: str, to: str, content: bytes) -> No
     except smtplib.SMTPDataError as error:  # before it has seen the content
         raise OSError(_words(error)) from None
     if code != 250:
-        raise _refusal(code, reply) if code >= 500 else SuspectError(_reply(code, reply))
+        raise RefusedError(_reply(code, reply))
 
 
 def _socket_of(client: smtplib.SMTP) -> socket.socket:
@@ -114,7 +110,3 @@ def _words(error: OSError) -> str:
     if isinstance(error, smtplib.SMTPResponseException):
         return _reply(error.smtp_code, error.smtp_error)
     return str(error)
-
-
-def _refusal(code: int, text: bytes) -> RefusedError:
-    return RefusedError(f"the mail server refused it: {_reply(code, text)}")

@@ -8,9 +8,8 @@ from pyalarm.config.secrets import reveal
 from pyalarm.config.settings import Settings
 from pyalarm.logs import device_log
 from pyalarm.notify.channels import web
-from pyalarm.notify.failures import RefusedError
 from pyalarm.notify.message import Message
-from pyalarm.text import fit
+from pyalarm.text import fit, without_mentions
 
 _LENGTH = 4096
 
@@ -19,9 +18,9 @@ def send(message: Message, settings: Settings) -> None:
     """`TGConfig` is the bot's token, or the bot's URL on a Bot API server of the site's own."""
     token = reveal(settings.telegram_token)
     if not token:
-        raise RefusedError("TGConfig is not set")
+        raise OSError("TGConfig is not set")
     bot = token.rstrip("/") if "://" in token else f"https://api.telegram.org/bot{token}"
-    url, text = f"{bot}/sendMessage", fit(message.body, _LENGTH)
+    url, text = f"{bot}/sendMessage", fit(without_mentions(message.body), _LENGTH)
     answer = web.request(url, {"chat_id": message.address, "text": text})
     if chat := _parameter(answer, "migrate_to_chat_id"):
         device_log(message.device).warning(

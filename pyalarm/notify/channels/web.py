@@ -16,11 +16,11 @@ from urllib.parse import unquote, urlsplit
 
 from pyalarm.config.secrets import reveal, without_tokens
 from pyalarm.config.settings import Settings
-from pyalarm.notify.failures import RefusedError, RetryError, SuspectError, UnconfirmedError
+from pyalarm.notify.failures import RefusedError, RetryError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, Message
-from pyalarm.text import one_line, shorten
+from pyalarm.text import one_line, shorten, without_mentions
 
-_TRY_LATER = (408, 425, 429, 502, 503, 504)
+_BUSY = (408, 425, 429, 502, 503, 504)  # these say nothing of the message
 _LONGEST_WAIT = 3600.0
 _MAX_ANSWER = 10_000
 # Slack's and Mattermost's incoming webhooks, which take a text and no event.
@@ -36,10 +36,8 @@ class Answer(NamedTuple):
 
     def failure(self, said: str = "", wait: float = 0.0) -> Exception:
         cause = ": ".join(filter(None, (f"HTTP {self.status} {self.reason}", said)))
-        if self.status < 500 and self.status not in _TRY_LATER:
-            return RefusedError(cause)
-        kind = RetryError if self.status in _TRY_LATER else SuspectError
-        return kind(cause, min(max(wait, self.wait), _LONGEST_WAIT))
+        wait = min(max(wait, self.wait), _LONGEST_WAIT)
+        return RetryError(cause, wait) if wait > 0 or self.status in _BUSY else RefusedError(cause)
 
     @property
     def wait(self) -> float:
@@ -70,10 +68,11 @@ def send_webhook(message: Message, settings: Settings) -> None:
         return post_text(url, message.body or f"{message.subject}: {message.data.get('text')}")
     body = {**message.data, "id": message.id}
     body["text"] = body.get("text") or message.summary  # which is all that a chat would show
+    body["text"] += message.since and f" (since {message.since})"
     try:
         post(url, body, {"Idempotency-Key": message.id})
     except UnconfirmedError as error:  # a copy does no harm, as it has the same id
-        raise SuspectError(str(error)) from None
+        raise RefusedError(str(error)) from None
 
 
 def is_chat_hook(url: str) -> bool:
@@ -82,9 +81,8 @@ def is_chat_hook(url: str) -> bool:
 
 
 def post_text(url: str, text: str) -> None:
-    # Escaped, so that a formula's < and > make no link, and nobody's text calls the channel.
-    text = re.sub(r"(?<!\w)@(?=\w)", "@\u200b", html.escape(shorten(text, _CHAT_LENGTH), False))
-    post(url, {"text": text})
+    # Escaped, so that a formula's < and > make no link.
+    post(url, {"text": without_mentions(html.escape(shorten(text, _CHAT_LENGTH), False))})
 
 
 def post(url: str, body: Mapping[str, Any], headers: Mapping[str, str] = {}) -> None:
@@ -121,6 +119,6 @@ def request(
     except TimeoutError:
         raise UnconfirmedError(f"it did not answer within {timeout:g} s") from None
     except (ValueError, http.client.InvalidURL):
-        raise RefusedError("the URL is not valid") from None
+        raise OSError("the URL is not valid") from None
     except (OSError, http.client.HTTPException) as error:
-        raise SuspectError(f"it broke off: {error}") from None
+        raise RefusedError(f"it broke off: {error}") from None

@@ -18,6 +18,7 @@ const EVENTS = {
   "SUPPRESSED,UNSUPPRESSED": "Suppression",
   "REMINDER,ESCALATED": "Reminded or escalated",
   "FAILED,RESTORED": "Failed or restored",
+  SENT: "Sent by hand",
   UNDELIVERED: "Not delivered",
   "CONFIGURED,REMOVED,RETIRED": "Configuration",
 };
