@@ -1,7 +1,8 @@
-"""Loads what our tools have written while a device was frozen, cut off or still starting."""
+"""Finds edits that a device has not loaded. It loads those of our tools; Jive's wait for Init."""
 
 import contextlib
 import time
+from functools import cache
 
 import tango
 
@@ -16,17 +17,20 @@ from .admin import is_restarting
 
 _PERIOD = 5.0
 _LONGEST_EDIT = 30.0  # an editor that writes nothing for this long may have died
+_REST, _LONGEST_REST = 200, 60.0  # times as long as a look took, and seconds
 _INIT_TIME_MS = 120_000
 
 
 class MissedEdits:
-    """Such a device looks stopped to the editor, which therefore runs no `Init`."""
+    """An editor runs no `Init` on a device that is frozen, cut off or still starting."""
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime, self._database = runtime, runtime.database
         self._names: list[str] = []  # of the editors' object, and since when they have stood
         self._since = 0.0
         self._checked: list[str] = []
+        self._look_at = time.monotonic() + _PERIOD
+        self._up_to_date: dict[str, tuple[object, int]] = {}  # what was loaded, and what stored
         self.task = runtime.scheduler.task("moves", self._step)
 
     def _step(self) -> float:
@@ -35,18 +39,27 @@ class MissedEdits:
             if names != self._names:
                 self._names, self._since = names, now
             is_editing = any(map(is_claim, names)) and now - self._since < _LONGEST_EDIT
-            if names != self._checked and not is_editing and self._load_what_is_missed():
-                self._checked = names
+            if not is_editing and (names != self._checked or now >= self._look_at):
+                if self._load_what_is_missed():
+                    self._checked = names
+                self._look_at = now + min(_REST * (time.monotonic() - now), _LONGEST_REST)
         return time.monotonic() + _PERIOD
 
     def _load_what_is_missed(self) -> bool:
-        """Returns whether all devices have it now."""
-        database, services = self._database, list(self._runtime.services.values())
-        signatures, shared = list(read_signatures(database).values()), database.shared_properties()
-        has_all = True
-        for service in services:
-            sources = Sources(database.device_properties(service.device), *shared)
-            if service.audit.lacks(snapshots_of(service.device, sources), signatures):
+        """Returns whether all devices have what our tools wrote."""
+        database = self._database
+        services = {each: each.audit.loaded for each in self._runtime.services.copy().values()}
+        signatures = cache(lambda: list(read_signatures(database).values()))
+        shared, has_all = database.shared_properties(), True
+        for service, loaded in services.items():
+            layers = database.device_properties(service.device), *shared
+            seen = loaded, hash(tuple((n, *v) for layer in layers for n, v in layer.items()))
+            if self._up_to_date.get(service.device) == seen:
+                continue
+            stored = snapshots_of(service.device, Sources(*layers))
+            service.audit.outdated = loaded if stored != loaded else None
+            self._up_to_date[service.device] = seen if stored == loaded else (None, 0)
+            if stored != loaded and service.audit.lacks(stored, signatures()):
                 if is_restarting():  # which loads it too
                     return False
                 service.log.warning("loading an edit that it has missed")

@@ -39,6 +39,7 @@ class Moves:
         try:
             exported = self._runtime.database.exported_alarm_devices()
             listed = set(self._runtime.database.alarm_devices(self._server))
+            self._runtime.health.unstarted = listed - services.keys()
             for key, service in services.items():
                 service.moving_to = None if key in listed else self._new_server(key)
             moved = [k for k, s in services.items() if s.moving_to and self._has_started(k)]

@@ -7,7 +7,7 @@ from functools import partial
 
 import tango
 
-from pyalarm.config.options import read_settings
+from pyalarm.config.options import SettingsReader
 from pyalarm.config.properties import Sources
 from pyalarm.config.settings import SETTINGS
 from pyalarm.inputs.database import Database
@@ -69,7 +69,7 @@ def state_urls(server: str, database: Database) -> dict[str, str]:
     urls, shared = {}, database.shared_properties()
     for device in database.alarm_devices(server):
         sources = Sources(database.device_properties(device, ["StateURL"]), *shared)
-        url = read_settings({"url": SETTINGS["state_url"]}, sources, [], {}).get("url", "")
+        url = SettingsReader(sources).read({"url": SETTINGS["state_url"]}).get("url", "")
         try:
             urls[device] = url if url and is_shared(url) else ""
         except JournalError:

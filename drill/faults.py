@@ -45,7 +45,8 @@ class Faults:
                 dice.choice(links),
                 lambda name: self._cut(name, "is_silent", True, seconds),
             ),
-            (3, "refusal by", dice.choice(NAMES), lambda name: self._receiver(name, "refuses")),
+            (2, "refusal by", dice.choice(NAMES), lambda name: self._receiver(name, "refuses")),
+            (2, "rejection by", dice.choice(NAMES), lambda name: self._receiver(name, "rejects")),
             (3, "slowness of", dice.choice(NAMES), lambda name: self._receiver(name, "is slow")),
             (3, "clock step on", f"{dice.choice(list(site.machines))} clock", self._stepped(dice)),
             (26, trouble.name, alarm.tag, lambda _: self._input(alarm.number, trouble)),
@@ -81,6 +82,17 @@ class Faults:
             outage = self._postgresql(False, 0) if name == "postgresql" else self._rebooted(name)
             self._busy.add(name)
             self._start(outage, self._dice.uniform(1, _LONGEST), name)
+
+    def lose_journals(self, server: str) -> None:
+        """While the server is down."""
+        site = self._site
+        site.log.fault("loss of the journals of", server)
+        site.log.round.lost_journals.add(server)
+        site.log.round.may_have_forgotten.add(server)
+        with self._ended(server, "kill"):
+            for device in (name for name, own in site.layout.servers.items() if own == server):
+                for path in list(site.folder.rglob(f"{device.replace('/', '+')}.sqlite*")):
+                    path.unlink()
 
     def heal(self) -> None:
         self._is_over.set()

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from drill.record import DISABLED, HOLDS, Change, Round, Subject, Word
+from drill.record import DISABLED, HOLDS, SECRET, Change, Round, Subject, Word
 
 RAISING = ("ALARM", "REACTIVATED", "REMINDER", "ESCALATED", "CLOSED")
 ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "OPENED")
+_SEEN = ("ALARM", "ACKNOWLEDGED")
+_UNDER_WAY = 1.0
 _KEPT_INFORMED = ("webhook", "mail", "sms", "manager", "contact")
 
 
@@ -69,11 +71,17 @@ class Judge:
             for (server, title), word in self._open_causes(round_).items()
             if word.kind == "source"
         ]
+        found += [
+            Breach("state is found, or its loss is told", "", f"of {server}", server=server)
+            for server in round_.lost_journals
+            if not has_told_of_loss(server, round_)
+        ]
         return found
 
     def close(self, round_: Round) -> list[Breach]:
         """What was wrong at the time, whatever followed. The next round begins where this ends."""
         found = [Breach("no server crashes or hangs", "", text) for text in round_.mishaps]
+        found += [Breach("no secret shows", "", text) for text in round_.shown if SECRET in text]
         words, changes = _by_tag(round_.words), _by_tag(round_.changes)
         for tag in words.keys() & self._subjects.keys():
             story = self._story(tag, changes[tag])
@@ -99,10 +107,13 @@ class Judge:
             (subject.server, subject.parent_server)
         )
         actions = 0
-        for word in words:
+        for at, word in enumerate(words):
             past = [moment for moment in story if moment.time <= word.time]
             actions += word.receiver == "action"
-            rule = _broken_rule(subject, past, word, actions)
+            rule = _broken_rule(subject, past, word, actions) or _out_of_turn(
+                words[:at], word, past
+            )
+            is_excused &= not all(moment.disabled for moment in past)  # Tango holds a copy of that
             if rule:
                 yield Breach(rule, subject.tag, f"{word.receiver} got {word.event}", is_excused)
                 return
@@ -125,10 +136,10 @@ class Judge:
             if None in now or (only_raised and not now.may_be_raised):
                 continue
             # One change is seen again after any restart. Of more, the journal may have lost some.
-            # Without its journal, a server also announces what is disabled.
+            # The copy of a new disabling may not have reached the Tango database.
             may_be_lost = subject.server in round_.may_have_forgotten and (
                 _turns(story) > 1
-                or any(moment.disabled and moment.holds for moment in story)
+                or any(change.what == DISABLED for change in changes[tag])
                 or subject.is_raised_when_blind
                 or bool(subject.parent_server)
             )
@@ -165,6 +176,25 @@ def _broken_rule(subject: Subject, past: list[_Moment], word: Word, actions: int
     if actions > sum(b.may_be_raised and not a.may_be_raised for a, b in steps):
         return "no action runs twice for one raising"
     return None
+
+
+def _out_of_turn(earlier: list[Word], word: Word, past: list[_Moment]) -> str | None:
+    if word.receiver != "webhook":
+        return None
+    own = (each.event for each in reversed(earlier) if each.receiver == "webhook")
+    if word.event == "REACTIVATED" and next((e for e in own if e in _SEEN), "") == "ACKNOWLEDGED":
+        return "an acknowledgement covers only what was seen"
+    mails = [each for each in earlier if each.receiver == "mail"]
+    if word.event == "ALARM" and word.was_refused and mails and not word.says_since:
+        has_ended = mails[-1].event == "RECOVERED" and mails[-1].time < word.time - _UNDER_WAY
+        if has_ended and not past[-1].holds and past[-1].time < mails[-1].time - _UNDER_WAY / 2:
+            return "a late message says what has happened since"
+    return None
+
+
+def has_told_of_loss(server: str, round_: Round) -> bool:
+    own = (word for word in list(round_.health) if word.server == server and not word.is_end)
+    return any(word.kind == "journal" and "lost" in word.title for word in own)
 
 
 def _turns(story: list[_Moment]) -> int:

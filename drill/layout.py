@@ -8,6 +8,7 @@ from typing import NamedTuple
 from drill.record import Subject
 
 SERVERS = ("steady", "local", "other", "paired")  # `paired` is on PostgreSQL, with a standby
+UNATTENDED = "other"  # has no HealthReceivers, so its alarms' webhook must hear of trouble
 PLANTS = ("north", "south")
 LOOSE, TIGHT = "{input} > 500", "{input} > 5"
 _PER_SOURCE = 50
@@ -21,6 +22,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "plain": Kind("{input} > 5"),
+    "relapsing": Kind("{input} > 5", options="AutoReset=0"),
     "parent": Kind("{input} > 5", options="Latch=none"),
     "limits": Kind("LIMITS({input}, hi=5, deadband=1, hi_contact='{source}/lamp_{tag}')"),
     "link": Kind("LINK({input})", "quality", "Latch=ack"),
@@ -78,8 +80,9 @@ class Layout:
         words = {"tag": tag, "source": source, "input": f"{source}/in{number:04}"}
         words["parent"] = parent.tag if parent else ""
         receivers = {"webhook": "%HOOK", "action": f"ACTION(alarm:command,{source}/Act,$TAG)"}
-        receivers |= {"mail": f"shift{number % 2}@example.org"} if number % 3 == 0 else {}
-        receivers |= {"sms": "SMS:+12025550100"} if number % 11 == 0 else {}
+        if name != "relapsing" and self.servers[device] != UNATTENDED:
+            receivers |= {"mail": f"shift{number % 2}@example.org"} if number % 3 == 0 else {}
+            receivers |= {"sms": "SMS:+12025550100"} if number % 11 == 0 else {}
         heard = (
             *receivers,
             *["contact"] * (name == "limits"),

@@ -5,13 +5,19 @@ import os
 import sys
 from unittest.mock import patch
 
+from pyalarm.config import items
 from pyalarm.devices import server
 from pyalarm.engine import announcing
+from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.group import Group
+from pyalarm.engine.transitions import Phase, Trigger
 from pyalarm.formula.condition import Condition
+from pyalarm.health.reach import Reach
 from pyalarm.health.tracker import Tracker
+from pyalarm.notify import outbox
 from pyalarm.notify.outbox import Outbox
 from pyalarm.service import operations
+from pyalarm.service.trace import Trace
 
 
 def _forget(phase):
@@ -22,6 +28,12 @@ def _forget(phase):
     return Group, "restore", restore
 
 
+def _fire_quietly(alarm, trigger, *more, real=Alarm._fire):
+    if (alarm.state.phase, trigger) == (Phase.RTNACK, Trigger.RAISE):
+        alarm.state.phase = Phase.RTNUN
+    return real(alarm, trigger, *more)
+
+
 PLANTED = {
     "unknown-is-clear": (Condition, "_in_doubt", lambda condition, found, error: found),
     "restart-enables": _forget("SHLVD"),
@@ -29,6 +41,11 @@ PLANTED = {
     "no-retry": (Outbox, "_fail", lambda box, queue, some, _, why: box._give_up(queue, some, why)),
     "no-escalation": (announcing, "_escalation_time", lambda state, options: math.inf),
     "mute-health": (Tracker, "take_news", lambda tracker, listeners, now: []),
+    "lasting-ack": (Alarm, "_fire", _fire_quietly),
+    "silent-loss": (Trace, "loss", lambda trace, notes, url: None),
+    "no-stand-ins": (Reach, "stand_ins", lambda reach, audiences: set()),
+    "never-late": (outbox, "as_late", lambda message, state: message),
+    "unmasked": (items, "mask_item", lambda item, among="": item),
     "crash": (operations, "enable", lambda service, argument: os.abort()),
 }
 

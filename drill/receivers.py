@@ -4,10 +4,11 @@ import asyncio
 import re
 import time
 
-from drill.record import HealthWord, Word
+from drill.record import SECRET, HealthWord, Word
 from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 
 NAMES = ("mail", "sms", "webhook", "manager", "health")
+_ANSWERS = {"refuses": 503, "rejects": 404}
 _SLOW = 2.0
 _HEAD = re.compile(r"(\w+) ([A-Z]+)")
 
@@ -20,6 +21,8 @@ class _Mail(MailCatcher):
     async def handle_DATA(self, server, session, envelope):
         if (trouble := self._troubles.get("mail")) == "refuses":
             return "451 4.3.0 Try again later"
+        if trouble == "rejects":
+            return "554 5.2.252 Not allowed to send as this user"
         answer = await super().handle_DATA(server, session, envelope)
         self.mails.clear()
         await asyncio.sleep(_SLOW * (trouble == "is slow"))
@@ -32,6 +35,7 @@ class Receivers:
     def __init__(self, log):
         self.troubles = {}
         self._log = log
+        self._refused = set()  # ids
         self._http = HttpCatcher(self._on_post)
         self._mail = _Mail(lambda mail: self._note("mail", mail.subject), self.troubles)
         self._mail.start()
@@ -39,8 +43,12 @@ class Receivers:
         self.settings = {
             "MailMethod": self._mail.method,
             "SMSConfig": f"json://{address}/sms?:to={{number}}",
-            "PhoneBook": [f"%HOOK:http://{address}/webhook", f"%MANAGER:http://{address}/manager"],
-            "HealthReceivers": f"http://{address}/health",
+            "PhoneBook": [
+                f"%HOOK:'http://{address}/webhook?key=a,{SECRET}'",
+                f"%MANAGER:http://{address}/manager?key={SECRET}",
+                f"%HEALTH:http://{address}/health",
+                f"%MISTYPED:http:/{address}/{SECRET}",
+            ],
         }
 
     def close(self):
@@ -48,21 +56,25 @@ class Receivers:
         self._http.stop()
 
     def _note(self, receiver, text):
-        tag, event = _HEAD.match(text).groups()
-        self._log.round.words.append(Word(self._log.now(), tag, receiver, event))
+        if not text.startswith("PyAlarm/"):  # of health, the judge reads only what webhooks get
+            tag, event = _HEAD.match(text).groups()
+            self._log.round.words.append(Word(self._log.now(), tag, receiver, event))
 
     def _on_post(self, post):
-        name, body, now = post.path.strip("/"), post.body, self._log.now()
-        if (trouble := self.troubles.get(name)) == "refuses":
-            return 503
+        name, body, now = post.path.strip("/").partition("?")[0], post.body, self._log.now()
+        if (trouble := self.troubles.get(name)) in _ANSWERS:
+            self._refused.add(body.get("id"))
+            return _ANSWERS[trouble]
         if name == "sms":
             self._note(name, body["message"])
-        elif name in ("webhook", "manager"):
+        elif "causes" not in body:
+            lateness = body["id"] in self._refused, "since_then" in body
             self._log.round.words.append(
-                Word(now, body["tag"], name, body["event"], body["comment"])
+                Word(now, body["tag"], name, body["event"], body["comment"], *lateness)
             )
         else:
             server, is_end = body["server"].partition("/")[2], body["event"] == "HEALTH_ENDED"
+            self._log.round.shown.append(body["text"])
             for cause in body["causes"]:
                 facts = cause["kind"], cause["text"].partition(": ")[0], tuple(cause["affects"])
                 self._log.round.health.append(HealthWord(now, server, is_end, *facts))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 HOLDS, DISABLED = "holds", "disabled"
+SECRET = "0pen-sesame"  # in the URLs of receivers
 
 
 class Subject(NamedTuple):
@@ -34,6 +35,8 @@ class Word(NamedTuple):
     receiver: str
     event: str
     comment: str = ""
+    was_refused: bool = False  # at an earlier try
+    says_since: bool = False  # what has happened since it was written
 
 
 class HealthWord(NamedTuple):
@@ -61,5 +64,7 @@ class Round:
     faults: list[Fault] = field(default_factory=list)
     acknowledged: list[tuple[str, str]] = field(default_factory=list)  # confirmed: tag and comment
     mishaps: list[str] = field(default_factory=list)  # crashes and hangs
+    shown: list[str] = field(default_factory=list)  # in logs, Status and health messages
+    lost_journals: set[str] = field(default_factory=set)  # servers
     # The servers that may have ended or begun while their journal was failing.
     may_have_forgotten: set[str] = field(default_factory=set)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from drill.faults import Faults
 from drill.inputs import Trouble
 from drill.judge import Breach, Judge, evidence
-from drill.layout import Alarm
+from drill.layout import UNATTENDED, Alarm
 from drill.people import Operators
 from drill.record import HOLDS, Round
 from drill.site import Site
@@ -31,6 +31,7 @@ class Drill:
         readers = [a for a in site.layout.alarms if not a.subject.parent_server]
         self._canaries = readers[: len(site.layout.servers)]
         self._edited = [a for a in readers if a.kind == "edited"]
+        self._relapsing = [a for a in readers if a.kind == "relapsing"][:3]
         self._driven = [a for a in readers if a.kind != "edited"]
 
     def begin(self) -> list[Breach]:
@@ -53,6 +54,8 @@ class Drill:
             self._live(raised)
             time.sleep(_FAULT_PERIOD)
         self.faults.heal()
+        if with_journals:
+            self.faults.lose_journals(self._dice.choice(["local", UNATTENDED]))
         low = [a for a in self._driven if not inputs[a.number][0] and a not in self._canaries]
         broken = self._dice.sample(low, _STILL_BROKEN)
         for alarm in broken:
@@ -69,7 +72,11 @@ class Drill:
         """What the plant and the operators do meanwhile."""
         dice, throw = self._dice, self._dice.random()
         self._flip(dice.choice(raised if raised and dice.random() < 0.4 else self._driven))
-        if throw < 0.3 and (attended := [a for a in raised if a.kind != "escalating"]):
+        if throw > 0.6:  # few alarms, so that they come back after an acknowledgement
+            (self._flip if throw > 0.75 else self._operators.acknowledge)(
+                dice.choice(self._relapsing)
+            )
+        elif throw < 0.3 and (attended := [a for a in raised if a.kind != "escalating"]):
             self._operators.acknowledge(dice.choice(attended))
         elif throw < 0.45:
             self._toggle_disabling(
@@ -98,6 +105,7 @@ class Drill:
     def _settle(self, verdict: Callable[[], list[Breach]]) -> list[Breach]:
         deadline, calm_since = time.monotonic() + self._patience, None
         while True:
+            self._site.clear_told_losses()
             unrest = self._site.unrest()
             if not self._operators.are_done:
                 unrest = unrest or f"a command is not confirmed: {self._operators.last_refusal}"
@@ -117,7 +125,9 @@ class Drill:
             log.round.mishaps += [
                 f"{name}: {s}" for s in lines if any(m in s for m in _LOG_MISHAPS)
             ]
+            log.round.shown += lines
             self._logged[name] = len(text)
+        self._site.look_at_devices()
         self.last_round, log.round = log.round, Round()
         self._commanded.clear()
         return found + self._judge.close(self.last_round)

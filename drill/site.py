@@ -13,7 +13,8 @@ from pathlib import Path
 import tango
 
 from drill.inputs import Inputs, Trouble
-from drill.layout import PLANTS, SERVERS, Layout
+from drill.judge import has_told_of_loss
+from drill.layout import PLANTS, SERVERS, UNATTENDED, Layout
 from drill.log import Log
 from drill.processes import Database, Machine, Unit, build_libraries
 from drill.receivers import Receivers
@@ -86,6 +87,7 @@ class Site(contextlib.ExitStack):
         self.sandbox.database.write("PyAlarm", shared, "Class")
         for number, (device, server) in enumerate(self.layout.servers.items()):
             own = {"StateURL": "${PYALARM_SECRET_URL}"} if server == "paired" else {}
+            own |= {"HealthReceivers": "%HEALTH"} if server != UNATTENDED else {}
             own |= {"UseEvents": True} if number % 5 == 1 else {}
             self.sandbox.define(f"PyAlarm/{server}", {device: self.layout.tables[device] | own})
         libraries = build_libraries(self.folder)
@@ -160,6 +162,21 @@ class Site(contextlib.ExitStack):
             except tango.DevFailed as error:
                 return f"{device} does not answer: {error.args[0].desc.strip()[:200]}"
         return None
+
+    def clear_told_losses(self) -> None:
+        """As an engineer does who has had the message."""
+        record = self.log.round
+        for device, server in self.layout.servers.items():
+            if server in record.lost_journals and has_told_of_loss(server, record):
+                with contextlib.suppress(tango.DevFailed):
+                    if "has lost data" in self.proxy(device).status():
+                        self.proxy(device).command_inout("Init")
+
+    def look_at_devices(self) -> None:
+        for device in self.layout.servers:
+            with contextlib.suppress(tango.DevFailed):
+                proxy = self.proxy(device)
+                self.log.round.shown += [proxy.status(), *proxy.read_attribute("PhoneBook").value]
 
     def describe(self, device: str, tag: str) -> str:
         """For the report alone."""

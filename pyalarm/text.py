@@ -1,15 +1,16 @@
 """Small tools for text that people typed."""
 
-import difflib
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 # An apostrophe inside a word, as in "don't", opens no quotation.
 _QUOTED = r"""(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
 # The # that joins `dbase=no` to a Tango name starts no comment.
 COMMENT_START = r"\#(?!(?<=\S\#)(?i:dbase)\s*=)"
 _QUOTE_URL_OR_HASH = re.compile(rf"{_QUOTED}|://[^\s,;]*|{COMMENT_START}")
+_MOST_COMPARED = 2000  # since each of thousands of mistakes may ask
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 
 
@@ -54,9 +55,13 @@ def unquote(text: str) -> str:
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    by_lower = {candidate.lower(): candidate for candidate in known}
-    found = difflib.get_close_matches(name.lower()[:100], by_lower, n=1, cutoff=cutoff)
-    return by_lower[found[0]] if found else None
+    from rapidfuzz import fuzz, process  # megabytes, which a tidy site never needs
+
+    names = list(islice(known, _MOST_COMPARED + 1))
+    found = len(names) <= _MOST_COMPARED and process.extractOne(
+        name[:100], names, scorer=fuzz.ratio, processor=str.lower, score_cutoff=100 * cutoff
+    )
+    return found[0] if found else None
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from drill.judge import Judge
-from drill.record import Change, HealthWord, Round, Subject, Word
+from drill.record import SECRET, Change, HealthWord, Round, Subject, Word
 from support.cli import ROOT
 
 SUBJECT = Subject("A", "one", "t/m/1", ("webhook", "contact", "action"))
@@ -50,6 +50,12 @@ def broken(*texts):
             "each last word is true",
         ),
         (["disabled=? disabled=1 holds=1 manager:ESCALATED"], "a disabled alarm does nothing"),
+        (
+            [
+                f"{RAISED} webhook:ACKNOWLEDGED holds=0 webhook:RECOVERED holds=1 webhook:REACTIVATED"
+            ],
+            "an acknowledgement covers only what was seen",
+        ),
         (["webhook:ALARM webhook:RESET"], "nothing is raised without cause"),
     ],
 )
@@ -70,10 +76,30 @@ def test_the_judge_imports_nothing_of_the_product():
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
 
 
-@pytest.mark.parametrize(("before", "is_excused"), [("disabled=1", True), ("disabled=0", False)])
-def test_a_server_without_its_journal_may_announce_what_was_disabled(before, is_excused):
-    judge, record = Judge({"A": SUBJECT}), round_of("webhook:ALARM holds=0")
-    judge.close(round_of(f"{before} holds=1"))
-    assert [breach.is_excused for breach in judge.unsettled(record)] == [False]
+def rules(record):
+    judge = Judge({"A": SUBJECT})
+    return {breach.rule for breach in judge.unsettled(record) + judge.close(record)}
+
+
+def test_a_server_without_its_journal_has_no_excuse_for_an_alarm_that_was_long_disabled():
+    judge, record = Judge({"A": SUBJECT}), round_of("action:ALARM")
+    judge.close(round_of("disabled=1 holds=1"))
     record.may_have_forgotten.add("one")
-    assert [breach.is_excused for breach in judge.unsettled(record)] == [is_excused]
+    assert [breach.is_excused for breach in judge.close(record)] == [False]
+
+
+def test_a_lost_journal_must_be_told_and_a_secret_must_not():
+    record = Round(lost_journals={"one"}, shown=[f"http://host/{SECRET} fails"])
+    assert rules(record) == {"state is found, or its loss is told", "no secret shows"}
+    record.health.append(HealthWord(1, "one", False, "journal", "The journal has lost data", ()))
+    assert rules(record) == {"no secret shows"}
+
+
+@pytest.mark.parametrize("says_since", [False, True])
+def test_an_alarm_that_arrives_after_its_end_must_say_so(says_since):
+    record = round_of("holds=1 action:ALARM mail:ALARM holds=0 mail:RECOVERED")
+    record.words += [Word(9, "A", "webhook", "ALARM", "", True, says_since)]
+    record.words += [Word(10, "A", "webhook", "RECOVERED")]
+    assert rules(record) == (
+        set() if says_since else {"a late message says what has happened since"}
+    )

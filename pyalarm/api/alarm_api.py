@@ -108,7 +108,7 @@ class AlarmAPI(Mapping[str, Alarm]):
             found = [a for a in self._alarms if a.tag.lower() == name.strip().lower()]
             found = found or ([] if is_literal(name) else self.filter_alarms(name))
         if not found:
-            hint = did_you_mean(name, list(self)[:2000])
+            hint = did_you_mean(name, self)
             raise AlarmError(f"no alarm matches {name}{hint}")
         return found
 

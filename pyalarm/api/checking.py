@@ -8,7 +8,7 @@ from itertools import chain
 import tango
 
 from pyalarm import checks
-from pyalarm.api.coverage import SPAN, Coverage
+from pyalarm.api.coverage import Coverage
 from pyalarm.api.on_call import read_calendars
 from pyalarm.checks.places import Places
 from pyalarm.checks.properties import CONVERT
@@ -18,12 +18,13 @@ from pyalarm.config.actions import parse_actions
 from pyalarm.config.definitions import Definition, Directory, GroupConfig, SiteAlarm
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.loader import load_group
-from pyalarm.config.on_call import Calendar
+from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar
+from pyalarm.config.parsers import Latch
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Sources
 from pyalarm.config.receivers import Channel
 from pyalarm.config.rota import Shifts
-from pyalarm.config.settings import Settings
+from pyalarm.config.settings import JOURNAL_TOKEN, Settings
 from pyalarm.decoding import texts_of
 from pyalarm.engine.group import Group
 from pyalarm.formula.readings import Instant
@@ -35,7 +36,7 @@ from pyalarm.text import did_you_mean
 
 _NO_SITE: Directory = {}
 _TIMEOUT = 5.0
-_MAX_SUGGESTED = 2000
+_ONCE_IN_PANIC = "PANIC runs its alarm actions once until a reset; here they run at each trip"
 
 
 def load_document(
@@ -64,7 +65,9 @@ def check(
     """With `live`, the inputs are read too. `only` limits the alarms, by lower-case tag."""
     configs, directory = load_document(document, site)
     findings, now = list(document.findings), time.time()
-    shifts, unread = calendars_of(configs.values(), now, now + SPAN, is_online=bool(live))
+    shifts, unread = calendars_of(
+        configs.values(), now - CALENDAR_BACK, now + CALENDAR_AHEAD, is_online=bool(live)
+    )
     for name, config in configs.items():
         entry = document.devices[name]
         sources = Sources(entry.properties, document.klass, document.site)
@@ -80,7 +83,13 @@ def check(
         if is_achtung(entry.server):
             cause = f"{entry.server} is a server of Achtung, whose units and defaults are not ours"
             findings.append(Finding(cause, CONVERT, is_warning=True, device=name))
-        findings += [_finding(problem, name, entry) for problem in dict.fromkeys(problems)]
+        if only is None and not (live and live.device_properties(name, [JOURNAL_TOKEN])):
+            problems += inspection.before_a_switch_over()
+        # Without the site, what a file lacks may be set there.
+        is_whole = bool(live or document.site or config.settings.phone_book)
+        findings += [
+            _finding(problem, name, entry, is_whole) for problem in dict.fromkeys(problems)
+        ]
     if document.klass.has_text("AreaReceivers") and configs and only is None:
         areas = {
             alarm.options.area for config in configs.values() for alarm in config.alarms.values()
@@ -89,30 +98,33 @@ def check(
         findings += [_finding(problem, "", DeviceEntry()) for problem in shared]
     for lines in {c.settings.global_receivers for c in configs.values()} if only is None else ():
         tags = [alarm.tag for alarm in directory.values()]
-        findings += [_finding(problem, "", DeviceEntry()) for problem in of_masks(lines, tags)]
+        findings += [_finding(p, "", DeviceEntry(), bool(live)) for p in of_masks(lines, tags)]
     return in_order(findings)
 
 
 def calendars_of(
     configs: Iterable[GroupConfig], start: float, end: float, is_online: bool
-) -> tuple[Shifts, dict[Calendar, str]]:
+) -> tuple[Shifts, dict[Calendar, Exception]]:
     """Their shifts, and why the others are not read."""
     calendars = {calendar for config in configs for calendar in config.rota.calendars}
     remote = {c for c in calendars if not (is_online or c.address.startswith(("/", "file:")))}
     shifts, errors = read_calendars(calendars - remote, start, end)
-    return shifts, errors | dict.fromkeys(remote, "without a live site, no URL is fetched")
+    return shifts, errors | dict.fromkeys(remote, OSError("without a live site, no URL is fetched"))
 
 
 def in_order(findings: list[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (finding.is_warning, finding.device, finding.line))
 
 
-def _finding(problem: Problem, device: str, entry: DeviceEntry) -> Finding:
+def _finding(problem: Problem, device: str, entry: DeviceEntry, is_whole: bool = True) -> Finding:
     is_warning = problem.is_warning or "COPY: there is no alarm" in problem.cause
     line = entry.file_line(problem.property, problem.line)
     _, _, suggestion = problem.cause.partition("; did you mean ")
     fix = f"write {suggestion.partition('?')[0]}" if suggestion and not is_warning else problem.fix
-    return Finding(problem.cause, fix, is_warning, line, device, problem.place(), problem.tag)
+    is_loss = problem.loses_messages and (is_whole or not problem.needs_site)
+    return Finding(
+        problem.cause, fix, is_warning, line, device, problem.place(), problem.tag, is_loss
+    )
 
 
 class _Inspection:
@@ -169,9 +181,17 @@ class _Inspection:
                     fix = "correct the name, or start its device"
                     yield Problem(*place, lack, fix, alarm.definition.tag, is_warning=True)
 
+    def before_a_switch_over(self) -> Iterator[Problem]:
+        for alarm in self._config.alarms.values():
+            actions = (r.address for r in alarm.receivers if r.channel is Channel.ACTION)
+            events = {action.event for item in actions for action in parse_actions(item)}
+            if events & {"alarm", "*"} and alarm.options.latch is Latch.RESET:
+                place = self._places.of(alarm, "AlarmReceivers")
+                yield Problem(*place, _ONCE_IN_PANIC, "see that a repeat is safe", alarm.tag, True)
+
     def _suggestion(self, cause: str) -> str:
         name = cause.removeprefix("there is no alarm named ")
-        if name == cause or len(self._directory) > _MAX_SUGGESTED:
+        if name == cause:
             return ""
         return did_you_mean(name, (alarm.tag for alarm in self._directory.values()))
 

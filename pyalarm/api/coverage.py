@@ -12,6 +12,7 @@ from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.group import Group
 from pyalarm.formula.condition import Condition
 from pyalarm.formula.readings import Instant, as_late
+from pyalarm.inputs.calendars import RefusedCalendarError
 from pyalarm.text import listing, strip_comment
 from pyalarm.times import format_zoned
 
@@ -24,7 +25,9 @@ _FIX = "add a line to OnCall, or give the alias a line in the PhoneBook"
 class Coverage:
     """A calendar that is `unread` counts as having someone at all times."""
 
-    def __init__(self, group: Group, shifts: Shifts, unread: Mapping[Calendar, str], now: float):
+    def __init__(
+        self, group: Group, shifts: Shifts, unread: Mapping[Calendar, Exception], now: float
+    ):
         self._group, self._config, self._rota = group, group.config, group.config.rota
         self._shifts, self._unread, self._now = shifts, unread, now
         self._edges = [*self._rota.edges(now, now + SPAN, shifts), now + SPAN]
@@ -97,15 +100,17 @@ class Coverage:
     def _of_calendars(self) -> Iterator[Problem]:
         for line in self._rota.lines:
             if line.calendar and line.calendar in self._unread:
-                cause = (
-                    f"the calendar {line.calendar} is not checked: {self._unread[line.calendar]}"
+                is_refused = isinstance(why := self._unread[line.calendar], RefusedCalendarError)
+                verdict = "cannot be used" if is_refused else "is not checked"
+                cause = f"the calendar {line.calendar} {verdict}: {why}"
+                yield Problem(
+                    "OnCall", line.number, cause, "see alarmctl oncall", "", True, is_refused
                 )
-                yield Problem("OnCall", line.number, cause, "see alarmctl oncall", is_warning=True)
             for shift in self._shifts.get(line.calendar, ()) if line.calendar else ():
                 is_named = self._rota.named_in(shift.title, line)
                 if shift.fault and is_named:
                     cause = f"the event {shift.title!r} {shift.fault}, so it is left out"
                     yield Problem("OnCall", line.number, cause, "correct it", is_warning=True)
-                elif shift.end > self._now and not is_named:
+                elif shift.start - SPAN < self._now < shift.end and not is_named:
                     cause = f"the event {shift.title!r} names no alias of the PhoneBook"
                     yield Problem("OnCall", line.number, cause, "add or name one", is_warning=True)

@@ -25,11 +25,11 @@ _OVERRIDES = "OnCallOverrides"
 
 def read_calendars(
     calendars: Collection[Calendar], start: float, end: float
-) -> tuple[dict[Calendar, list[Shift]], dict[Calendar, str]]:
+) -> tuple[dict[Calendar, list[Shift]], dict[Calendar, Exception]]:
     """On this host. Returns the shifts, and why the others could not be read."""
     answers = in_parallel(lambda each: read_calendar(each, start, end), calendars, TIMEOUT + 5)
     shifts = {each: found for each, found in answers.items() if not isinstance(found, Exception)}
-    return shifts, {each: str(answers[each]) for each in answers.keys() - shifts.keys()}
+    return shifts, {each: found for each, found in answers.items() if isinstance(found, Exception)}
 
 
 def who(client: Client, alias: str, moment: float) -> Json:
@@ -67,7 +67,7 @@ def _as_stored(client: Client, devices: list[str], alias: str, moment: float) ->
     configs, now = _knowing(alias, _configs(client, devices)), time.time()
     calendars = {calendar for config in configs for calendar in config.rota.calendars}
     shifts, errors = read_calendars(calendars, now - CALENDAR_BACK, now + CALENDAR_AHEAD)
-    copies = {c: Copy(now if c in shifts else None, errors.get(c)) for c in calendars}
+    copies = {c: Copy(now, None) if c in shifts else Copy(None, str(errors[c])) for c in calendars}
     return {c.device: describe_on_call(c, alias, moment, shifts, copies) for c in configs}
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from pyalarm.api.alarm import Alarm, records_by_device, signed
 from pyalarm.api.client import AlarmError, Client, Json, failures_among
-from pyalarm.config.options import read_settings
+from pyalarm.config.options import SettingsReader
 from pyalarm.config.settings import SETTINGS, Settings
 from pyalarm.times import parse_duration
 from pyalarm.wire import from_wire
@@ -126,7 +126,7 @@ def zone_of(client: Client, device: str) -> tzinfo | None:
     """In which people give and read that device's times."""
     with client.errors():
         sources = client.database.sources(device)
-    return Settings(**read_settings({"time_zone": SETTINGS["time_zone"]}, sources, [], {})).zone
+    return Settings(**SettingsReader(sources).read({"time_zone": SETTINGS["time_zone"]})).zone
 
 
 def retire_members(

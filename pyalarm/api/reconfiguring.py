@@ -1,13 +1,13 @@
 """Changes to alarm definitions: validated, written as Jive writes them, then reloaded."""
 
 import re
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
 from pyalarm import checks
 from pyalarm.api.client import AlarmError, Client
 from pyalarm.api.editing import editing
+from pyalarm.api.move_check import check_move
 from pyalarm.config.changes import Move
 from pyalarm.config.editing import (
     AlarmRecord,
@@ -18,17 +18,8 @@ from pyalarm.config.editing import (
 )
 from pyalarm.config.loader import load_group
 from pyalarm.config.properties import Properties
-from pyalarm.formula.tokens import COMMENT, STRING
+from pyalarm.config.renaming import redirect
 from pyalarm.inputs.edit_log import note_move, unfinished_moves
-
-_NAMING_PROPERTIES = (
-    "AlarmList",
-    "AlarmsList",
-    "AlarmConfigurations",
-    "Enabled",
-    "SuppressWhen",
-    "EndWhen",
-)
 
 
 def check_tag(tag: str) -> None:
@@ -109,6 +100,7 @@ def move_alarm(client: Client, move: Move) -> None:
         take_lines(arrival.properties, new_tag)
         give_lines(arrival.properties, new_tag, lines)
         arrival.validate(new_tag)
+        check_move(client, move)
         note_move(database, move, is_finished=False)
     if source in running and client.is_ours(source) and _watches(client, source, tag):
         [state] = client.call(source, "GetAlarmInfo", [tag, "HANDOVER"])
@@ -149,44 +141,10 @@ def interrupted_moves(client: Client) -> list[Move]:
 
 def _redirect(client: Client, move: Move) -> set[str]:
     """Rewrite formulas that name the alarm. Returns the devices that must look for it anew."""
-    tag, source, new_tag, target = move
-    start, end = r"(?<![\w/.\-])", r"(?![\w/(]|-\w)"
-    names = re.compile(
-        rf"(?P<path>{start}{re.escape(f'{source}/{tag}')}{end})|{STRING}|{COMMENT}"
-        rf"|(?P<tag>{start}{re.escape(tag)}{end}(?!\s*=[^=]))",
-        re.IGNORECASE,
-    )
-
-    def rename(match: re.Match[str]) -> str:
-        if match["path"]:
-            return f"{target}/{new_tag}"
-        return new_tag if match["tag"] and new_tag != tag else match[0]
-
     affected = set()
     for device in client.database.alarm_devices():
         edit = Edit(client, device)
-        for name in _NAMING_PROPERTIES:
-            lines = edit.properties.get(name, [])
-            text = "\n".join(_formulas(name, lines)).lower()
-            if any(word in text for word in (tag.lower(), new_tag.lower(), "group")):
-                affected.add(device)
-                edit.properties[name] = [_rewrite(name, line, names, rename) for line in lines]
+        if redirect(edit.properties, device, move):
+            affected.add(device)
         edit.write(move)
     return affected
-
-
-def _formulas(name: str, lines: Iterable[str]) -> list[str]:
-    return [line.partition(":")[2] if name.startswith("Alarm") else line for line in lines]
-
-
-def _rewrite(
-    name: str, line: str, names: re.Pattern[str], rename: Callable[[re.Match[str]], str]
-) -> str:
-    [formula] = _formulas(name, [line])
-    head = line[: len(line) - len(formula)]
-    if line.lstrip().startswith("#"):
-        return line
-    if name != "AlarmConfigurations":
-        return head + names.sub(rename, formula)
-    switches = re.compile(r"(?i)((?:^|;)\s*(?:EndWhen|SuppressWhen)\s*=)((?:\([^()]*\)|[^;])*)")
-    return head + switches.sub(lambda m: m[1] + names.sub(rename, m[2]), formula)

@@ -45,7 +45,10 @@ def of_hosts(client: Client, devices: Iterable[str]) -> list[Finding]:
                 {"property": p.property, "cause": f"on this host, {p.cause}", "fix": p.fix}
                 for p in checks.host_problems(config)
             ]
-        found += [Finding(p["cause"], p["fix"], True, 0, device, p["property"]) for p in problems]
+        found += [
+            Finding(p["cause"], p["fix"], True, 0, device, p["property"], "", device in told)
+            for p in problems
+        ]
     return found
 
 

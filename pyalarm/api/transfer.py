@@ -9,18 +9,17 @@ from pyalarm.api.checking import check
 from pyalarm.api.client import Client
 from pyalarm.api.editing import editing, reload
 from pyalarm.config.achtung import is_achtung
-from pyalarm.config.changes import CLASS_OWNER, SITE_OWNER, Move
+from pyalarm.config.changes import CLASS_OWNER, SITE_OWNER, Move, masked_line
 from pyalarm.config.editing import FIELD_TABLES, changed, read_records, set_values, take_lines
 from pyalarm.config.files.document import DeviceEntry, Document, Finding
 from pyalarm.config.properties import Properties
-from pyalarm.config.secrets import mask_login, mask_urls
-from pyalarm.config.settings import ACHTUNG_PROPERTIES, SETTINGS
+from pyalarm.config.settings import ACHTUNG_PROPERTIES, OWN_RECORDS
 from pyalarm.inputs.database import CLASS, SITE_OBJECT
 from pyalarm.inputs.editor import place_of
 
-_NOT_CONFIGURATION = ("versionnumber", "alarmhandover", "__subdevices")
+_NOT_CONFIGURATION = {"versionnumber", "alarmhandover", "__subdevices"}
+_NOT_CONFIGURATION.update(map(str.lower, OWN_RECORDS))
 _SHOWN_OWNERS = {CLASS_OWNER: f"class {CLASS}", SITE_OWNER: f"free object {SITE_OBJECT}"}
-_MASKS = {setting.name.lower(): setting.mask for setting in SETTINGS.values()}
 
 
 def _configuration(properties: Properties) -> Properties:
@@ -71,9 +70,8 @@ class Import:
         }
         for owner, (before, after) in pairs.items():
             for name, lines in changed(before, after).items():
-                old, mask = before.get(name, []), _MASKS.get(name.lower(), mask_urls)
-                marked = _marked_lines(old, lines)
-                yield owner, name, [f"{sign} {mask_login(mask(line))}" for sign, line in marked]
+                marked = _marked_lines(before.get(name, []), lines)
+                yield owner, name, [f"{sign} {masked_line(name, line)}" for sign, line in marked]
 
 
 def _marked_lines(old: list[str], new: list[str]) -> list[tuple[str, str]]:

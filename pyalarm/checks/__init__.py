@@ -45,14 +45,14 @@ def _of_formulas(alarm: Definition, config: GroupConfig, places: Places) -> Iter
     yield from _of_formula(alarm.end_when, config, *place, alarm.tag, "EndWhen: ")
     yield from _of_formula(alarm.suppress_when, config, *place, alarm.tag, "SuppressWhen: ")
     if cause := options.self_suppression(alarm):
-        yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, is_warning=True)
+        yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, True, True)
 
 
 def _of_formula(
     formula: Formula | None, config: GroupConfig, name: str, line: int, tag: str, prefix: str
 ) -> Iterator[Problem]:
     for cause in schedules.unknown_schedules(formula, config) if formula else ():
-        yield Problem(name, line, prefix + cause, "add it to Schedules", tag, True, True)
+        yield Problem(name, line, prefix + cause, "add it to Schedules", tag, True, True, True)
     if formula and not getattr(formula.root, "slip", ""):  # which the loader has reported
         if formula not in _slips:
             _slips[formula] = tuple(slips(formula))

@@ -27,11 +27,11 @@ _SECOND_OPTION = re.compile(rf"(?i)[,\s]({'|'.join(o.name for o in OPTIONS.value
 def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
     for name, text in config.shown.items():
         for cause, fix in _of_value(name, text):
-            yield Problem(name, 0, cause, fix, is_warning=True)
+            yield Problem(name, 0, cause, fix, "", True, True)
     enabled = config.settings.enabled
     if isinstance(enabled, str) and (meant := nearest(enabled, ("true", "false"), cutoff=0.75)):
         cause = f"{enabled} is taken for the tag of an alarm; did you mean {meant}?"
-        yield Problem("Enabled", 0, cause, f"write {meant}", is_warning=True)
+        yield Problem("Enabled", 0, cause, f"write {meant}", "", True, True)
     values: dict[tuple[str, str], str] = {}
     for line, tag, items in sources.device.rows("AlarmConfigurations"):
         for item in split_outside(items or "", ";\n"):
@@ -43,7 +43,7 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
             if is_repeated and name.lower() != "escalate":
                 found.append((f"{name} is given twice, and the last counts", "remove one"))
             for cause, fix in found:
-                yield Problem("AlarmConfigurations", line, cause, fix, tag, is_warning=True)
+                yield Problem("AlarmConfigurations", line, cause, fix, tag, True, True)
 
 
 def _of_value(name: str, text: str) -> Iterator[tuple[str, str]]:

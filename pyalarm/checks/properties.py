@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from pyalarm.config.definitions import GroupConfig
 from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Sources
-from pyalarm.config.settings import ACHTUNG_PROPERTIES, PROPERTY_NAMES, SETTINGS
+from pyalarm.config.properties import Sources, parse_rows
+from pyalarm.config.settings import ACHTUNG_PROPERTIES, OWN_RECORDS, PROPERTY_NAMES, SETTINGS
 from pyalarm.notify.wording import unknown_keywords
-from pyalarm.text import strip_comment
+from pyalarm.text import nearest, strip_comment
 
 CONVERT = "turn it into our form with alarmctl convert"
+_KNOWN = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES, *OWN_RECORDS)}
 _WITH_RECEIVERS = (
     *("AlarmReceivers", "AlarmConfigurations", "Escalate", "PhoneBook"),
     *("GlobalReceivers", "AreaReceivers", "HealthReceivers", "OnCall"),
@@ -19,6 +20,7 @@ _WITH_RECEIVERS = (
 
 def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
     yield from _of_achtung(config, sources)
+    yield from _of_names(sources)
     for layer in (sources.device, sources.klass, sources.site):
         for name in filter(layer.is_none, PROPERTY_NAMES):
             cause = "it holds the text None, as PANIC's client writes it, and counts as not set"
@@ -30,7 +32,7 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
         is_in_both = sources.site.has_text(name) and sources.device.has_text(name)
         if is_in_both and sources.site[name] != sources.device[name]:
             cause = "the device's own is ignored, since the site sets it too"
-            yield Problem(name, 0, cause, "delete one of them", is_warning=True)
+            yield Problem(name, 0, cause, "delete one of them", "", True, name in _WITH_RECEIVERS)
     for name, text in (
         ("MailSubject", config.settings.mail_subject),
         ("SMSText", config.settings.sms_text),
@@ -38,6 +40,21 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
         is_bare = bool(text) and "$" not in text
         for cause in ["it holds no keyword such as $TAG"] if is_bare else unknown_keywords(text):
             yield Problem(name, 0, cause, "correct it", is_warning=True)
+
+
+def _of_names(sources: Sources) -> Iterator[Problem]:
+    layers = {"": sources.device, "of the class: ": sources.klass, "of the site: ": sources.site}
+    for owner, layer in layers.items():
+        for name in (name for name in layer if name.lower() not in _KNOWN):
+            if meant := nearest(name, PROPERTY_NAMES, cutoff=0.8):
+                is_backup = meant in layer and name.lower().startswith(meant.lower())
+                cause = f"{owner}no such property is read; did you mean {meant}?"
+                yield Problem(name, 0, cause, f"rename it to {meant}", "", True, not is_backup)
+    if sources.device.has_text("AlarmList") and sources.device.has_text("AlarmsList"):
+        old, new = sources.device["AlarmsList"], sources.device.rows("AlarmList")
+        is_loss = bool({r.tag.lower() for r in parse_rows(old)} - {r.tag.lower() for r in new})
+        cause, fix = "it is ignored, since AlarmList is set", "move its lines to AlarmList"
+        yield Problem("AlarmsList", 0, cause, fix, "", True, is_loss)
 
 
 def _of_comment(name: str, number: int, line: str) -> Iterator[Problem]:

@@ -36,10 +36,11 @@ def of_alarm(
     for table, receivers in lists.items():
         for receiver in receivers:
             for cause, fix, is_warning in _faults(receiver, config.settings, knows_settings):
+                kind = is_warning, True, receiver.channel in _NEEDS
                 if shared := _shared_line(receiver, alarm, config.settings):
-                    yield Problem(*shared, cause, fix, "", is_warning, True)
+                    yield Problem(*shared, cause, fix, "", *kind)
                 else:
-                    yield Problem(*places.of(alarm, table), cause, fix, alarm.tag, is_warning, True)
+                    yield Problem(*places.of(alarm, table), cause, fix, alarm.tag, *kind)
             for cause in (
                 _of_actions(receiver.address, alarm) if receiver.channel is Channel.ACTION else ()
             ):
@@ -74,7 +75,8 @@ def of_settings(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
     settings = config.settings
     for receiver in config.health_receivers:
         for cause, fix, is_warning in _faults(receiver, settings, knows_settings=True):
-            yield Problem("HealthReceivers", 0, cause, fix, "", is_warning, True)
+            kind = is_warning, True, receiver.channel in _NEEDS
+            yield Problem("HealthReceivers", 0, cause, fix, "", *kind)
     if config.rota.calendars:  # they may name any alias
         for number, alias, _ in parse_rows(settings.phone_book):
             for cause in config.rota.book.expand(alias).errors:
@@ -97,7 +99,7 @@ def of_areas(settings: Settings, areas: set[str]) -> Iterator[Problem]:
         if items is not None and not any(is_within(used, area) for used in areas):
             names = {part for used in areas for part in (used, used.partition("/")[0]) if part}
             cause = f"no alarm is in the area {area}{did_you_mean(area, names)}"
-            yield Problem("AreaReceivers", number, cause, "correct the area", is_warning=True)
+            yield Problem("AreaReceivers", number, cause, "correct the area", "", True, True)
         elif items == "":
             yield Problem(
                 "AreaReceivers", number, f"{area} has no receivers", "name some", "", True
@@ -111,7 +113,9 @@ def of_masks(lines: Sequence[str], tags: Collection[str]) -> Iterator[Problem]:
             with contextlib.suppress(ValueError):  # the loader reports it
                 if not (mask.startswith("!") or any(map(compile_pattern(mask).match, tags))):
                     cause = f"no alarm matches {mask}"
-                    yield Problem("GlobalReceivers", number, cause, "correct the mask", "", True)
+                    yield Problem(
+                        "GlobalReceivers", number, cause, "correct the mask", "", True, True, True
+                    )
 
 
 def _faults(
@@ -178,7 +182,9 @@ def _of_phone_book(config: GroupConfig) -> Iterator[Problem]:
             )
         if (first := first_lines.setdefault(alias.upper(), number)) != number:
             cause = f"{alias} is defined twice, so line {first} is ignored"
-            yield Problem("PhoneBook", number, cause, "join the two lines", is_warning=True)
+            lines = config.settings.phone_book
+            is_used = lines[first - 1] != lines[number - 1] and _uses(config, alias)
+            yield Problem("PhoneBook", number, cause, "join the two lines", "", True, is_used)
 
 
 def _uses(config: GroupConfig, alias: str) -> bool:

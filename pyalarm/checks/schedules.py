@@ -24,9 +24,11 @@ def problems(config: GroupConfig) -> Iterator[Problem]:
     for line in config.rota.lines:
         if line.alias not in aliases and (meant := nearest(line.alias, aliases, cutoff=0.85)):
             cause = f"{line.alias} has no line in the PhoneBook; did you mean {meant}?"
-            yield Problem(line.place, line.number, cause, "correct it, or add that line", "", True)
+            yield Problem(
+                line.place, line.number, cause, "correct it, or add that line", "", True, True
+            )
         if line.alias in always:
             cause = f"line {always[line.alias]} is always in force, and goes first"
-            yield Problem(line.place, line.number, cause, "move that line down", "", True)
+            yield Problem(line.place, line.number, cause, "move that line down", "", True, True)
         elif not (line.schedule or line.calendar):
             always[line.alias] = line.number

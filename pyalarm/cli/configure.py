@@ -13,9 +13,8 @@ from pyalarm.api.editing import editing
 from pyalarm.api.site_checks import warnings_on
 from pyalarm.cli.arguments import AsJson, Comment, Device, Tag
 from pyalarm.cli.output import complain, print_changes, print_findings, print_json, say
-from pyalarm.config.changes import Change
+from pyalarm.config.changes import Change, masked_record
 from pyalarm.config.options import with_options
-from pyalarm.config.secrets import mask_urls
 
 Description = Annotated[str | None, typer.Option("--description", "-d", help="Text for operators.")]
 Severity = Annotated[
@@ -35,7 +34,7 @@ def _report(
     alarm = api[tag]
     warnings = warnings_on(client_of(api), alarm.device, alarm.tag) if checks else []
     if as_json:
-        fields = {name: mask_urls(text) for name, text in record_of(alarm)._asdict().items()}
+        fields = masked_record(record_of(alarm))
         problems = [warning.as_json() for warning in warnings]
         print_json(fields | {"changes": [c.as_json() for c in changes], "problems": problems})
     else:

@@ -15,10 +15,10 @@ from pyalarm.cli.arguments import AsJson, Comment, Encoding
 from pyalarm.cli.look import event_row
 from pyalarm.cli.output import complain, print_findings, print_json, print_table, progress, say
 from pyalarm.config import achtung
+from pyalarm.config.changes import masked_record
 from pyalarm.config.editing import AlarmRecord
 from pyalarm.config.files import Document, FileError, Finding, read_document, write_document
 from pyalarm.config.files.recording import read_recording
-from pyalarm.config.secrets import mask_urls
 from pyalarm.text import counted
 
 _FORMATS = "A table (CSV, TSV, xlsx), dsconfig JSON or a Jive property file."
@@ -36,8 +36,7 @@ def _about(path: Path) -> Iterator[None]:
 
 
 def _alarm_json(record: AlarmRecord) -> Json:
-    masked = {"receivers": mask_urls(record.receivers), "options": mask_urls(record.options)}
-    return record._asdict() | masked | {"severity": record.severity.upper() or "WARNING"}
+    return masked_record(record) | {"severity": record.severity.upper() or "WARNING"}
 
 
 def _tally(findings: list[Finding]) -> str:
@@ -63,8 +62,8 @@ def check(
             document = Document(findings=[Finding(cause, "correct the file", line=error.line)])
         database = client.database if live or not file else None
         findings = checking.check(document, database.directory() if database else {}, database)
-        if not file:
-            findings = checking.in_order(findings + site_checks.of_running_site(client))
+        findings += site_checks.of_running_site(client) if not file else []
+        findings = checking.in_order([finding.judged() for finding in findings])
     records = document.records()
     if as_json:
         problems = [finding.as_json() for finding in findings]

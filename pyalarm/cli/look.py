@@ -27,7 +27,7 @@ from pyalarm.cli.output import (
     say,
     when,
 )
-from pyalarm.config.secrets import mask_urls
+from pyalarm.config.changes import masked
 
 _TIMES = ("since", "last_time", "acknowledged_at", "disabled_until")
 
@@ -90,7 +90,7 @@ def show(tag: Tag, as_json: AsJson = False) -> None:
     api = AlarmAPI()
     found = [
         alarm.describe()
-        | {"receivers": mask_urls(alarm.receivers), "options": mask_urls(alarm.options)}
+        | {field: masked(field, getattr(alarm, field)) for field in ("receivers", "options")}
         for alarm in api.select(tag)
     ]
     if as_json:

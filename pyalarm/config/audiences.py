@@ -58,7 +58,9 @@ class Audiences:
             is_alias = UNKNOWN_ALIAS in cause
             fix = "add it to the PhoneBook" if is_alias else "correct or remove the item"
             depends_on_site = is_alias or "AllowedActions" in cause
-            self._problems.append(Problem(place, line, cause, fix, tag, depends_on_site, True))
+            self._problems.append(
+                Problem(place, line, cause, fix, tag, depends_on_site, True, True)
+            )
         return found.receivers
 
     def of_health(self, lines: Iterable[str]) -> tuple[Receiver, ...]:
@@ -67,7 +69,8 @@ class Audiences:
             for receiver in self.expand(strip_comment(line), "HealthReceivers", number):
                 if receiver.channel is Channel.ACTION:
                     cause, fix = f"{receiver} is not run for health", "name a person or a webhook"
-                    self._problems.append(Problem("HealthReceivers", number, cause, fix, "", True))
+                    problem = Problem("HealthReceivers", number, cause, fix, "", True, True)
+                    self._problems.append(problem)
                 else:
                     found[receiver] = None
         return tuple(found)

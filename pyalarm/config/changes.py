@@ -5,11 +5,13 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pyalarm.config.editing import FIELD_TABLES, read_records
+from pyalarm.config.editing import FIELD_TABLES, AlarmRecord, read_records
+from pyalarm.config.items import mask_lines
+from pyalarm.config.options import mask_options
 from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.secrets import mask_urls
-from pyalarm.config.settings import OPTIONS, SETTINGS
-from pyalarm.text import one_line, shorten, split_outside
+from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
+from pyalarm.text import nearest, one_line, shorten, split_outside
 
 CLASS_OWNER, SITE_OWNER = "class", "site"  # any other owner is a device, in lower case
 SETTING_BY_NAME = {
@@ -32,11 +34,26 @@ def _hash(*parts: object) -> str:
 def masked(field: str, value: str) -> str:
     """Of a setting, or of a field of an alarm."""
     if field in SETTING_BY_NAME:
-        return SETTING_BY_NAME[field].mask(value)
-    if field == "options" and "://" in value:  # a link in the guidance is no secret
-        options = split_outside(value, ";")
-        return ";".join(o if o.lower().startswith("guidance") else mask_urls(o) for o in options)
-    return mask_urls(value) if field == "receivers" else value
+        return SETTING_BY_NAME[field].show(value)
+    if field == "options":
+        return mask_options(value)
+    return mask_lines(value) if field == "receivers" else value
+
+
+def masked_record(record: AlarmRecord) -> dict[str, str]:
+    return {name: masked(name, text) for name, text in record._asdict().items()}
+
+
+def masked_line(name: str, line: str) -> str:
+    """Of any property. One that is misspelt is masked as the one that was meant."""
+    name = nearest(name, PROPERTY_NAMES, cutoff=0.8) or name
+    if name == "AlarmReceivers":
+        return mask_lines(line, heads=1)
+    if name == "AlarmConfigurations" and not line.lstrip().startswith("#"):
+        tag, colon, options = line.partition(":")
+        return tag + colon + mask_options(options) if colon else mask_lines(line)
+    has_own_mask = name in SETTING_BY_NAME and SETTING_BY_NAME[name].mask is not str
+    return masked(name, line) if has_own_mask else mask_urls(line)
 
 
 def _hidden(field: str, value: str) -> str:

@@ -54,6 +54,7 @@ class GroupConfig:
     compiled: Mapping[str, Formula] = field(default_factory=dict)  # for the next load to reuse
     health_receivers: tuple[Receiver, ...] = ()  # at any time
     rota: Rota = field(default_factory=lambda: Rota(Settings()), compare=False)
+    good: Mapping[str, str] = field(default_factory=dict, repr=False)  # each setting as typed
 
     def health_receivers_at(self, moment: float, shifts: Shifts) -> tuple[Receiver, ...]:
         if not self.rota.lines:

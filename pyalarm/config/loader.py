@@ -10,7 +10,8 @@ from typing import TypeVar
 from pyalarm.config import parsers
 from pyalarm.config.audiences import Audiences
 from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig
-from pyalarm.config.options import read_options, read_settings
+from pyalarm.config.items import mask_item
+from pyalarm.config.options import SettingsReader, read_options
 from pyalarm.config.parsers import Escalation
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, Sources
@@ -18,9 +19,7 @@ from pyalarm.config.receivers import PhoneBook, Receiver
 from pyalarm.config.rota import Rota
 from pyalarm.config.secrets import mask_urls
 from pyalarm.config.settings import (
-    ACHTUNG_PROPERTIES,
     OPTIONS,
-    PROPERTY_NAMES,
     RESERVED_ATTRIBUTES,
     SETTINGS,
     TABLES,
@@ -33,11 +32,10 @@ from pyalarm.formula.plain import Plain
 from pyalarm.formula.slips import stray_comma
 from pyalarm.formula.templates import expand
 from pyalarm.levels import Priority
-from pyalarm.text import did_you_mean, key_of, nearest, shorten
+from pyalarm.text import did_you_mean, key_of, shorten
 
 _TAG = re.compile(r"\w[\w.\-]{0,254}", re.ASCII)
-_KNOWN_PROPERTIES = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES)}
-_MAX_SUGGESTIONS = 20  # each compares a tag with all others
+_FOR_DELIVERY = ("AlarmReceivers", "AlarmConfigurations", "AlarmSeverities")
 _NO_ROW = Row(0, "", "")
 Value = TypeVar("Value")
 
@@ -86,11 +84,10 @@ class _Loader:
         self._properties = sources.device
         self._directory = directory
         self._previous = previous
-        self._problems: list[Problem] = []
-        self._shown: dict[str, str] = {}
-        self._settings = Settings(**read_settings(SETTINGS, sources, self._problems, self._shown))
-        options = Options(**read_settings(OPTIONS, sources, self._problems, self._shown))
-        self._options = _kept(previous.options, options)
+        self._reader = SettingsReader(sources, previous.good)
+        self._problems = self._reader.problems
+        self._settings = Settings(**self._reader.read(SETTINGS))
+        self._options = _kept(previous.options, Options(**self._reader.read(OPTIONS)))
         self._rota = Rota(self._settings, self._problems)
         self._audiences = Audiences(self._settings, self._rota.book, self._problems)
         self._addressed = cache(partial(_addressed, self._rota.book))  # few alarms differ in that
@@ -102,7 +99,6 @@ class _Loader:
         self._tables = {name: self._read_table(name) for name in TABLES if name != "AlarmList"}
 
     def load(self) -> GroupConfig:
-        self._check_property_names()
         known = self._previous.alarms.get
         alarms = {key: _kept(known(key), self._define(key, r)) for key, r in self._listed.items()}
         gate = None
@@ -116,28 +112,27 @@ class _Loader:
             alarms,
             gate,
             tuple(dict.fromkeys(self._problems)),
-            self._shown,
+            self._reader.shown,
             self._compiled,
             health_receivers,
             self._rota,
+            self._reader.good,
         )
 
-    def _report(self, place: str, row: Row, cause: str, fix: str, is_warning: bool = False) -> None:
-        tag = shorten(mask_urls(row.tag), 255)
-        self._problems.append(Problem(place, row.line, cause, fix, tag, is_warning))
-        if not is_warning:
-            self._errors[row.tag.lower()].append(cause)
+    def _report(self, place: str, row: Row, cause: str, fix: str) -> None:
+        self._problems.append(Problem(place, row.line, cause, fix, self._shown_tag(place, row)))
+        self._errors[row.tag.lower()].append(cause)
 
-    def _check_property_names(self) -> None:
-        for name in self._properties:
-            if name.lower() not in _KNOWN_PROPERTIES and (
-                meant := nearest(name, PROPERTY_NAMES, cutoff=0.8)
-            ):
-                cause = f"no such property is read; did you mean {meant}?"
-                self._report(name, _NO_ROW, cause, f"rename it to {meant}", is_warning=True)
-        if self._list_name == "AlarmList" and self._properties.has_text("AlarmsList"):
-            cause, fix = "it is ignored, since AlarmList is set", "move its lines to AlarmList"
-            self._report("AlarmsList", _NO_ROW, cause, fix, is_warning=True)
+    def _warn(self, table: str, row: Row, cause: str, fix: str, is_meant: bool = False) -> None:
+        """Of a line that is left out."""
+        tag, is_loss = self._shown_tag(table, row), table in _FOR_DELIVERY and not is_meant
+        self._problems.append(Problem(table, row.line, cause, fix, tag, True, is_loss))
+
+    def _shown_tag(self, table: str, row: Row) -> str:
+        """What stands in a tag's place may be the rest of a URL."""
+        if table not in _FOR_DELIVERY or row.tag.lower() in self._listed:
+            return shorten(mask_urls(row.tag), 255)
+        return row.tag if row.value is not None and _TAG.fullmatch(row.tag) else mask_item(row.tag)
 
     def _read_list(self) -> dict[str, Row]:
         listed: dict[str, Row] = {}
@@ -147,7 +142,7 @@ class _Loader:
                 self._report(self._list_name, row, "the line has no tag", "write TAG:formula")
             elif key in listed and row[1:] == listed[key][1:]:
                 cause = f"duplicate tag: the line repeats line {listed[key].line}"
-                self._report(self._list_name, row, cause, "remove it", is_warning=True)
+                self._warn(self._list_name, row, cause, "remove it")
             elif key in listed:
                 first = listed[key]
                 cause = f"duplicate tag: {row.tag} clashes with {first.tag} on line {first.line}"
@@ -162,7 +157,9 @@ class _Loader:
 
     def _read_table(self, table: str) -> dict[str, list[Row]]:
         rows: dict[str, list[Row]] = {}
-        unknown = 0
+        tags = [known.tag for known in self._listed.values()]
+        lines = self._properties.get(self._list_name, ())
+        commented = {line.partition(":")[0].strip("# ").lower() for line in lines if "#" in line}
         for row in self._properties.rows(table):
             key = row.tag.lower()
             if row.value is None:
@@ -170,11 +167,8 @@ class _Loader:
             elif key in self._listed:
                 rows.setdefault(key, []).append(row)
             elif len(self._listed) < MAX_ALARMS:
-                unknown += 1
-                is_cheap = unknown <= _MAX_SUGGESTIONS and len(self._listed) <= 1000
-                tags = [known.tag for known in self._listed.values()] if is_cheap else []
                 cause = f"no alarm has this tag{did_you_mean(row.tag, tags)}"
-                self._report(table, row, cause, "correct or remove the line", is_warning=True)
+                self._warn(table, row, cause, "correct or remove the line", key in commented)
         return rows
 
     def _define(self, key: str, row: Row) -> Definition:
@@ -221,7 +215,7 @@ class _Loader:
         for row in others:
             if row.value != first.value:
                 cause = f"line {first.line} already sets this, and is the one used"
-                self._report(table, row, cause, "remove one of the lines", is_warning=True)
+                self._warn(table, row, cause, "remove one of the lines")
         return first
 
     def _priority(self, key: str) -> Priority:

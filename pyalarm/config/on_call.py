@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from pyalarm.config.items import mask_item
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, parse_rows
-from pyalarm.config.secrets import mask_login, mask_urls
+from pyalarm.config.secrets import mask_url
 from pyalarm.config.settings import Settings
 from pyalarm.schedules import MOMENT, Dated, Schedule, Weekly, parse_spans
 from pyalarm.text import did_you_mean, strip_comment, unquote
@@ -24,7 +25,7 @@ class Calendar(NamedTuple):
     time_zone: str  # in which its whole days begin
 
     def __str__(self) -> str:
-        return mask_urls(mask_login(self.address))
+        return self.address if self.address.startswith("/") else mask_url(self.address)
 
 
 class Shift(NamedTuple):
@@ -94,7 +95,8 @@ def _line(row: Row, settings: Settings, schedules: Mapping[str, Schedule]) -> Li
     name, _, items = (part.strip() for part in (row.value or "").partition(":"))
     if name != ALWAYS and name.upper() not in schedules:
         hint = did_you_mean(name, schedules) or f"; {ALWAYS} is always"
-        raise ValueError(f"there is no schedule {name[:40]}{hint}")
+        shown = name if re.fullmatch(_NAME, name) else mask_item(name)
+        raise ValueError(f"there is no schedule {shown[:40]}{hint}")
     line = Line("OnCall", row.line, row.tag.upper(), name, schedules.get(name.upper()), items)
     if match := _CALENDAR.fullmatch(items):
         address = unquote(match[1])

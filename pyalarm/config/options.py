@@ -1,12 +1,14 @@
 """Reads settings from properties, and one alarm's options from its lines."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from pyalarm.config.items import mask_item
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, Sources
-from pyalarm.config.secrets import mask_urls
+from pyalarm.config.secrets import MASK
 from pyalarm.config.settings import OPTIONS, SETTINGS, Options, Setting
 from pyalarm.text import did_you_mean, shorten, split_outside, strip_comment
 
@@ -19,25 +21,41 @@ _FIELDS = {
 _DEVICE_ONLY = {setting.name.lower() for setting in SETTINGS.values()}
 
 
-def read_settings(
-    table: dict[str, Setting], sources: Sources, problems: list[Problem], shown: dict[str, str]
-) -> dict[str, Any]:
-    """The values that are set and valid, by field. A bad one keeps its default."""
-    values = {}
-    for field, setting in table.items():
-        shown[setting.name] = setting.default
-        if text := _setting_text(setting, sources):
-            try:
-                values[field] = setting.parse(text)
-                shown[setting.name] = setting.mask(text)
-            except ValueError as error:
-                result = f"the default, {setting.default or 'none'}, is used"
-                if setting.if_bad:
-                    values[field], result = setting.if_bad
-                    shown[setting.name] = str(values[field])
-                cause = f"{error} ({result})"
-                problems.append(Problem(setting.name, 0, cause, "correct or delete the property"))
-    return values
+class SettingsReader:
+    """A bad value leaves the last good one in force. Those are texts, by the setting's name."""
+
+    def __init__(self, sources: Sources, last_good: Mapping[str, str] = {}) -> None:
+        self.problems: list[Problem] = []
+        self.shown: dict[str, str] = {}
+        self.good: dict[str, str] = {}
+        self._sources, self._last_good = sources, last_good
+
+    def read(self, table: Mapping[str, Setting]) -> dict[str, Any]:
+        """The values that are set, by field."""
+        values = {}
+        for field, setting in table.items():
+            self.shown[setting.name] = setting.default
+            if text := _setting_text(setting, self._sources):
+                try:
+                    values[field] = self._parse(setting, text)
+                except ValueError as error:
+                    values[field], result = self._stand_in(setting)
+                    fix = "correct or delete the property"
+                    self.problems.append(Problem(setting.name, 0, f"{error} ({result})", fix))
+        return values
+
+    def _parse(self, setting: Setting, text: str) -> Any:
+        value = setting.parse(text)
+        self.good[setting.name], self.shown[setting.name] = text, setting.mask(text)
+        return value
+
+    def _stand_in(self, setting: Setting) -> tuple[Any, str]:
+        if text := self._last_good.get(setting.name):
+            return self._parse(setting, text), "the last good value stays"
+        if setting.if_bad:
+            self.shown[setting.name] = str(setting.if_bad[0])
+            return setting.if_bad
+        return setting.default_value, f"the default, {setting.default or 'none'}, is used"
 
 
 def _setting_text(setting: Setting, sources: Sources) -> str:
@@ -57,7 +75,7 @@ def read_options(rows: Iterable[Row], defaults: Options, problems: list[Problem]
     for row in rows:
         for item in split_outside(row.value or "", ";\n"):
             try:
-                field, value = _read_option(item)
+                field, value = _read_option(item, row.value or "")
             except ValueError as error:
                 fix = "correct or remove the option"
                 problems.append(Problem("AlarmConfigurations", row.line, str(error), fix, row.tag))
@@ -68,20 +86,37 @@ def read_options(rows: Iterable[Row], defaults: Options, problems: list[Problem]
     return replace(defaults, **values) if values else defaults
 
 
-def _field_named(name: str) -> str:
+def mask_options(text: str) -> str:
+    """Of an alarm. An option that is not known may be the rest of an escalation's URL."""
+    items = split_outside(text, ";\n")
+    shown = [_mask_option(item, text) for item in items]
+    return text if shown == items else ";".join(shown)
+
+
+def _mask_option(item: str, among: str) -> str:
+    name, equals, value = item.partition("=")
+    if equals and (field := _FIELDS.get(_name_of(item))):
+        return name + equals + OPTIONS[field].mask(value)
+    if re.search(r"(?i)escalate[^;]*/", among):
+        return MASK
+    return mask_item(name.strip()) + equals + (value if ":" not in value else MASK)
+
+
+def _field_named(name: str, shown: str = "") -> str:
     if name.lower() in _DEVICE_ONLY:
         raise ValueError(f"{name} is a setting of the device, not of one alarm")
     if name.lower() not in _FIELDS:
         known = [setting.name for setting in OPTIONS.values()]
-        raise ValueError(f"there is no option {name}{did_you_mean(name, known)}")
+        raise ValueError(f"there is no option {shown or name}{did_you_mean(name, known)}")
     return _FIELDS[name.lower()]
 
 
-def _read_option(item: str) -> tuple[str, Any]:
+def _read_option(item: str, among: str = "") -> tuple[str, Any]:
     name, equals, text = (part.strip() for part in item.partition("="))
+    shown = "" if equals and name.lower() in _FIELDS else shorten(_mask_option(item, among), 60)
     if not equals:
-        raise ValueError(f"write {shorten(mask_urls(item), 60)!r} as Option=value")
-    field = _field_named(name)
+        raise ValueError(f"write {shown!r} as Option=value")
+    field = _field_named(name, shown.partition("=")[0])
     try:
         return field, OPTIONS[field].parse(text)
     except ValueError as error:

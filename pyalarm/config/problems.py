@@ -10,8 +10,10 @@ class Problem:
     cause: str
     fix: str
     tag: str = ""
-    is_warning: bool = False  # it may be right, depending on the rest of the site
-    loses_messages: bool = False  # on a running device, where that is known
+    is_warning: bool = False  # it stops no edit and no import
+    # An alarm reaches fewer people, or later, than was meant: a cause, and an error for `check`.
+    loses_messages: bool = False
+    needs_site: bool = False  # a file alone cannot show that
 
     def place(self) -> str:
         line = f" line {self.line}" if self.line else ""

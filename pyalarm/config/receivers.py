@@ -3,19 +3,16 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
+from functools import reduce
 from typing import NamedTuple
 
 from pyalarm.config.actions import parse_actions
+from pyalarm.config.items import ACTION, MAIL, SMS, TELEGRAM, URL, is_torn, mask_item, split_items
 from pyalarm.config.properties import parse_rows
-from pyalarm.config.secrets import mask_urls
+from pyalarm.config.secrets import MASK, mask_url, mask_urls
 from pyalarm.config.settings import Settings
 from pyalarm.text import did_you_mean, shorten, split_outside, unquote
 
-_ADDRESS = r"\w[\w.+'=\-]{0,63}@\w[\w.\-]{0,253}"
-_MAIL = re.compile(rf"(?i:e?mail(?:to)?:)?\s*({_ADDRESS})|[^<>@]*<({_ADDRESS})>", re.ASCII)
-_SMS = re.compile(r"(?i:SMS)\s*:\s*(\+?\d[\d \-]*)")
-_TELEGRAM = re.compile(r"(?i:TG)\s*:\s*(-?\d+|@\w+)")
-_URL = re.compile(r"[A-Za-z][\w+]*://\S+|\$\{PYALARM_SECRET_\w+\}")
 _INNER_ALIAS = re.compile(r"(?<=[:,;(])\s*(%[\w.\-]+)(?=\s*(?:[,;)]|$))")
 _MAX_NESTING = 50
 _ON_CALL = "on call for "
@@ -51,7 +48,8 @@ class Receiver(NamedTuple):
     def __str__(self) -> str:
         """As it would be written, with tokens masked."""
         prefix = {"sms": "SMS:", "tg": "TG:", "file": "file:", "html": "HTML"}.get(self.channel, "")
-        return prefix + mask_urls(self.address)
+        is_url = self.channel in (Channel.WEBHOOK, Channel.CHAT)
+        return prefix + (mask_url if is_url else mask_urls)(self.address)
 
 
 class Expansion(NamedTuple):
@@ -75,12 +73,13 @@ class Duty(NamedTuple):
     runs_actions: bool = True  # a calendar's editors must not be able to run one
 
 
+_TORN = "is a URL whose password holds a space, comma or semicolon; write %20, %2C or %3B"
 LOOP = "the PhoneBook has a loop"
 UNKNOWN_ALIAS = "is not in the PhoneBook"
 
 
 def _is_two_numbers(item: str) -> bool:
-    match = _SMS.fullmatch(item)
+    match = SMS.fullmatch(item)
     sizes = [len(re.sub(r"\D", "", part)) for part in match[1].split()] if match else []
     return sum(sizes) > _LONGEST_NUMBER or sum(size >= _SHORTEST_NUMBER for size in sizes) > 1
 
@@ -114,13 +113,16 @@ class PhoneBook:
         if not path and items in self._expanded:
             return self._expanded[items]
         found = Expansion()
-        for item in split_outside(items, ",;\n"):
-            found = found.join(self._expand_item(unquote(item), path))
+        for item in split_items(items):
+            found = found.join(self._expand_item(item, items, path))
         if not path:
             self._expanded[items] = found
         return found
 
-    def _expand_item(self, item: str, path: tuple[str, ...]) -> Expansion:
+    def _expand_item(self, written: str, among: str, path: tuple[str, ...]) -> Expansion:
+        if is_torn(written):
+            return Expansion(errors=(f"{MASK} {_TORN}",))
+        item = unquote(written)
         alias = item.upper()
         if alias in self.duties:
             return self._expand_timed(alias, path)
@@ -137,10 +139,11 @@ class PhoneBook:
         try:
             return Expansion(self._parse(item))
         except ValueError as error:
-            words = split_outside(item, " \t")
-            if len(words) > 1 and not alias.startswith("ACTION"):
-                return self.expand(",".join(words), path)
-            return Expansion(errors=(f"{shorten(mask_urls(item), 200)} {error}",))
+            words, is_quoted = split_outside(item, " \t"), item != written
+            if len(words) > 1 and not alias.startswith("ACTION") and ":/" not in item * is_quoted:
+                return reduce(Expansion.join, (self._expand_item(w, among, path) for w in words))
+            shown = shorten(unquote(mask_item(written, among)), 200)
+            return Expansion(errors=(f"{shown} {mask_urls(str(error))}",))
 
     def _text_of(self, alias: str, otherwise: str) -> str:
         """For an alias inside an item, as in `SMS:%NUMBER`."""
@@ -173,19 +176,19 @@ class PhoneBook:
             return ()
         if upper == "HTML":
             return (Receiver(Channel.HTML, ""),)
-        if re.match(r"ACTION\s*\(", upper):
+        if ACTION.match(item):
             self._check_action(item)
             return (Receiver(Channel.ACTION, item),)
         if upper.startswith("FILE:") and item[5:].strip():
             return (Receiver(Channel.FILE, item[5:].strip().removeprefix("//")),)
-        if _URL.fullmatch(item):
+        if URL.fullmatch(item):
             is_http = upper.startswith(("HTTP://", "HTTPS://"))
             return (Receiver(Channel.WEBHOOK if is_http else Channel.CHAT, item),)
-        if match := _SMS.fullmatch(item):
+        if match := SMS.fullmatch(item):
             return (Receiver(Channel.SMS, re.sub(r"[ \-]", "", match[1])),)
-        if match := _TELEGRAM.fullmatch(item):
+        if match := TELEGRAM.fullmatch(item):
             return (Receiver(Channel.TELEGRAM, match[1]),)
-        if match := _MAIL.fullmatch(item):
+        if match := MAIL.fullmatch(item):
             return (Receiver(Channel.MAIL, (match[1] or match[2]).lower()),)
         if item.startswith("%"):
             raise ValueError(UNKNOWN_ALIAS + did_you_mean(item, self.names))

@@ -39,7 +39,8 @@ class Rota:
         for line in self.lines:
             for cause in () if line.calendar else self.book.expand(line.items).errors:
                 is_alias, fix = UNKNOWN_ALIAS in cause, "correct the receivers"
-                problems.append(Problem(line.place, line.number, cause, fix, "", is_alias, True))
+                place = line.place, line.number
+                problems.append(Problem(*place, cause, fix, "", is_alias, True, True))
 
     def book_at(self, moment: float, shifts: Shifts) -> PhoneBook:
         pairs = ((line, self._duty(line, moment, shifts)) for line in self.lines)

@@ -8,8 +8,10 @@ MASK = "***"
 _PREFIX = "PYALARM_SECRET_"
 _SHORTEST_TOKEN = 8
 _SECRET = re.compile(rf"\$\{{({_PREFIX}\w+)\}}")
-_URL = re.compile(r"([A-Za-z][\w+]{0,30})://([^\s,;'\"]*)")
-_LOGIN = re.compile(r"(://[^:/@\s]*:)\S*@|(password=)[^&\s]*")
+# In quotes, a URL runs to their end.
+_URL = re.compile(r"""(?<=['"])[\w+]{1,30}://[^'"]*|[\w+]{1,30}://[^\s,;'"]*|(?i:https?:/\S+)""")
+_LOGIN = re.compile(r"(://[^:/@\s]*:).*@|(password=)[^&]*", re.DOTALL)
+_HOST = re.compile(r"(?:[\w.\-]+|\[[\da-fA-F:]+\]|\$\{\w+\})(?::\d+)?\)?")
 
 
 def reveal(text: str, in_url: bool = False) -> str:
@@ -30,18 +32,22 @@ def mask_login(text: str) -> str:
 
 
 def mask_urls(text: str) -> str:
+    """Of those that stand in any text."""
+    return _URL.sub(lambda match: mask_url(match[0]), text) if ":/" in text else text
+
+
+def mask_url(url: str) -> str:
     """Hide every part of a receiver's URL that may be a token."""
-    return _URL.sub(_mask_url, text) if "://" in text else text
-
-
-def _mask_url(match: re.Match[str]) -> str:
-    scheme, rest = match.groups()
+    scheme, slashes, rest = url.partition("://")
+    if not slashes:
+        return url if url.startswith("${") else MASK
     if scheme.lower() in ("tango", "file"):
-        return match[0]
-    if scheme.lower() not in ("http", "https"):
+        return url
+    place = re.split(r"[/?#]", rest.rpartition("@")[2] if _LOGIN.search(url) else rest)[0]
+    host = place.rpartition("@")[2]
+    if scheme.lower() not in ("http", "https") or not _HOST.fullmatch(host):
         return f"{scheme}://{MASK}"
-    host = re.split(r"[/?#]", rest.rpartition("@")[2] if _LOGIN.search(match[0]) else rest)[0]
-    return f"{scheme}://{host.rpartition('@')[2]}" + ("" if host == rest else f"/{MASK}")
+    return f"{scheme}://{host}" + ("" if place == rest else f"/{MASK}")
 
 
 def mask_error(text: str, *secrets: str) -> str:

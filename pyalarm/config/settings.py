@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from pyalarm.config import parsers as p
+from pyalarm.config.items import mask_lines
 from pyalarm.config.parsers import Escalation, Latch
-from pyalarm.config.secrets import MASK, mask_login, mask_urls
+from pyalarm.config.secrets import MASK, mask_login, mask_url
 from pyalarm.levels import Priority
 from pyalarm.text import unquote
 
@@ -32,10 +34,23 @@ class Setting:
     def is_list(self) -> bool:
         return self.parse in _LISTS
 
+    def show(self, text: str) -> str:
+        """One that may hold a secret is hidden whole if it cannot be read."""
+        try:
+            if text.strip() and self.mask is not str and not self.is_list:
+                self.parse(text.strip())
+        except ValueError:
+            return MASK
+        return self.mask(text)
+
+    @property
+    def default_value(self) -> Any:
+        return self.parse(self.default) if self.default or self.is_list else ""
+
 
 def _setting(name: str, default: str, parse: Callable[[str], Any], help: str, **more: Any) -> Any:
-    value = parse(default) if default or parse in _LISTS else ""
-    return field(default=value, metadata={"setting": Setting(name, default, parse, help, **more)})
+    setting = Setting(name, default, parse, help, **more)
+    return field(default=setting.default_value, metadata={"setting": setting})
 
 
 def _site(name: str, default: str, parse: Callable[[str], Any], help: str, **more: Any) -> Any:
@@ -44,6 +59,10 @@ def _site(name: str, default: str, parse: Callable[[str], Any], help: str, **mor
 
 def _hidden(text: str) -> str:
     return MASK if text else ""
+
+
+def _after(heads: int) -> Callable[[str], str]:
+    return partial(mask_lines, heads=heads)
 
 
 # fmt: off
@@ -91,7 +110,7 @@ class Options:
         "Text or a link that tells the operator what to do.")
     escalations: tuple[Escalation, ...] = _setting("Escalate", "", p.escalations,
         "delay:receivers, such as 10m:%ONCALL. Told if the alarm is still unacknowledged then. "
-        "May repeat.", mask=mask_urls)
+        "May repeat.", mask=_after(1))
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,7 +132,7 @@ class Settings:
     min_priority: Priority = _setting("MinPriority", "CONTROL", p.priority,
         "Alarms below this priority are acknowledged automatically and go to no receiver.")
     area_receivers: tuple[str, ...] = _setting("AreaReceivers", "", p.lines,
-        "Lines of area:receivers, added to every alarm in that area.", mask=mask_urls)
+        "Lines of area:receivers, added to every alarm in that area.", mask=_after(1))
     flood_limit: int = _setting("FloodLimit", "10", p.count,
         "Messages that a person gets in ten minutes before the rest become digests; 0 is off.")
     log_file: str = _setting("LogFile", "", str,
@@ -130,14 +149,14 @@ class Settings:
         "Where state, history and outbox are kept: a sqlite:/// or postgresql:// URL. By default "
         "a SQLite file under $XDG_STATE_HOME/pyalarm.", mask=mask_login)
     history: float = _setting("HistoryDays", "400", p.days,
-        "Days for which history is kept. If this is mistyped, nothing is pruned.",
+        "Days for which history is kept.",
         if_bad=(math.inf, "nothing is pruned"))
     serial_servers: tuple[str, ...] = _site("SerialServers", "", p.servers,
         "Servers whose devices share a bus, and so are read one at a time, such as Modbus/*.")
     phone_book: tuple[str, ...] = _site("PhoneBook", "", p.lines,
-        "Lines of %NAME:receivers. An alias may name others.", mask=mask_urls)
+        "Lines of %NAME:receivers. An alias may name others.", mask=_after(1))
     global_receivers: tuple[str, ...] = _site("GlobalReceivers", "", p.lines,
-        "Lines of mask[,!mask]:receivers, added to every alarm whose tag matches.", mask=mask_urls)
+        "Lines of mask[,!mask]:receivers, added to every alarm whose tag matches.", mask=_after(1))
     time_zone: str = _site("TimeZone", "", p.time_zone,
         "The zone of schedules, planned windows and messages, such as Europe/Madrid. By default "
         "the host's.")
@@ -145,13 +164,13 @@ class Settings:
         "Lines of NAME:span, such as NIGHT:Mon-Fri 22:00-06:00.")
     on_call: tuple[str, ...] = _site("OnCall", "", p.lines,
         "Lines of %NAME:schedule:receivers. The first in force wins over the PhoneBook.",
-        mask=mask_urls)
+        mask=_after(2))
     overrides: tuple[str, ...] = _site("OnCallOverrides", "", p.lines,
         "Lines of %NAME:from..until:receivers, which go before OnCall. Set by alarmctl oncall.",
-        mask=mask_urls)
+        mask=_after(4))
     mail_method: str = _site("MailMethod", "mail", p.mail_method,
         "mail (the system command), smtp[:host[:port]], or a smtp, smtp+starttls or smtps URL.",
-        mask=mask_login)
+        mask=mask_login, if_bad=("", "mail waits"))
     mail_dash_r: str = _site("MailDashRoption", "true", str,
         "false gives the mail command its sender with -S from= in place of -r.")
     from_address: str = _site("FromAddress", "", str,
@@ -165,7 +184,7 @@ class Settings:
         "The longest SMS, in characters.")
     sms_max_per_day: int = _site("SMSMaxPerDay", "50", p.count,
         "The most messages that a device sends by SMS in 24 hours, each to any number of phones. "
-        "Priority ERROR and health messages each have as many again.")
+        "More wait. It never holds back the first SMS of an alarm of priority ALARM or ERROR.")
     sms_text: str = _site("SMSText", "", str,
         "A template for an alarm's SMS, with keywords such as $TAG, $MESSAGE and $DESCRIPTION.")
     telegram_token: str = _site("TGConfig", "", str,
@@ -179,12 +198,13 @@ class Settings:
     console_url: str = _site("ConsoleURL", "", p.web_address,
         "The console's address, as receivers reach it. Messages then link to their alarm.")
     health_receivers: tuple[str, ...] = _site("HealthReceivers", "", p.lines,
-        "Who hears when the alarm system itself is in trouble.", mask=mask_urls)
+        "Who hears when the alarm system itself is in trouble. By default the alarms' own people.",
+        mask=mask_lines)
     health_delay: float = _site("HealthDelay", "5m", p.duration,
-        "How long a cause must last before HealthReceivers hear of it.")
+        "How long a cause must last before it is told.")
     heartbeat_url: str = _site("HeartbeatURL", "", p.web_address_or_secret,
-        "Requested once a minute while the server's cycles run. {server} stands for its instance.",
-        mask=mask_urls)
+        "Requested once a minute while the server works. {server} stands for its instance.",
+        mask=mask_url)
 
     @property
     def age_limit(self) -> float:
@@ -216,6 +236,9 @@ OTHER_PROPERTIES = {
     "VersionNumber": "Written by the server: the version of PANIC whose interface it serves.",
     **dict.fromkeys(("UseProcess", "UseSnap", "CreateNewContexts", "UseTaurus"), _NO_EFFECT),
 }
+# The server's own records. dsconfig leaves names alone that begin with _.
+OWN_RECORDS = ("_AlarmJournal", "_AlarmProcesses", "_AlarmDisablings")
+JOURNAL_TOKEN, LATEST_PROCESSES, DISABLINGS_COPY = OWN_RECORDS
 # Achtung's devices are of class PyAlarm too. Only they have these.
 ACHTUNG_PROPERTIES = (
     *("Actions", "HttpConsumers", "Variables", "ReportLogfile", "ReportLogfileTemplate"),

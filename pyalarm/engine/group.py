@@ -27,7 +27,6 @@ from pyalarm.formula.scope import Surroundings, describe_error
 from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.text import did_you_mean
 
-_MAX_SUGGESTED = 2000
 _OTHER_INPUTS = Operator(comment="its formula now watches other inputs")
 _ENDLESS_SEARCH = Unknown("the search for its inputs has not ended", is_stale=True)
 
@@ -450,8 +449,7 @@ class Group:
             if found := [a for a in alarms if is_within(a.definition.options.area, name[1:])]:
                 return found
             raise LookupError(f"{self.config.device} has no area {name}")
-        few = len(self.alarms) <= _MAX_SUGGESTED
-        tags = [alarm.definition.tag for alarm in self.alarms.values()] if few else []
+        tags = (alarm.definition.tag for alarm in self.alarms.values())
         raise LookupError(f"{self.config.device} has no alarm {name!r}{did_you_mean(name, tags)}")
 
     def disable(

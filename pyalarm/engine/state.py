@@ -1,6 +1,7 @@
 """All that an alarm remembers, and its stored form."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -151,6 +152,18 @@ def load_state(stored: Mapping[str, Any], now: Instant) -> AlarmState:
     except (TypeError, AttributeError) as error:
         raise ValueError(f"not an alarm's state: {error}") from None
     return state
+
+
+def disabled_state(disablings: Sequence[Disabling], now: float) -> dict[str, Any]:
+    """The stored state of an alarm of which only these are known."""
+    ends = [each.until for each in disablings if not each.is_planned]
+    until = max(ends, key=lambda end: end or math.inf, default=None)
+    state: dict[str, Any] = {
+        "phase": Phase.SHLVD if ends else Phase.NORM,
+        "disablings": disablings,
+        "heard": {},
+    }
+    return state | {"disabled_until": until, "enable_at": until, "saved_at": now}
 
 
 def _load_disablings(state: AlarmState, set_back: float) -> tuple[Disabling, ...]:

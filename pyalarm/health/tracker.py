@@ -18,10 +18,11 @@ _ORDER = {kind: place for place, kind in enumerate(Kind)}
 
 
 class Listeners(NamedTuple):
-    """A device's `HealthReceivers` and `HealthDelay`."""
+    """A device's `HealthReceivers` and `HealthDelay`, and who else must hear of a cause."""
 
     receivers: Collection[Receiver]
     delay: float
+    stand_ins: Callable[[Cause], Collection[Receiver]] = lambda cause: ()
 
 
 class News(NamedTuple):
@@ -31,6 +32,7 @@ class News(NamedTuple):
     device: str
     causes: list[Cause]
     is_end: bool
+    is_for_stand_in: bool = False
 
 
 class _Due(NamedTuple):
@@ -123,9 +125,10 @@ class Tracker:
             if ready := _gathered(some, now):
                 causes = _in_order({each.cause for each in ready})
                 # Only within one device does a restart keep the order of messages.
-                carriers = (name for name, each in listeners.items() if receiver in each.receivers)
-                news.append(News(receiver, min(carriers, default=ready[0].device), causes, is_end))
-        for receiver, device, causes, is_end in news:
+                carriers = [name for name, each in listeners.items() if receiver in each.receivers]
+                device = min(carriers, default=ready[0].device)
+                news.append(News(receiver, device, causes, is_end, not carriers))
+        for receiver, device, causes, is_end, _ in news:
             self._changed.update(causes)
             for cause in causes:
                 cause.stored_by.add(device)  # in one transaction with the message
@@ -180,8 +183,8 @@ def _beginnings(
     cause: Cause, listeners: Mapping[str, Listeners]
 ) -> Iterator[tuple[Receiver, _Due]]:
     for device in cause.affects.keys() & listeners.keys() if cause.is_confirmed else ():
-        receivers, delay = listeners[device]
-        for receiver in receivers:
+        receivers, delay, stand_ins = listeners[device]
+        for receiver in (*receivers, *(r for r in stand_ins(cause) if r not in cause.told)):
             at = cause.since + (0.0 if cause.is_told_at_once else delay)
             if told := cause.told.get(receiver):  # only one that has spread is told again
                 times = cause.affects[device].values()

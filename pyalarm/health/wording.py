@@ -7,6 +7,7 @@ from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.health.causes import Cause, Kind
 from pyalarm.health.tracker import News
+from pyalarm.levels import Priority
 from pyalarm.notify import sms_text
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
 from pyalarm.notify.wording import console_link
@@ -45,7 +46,10 @@ def compose(news: News, server: str, settings: Settings, now: float) -> Message:
     heading = f"{server} {event.replace('_', ' ')}"
     subject = f"{heading}: {shorten(one_line(causes[0].title), 150)}{more}"
     body = "\n".join(_report(news, heading, console_link(settings), now, settings.zone)) + "\n"
-    message = Message(channel, address, now, "", event, subject=subject, body=body, is_listed=True)
+    message = Message(channel, address, now, "", event, subject=subject, body=body)
+    if news.is_for_stand_in:
+        message.priority = Priority.WARNING  # so that digests apply
+    message.is_listed = not news.is_for_stand_in
     if channel is Channel.SMS:
         head = f"{heading} {format_zoned(now, sms_text.TIME_LAYOUT, settings.zone)}{more}"
         first = causes[0]
@@ -89,4 +93,6 @@ def _report(news: News, heading: str, link: str, now: float, zone: tzinfo | None
     if (rest := len(news.causes) - _LISTED_CAUSES) > 0:
         yield from ("", f"And {rest} more.")
     yield from ("", "alarmctl status shows what is wrong now.")
+    if news.is_for_stand_in and not news.is_end:
+        yield "You hear of this since you receive its alarms, and no HealthReceivers can be told."
     yield from [f"Console: {link}"] if link else []

@@ -140,6 +140,7 @@ def main() -> None:
         answer = {"shifts": shifts_in(fetch(address), ZoneInfo(zone) if zone else None, start, end)}
     except Exception as error:
         answer = {"error": getattr(error, "strerror", "") or str(error) or type(error).__name__}
+        answer["is_refused"] = not isinstance(error, OSError | ImportError)
     json.dump(answer, sys.stdout)
 
 

@@ -15,6 +15,10 @@ class CalendarError(Exception):
     pass
 
 
+class RefusedCalendarError(CalendarError):
+    """For its content, and so on any host."""
+
+
 def read_calendar(calendar: Calendar, start: float, end: float) -> list[Shift]:
     command = [sys.executable, "-P", "-m", "pyalarm.inputs.calendar_reader"]
     try:
@@ -32,5 +36,6 @@ def read_calendar(calendar: Calendar, start: float, end: float) -> list[Shift]:
         raise CalendarError(str(error)) from None
     if cause := answer.get("error"):
         cause = without_tokens(cause, address) if "://" in address else cause
-        raise CalendarError(shorten(one_line(cause), 300))
+        kind = RefusedCalendarError if answer["is_refused"] else CalendarError
+        raise kind(shorten(one_line(cause), 300))
     return [Shift(*shift) for shift in answer["shifts"]]

@@ -11,7 +11,7 @@ import tango
 
 from pyalarm.config.definitions import Directory, SiteAlarm
 from pyalarm.config.properties import Properties, Sources
-from pyalarm.config.settings import ACHTUNG_PROPERTIES, OPTIONS, PROPERTY_NAMES, SETTINGS
+from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
 from pyalarm.decoding import texts_of
 from pyalarm.inputs import hosts
 from pyalarm.inputs.promptness import promptly
@@ -21,7 +21,6 @@ CLASS = "PyAlarm"
 _WRITE_TIMEOUT_MS, _MS_PER_LINE = 3000, 10
 SITE_OBJECT = "PANIC"
 _SETTING_NAMES = [n for s in (OPTIONS | SETTINGS).values() for n in (s.name, s.old_name) if n]
-_SITE_NAMES = [setting.name for setting in SETTINGS.values() if setting.site_wide]
 
 
 class Database:
@@ -105,6 +104,11 @@ class Database:
         _, texts = self._call("DbGetDeviceInfo", device)
         return str(texts[3])
 
+    def process_of(self, device: str) -> int:
+        """The id of the process that exported it last, or 0."""
+        numbers, _ = self._call("DbGetDeviceInfo", device)
+        return max(int(numbers[1]), 0)
+
     def add_device(self, device: str, server: str, klass: str = CLASS) -> None:
         self._ask("DbAddDevice", [server, device, klass])
 
@@ -115,13 +119,9 @@ class Database:
         """Those of the class, and those of the site."""
         if self.is_file:
             return _present(self.tango.get_class_property(CLASS, _SETTING_NAMES)), Properties()
-        return (
-            self._read("DbGetClassProperty", CLASS, [*_SETTING_NAMES, *ACHTUNG_PROPERTIES]),
-            self._read("DbGetProperty", SITE_OBJECT, _SITE_NAMES),
-        )
+        return self.class_properties(), self.free_properties(SITE_OBJECT)
 
     def class_properties(self) -> Properties:
-        """All of them, also those that mean nothing here."""
         return self._read("DbGetClassProperty", CLASS, self._ask("DbGetClassPropertyList", CLASS))
 
     def free_names(self, owner: str, wildcard: str = "*") -> list[str]:

@@ -56,6 +56,8 @@ def parse_url(text: str) -> URL:
         raise JournalError(f"{mask_login(text)} is not a database URL") from None
     except LookupError as error:
         raise JournalError(str(error)) from None
+    if "@" in (url.host or ""):  # the driver's error would show the rest of the password
+        raise JournalError("write an @ in its password as %40")
     if url.get_backend_name() in ("postgres", "postgresql"):
         query = {**_POSTGRESQL_OPTIONS, **url.query}
         return url.set(drivername="postgresql+psycopg", query=query)

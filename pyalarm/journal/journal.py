@@ -19,6 +19,7 @@ from pyalarm.logs import device_log
 from pyalarm.patience import Patience
 from pyalarm.tasks import Scheduler
 from pyalarm.threads import call_within, in_parallel
+from pyalarm.workers import spawn
 
 _OPEN_TIMEOUT = 5.0
 _RETRY_PERIOD = 1.0
@@ -68,6 +69,16 @@ class Journals:
             if url not in self._leases:
                 self._leases[url] = Lease(url, self._tenant, self._scheduler)
             return self._leases[url]
+
+    def leave(self, url: str, is_apart: bool) -> None:
+        """Drops the lease there, once no device needs it.
+
+        It is left to expire if another URL may name the same database, and so the same lease.
+        """
+        with self._lock:
+            lease = None if self._journals[url].devices else self._leases.pop(url, None)
+        if lease:
+            spawn("lease", lambda: lease.leave(releases=is_apart or not self._leases))
 
     @property
     def leases(self) -> list[Lease]:

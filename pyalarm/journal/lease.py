@@ -107,6 +107,14 @@ class Lease:
             f"Standby: {standby} has gone; it was last seen {TERM - standby.seconds_left:.0f} s ago"
         )
 
+    def leave(self, releases: bool) -> None:
+        """The server goes on without it."""
+        self._task.stop()
+        self._task.wait()
+        self._set_verdict(math.inf)
+        if releases:
+            call_within(self.table.release, _ATTEMPT_TIMEOUT)
+
     def release(self) -> None:
         """If this fails, the lease expires by itself."""
         self._task.stop()

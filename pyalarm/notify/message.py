@@ -39,7 +39,7 @@ class Message:
     # The rest is not stored.
     device: str = ""
     expires: float = math.inf  # on the steady clock
-    ticket: int = 0  # of the journal's entry that holds it
+    ticket: int = 0  # of the journal's entry that holds it; 0 if it is from an earlier run
     tries: int = 0
     since: str = ""  # what has happened to its alarm, if it is late
 

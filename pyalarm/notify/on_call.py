@@ -5,9 +5,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.items import mask_lines
 from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Line
 from pyalarm.config.rota import Rota, Shifts
-from pyalarm.config.secrets import mask_urls
 from pyalarm.text import did_you_mean
 from pyalarm.times import format_zoned
 
@@ -43,12 +43,17 @@ def _describe(rota: Rota, alias: str, moment: float, shifts: Shifts) -> dict[str
     return {
         "alias": alias,
         "receivers": list(map(str, turn.receivers)),
-        "items": mask_urls(duty.items if duty else rota.book.aliases.get(alias, "")),
+        "items": mask_lines(duty.items if duty else rota.book.aliases.get(alias, "")),
         "because": duty.label if duty else "PhoneBook" * (alias in rota.book.aliases),
         "until": turn.end if later else None,
         "next": [str(receiver) for each in later for receiver in each.receivers],
         "overrides": [
-            {"from": n.span[0], "until": n.span[1], "items": mask_urls(n.items), "because": n.label}
+            {
+                "from": n.span[0],
+                "until": n.span[1],
+                "items": mask_lines(n.items),
+                "because": n.label,
+            }
             for n in rota.lines
             if n.place == "OnCallOverrides" and n.alias == alias and n.span[1] > moment
         ],

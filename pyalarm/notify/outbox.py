@@ -156,6 +156,7 @@ class Outbox:
         with self._lock:
             (queue, task), now = self._queues[key], time.monotonic()
             messages = [] if self._is_stopped else queue.due(now)
+            self._note_failures(m for m in queue.held_up(now) if not m.tries)
             in_doubt = queue.messages if queue.is_failing and not self._is_stopped else messages
             if not (ended := self._ended(queue, in_doubt, now)) and not messages:
                 due = queue.next_time(now)
@@ -191,7 +192,7 @@ class Outbox:
         return ended
 
     def _as_of_now(self, message: Message) -> Message:
-        is_late = message.tries or time.time() - message.created > _LATE
+        is_late = message.tries or not message.ticket or time.time() - message.created > _LATE
         if not is_late or message.channel is Channel.ACTION:
             return message
         return as_late(message, self._senders[message.device].state_of(message))
@@ -229,11 +230,14 @@ class Outbox:
         with self._lock:
             if queue.failure(first, now) != cause:
                 device_log(first.device).warning("will retry %s: %s", first.receiver, cause)
-            for message in messages:
-                message.tries += 1
-                if message.tries == 1:
-                    self._senders[message.device].failed(message)
+            self._note_failures(messages)
             queue.retry_later(messages, error, cause, now)
+
+    def _note_failures(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            message.tries += 1
+            if message.tries == 1:
+                self._senders[message.device].failed(message)
 
     def _give_up(self, queue: ReceiverQueue, messages: list[Message], cause: str) -> None:
         for message in messages:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Hashable
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import TypeVar
 
 from pyalarm.config.receivers import Channel
@@ -117,6 +117,10 @@ class ReceiverQueue:
         ready = [message for message in self._held if is_open(message)]
         ready = [message for message in ready if message not in self._refused] or ready
         return for_one_digest([m for m in ready if self._route(m) == self._route(ready[0])])
+
+    def held_up(self, now: float) -> list[Message]:
+        """By their own failure, or by that of another."""
+        return list(filterfalse(self._open_at(now), self.messages)) if self.is_failing else []
 
     def _begin_round(self) -> None:
         self._round = self._round._replace(at=math.inf)

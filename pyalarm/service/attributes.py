@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
+from pyalarm.config.items import mask_lines
 from pyalarm.config.properties import parse_rows
-from pyalarm.config.secrets import mask_urls
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.areas import roll_up
 from pyalarm.engine.events import Event
@@ -149,11 +149,11 @@ class Attributes:
 
     def receivers(self) -> list[str]:
         definitions = self._group.config.alarms.values()
-        return _pairs((d.tag, mask_urls(d.receivers_text)) for d in definitions)
+        return _pairs((d.tag, mask_lines(d.receivers_text)) for d in definitions)
 
     def phone_book(self) -> list[str]:
         rows = parse_rows(self._group.config.settings.phone_book)
-        return _pairs((row.tag, mask_urls(row.value)) for row in rows if row.value)
+        return _pairs((row.tag, mask_lines(row.value)) for row in rows if row.value)
 
     def configuration(self) -> list[str]:
         return _pairs(self._group.config.shown.items())

@@ -39,8 +39,9 @@ class Audit:
         self.spans: list[tuple[int, int]] = []  # the numbers of each load's events, oldest first
         self._device = device
         self._sender = sender
-        self._loaded: Mapping[str, Snapshot] = {}
-        self._fingerprint: tuple[object, str] = (self._loaded, "")  # made when it is asked for
+        self.loaded: Mapping[str, Snapshot] = {}
+        self._fingerprint: tuple[object, str] = (self.loaded, "")  # made when it is asked for
+        self.outdated: object = None  # what was loaded when an edit was last found
         self._signatures: Sequence[Signature] = ()
         self._known: Snapshot | None = None  # what the trail has reached; None before the journal
         self._stored: Snapshot = {}  # what the journal holds
@@ -49,23 +50,28 @@ class Audit:
     @property
     def fingerprint(self) -> str:
         """Of what is loaded."""
-        if self._fingerprint[0] is not (loaded := self._loaded):
+        if self._fingerprint[0] is not (loaded := self.loaded):
             self._fingerprint = loaded, fingerprint(*loaded.values())
         return self._fingerprint[1]
 
     def load(self, snapshots: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> None:
-        self._loaded, self._signatures = snapshots, signatures
+        self.loaded, self._signatures = snapshots, signatures
         # It is signed before it is written, so the newest may not be in what was read.
         self._newest_at_load = max((signature.number for signature in signatures), default=0)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether the Tango database holds another configuration than the one that is loaded."""
+        return self.outdated is self.loaded
+
     def differs_from(self, snapshots: Mapping[str, Snapshot]) -> bool:
-        return snapshots != self._loaded
+        return snapshots != self.loaded
 
     def lacks(self, stored: Mapping[str, Snapshot], signatures: Sequence[Signature]) -> bool:
         """Whether one of our tools has written a change since the load. Jive's wait for `Init`."""
         marks = {mark for s in signatures if s.number >= self._newest_at_load for mark in s.marks}
         for owner, snapshot in stored.items():
-            if changes := list(differences(self._loaded.get(owner, {}), snapshot)):
+            if changes := list(differences(self.loaded.get(owner, {}), snapshot)):
                 own = (mark for change in changes for mark in change.marks)
                 if fingerprint(snapshot) in marks or not marks.isdisjoint(own):
                     return True
@@ -89,9 +95,7 @@ class Audit:
             return []
         recent = [s for s in self._signatures if s.number > self._last_signature]
         recent = _with_whole_moves(recent, self._device.lower())[::-1]
-        wholes = {
-            owner: fingerprint(snapshot) for owner, snapshot in self._loaded.items() if recent
-        }
+        wholes = {owner: fingerprint(snapshot) for owner, snapshot in self.loaded.items() if recent}
         return [
             signed
             for change in differences(self._known, self._present)
@@ -122,7 +126,7 @@ class Audit:
 
     @property
     def _present(self) -> Snapshot:
-        return {key: v for snapshot in self._loaded.values() for key, v in snapshot.items()}
+        return {key: v for snapshot in self.loaded.values() for key, v in snapshot.items()}
 
     def _event(self, signed: Signed, now: float) -> Json:
         facts: Json = signed.change.as_json()

@@ -47,6 +47,7 @@ class Checkup:
             or service.group.is_muted_blindly
             or service.sender.undelivered
             or service.reload_error
+            or service.audit.is_behind
             or service.findings.problems is not self._problems[0]
             or status.faults(service)
         )
@@ -192,6 +193,9 @@ class Checkup:
         if service.reload_error:
             title = "Init has failed, and must be run again"
             yield Finding(Kind.CONFIGURATION, title, service.reload_error)
+        elif service.audit.is_behind:
+            title = f"{service.device} runs other than what is stored"
+            yield Finding(Kind.CONFIGURATION, title, "its properties were edited, and no Init ran")
         if self._problems[0] is not problems:
             self._problems = problems, _errors_of(service.device, problems)
         yield from self._problems[1]

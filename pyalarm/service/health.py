@@ -1,11 +1,11 @@
-"""Checks a server's health, stores its causes, and tells `HealthReceivers`."""
+"""Checks a server's health, stores its causes, and tells of them."""
 
+import math
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pyalarm.config.receivers import Receiver
 from pyalarm.health.causes import Cause, Finding, Kind
 from pyalarm.health.tracker import Listeners, Tracker
 from pyalarm.health.wording import compose
@@ -14,6 +14,7 @@ from pyalarm.notify.message import Message
 from pyalarm.service import status
 from pyalarm.service.checkup import Checkup
 from pyalarm.service.heartbeat import Heartbeat
+from pyalarm.service.listeners import Hearing, health_receivers
 from pyalarm.service.service import Service
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def figures_of(service: Service, pending: Mapping[Message, object] | None = None
 class Health:
     def __init__(self, runtime: "Runtime") -> None:
         self.expects_standby = False
+        self.unstarted: Collection[str] = ()  # devices that the Tango database lists for it
         self.heartbeat = Heartbeat(runtime)
         self.task = runtime.scheduler.task("health", self._step)
         self._runtime = runtime
@@ -86,7 +88,7 @@ class Health:
             checkups = self._check(now)
             services = {checkup.service.device: checkup.service for checkup in checkups}
             messages: dict[str, list[Message]] = {}
-            for news in self._tracker.take_news(_listeners(services), now):
+            for news in self._tracker.take_news(self._listeners(checkups, now), now):
                 settings = services[news.device].sender.settings
                 message = compose(news, self._runtime.server, settings, now)
                 messages.setdefault(news.device, []).append(message)
@@ -102,6 +104,17 @@ class Health:
         self._well_until = time.monotonic() + _PERIOD_WHILE_WELL * is_well
         return time.monotonic() + _PERIOD
 
+    def _listeners(self, checkups: list[Checkup], now: float) -> dict[str, Listeners]:
+        """Where no message gets out, State and the heartbeat must tell."""
+        hearings = {each.service: Hearing(each.service, each.pending, now) for each in checkups}
+        for service, hearing in hearings.items():
+            service.broken_ways = hearing.broken
+        times = (at for service in hearings for at in service.sender.delivered.values())
+        latest = max(times, default=-math.inf)
+        stuck = (message for hearing in hearings.values() for message in hearing.reach.stuck)
+        self.heartbeat.is_held = any(m.is_alarm and m.created > latest for m in stuck)
+        return {service.device: hearing.listeners for service, hearing in hearings.items()}
+
     def _looks_well(self) -> bool:
         return (
             self._tracker.is_idle
@@ -109,6 +122,7 @@ class Health:
             and len(self._checkups) == len(self._runtime.services)
             and not any(checkup.calls_for_a_check for checkup in self._checkups.values())
             and not any(self._of_standby())
+            and not self.unstarted
         )
 
     def _now(self) -> float:
@@ -135,6 +149,9 @@ class Health:
                     checkups[message.device].pending[message] = why
         roots = {blind.tag.lower(): blind for each in checkups.values() for blind in each.blind}
         shared, unsure = [*self._of_standby(), *self.heartbeat.findings], self._unsure
+        for device in set(self.unstarted) - self._runtime.services.keys():
+            title = f"{device} is defined for this server, but has not been started"
+            shared.append(Finding(Kind.CONFIGURATION, title, "restart the server"))
         if not all(checkup.has_traced_all for checkup in checkups.values()):
             for checkup in checkups.values():
                 checkup.put_off(roots)
@@ -178,17 +195,6 @@ class Health:
             service.pushes.wake()
 
 
-def _listeners(services: Mapping[str, Service]) -> dict[str, Listeners]:
-    return {
-        device: Listeners(_health_receivers(service), service.group.config.settings.health_delay)
-        for device, service in services.items()
-    }
-
-
-def _health_receivers(service: Service) -> tuple[Receiver, ...]:
-    return service.group.config.health_receivers_at(time.time(), service.group.context.shifts)
-
-
 def _describe_cause(cause: Cause) -> Json:
     is_of_alarms = cause.kind in (Kind.SOURCE, Kind.FORMULA, Kind.ON_CALL, Kind.CONFIGURATION)
     alarms = {device: sorted(tags) for device, tags in cause.affects.items() if is_of_alarms}
@@ -210,5 +216,5 @@ def _describe(checkup: Checkup) -> Json:
             {"property": p.property, "cause": p.cause, "fix": p.fix}
             for p in service.findings.of_host
         ],
-        "health_receivers": [str(r) for r in _health_receivers(service)],
+        "health_receivers": [str(r) for r in health_receivers(service)],
     }

@@ -1,11 +1,11 @@
-"""Requests `HeartbeatURL` while all cycles run, so that an outside service sees them stop."""
+"""Requests `HeartbeatURL` while the server can watch and tell. Another service sees it stop."""
 
 import math
 import time
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from pyalarm.config.secrets import mask_error, mask_urls, reveal
+from pyalarm.config.secrets import mask_error, mask_url, reveal
 from pyalarm.health.causes import Finding, Kind
 from pyalarm.notify.channels import web
 from pyalarm.threads import in_parallel
@@ -25,6 +25,7 @@ class Heartbeat:
     def __init__(self, runtime: "Runtime") -> None:
         self.findings: list[Finding] = []
         self.has_tried = False
+        self.is_held = False  # an ALARM waits, and no channel works
         self.task = runtime.scheduler.task("health", self._step)
         self._runtime = runtime
         self._urls: set[str] = set()
@@ -35,12 +36,11 @@ class Heartbeat:
         urls = {service.sender.settings.heartbeat_url for service in services} - {""}
         if now < self._due and urls == self._urls:
             return self._due
-        if self._runtime.is_starting or (urls and not all(s.cycle.is_running for s in services)):
+        is_well = not self.is_held and all(service.cycle.is_running for service in services)
+        if self._runtime.is_starting or (urls and not is_well):
             return now + _CHECK_PERIOD
         self.findings = [
-            Finding(
-                Kind.HEARTBEAT, f"HeartbeatURL {mask_urls(url)} fails", mask_error(why), (), url
-            )
+            Finding(Kind.HEARTBEAT, f"HeartbeatURL {mask_url(url)} fails", mask_error(why), (), url)
             for url, error in in_parallel(self._request, urls, _TIMEOUT).items()
             if (why := cause_of(error) if error else "")
         ]
@@ -52,5 +52,9 @@ class Heartbeat:
         answer = web.request(
             reveal(url, in_url=True).replace("{server}", instance), timeout=_TIMEOUT
         )
-        if answer.status >= 300:
+        if 300 <= answer.status < 400:
+            raise answer.failure("a redirect may lead to a login page, so give the final URL")
+        if answer.status >= 400:
             raise answer.failure()
+        if answer.text.startswith("OK ("):  # as Healthchecks answers when it ignores a ping
+            raise answer.failure(answer.said(url))

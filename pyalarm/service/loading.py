@@ -16,6 +16,7 @@ from pyalarm.inputs.database import Database
 from pyalarm.inputs.edit_log import Signature, read_signatures
 from pyalarm.journal.connection import default_url
 from pyalarm.journal.entries import Json
+from pyalarm.service.trace import Trace, take_trace
 
 
 class Loaded(NamedTuple):
@@ -26,6 +27,7 @@ class Loaded(NamedTuple):
     sources: Sources | None = None
     snapshots: Mapping[str, Snapshot] = {}
     signatures: Sequence[Signature] = ()
+    trace: Trace = Trace()  # at a start
 
 
 def load(
@@ -43,6 +45,8 @@ def load(
         is_named = any(names_other_alarms(f, config) for f in config.compiled.values())
         handover = read_handovers(properties, time.time())
         site = directory() if is_named else None
-        loaded.append(Loaded(config, url, site, handover, sources, snapshots_of(device, sources)))
+        snapshots = snapshots_of(device, sources)
+        trace = Trace() if previous else take_trace(database, device, properties)
+        loaded.append(Loaded(config, url, site, handover, sources, snapshots, trace=trace))
     signatures = list(read_signatures(database).values())  # last, as editors write them first
     return [each._replace(signatures=signatures) for each in loaded]

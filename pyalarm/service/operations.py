@@ -68,7 +68,9 @@ def _stored(service: Service) -> Iterator[Group]:
         # A repeated command changes nothing, while its first effect may still be unwritten.
         is_up_to_date = journal.is_resumed and journal.wait(earlier)
         if service.sender.unstored != unstored or not is_up_to_date:
+            service.tracer.catch_up()
             raise not_stored(service)
+    service.tracer.catch_up()
 
 
 def not_stored(service: Service) -> JournalError:

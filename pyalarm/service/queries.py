@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyalarm.config.handover import write_handover
+from pyalarm.config.items import mask_lines
 from pyalarm.config.receivers import Channel
-from pyalarm.config.secrets import mask_urls
 from pyalarm.engine import views
 from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.state import dump_state
@@ -220,7 +220,7 @@ def _facts(service: Service, alarm: Alarm) -> dict[str, Any]:
         "priority": views.priority_of(alarm).name,
         "formula": definition.text,
         "message": definition.description,
-        "annunciators": mask_urls(definition.receivers_text),
+        "annunciators": mask_lines(definition.receivers_text),
         "state": alarm.shown_state,
         "time": state.since or state.changed_at,
         "counter": state.counter,

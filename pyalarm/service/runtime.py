@@ -55,6 +55,7 @@ class Runtime:
     def remove(self, device: str) -> None:
         service = self.services.pop(device)
         service.cycle.stop()
+        service.tracer.task.stop()
         self.finder.want(service.device, None)
         self.sources.set_serial_servers(service.device, ())
         self.outbox.take_out(lambda message: message.device == service.device)

@@ -35,6 +35,7 @@ class Sender:
         self.sms_limit = SmsLimit()
         self.sent: Counter[Receiver] = Counter()
         self.reached_at: dict[str, float] = {}  # by receiver
+        self.delivered: dict[str, float] = {}  # when each channel last reached somebody
         self.undelivered = Undelivered(device, self.store_notes)
         self.unstored = 0  # counts the entries that the journal did not take at once
         self.on_fate: Callable[[Message, Fate], None] = lambda message, fate: None
@@ -98,6 +99,7 @@ class Sender:
         self.sms_limit.load(stored.notes.get("sms", []))
         self.sms_limit.update(time.time())
         self.undelivered.resume(stored.notes)
+        self.delivered = stored.notes.get("delivered", {}) | self.delivered
         known = {message.id for message in self._store_pending()}
         messages = []
         for content in stored.messages:
@@ -115,10 +117,10 @@ class Sender:
         self.journal.submit(Entry(outbox=dict.fromkeys(outdated)))
         self._post([message for message in messages if message.id not in outdated], ticket=0)
 
-    def leave(self, old: DeviceJournal, held: Iterable[Message]) -> None:
+    def leave(self, old: DeviceJournal, held: Iterable[Message], is_apart: bool) -> None:
         """The messages that it `held` go from a former journal once the present one has them."""
         moved = self._store_pending()
-        if not moved or self.journal.is_apart_from(old):
+        if not moved or (is_apart and self.journal.wait(self.journal.latest_ticket)):
             old.submit(Entry(outbox={message.id: None for message in (*held, *moved)}))
         old.close()
 
@@ -197,7 +199,9 @@ class Sender:
             self.undelivered.note_later(messages, were_sent=True)
             for message in filter(lambda message: message.tries, messages):
                 self.on_fate(message, Fate.REACHED)
-        notes = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
+        notes: Json = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
+        if was_sent and receiver.channel.reaches_somebody:
+            notes["delivered"] = self.delivered = self.delivered | {receiver.channel: time.time()}
         self.journal.submit(Entry(outbox={message.id: None for message in messages}, notes=notes))
 
     def given_up(self, message: Message, cause: str) -> None:

@@ -16,7 +16,7 @@ from pyalarm.engine.binding import Matches
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
 from pyalarm.engine.resuming import States, announce_deleted, restore, resume
-from pyalarm.engine.state import dump_state
+from pyalarm.engine.state import AlarmState, Disabling, dump_state
 from pyalarm.engine.transitions import EventKind
 from pyalarm.engine.views import readings_for_other_devices
 from pyalarm.formula.readings import Instant, Reading
@@ -35,6 +35,7 @@ from pyalarm.service.loading import Loaded, load
 from pyalarm.service.membership import Membership
 from pyalarm.service.pushes import Pushes
 from pyalarm.service.sender import Sender
+from pyalarm.service.trace import Tracer
 
 if TYPE_CHECKING:
     from pyalarm.service.runtime import Runtime
@@ -66,10 +67,14 @@ class Service:
         self.sender.alarm_of = lambda key: self.group.alarms.get(key)
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
+        self.broken_ways: list[str] = []  # out, of which no HealthReceivers can hear
         self.moving_to: str | None = None  # the server that the Tango database now names
         self.audit = Audit(self.device, self.sender)
         self.departures = Departures(self.device, self.database, self.sender)
         self.findings = Findings(self.device)
+        self.tracer = Tracer(self.device, loaded.trace, self.database, runtime.scheduler)
+        self._trace = loaded.trace
+        self._copied: dict[str, tuple[Disabling, ...]] = {}  # in force until the journal opens
         self._lock, self._reloading = threading.RLock(), threading.Lock()
         self._membership = Membership(self.sender.store_notes)
         self._overruled: set[str] = set()  # by an operator, before the journal had opened
@@ -151,7 +156,9 @@ class Service:
             return self.configure(loaded, None)
         held = self.sender.pending()
         self.configure(loaded, self._change_journal(loaded.state_url))
-        self.sender.leave(old, held)
+        is_apart = bool(held or old.standby) and self.journal.is_apart_from(old)
+        self.sender.leave(old, held, is_apart)
+        self.runtime.journals.leave(old.url, is_apart)
 
     def configure(self, loaded: Loaded, stored: Stored | None) -> None:
         config, known = loaded.config, self.group.config.alarms
@@ -177,6 +184,8 @@ class Service:
                 self._resume(stored, arriving)
             else:
                 self._take_in(config.alarms.keys() - known.keys(), arriving, states)
+                if not (known or self._has_resumed):
+                    self._disable_from_copy()
             if messages := self.departures.take_over(arriving):
                 self.send(messages)
             group.show_configuration_errors()
@@ -259,10 +268,32 @@ class Service:
             group.context.changes.touched |= group.alarms.keys()
         return journal.take_content()
 
-    def _resume(self, stored: Stored, arriving: States) -> None:
-        if self._has_resumed:
-            self.group.context.changes.touched |= stored.states.keys() | self.group.alarms.keys()
+    def _disable_from_copy(self) -> None:
+        """Nothing may act on a target at which somebody is at work."""
+        keys = restore(self.group, self._trace.disabled, self.journal.set_loss)
+        self._copied = {key: self.group.alarms[key].state.disablings for key in keys}
+        self._trace = self._trace._replace(disabled={})
+        self.group.context.changes.touched |= keys
+
+    def _choose_states(self, stored: Stored) -> None:
+        """Those of the journal count only if it is the one that was used last."""
+        group = self.group
+        loss = None if self._has_resumed else self._trace.loss(stored.notes, self.journal.url)
+        if loss:
+            self.journal.set_loss(self.journal.loss or loss)
+            self._disable_from_copy()
+        if loss or self._has_resumed:
+            group.context.changes.touched |= stored.states.keys() | group.alarms.keys()
             stored.states.clear()
+        else:
+            for key in self._copied.keys() & group.alarms.keys():
+                if (alarm := group.alarms[key]).state.disablings == self._copied[key]:
+                    group.restore(key, dump_state(AlarmState(), alarm.now))
+                    group.context.changes.touched.add(key)
+        self._copied = {}
+
+    def _resume(self, stored: Stored, arriving: States) -> None:
+        self._choose_states(stored)
         told = [(k, r) for k, a in self.group.alarms.items() for r in audience.heard_by(a.state)]
         self.audit.resume(stored.notes)
         self.departures.resume(stored.notes)
@@ -284,6 +315,10 @@ class Service:
         self.journal.resume(stored)
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms}, changes)
         self._record(changes)
+        self._commit(self.group.take_changes())
+        for key, alarm in alarms.items():
+            self.tracer.follow(key, alarm.state.disablings)
+        self.tracer.renew_token(self.journal, stored.notes)
         self._search()
 
     def _renew_waiting_states(self) -> None:
@@ -324,6 +359,7 @@ class Service:
         for key in changes.touched:
             alarm = group.alarms.get(key)
             entry.states[key] = dump_state(alarm.state, now) if alarm else None
+            self.tracer.follow(key, alarm.state.disablings if alarm else ())
 
         def messages() -> list[Message]:
             for event, numbered in zip(changes.events, events, strict=True):

@@ -28,6 +28,9 @@ def faults(service: Service) -> list[str]:
         )
     if journal.loss:
         found.append(f"The journal has lost data: {journal.loss}. Init clears this notice.")
+    if service.broken_ways:
+        ways = listing(service.broken_ways, _LISTED_LOSSES)
+        found.append(f"No message gets out by {ways}, and no HealthReceivers can be told")
     return found
 
 
@@ -52,6 +55,8 @@ def status(service: Service) -> str:
     config = service.group.config
     if service.reload_error:
         lines.append(f"Init failed, so the earlier configuration runs: {service.reload_error}")
+    elif service.audit.is_behind:
+        lines.append("The properties have been edited since they were loaded: run Init")
     if service.group.context.muted:
         lines.append(f"Nothing is sent: the device is disabled (Enabled={config.shown['Enabled']})")
     if standby := service.journal.standby:

@@ -9,6 +9,7 @@ from pathlib import Path
 from pyalarm.api.client import AlarmError
 from pyalarm.config.files import FileError
 from pyalarm.config.files.decoding import decode, read_bytes
+from pyalarm.private_file import write_private
 
 VIEW_ONLY = ":view"
 _LINE = re.compile(r"([^:\s]+):(scrypt:[0-9a-f]{32}:[0-9a-f]{128}(?::view)?)")
@@ -54,8 +55,7 @@ def set_password(path: Path, user: str, password: str, is_view_only: bool | None
         is_view_only = users.get(user, "").endswith(VIEW_ONLY)
     users[user] = _hash(password, secrets.token_hex(16)) + VIEW_ONLY * is_view_only
     try:
-        path.touch(mode=0o600)
-        path.write_text("".join(f"{name}:{key}\n" for name, key in users.items()), "utf-8")
+        write_private(path, "".join(f"{name}:{key}\n" for name, key in users.items()).encode())
     except OSError as error:
         raise AlarmError(f"{path} cannot be written: {error.strerror}") from None
     return is_view_only

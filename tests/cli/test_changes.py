@@ -216,3 +216,17 @@ def test_an_edit_that_a_frozen_device_missed_is_loaded_and_one_in_jive_waits_for
     ours.process.thaw()
     ours.reaches("A0", "UNACK")
     assert jives["A1"]["formula"] == "0 > 1"
+
+
+@pytest.mark.parametrize(
+    ("properties", "reason"),
+    [
+        ({"GlobalReceivers": "VC*:vacuum@example.org"}, "no longer tell vacuum@example.org"),
+        ({"AlarmList": ["VC1:False", "VC2:False", "ANY:GROUP(VC*)"]}, "any on lab/ct/alarms"),
+    ],
+)
+def test_a_rename_after_which_something_would_be_missed_is_refused(site, properties, reason):
+    alarms = site.alarms(**{"AlarmList": "VC1:False"} | properties)
+    assert reason in alarmctl("edit", "VC1", "--rename", "P1", site=site, status=1)
+    alarmctl("edit", "VC1", "--rename", "VC3", site=site)
+    assert alarms["VC3"]["state"] == "NORM"

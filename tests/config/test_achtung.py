@@ -71,7 +71,8 @@ def test_a_device_takes_its_defaults_units_actions_and_consumers_along():
         HttpConsumers=["http://h/all", '{"url": "http://h/big", "severity": ["ALARM"]}'],
     )
     settings, hot, away = config.settings, config.alarms["hot"], config.alarms["away"]
-    assert (document.devices["a/b/c"].server, check(document)) == ("PyAlarm/hall", [])
+    assert document.devices["a/b/c"].server == "PyAlarm/hall"
+    assert {finding.fix for finding in check(document)} == {"see that a repeat is safe"}
     assert (settings.period, settings.read_timeout, settings.log_file) == (5, 0.25, "/l/a-b-c")
     assert (hot.options.threshold, hot.options.auto_reset, hot.description) == (1, 30, "Too hot: 5")
     assert (hot.priority.name, away.priority.name, away.options.rethrow_state) == (

@@ -72,7 +72,6 @@ def test_every_problem_has_property_line_and_cause():
         AlarmConfigurations=["PUMP:PollingPeriod=1;EndWhen=("],
     ) == [
         "AlarmSeverities line 2 (PUMPP): no alarm has this tag; did you mean PUMP?",
-        "AlarmSeverity: no such property is read; did you mean AlarmSeverities?",
         "AlarmSeverities line 3 (PUMP): 'ALRM' is not one of CONTROL, DEBUG, INFO, WARNING, "
         "ALARM, ERROR; did you mean ALARM?",
         "AlarmConfigurations line 1 (PUMP): PollingPeriod is a setting of the device, not of one "

@@ -86,7 +86,8 @@ def test_a_journal_that_is_unusable_at_start_is_never_overwritten(site, smtp, tm
     assert alarms.State() == tango.DevState.ALARM
     alarms.crash_and_restart()
     alarms.settle()
-    assert (alarms["A"]["state"], alarms["B"]["state"], len(smtp.mails)) == ("ACKED", "UNACK", 1)
+    told = [mail.subject for mail in smtp.mails if "HEALTH" not in mail.subject]
+    assert (alarms["A"]["state"], alarms["B"]["state"], told) == ("ACKED", "UNACK", ["A ALARM"])
     assert alarms.State() == tango.DevState.ALARM
 
 

@@ -8,6 +8,7 @@ import psycopg
 import pytest
 
 from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, wait_for
+from pyalarm.journal.lease_table import LeaseTable
 from support.cli import ROOT
 from support.servers import Relay, relay_to
 from support.site import DEVICE
@@ -221,3 +222,12 @@ def test_a_device_outside_postgresql_is_reported_and_stops_no_standby(site, url)
     standby = site.run("second", [*ALARM_SERVER, "many", "--standby", *LOOPBACK])
     wait_for(lambda: "standing by for" in standby.output)
     assert f"which {local.name} lacks, so a takeover loses its state" in standby.output
+
+
+def test_the_lease_in_a_database_that_is_left_is_dropped(site, url):
+    alarms = site.alarms(AlarmList="A:False", StateURL=url)
+    alarms.says("Standby: none")
+    alarms.edit(StateURL=f"sqlite:///{site.folder}/journal")
+    table = LeaseTable(url, "PyAlarm/lab_ct_alarms")
+    assert wait_for(lambda: table.stand_by().is_released)
+    assert "Standby" not in alarms.Status()

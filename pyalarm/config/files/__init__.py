@@ -8,6 +8,7 @@ from pyalarm.config.files.dsconfig import read_dsconfig, write_dsconfig
 from pyalarm.config.files.grid import is_workbook, text_grids, workbook_grids
 from pyalarm.config.files.jive import is_jive, read_jive, write_jive
 from pyalarm.config.files.table import is_header, read_table, write_text, write_workbook
+from pyalarm.private_file import write_private
 
 __all__ = ["Document", "FileError", "Finding", "read_document", "write_document"]
 
@@ -32,6 +33,8 @@ def read_document(path: Path, encoding: str | None = None, device: str = "") -> 
         document = read_jive(text)
     else:
         document = read_table(text_grids(text, is_header), device)
+    for name, entry in document.devices.items():
+        entry.check_size(name)
     document.findings += doubts
     return document
 
@@ -41,9 +44,7 @@ def write_document(path: Path, document: Document) -> None:
     if writer is None:
         raise FileError(f"the name must end in one of {', '.join(sorted(_WRITERS))}")
     content = writer(document)
-    draft = path.with_name(f".{path.name}.draft")
     try:
-        draft.write_bytes(content)
-        draft.replace(path)
+        write_private(path, content)
     except OSError as error:
         raise FileError(f"it cannot be written: {error.strerror}") from None

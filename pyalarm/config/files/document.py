@@ -1,8 +1,9 @@
 """The content of a configuration file, whatever its format."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from pyalarm.config.definitions import MAX_ALARMS
 from pyalarm.config.editing import AlarmRecord, read_records
 from pyalarm.config.properties import Properties
 
@@ -22,6 +23,11 @@ class Finding:
     device: str = ""
     property: str = ""  # with its line and the tag
     tag: str = ""
+    loses_messages: bool = False
+
+    def judged(self) -> "Finding":
+        """What an edit or an import only warns of, `check` counts as an error."""
+        return replace(self, is_warning=False) if self.loses_messages else self
 
     def place(self) -> str:
         parts = (f"line {self.line}" if self.line else "", self.device, self.property)
@@ -46,6 +52,11 @@ class DeviceEntry:
     attributes: dict[str, Properties] = field(default_factory=dict)  # their own properties
     # The file's line for each line of a property, by lower-case property name.
     origins: dict[str, list[int]] = field(default_factory=dict)
+
+    def check_size(self, name: str) -> None:
+        """Twice the limit leaves room for comments. The loader finds the exact place."""
+        if len(self.properties.get(self.properties.table_name("AlarmList"), ())) > 2 * MAX_ALARMS:
+            raise FileError(f"a device is limited to {MAX_ALARMS} alarms, and {name} has more")
 
     def file_line(self, name: str, line: int) -> int:
         origins = self.origins.get(name.lower(), [])

@@ -86,6 +86,7 @@ def _add_row(document: Document, row: dict[str, str], device: str, number: int) 
         document.findings.append(Finding(cause, fix, line=number))
         return
     entry = document.entry(device, number)
+    entry.check_size(device)
     for field, table in FIELD_TABLES.items():
         if row.get(field) or field == "formula":
             entry.properties.setdefault(table, []).append(f"{tag}:{row[field]}")

@@ -24,7 +24,10 @@ _BUSY = (408, 425, 429, 502, 503, 504)  # these say nothing of the message
 _LONGEST_WAIT = 3600.0
 _MAX_ANSWER = 10_000
 # Slack's and Mattermost's incoming webhooks, which take a text and no event.
-_CHAT_HOOK = re.compile(r"/services/T\w+/B\w+/\w+/?|.*/hooks/[a-z0-9]{26}/?")
+_CHAT_HOOK = re.compile(
+    r"(?i:https?://hooks\.slack\.com)[/:]"
+    r"|\w+://[^/]*(/services/T\w+/B\w+/\w+|[^?#]*/hooks/[a-z0-9]{26})/?([?#]|$)"
+)
 _CHAT_LENGTH = 4000
 
 
@@ -76,8 +79,7 @@ def send_webhook(message: Message, settings: Settings) -> None:
 
 
 def is_chat_hook(url: str) -> bool:
-    parts = urlsplit(url)
-    return parts.hostname == "hooks.slack.com" or bool(_CHAT_HOOK.fullmatch(parts.path))
+    return bool(_CHAT_HOOK.match(url))
 
 
 def post_text(url: str, text: str) -> None:
@@ -103,17 +105,15 @@ def request(
             login = unquote(f"{url.username}:{url.password or ''}").encode()
             headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
         target = url._replace(netloc=url.netloc.rpartition("@")[2]).geturl()
-        content, opener = None, urllib.request.build_opener()
+        content, opener = None, urllib.request.build_opener(_NoRedirects)
         if body is not None:
-            content, opener = json.dumps(body).encode(), urllib.request.build_opener(_NoRedirects)
+            content = json.dumps(body).encode()
             headers["Content-Type"] = "application/json"
         with opener.open(urllib.request.Request(target, content, headers), None, timeout) as done:
-            return Answer(done.status, done.reason)
+            return Answer(done.status, done.reason, "" if content else _text_of(done))
     except urllib.error.HTTPError as error:
-        text = ""
-        with error, contextlib.suppress(OSError, http.client.HTTPException):
-            text = error.read(_MAX_ANSWER).decode(errors="replace")
-        return Answer(error.code, error.reason, text, error.headers["Retry-After"])
+        with error:
+            return Answer(error.code, error.reason, _text_of(error), error.headers["Retry-After"])
     except urllib.error.URLError as error:
         raise OSError(str(error.reason)) from None
     except TimeoutError:
@@ -122,3 +122,9 @@ def request(
         raise OSError("the URL is not valid") from None
     except (OSError, http.client.HTTPException) as error:
         raise RefusedError(f"it broke off: {error}") from None
+
+
+def _text_of(answer: http.client.HTTPResponse | urllib.error.HTTPError) -> str:
+    with contextlib.suppress(OSError, http.client.HTTPException):
+        return answer.read(_MAX_ANSWER).decode(errors="replace")
+    return ""

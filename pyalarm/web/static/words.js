@@ -41,8 +41,7 @@ export function shelving(disabling) {
 export function particulars(event) {
   const isRaising = ["ALARM", "REACTIVATED"].includes(event.event);
   const inputs = event.tripped.slice(0, 2).map((name) => `${name} = ${shown(event.values[name])}`);
-  const hasText =
-    isRaising || ["CONFIGURED", "PLANNED", "CANCELLED", "RETIRED", "SENT"].includes(event.event);
+  const hasText = isRaising || ["CONFIGURED", "PLANNED", "CANCELLED", "RETIRED", "SENT"].includes(event.event);
   const skipped = Object.entries(event.skipped ?? {}).map(([kind, number]) => `${number} ${kind}`);
   const after = skipped.length && `after ${skipped.join(", ")}`;
   return joined(event.user, event.comment, hasText && event.text, isRaising && inputs, after);

@@ -1,0 +1,60 @@
+"""Tries a move or a rename in memory, and refuses one after which anything would be missed."""
+
+from collections.abc import Iterator, Mapping
+
+from pyalarm.api.checking import load_document
+from pyalarm.api.client import AlarmError, Client
+from pyalarm.config.audiences import Audiences
+from pyalarm.config.changes import Move
+from pyalarm.config.definitions import GroupConfig
+from pyalarm.config.editing import give_lines, take_lines
+from pyalarm.config.files.document import DeviceEntry, Document
+from pyalarm.config.properties import Properties
+from pyalarm.config.renaming import redirect
+from pyalarm.engine.group import Group
+from pyalarm.formula.readings import ALARM_MARK, Instant
+from pyalarm.text import listing
+
+_Inputs = dict[tuple[str, str], set[str]]  # by device and lower-case tag
+
+
+def check_move(client: Client, move: Move) -> None:
+    database = client.database
+    before = {device: database.device_properties(device) for device in database.alarm_devices()}
+    after = {device: Properties(properties) for device, properties in before.items()}
+    give_lines(after[move.target], move.new_tag, take_lines(after[move.source], move.tag))
+    concerned = {device for device, own in after.items() if redirect(own, device, move)}
+    concerned |= {move.source, move.target}
+    shared, site = database.shared_properties(), database.directory()
+
+    def loaded(properties: Mapping[str, Properties]) -> tuple[dict[str, GroupConfig], _Inputs]:
+        entries = {device: DeviceEntry("", properties[device]) for device in concerned}
+        others = {key: alarm for key, alarm in site.items() if alarm.device not in concerned}
+        configs, directory = load_document(Document(entries, *shared), others)
+        inputs: _Inputs = {}
+        for device, config in configs.items():
+            (group := Group(device, Instant(0, 0))).configure(config, directory)
+            named = {key: alarm.inputs for key, alarm in group.alarms.items()}
+            for key, own in (named | {"Enabled": group.gate.inputs if group.gate else []}).items():
+                inputs[device, key] = {each.name.replace(ALARM_MARK, "") for each in own}
+        return configs, inputs
+
+    (_, old), (configs, new) = loaded(before), loaded(after)
+    if losses := [*_lost_inputs(old, new, move), *_lost_receivers(configs[move.target], move)]:
+        raise AlarmError(f"{move.tag} is left as it is, since {listing(losses, 5)}")
+
+
+def _lost_inputs(old: _Inputs, new: _Inputs, move: Move) -> Iterator[str]:
+    start, end = (move.source, move.tag.lower()), (move.target, move.new_tag.lower())
+    for place, inputs in old.items():
+        wanted = {"/".join(end) if name == "/".join(start) else name for name in inputs}
+        if lost := wanted - new.get(end if place == start else place, wanted):
+            yield f"{place[1]} on {place[0]} would no longer watch {min(lost)}"
+
+
+def _lost_receivers(config: GroupConfig, move: Move) -> Iterator[str]:
+    book, alarm = config.rota.book, config.alarms[move.new_tag.lower()]
+    shared = Audiences(config.settings, book, []).shared(move.tag, alarm.options.area)
+    for receiver in book.receivers(shared):
+        if receiver not in alarm.receivers:
+            yield f"GlobalReceivers would no longer tell {receiver}"

@@ -1,0 +1,111 @@
+"""State is found, or its loss is told."""
+
+import shutil
+
+import pytest
+import tango
+
+from pyalarm.demo.sandbox import wait_for
+from support.cli import alarmctl
+from support.site import DEVICE
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return tmp_path / "first"
+
+
+@pytest.fixture
+def watched(site, smtp, folder):
+    """ACKED is acknowledged, OFF is disabled, and both are true."""
+    plant = site.plant(v=0.0)
+    alarms = site.alarms(
+        AlarmList=["ACKED:t/m/1/v > 5", "OFF:t/m/1/v > 5"],
+        GlobalReceivers="ops@example.org,ACTION(alarm:command,t/m/1/Say,$TAG)",
+        MailMethod=smtp.method,
+        StateURL=f"sqlite:///{folder}/journal",
+    )
+    alarms.Disable(["OFF", "somebody is at the valve"])
+    plant.set(v=9.0)
+    alarms.reaches("ACKED", "UNACK")
+    alarms.Acknowledge(["ACKED", ""])
+    alarms.settle()
+    return plant, alarms
+
+
+def acted(plant):
+    return [tag for _, tag in plant.report("calls")]
+
+
+def health_mail(smtp):
+    return wait_for(lambda: [mail for mail in smtp.mails if "HEALTH" in mail.subject])[0]
+
+
+@pytest.mark.parametrize("mishap", ["deleted", "elsewhere"])
+def test_a_journal_that_is_missing_is_told_and_a_disabled_alarm_does_not_act(
+    site, watched, smtp, folder, mishap
+):
+    plant, alarms = watched
+    alarms.process.kill()
+    if mishap == "deleted":
+        shutil.rmtree(folder)
+    else:
+        site.put(alarms.name, StateURL="sqlite:///one/slash/short")
+    alarms.crash_and_restart()
+    assert ("deleted" if mishap == "deleted" else str(folder)) in health_mail(smtp).body
+    assert "has lost data" in alarmctl("status", site=site, status=1)
+    alarms.reaches("ACKED", "UNACK")
+    alarms.settle()
+    alarms.crash_and_restart()
+    assert (alarms["OFF"]["state"], acted(plant)) == ("SHLVD", ["ACKED", "ACKED"])
+    alarms.Init()
+    assert alarms.State() == tango.DevState.ALARM
+
+
+def test_an_old_journal_silences_nothing(site, watched, smtp, folder):
+    _, alarms = watched
+    alarms.edit(StateURL=f"sqlite:///{folder}/second")
+    alarms.Enable("OFF")
+    alarms.settle()
+    site.put(alarms.name, StateURL=f"sqlite:///{folder}/journal")
+    alarms.crash_and_restart()
+    assert "second" in health_mail(smtp).body
+    assert [alarms.reaches(tag, "UNACK")["state"] for tag in ("ACKED", "OFF")] == ["UNACK"] * 2
+
+
+def test_nor_does_the_journal_from_before_another_program_ran_the_device(site, watched, smtp):
+    _, alarms = watched
+    alarms.process.stop()
+    database = site.database.tango
+    exported, info = tango.DbDevExportInfo(), database.get_device_info(DEVICE)
+    exported.name, exported.ior, exported.host = DEVICE, info.ior, "localhost"
+    exported.version, exported.pid = "5", info.pid + 1
+    database.export_device(exported)
+    database.unexport_device(DEVICE)
+    alarms.crash_and_restart()
+    assert "another program" in health_mail(smtp).body
+    assert [alarms.reaches(tag, "UNACK")["state"] for tag in ("ACKED", "OFF")] == ["UNACK"] * 2
+
+
+def test_without_its_journal_a_disabled_alarm_rests_and_the_others_act(site, watched, folder):
+    plant, alarms = watched
+    alarms.process.kill()
+    away = folder.rename(folder.with_name("away"))
+    folder.write_text("a file in the folder's place")
+    alarms.crash_and_restart()
+    wait_for(lambda: acted(plant) == ["ACKED", "ACKED"])
+    alarms.cycles()
+    folder.unlink()
+    away.rename(folder)
+    wait_for(lambda: alarms.State() == tango.DevState.ALARM)
+    assert (alarms["OFF"]["state"], acted(plant)) == ("SHLVD", ["ACKED", "ACKED"])
+    alarmctl("export", str(folder / "site.jive"), site=site)
+    assert "_Alarm" not in (folder / "site.jive").read_text()
+    assert (folder / "site.jive").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_new_alarm_under_an_old_tag_is_not_born_disabled(site, watched):
+    _, alarms = watched
+    alarms.edit(AlarmList=["ACKED:t/m/1/v > 5"])
+    alarms.edit(AlarmList=["ACKED:t/m/1/v > 5", "OFF:t/m/1/State == t/m/1/State"])
+    assert alarms.reaches("OFF", "UNACK")["disablings"] == []
