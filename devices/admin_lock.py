@@ -4,6 +4,7 @@ That command returns at once, and Tango rebuilds the devices in a thread which t
 Another restart or a `Kill` meanwhile can crash the server, or leave a device locked for good.
 """
 
+import contextlib
 import threading
 import time
 from pathlib import Path
@@ -11,6 +12,8 @@ from pathlib import Path
 import tango
 
 from pyalarm.workers import spawn
+
+from .event_socket import open_event_socket
 
 _PERIOD = 0.02
 _TAKING_TIME = 0.5  # if it is not free, the caller holds it, as in an Init of the admin device
@@ -25,6 +28,8 @@ class AdminLock:
     def hold_if_restarting(self) -> None:
         """Call it as a device is deleted, when Tango does not yet take requests again."""
         if tango.Util.instance().is_svr_starting() and not self._is_holding:
+            with contextlib.suppress(tango.DevFailed):
+                open_event_socket()  # an Init can come during the first start, which needs that
             self._is_holding = True
             is_held, restart = threading.Event(), threading.get_native_id()
             spawn("admin lock", lambda: self._hold(is_held, restart))

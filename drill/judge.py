@@ -149,7 +149,8 @@ class Judge:
                 if is_wrong and (tag, receiver) not in stale:
                     truth = "raised" if now.may_be_raised else "not raised"
                     detail = f"{receiver} last got {word and word.event}, and it should be {truth}"
-                    yield Breach("each last word is true", tag, detail, may_be_lost)
+                    is_forgotten = subject.server in round_.lost_journals and not now.may_be_raised
+                    yield Breach("each last word is true", tag, detail, may_be_lost or is_forgotten)
 
     @staticmethod
     def _open_causes(round_: Round) -> dict:

@@ -52,7 +52,8 @@ def broken(*texts):
         (["disabled=? disabled=1 holds=1 manager:ESCALATED"], "a disabled alarm does nothing"),
         (
             [
-                f"{RAISED} webhook:ACKNOWLEDGED holds=0 webhook:RECOVERED holds=1 webhook:REACTIVATED"
+                RAISED,
+                "webhook:ACKNOWLEDGED holds=0 webhook:RECOVERED holds=1 webhook:REACTIVATED",
             ],
             "an acknowledgement covers only what was seen",
         ),

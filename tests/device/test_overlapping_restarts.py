@@ -112,3 +112,24 @@ def test_a_restart_waits_for_a_restart_server_that_is_under_way(site, plant, ala
     call(site, "dserver/PyAlarm/a", *second)
     wait_for(lambda: alarms.process.output.count("watching 1 alarms") == 3)
     assert_is_sound(alarms, plant, seen)
+
+
+SLOW_TO_END_ITS_START = """
+import time
+from pyalarm.devices import server
+def on_start(self, real=server._Server._on_start):
+    print("exported", flush=True)
+    time.sleep(1)
+    real(self)
+server._Server._on_start = on_start
+server.main()
+"""
+
+
+def test_an_init_during_the_start_does_not_end_the_server(site):
+    site.define("PyAlarm/slow", {"lab/ct/1": {"AlarmList": "A:False"}})
+    process = site.serve("PyAlarm/slow", sys.executable, "-c", SLOW_TO_END_ITS_START)
+    process.wait_for(lambda: "exported" in process.output, "the export")
+    site.proxy("lab/ct/1").Init()
+    process.wait_for(lambda: "Ready to accept request" in process.output, "the start")
+    assert site.proxy("lab/ct/1").State() == tango.DevState.ON

@@ -1,14 +1,15 @@
-"""A journal of format 1, as release 1.0.0 wrote it, and what that server showed last."""
+"""Journals of format 1, as both releases of version 1 wrote them, and what they showed last."""
 
 import json
 from pathlib import Path
 
 FOLDER = Path(__file__).parents[1] / "journal" / "format1"
+LATER = FOLDER / "later"  # with the fields that the second release added
 
 
-def assert_it_opens_whole(site, smtp, url):
+def assert_it_opens_whole(site, smtp, url, folder=FOLDER):
     """`url` names a database that holds one of the folder's dumps."""
-    seen = json.loads((FOLDER / "seen.json").read_text())
+    seen = json.loads((folder / "seen.json").read_text())
     plant = site.plant(**seen["values"])
     plant.proxy.SetQuality(["level", "ATTR_ALARM"])
     alarms = site.alarms(**seen["properties"], StateURL=url, MailMethod=smtp.method)
@@ -16,12 +17,19 @@ def assert_it_opens_whole(site, smtp, url):
     alarms.settle()
     for before in seen["alarms"]:
         now = alarms[before["tag"]]
+        if now["unknown"]:
+            del now["unknown"]["is_stale"]  # which is new
         assert {field: now[field] for field in before} == before
-    undelivered, *history = alarms.history()
+    latest = seen["history"][0]["seq"]
+    [undelivered] = (
+        e for e in alarms.history() if e["seq"] > latest and e["event"] != "CONFIGURED"
+    )
+    history = alarms.history(before=latest + 1)
     assert history == seen["history"]
-    assert (undelivered["seq"], undelivered["tag"]) == (history[0]["seq"] + 1, "ACTING")
+    assert (undelivered["seq"], undelivered["tag"]) == (latest + 1, "ACTING")
     assert "may have run" in undelivered["comment"]
-    assert [(mail.subject, "20 °C" in mail.body) for mail in smtp.mails] == [("UNACK ALARM", True)]
+    mails = [mail for mail in smtp.mails if "HEALTH" not in mail.subject]
+    assert [(mail.subject, "20 °C" in mail.body) for mail in mails] == [("UNACK ALARM", True)]
     assert [row.partition(":")[0] for row in alarms.rows("PastAlarms")] == [
         event["tag"] for event in history if event["cleared"]
     ]
