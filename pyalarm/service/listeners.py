@@ -39,7 +39,7 @@ class Hearing:
 
     def _stand_ins(self, cause: Cause) -> set[Receiver]:
         """The people of the alarms that it affects, or else those of the whole device."""
-        if self._has_receivers or self._group.context.muted:
+        if self._has_receivers or (self._group.context.muted and not self._group.is_muted_blindly):
             return set()
         # Who is to hear that alarms do not arrive cannot be spared an SMS.
         is_urgent = cause.kind in _OF_MESSAGES

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from pyalarm.api.checking import check
@@ -189,3 +191,17 @@ def test_what_the_host_lacks_is_found(monkeypatch):
     assert [problem.property for problem in host_problems(group)] == [
         *("AlarmReceivers", "AllowedActions", "MailMethod", "SMSConfig")
     ]
+
+
+def test_a_calendar_that_the_server_would_refuse_is_an_error(tmp_path):
+    event = "DTSTART:20200101T000000Z\nDURATION:PT5M\nRRULE:FREQ=MINUTELY;INTERVAL=30\nSUMMARY:ann"
+    calendar = tmp_path / "rota.ics"
+    calendar.write_text(
+        f"BEGIN:VCALENDAR\nBEGIN:VEVENT\n{event}\nEND:VEVENT\nEND:VCALENDAR\n".replace(
+            "20200101", time.strftime("%Y%m%d", time.gmtime(time.time() - 40 * 86400))
+        )
+    )
+    given = {"PhoneBook": ["%ANN:ann@x.org"], "OnCall": [f"%ON:*:calendar:{calendar}"]}
+    document = Document({"a/b/c": DeviceEntry("", Properties(given))})
+    [finding] = (each.judged() for each in check(document))
+    assert (finding.is_warning, "over 20000 shifts" in finding.message) == (False, True)

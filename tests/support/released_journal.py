@@ -21,13 +21,12 @@ def assert_it_opens_whole(site, smtp, url, folder=FOLDER):
             del now["unknown"]["is_stale"]  # which is new
         assert {field: now[field] for field in before} == before
     latest = seen["history"][0]["seq"]
-    [undelivered] = (
-        e for e in alarms.history() if e["seq"] > latest and e["event"] != "CONFIGURED"
-    )
+    new = [e for e in alarms.history() if e["seq"] > latest and e["event"] != "CONFIGURED"]
     history = alarms.history(before=latest + 1)
     assert history == seen["history"]
-    assert (undelivered["seq"], undelivered["tag"]) == (latest + 1, "ACTING")
-    assert "may have run" in undelivered["comment"]
+    # The first was left in the middle of an action.
+    in_doubt = [(latest + 1, "ACTING", True)] if folder == FOLDER else []
+    assert [(e["seq"], e["tag"], "may have run" in e["comment"]) for e in new] == in_doubt
     mails = [mail for mail in smtp.mails if "HEALTH" not in mail.subject]
     assert [(mail.subject, "20 °C" in mail.body) for mail in mails] == [("UNACK ALARM", True)]
     assert [row.partition(":")[0] for row in alarms.rows("PastAlarms")] == [
