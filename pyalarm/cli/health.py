@@ -69,7 +69,7 @@ def _point_out(servers: list[Json]) -> None:
         say(f"Not watching yet, as during StartupDelay: {listing(waiting, _LISTED)}")
     if unheard := [device["device"] for device in devices if not device["health_receivers"]]:
         where = "" if len(unheard) == len(devices) else f" for {listing(unheard, _LISTED)}"
-        say(f"Nobody would hear of a cause: HealthReceivers is not set{where}, or names nobody.")
+        say(f"HealthReceivers is not set{where}, so the alarms' own receivers hear of causes.")
 
 
 def outbox(

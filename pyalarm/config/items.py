@@ -22,8 +22,9 @@ _OPEN = re.compile(
 _SLIP = re.compile(r"(?i)[+\d ()\-.]{0,40}|[^\W\d]{1,20}([.\-][a-z]{1,20})*|\S{0,64}@\S*")
 # A separator within a login does not end the URL. Only Telegram's has a colon and no @.
 _TORN_LOGIN = re.compile(
-    r"""(?<![\w+'"])(?!tgram)[\w+]+://[^\s/@:,;]+:(?!\d+\b|\$)[^\s/@,;]*[\s,;][^/@]*@[^\s,;]*"""
+    r"""(?<![\w+'"])(?!tgram)[\w+]+://[^\s/@:,;]+:(?!\d+\b|\$)[^\s@,;]*[\s,;][^/@]*@[^\s,;]*"""
 )
+_BARE_URL = re.compile(r"(?<![\w/.:@\-])(?:[\w\-]+\.)+[a-z]{2,}[/?][^\s,;'\")]+")
 _PREFIX = re.compile(r"(?i)\b(SMS|TG|e?mail(to)?)\s*:")
 _CALENDAR = re.compile(r"(?i)\s*calendar\s*:\s*")
 _HEAD = re.compile(r"[^:/@'\"]*(?:/[^:/@'\"]+)*:(?![/\\])")
@@ -46,7 +47,7 @@ def mask_item(item: str, among: str = "") -> str:
     """`among` is its whole list."""
     bare = unquote(item)
     if ACTION.match(bare):
-        return mask_urls(item)
+        return _mask_text(item)
     if URL.fullmatch(bare) and "://" in bare:
         return item.replace(bare, mask_url(bare))
     if SMS.fullmatch(bare) or TELEGRAM.fullmatch(bare) or _OPEN.fullmatch(bare):
@@ -70,7 +71,7 @@ def mask_items(text: str) -> str:
     if comment.startswith("#") and kept:  # it may be the rest of a secret
         kept, comment = kept + comment, ""
     masked = _replace(kept, split_items(kept), lambda item: mask_item(item, kept))
-    return listed + masked + mask_urls(comment)
+    return listed + masked + _mask_text(comment)
 
 
 def mask_lines(text: str, heads: int = 0) -> str:
@@ -80,7 +81,7 @@ def mask_lines(text: str, heads: int = 0) -> str:
 
 def _mask_line(line: str, heads: int) -> str:
     if line.lstrip().startswith("#"):
-        return mask_urls(line)
+        return _mask_text(line)
     at = 0
     for _ in range(heads):
         head = _HEAD.match(line, at)
@@ -90,6 +91,11 @@ def _mask_line(line: str, heads: int) -> str:
         address = line[calendar.end() :]
         return line[: calendar.end()] + (address if address[:1] == "/" else mask_item(address))
     return line[:at] + mask_items(line[at:])
+
+
+def _mask_text(text: str) -> str:
+    """Of an action or a comment, where a URL may stand without its scheme."""
+    return _BARE_URL.sub(MASK, mask_urls(text))
 
 
 def _replace(text: str, parts: Iterable[str], change: Callable[[str], str]) -> str:

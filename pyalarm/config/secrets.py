@@ -43,8 +43,9 @@ def mask_url(url: str) -> str:
         return url if url.startswith("${") else MASK
     if scheme.lower() in ("tango", "file"):
         return url
-    place = re.split(r"[/?#]", rest.rpartition("@")[2] if _LOGIN.search(url) else rest)[0]
-    host = place.rpartition("@")[2]
+    place = re.split(r"[/?#]", rest)[0]
+    # With a further @, a part of the password or of the path might pass for the host.
+    host = "" if ":" in place and "@" in rest[len(place) :] else place.rpartition("@")[2]
     if scheme.lower() not in ("http", "https") or not _HOST.fullmatch(host):
         return f"{scheme}://{MASK}"
     return f"{scheme}://{host}" + ("" if place == rest else f"/{MASK}")

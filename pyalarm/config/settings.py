@@ -184,7 +184,7 @@ class Settings:
         "The longest SMS, in characters.")
     sms_max_per_day: int = _site("SMSMaxPerDay", "50", p.count,
         "The most messages that a device sends by SMS in 24 hours, each to any number of phones. "
-        "More wait. It never holds back the first SMS of an alarm of priority ALARM or ERROR.")
+        "More wait. The ALARMs of each alarm of priority ALARM or ERROR count by themselves.")
     sms_text: str = _site("SMSText", "", str,
         "A template for an alarm's SMS, with keywords such as $TAG, $MESSAGE and $DESCRIPTION.")
     telegram_token: str = _site("TGConfig", "", str,

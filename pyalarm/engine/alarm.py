@@ -35,7 +35,7 @@ from pyalarm.engine.transitions import (
     transition,
 )
 from pyalarm.formula.assessment import CLEAR, Assessment
-from pyalarm.formula.condition import Condition
+from pyalarm.formula.condition import Condition, input_of
 from pyalarm.formula.readings import NOT_READ, Input, Instant
 from pyalarm.formula.scope import NO_MEMORY, Surroundings
 from pyalarm.formula.trends import trends
@@ -67,16 +67,8 @@ class Alarm:
     __slots__ = (
         *("_cause", "_held_back", "_may_be_stale", "_read_at"),
         *("condition", "context", "defers", "definition", "end_when"),
-        *(
-            "idle",
-            "is_edited",
-            "is_rebound",
-            "is_unassessed",
-            "key",
-            "live",
-            "state",
-            "suppress_when",
-        ),
+        *("idle", "is_edited", "is_rebound", "is_unassessed"),
+        *("key", "live", "state", "suppress_when"),
     )
 
     def __init__(self, definition: Definition, context: Context) -> None:
@@ -318,8 +310,10 @@ class Alarm:
         state, options = self.state, self.definition.options
         unknown = {source.label for source in self.condition.inputs if source.lacks_value}
         steps = int(is_cycle or options.threshold == 1)
-        joined = causes.follow_inputs(state, self.blamed(found), unknown, options.threshold, steps)
-        return joined if options.each_input or state.phase is Phase.ACKED else []
+        reasons = found.all_tripped or found.tripped or self.condition.reasons()
+        joined = causes.follow_inputs(state, reasons, unknown, options.threshold, steps)
+        is_news = options.each_input or state.phase is Phase.ACKED
+        return list(map(input_of, joined)) if is_news else []
 
     def blamed(self, found: Assessment) -> tuple[str, ...]:
         """All inputs that make the condition true now, the one that gives its text first."""

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
 _NOBODY_ON_CALL = Operator(comment="nobody is on call")
-_TOLD_LATE = Operator(comment="it reached nobody on call at the time")
+_TOLD_LATE = Operator(comment="it reached nobody at the time")
 _TAKEN_BACK = "its acknowledgement was taken back"
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
 
@@ -100,7 +100,7 @@ def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
         state.unheard_steps = (*(s for s in state.unheard_steps if s < step), *[step] * is_unheard)
         alarm.emit(alarm.event(kind, _NOBODY_ON_CALL if is_unheard else NOBODY, audience))
         _tell_if_returned(alarm)
-    if alarm.definition.timed_lists is not None and state.phase is Phase.UNACK:
+    if state.phase is Phase.UNACK:
         _tell_what_nobody_heard(alarm)
 
 
@@ -132,7 +132,7 @@ def _tell_what_nobody_heard(alarm: "Alarm") -> None:
     state = alarm.state
     if not _has_reached_somebody(alarm):
         _tell_those_on_call(alarm)
-    for step in state.unheard_steps:
+    for step in state.unheard_steps if alarm.definition.timed_lists is not None else ():
         is_due = step < min(state.escalated, len(alarm.definition.options.escalations))
         if is_due and (audience := listeners(alarm).of_escalation(step, is_late=True)).receivers:
             state.unheard_steps = tuple(s for s in state.unheard_steps if s != step)

@@ -133,7 +133,7 @@ class Listeners:
         return self._tell(chain(due, self._misled, self._unaware_on_call), Word.RAISED)
 
     def of_missed_alarm(self) -> Audience:
-        untried = (r for r in self._unaware_on_call if self._heard.get(r) is not Word.UNREACHED)
+        untried = (r for r in self._unaware if self._heard.get(r) is not Word.UNREACHED)
         return self._tell(untried, Word.RAISED)
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
@@ -181,8 +181,11 @@ class Listeners:
     @property
     def _unaware_on_call(self) -> list[Receiver]:
         """They have missed the ALARM, so no limit on messages applies to them."""
-        if self._definition.timed_lists is None or self._state.phase is not Phase.UNACK:
-            return []
+        is_timed = self._definition.timed_lists is not None
+        return self._unaware if is_timed and self._state.phase is Phase.UNACK else []
+
+    @property
+    def _unaware(self) -> list[Receiver]:
         unaware = (r for r in self._own if self._heard.get(r) in (None, *_NOT_REACHED))
         return [r for r in unaware if r.channel.reaches_somebody and self._hears_alarm(r)]
 

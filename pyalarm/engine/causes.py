@@ -1,11 +1,12 @@
 """What an announcement, and so an acknowledgement, covers: a rank, some causes, and some inputs."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import RAISED, Phase
 from pyalarm.formula.assessment import Assessment
 from pyalarm.formula.compiler import Formula
+from pyalarm.formula.condition import input_of
 from pyalarm.formula.readings import Input
 from pyalarm.levels import Level
 
@@ -23,11 +24,12 @@ def has_lost_its_inputs(state: AlarmState, inputs: Iterable[Input]) -> bool:
     return bool(state.tripped) and labels.isdisjoint(map(str.lower, state.tripped))
 
 
-def has_another_subject(state: AlarmState, formula: Formula | None, with_alarms: bool) -> bool:
-    """Whether an edit has replaced one of its inputs by another. A tag may only be renamed."""
+def has_another_subject(
+    state: AlarmState, formula: Formula | None, counts: Callable[[str], bool] = bool
+) -> bool:
+    """Whether an edit has replaced one of its inputs by another that `counts`."""
     names = {reference.name.lower() for reference in formula.references} if formula else set()
-    old, new = ({n for n in each if with_alarms or "/" in n} for each in (state.subject, names))
-    return bool(old - new and new - old)
+    return not names.issuperset(state.subject) and any(map(counts, names - set(state.subject)))
 
 
 def cover(state: AlarmState, found: Assessment) -> None:
@@ -48,8 +50,8 @@ def follow_inputs(
         joined = [name for name in blamed if name not in known] if known else []
         state.inputs, state.input_counts = tuple(blamed), dict.fromkeys(blamed, threshold)
         return joined
-    for name in counts.keys() - {*blamed, *unknown}:
-        counts[name] -= steps
+    for name in counts.keys() - set(blamed):
+        counts[name] -= steps * (input_of(name) not in unknown)
     for name in blamed:
         counts[name] = min(counts.get(name, 0) + steps, threshold)
     joined = [name for name in blamed if name not in known and counts[name] == threshold]

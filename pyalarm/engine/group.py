@@ -89,6 +89,7 @@ class Group:
             removed = self.alarms.pop(key)
             self._timers.pop(removed, None)
             announcer.announce_removal(removed, has_moved=key in moved)
+        self.directory = self.directory if directory is None else directory
         edited = set()
         for key, definition in config.alarms.items():
             if key not in self.alarms:
@@ -101,18 +102,25 @@ class Group:
             edited.add(key)
         if config.settings.period != previous.settings.period:
             edited = set(self.alarms)
-        self.bind(self.directory if directory is None else directory, self.matches, edited)
+        self.bind(self.directory, self.matches, edited)
         self._update_gate()
 
     def _follow_edit(self, alarm: Alarm) -> None:
         """A disabling was given for the inputs that the alarm had then."""
         state, subject = alarm.state, alarm.state.subject
-        if state.disablings and causes.has_another_subject(state, alarm.definition.formula, False):
+        formula = alarm.definition.formula
+        if state.disablings and causes.has_another_subject(state, formula, self._is_no_alarm):
             self._change_disablings(alarm, lambda _: disabling.end(alarm, bool, _OTHER_INPUTS))
-        if state.phase is not Phase.NORM or state.disablings:
+        if not state.subject if state.disablings else state.phase is not Phase.NORM:
             alarm.note_subject()
         if state.subject != subject:
             self.context.changes.touched.add(alarm.key)
+
+    def _is_no_alarm(self, name: str) -> bool:
+        """An alarm that a formula names may only have been renamed or moved."""
+        device, _, tag = name.rpartition("/")
+        other = self.directory.get(tag)
+        return device not in ("", self.config.device.lower(), other and other.device)
 
     def bind(
         self, directory: Directory, matches: Matches, edited: AbstractSet[str] = frozenset()
@@ -164,7 +172,7 @@ class Group:
         alarm = self.alarms[key]
         heard_by(state := load_state(stored, self.world.now))
         was_deleted = state.untold == EventKind.REMOVED
-        if was_deleted and causes.has_another_subject(state, alarm.definition.formula, True):
+        if was_deleted and causes.has_another_subject(state, alarm.definition.formula):
             return  # it is another alarm, under the same tag
         alarm.state, alarm.idle = state, False
         if state.heard is None:

@@ -4,6 +4,7 @@ Two principles: never be quieter than PANIC, and never report "all clear" withou
 """
 
 import contextlib
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from pyalarm.formula.unknown import NOT_YET, Unknown
 from pyalarm.formula.values import to_json
 
 _NAMED_CAUSES = 3
+_SIDE = "'"
 _WANT_OF_A_VALUE = ("unreadable",)
 _NOTHING: frozenset[Input] = frozenset()
 _UNGUARDED = (_NOTHING,) * 3
@@ -185,15 +187,30 @@ class Condition:
         """The inputs that make a true formula true. It takes an evaluation for each."""
         if len(self.inputs) < 2:
             return [source.label for source in self.inputs]
-        root, memory = self._root, self.scope.memory
+        return list(dict.fromkeys(map(input_of, self.reasons())))
+
+    def reasons(self) -> list[str]:
+        """Like `tripped`, but in `c > 60 or c < 10` each side makes a reason of its own."""
+        root, scope, memory = self._root, self.scope, self.scope.memory
 
         def has_level(scope: Scope) -> bool:
             scope.try_from(memory)
             return bool(root.assess(scope).level)
 
-        whole = [Branch(has_level, tuple(range(len(self.scope.slots))))]
-        blamed = blame(root.branches if isinstance(root, Plain) else whole, self.scope)
-        return list(dict.fromkeys(source.label for source in blamed))
+        whole = [Branch(has_level, tuple(range(len(scope.slots))))]
+        branches = root.branches if isinstance(root, Plain) else whole
+        if len(branches) == 1 and len(self.inputs) < 2:
+            return [source.label for source in self.inputs]
+        reasons: list[str] = []
+        sides: Counter[Input] = Counter()
+        for branch, blamed in zip(branches, blame(branches, scope), strict=True):
+            reasons += (source.label + _SIDE * sides[source] for source in blamed)
+            sides.update({source for n in branch.slots for source in _inputs_of(scope.slots[n])})
+        return list(dict.fromkeys(reasons))
+
+
+def input_of(reason: str) -> str:
+    return reason.rstrip(_SIDE)
 
 
 def _inputs_of(slot: Input | Members) -> Sequence[Input]:

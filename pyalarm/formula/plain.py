@@ -13,6 +13,8 @@ from pyalarm.formula.unknown import Unknown
 from pyalarm.formula.values import to_json
 from pyalarm.levels import Priority
 
+_MOST_CONSTANTS = 10
+
 
 @dataclass(frozen=True, slots=True)
 class Branch:
@@ -20,6 +22,7 @@ class Branch:
 
     code: Code
     slots: tuple[int, ...]
+    constants: tuple[float | str, ...] = ()
 
 
 class Threshold(NamedTuple):
@@ -61,11 +64,23 @@ def parse_plain(node: ast.expr, translator: Translator) -> Plain:
     for side in node.values if is_or and isinstance(node, ast.BoolOp) else [node]:
         before = len(seen)
         code = translator.compile(side)
-        branches.append(Branch(code, tuple(seen[before:])))
+        branches.append(Branch(code, tuple(seen[before:]), _constants_of(side)))
     if not is_or:
         return Plain(branches[0].code, tuple(branches), threshold=_threshold_of(node))
     codes = [branch.code for branch in branches]
     return Plain(lambda scope: scope.either(codes, scope), tuple(branches))
+
+
+def _constants_of(node: ast.expr) -> tuple[float | str, ...]:
+    found: list[float | str] = []
+    for part in () if _threshold_of(node) else ast.walk(node):
+        match part:
+            case ast.Constant(int() | float() | str() as value):
+                found.append(value)
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)):
+                found.append(-number)
+    usable = (c for c in found if isinstance(c, str) or abs(c) < 1e30)
+    return tuple(dict.fromkeys(usable))[:_MOST_CONSTANTS]
 
 
 def _threshold_of(node: ast.expr) -> Threshold | None:

@@ -155,12 +155,16 @@ class Input:
         return to_json(self.latest.value)
 
 
-@contextlib.contextmanager
-def as_late(inputs: Collection[Input]) -> Iterator[None]:
+def as_late(inputs: Collection[Input]) -> contextlib.AbstractContextManager[None]:
     """Within the block, a formula that depends on one of them raises `LateError`."""
+    return replaced(inputs, _LATE_READING)
+
+
+@contextlib.contextmanager
+def replaced(inputs: Collection[Input], stand_in: Reading) -> Iterator[None]:
     real = [(source, source.latest) for source in inputs]
     for source in inputs:
-        source.latest = _LATE_READING
+        source.latest = stand_in
     try:
         yield
     finally:

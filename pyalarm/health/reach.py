@@ -17,7 +17,8 @@ class Reach:
     def __init__(self, stuck: Iterable[Message], delivered: Mapping[str, float]) -> None:
         self.stuck = [message for message in stuck if message.channel.reaches_somebody]
         self._receivers = {message.receiver for message in self.stuck}
-        self._down = {
+        self._down = {message.channel for message in self.stuck if message.finds_no_server}
+        self._silent = {
             message.channel
             for message in self.stuck
             if message.channel in _SHARED
@@ -31,7 +32,7 @@ class Reach:
     def broken(self) -> list[str]:
         """The ways out that take nothing. One mailbox that is gone is no such way."""
         own = {str(each) for each in self._receivers if each.channel not in _SHARED}
-        return sorted(own | {channel.name.lower() for channel in self._down})
+        return sorted(own | {channel.name.lower() for channel in self._silent})
 
     def stand_ins(self, audiences: Collection[Audience]) -> set[Receiver]:
         """Of each alarm, those whom it disturbs least."""

@@ -9,7 +9,7 @@ from pyalarm.notify.message import Message
 
 RAISED_AGAIN = "raised again"
 _SINCE = {
-    None: "removed or renamed",
+    None: "removed, or moved to another device",
     Phase.NORM: "recovered or reset",
     Phase.UNACK: RAISED_AGAIN,
     Phase.ACKED: "acknowledged",

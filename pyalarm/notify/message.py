@@ -41,6 +41,7 @@ class Message:
     expires: float = math.inf  # on the steady clock
     ticket: int = 0  # of the journal's entry that holds it; 0 if it is from an earlier run
     tries: int = 0
+    finds_no_server: bool = False  # its latest try failed at the mail server or gateway
     since: str = ""  # what has happened to its alarm, if it is late
 
     @property

@@ -22,7 +22,7 @@ from pyalarm.notify.aftermath import as_late, has_lapsed, outlives_its_day
 from pyalarm.notify.back_off import Server
 from pyalarm.notify.channels import action, send
 from pyalarm.notify.digest import digest
-from pyalarm.notify.failures import ActionError
+from pyalarm.notify.failures import ActionError, ServerError
 from pyalarm.notify.message import ACTION_LIFE, Message
 from pyalarm.notify.permit import needing_permit
 from pyalarm.notify.queue import ReceiverQueue, route_of
@@ -231,6 +231,7 @@ class Outbox:
             if queue.failure(first, now) != cause:
                 device_log(first.device).warning("will retry %s: %s", first.receiver, cause)
             self._note_failures(messages)
+            first.finds_no_server = isinstance(error, ServerError)
             queue.retry_later(messages, error, cause, now)
 
     def _note_failures(self, messages: Iterable[Message]) -> None:

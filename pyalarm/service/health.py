@@ -106,7 +106,7 @@ class Health:
 
     def _listeners(self, checkups: list[Checkup], now: float) -> dict[str, Listeners]:
         """Where no message gets out, State and the heartbeat must tell."""
-        hearings = {each.service: Hearing(each.service, each.pending, now) for each in checkups}
+        hearings = {each.service: Hearing(each.service, each.failing, now) for each in checkups}
         for service, hearing in hearings.items():
             service.broken_ways = hearing.broken
         times = (at for service in hearings for at in service.sender.delivered.values())

@@ -1,10 +1,10 @@
 """Who hears of one device's causes, so that trouble always reaches somebody."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import chain
 
-from pyalarm.config.receivers import Receiver
+from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.engine.alarm import Alarm
 from pyalarm.health.causes import Cause, Kind
 from pyalarm.health.reach import Audience, Reach
@@ -21,12 +21,10 @@ def health_receivers(service: Service) -> tuple[Receiver, ...]:
 
 
 class Hearing:
-    """`pending` holds the device's messages, and why each fails."""
-
-    def __init__(self, service: Service, pending: Mapping[Message, str | None], now: float) -> None:
+    def __init__(self, service: Service, failing: Iterable[Message], now: float) -> None:
         self._group, delay = service.group, service.sender.settings.health_delay
-        stuck = (message for message, why in pending.items() if why)
-        self.reach = Reach((m for m in stuck if now - m.created >= delay), service.sender.delivered)
+        stuck = (message for message in failing if now - message.created >= delay)
+        self.reach = Reach(stuck, service.sender.delivered)
         receivers = health_receivers(service)
         self._has_receivers = any(map(self.reach.works, receivers))
         self.listeners = Listeners(receivers, delay, self._stand_ins)
@@ -45,12 +43,12 @@ class Hearing:
         is_urgent = cause.kind in _OF_MESSAGES
         tags = [m.tag for m in self.reach.stuck] if is_urgent else cause.affects[self._device]
         affected = list(filter(None, (self._group.alarms.get(tag.lower()) for tag in tags)))
-        found = self._people(affected, is_urgent)
-        if found or (affected and cause.kind in (Kind.SOURCE, Kind.FORMULA)):
+        if found := self._people(affected, is_urgent):
             return found
         if is_urgent not in self._everyone:
             self._everyone[is_urgent] = self._people(list(self._group.alarms.values()), is_urgent)
-        return self._everyone[is_urgent]
+        is_minor = affected and cause.kind in (Kind.SOURCE, Kind.FORMULA)  # else an SMS would go
+        return {r for r in self._everyone[is_urgent] if not (is_minor and r.channel is Channel.SMS)}
 
     @property
     def _device(self) -> str:

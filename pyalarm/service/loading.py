@@ -10,7 +10,7 @@ from pyalarm.config.definitions import Directory, GroupConfig
 from pyalarm.config.handover import read_handovers
 from pyalarm.config.loader import load_group
 from pyalarm.config.properties import Sources
-from pyalarm.config.settings import PANIC_VERSION
+from pyalarm.config.settings import DISABLINGS_COPY, PANIC_VERSION
 from pyalarm.engine.binding import names_other_alarms
 from pyalarm.inputs.database import Database
 from pyalarm.inputs.edit_log import Signature, read_signatures
@@ -44,7 +44,8 @@ def load(
         url = config.settings.state_url or default_url(database.address, device)
         is_named = any(names_other_alarms(f, config) for f in config.compiled.values())
         handover = read_handovers(properties, time.time())
-        site = directory() if is_named else None
+        # A disabled alarm must tell whether an input that is new to it is a renamed alarm.
+        site = directory() if is_named or DISABLINGS_COPY in properties else None
         snapshots = snapshots_of(device, sources)
         trace = Trace() if previous else take_trace(database, device, properties)
         loaded.append(Loaded(config, url, site, handover, sources, snapshots, trace=trace))

@@ -19,8 +19,7 @@ from pyalarm.times import format_span, parse_coming, parse_duration
 _MAX_COMMENT = 2000
 _MOST_DISABLINGS = 100
 _LISTED = 20
-# Before the last place it needs its unit, or the comment "4711" would be one.
-_DURATION = re.compile(r"(?i) *(?:(?>[\d.,]+ *[smhdwy][a-z]* *)+\d*|\d+:[\d:]+) *")
+_DURATION = re.compile(r"(?i) *(?:for +)?((?>[\d.,]+ *[smhdwy][a-z]* *)+\d*|\d+:[\d:]+)[. ]*")
 _UNSURE = "a restart may change that, since the journal cannot be written"
 
 
@@ -164,10 +163,14 @@ def _take_duration(comment: list[str]) -> float | None:
     """What may be meant as one is never taken for a comment, which would disable for ever."""
     timed = [at for at, word in enumerate(comment) if _DURATION.fullmatch(word)]
     if not timed and len(comment) < 2:
+        if comment and comment[0].strip().isdecimal():
+            raise ValueError(f"{comment[0][:50]} may be a duration: add its unit, or a word")
         return None
     is_last = len(comment) > 1 and not any(letter.isalpha() for letter in comment[-1])
     text = comment.pop(-1 if is_last or not timed else timed[-1]).strip()
-    return parse_duration(text) if text else None
+    return (
+        parse_duration(found[1] if (found := _DURATION.fullmatch(text)) else text) if text else None
+    )
 
 
 def _scope(name: str, given: Mapping[str, str]) -> str:

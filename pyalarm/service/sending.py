@@ -98,9 +98,7 @@ def send_alarm(service: Service, arguments: Sequence[str]) -> None:
     receivers = known_receivers(service, items)
     if alarm and event:
         receivers = receivers if items else alarm.addressed.receivers
-        if (
-            alarm.state.phase in SILENCED or alarm.context.muted
-        ):  # somebody may be at work on the target
+        if alarm.state.phase in SILENCED or alarm.context.muted:  # its target may be under repair
             receivers = tuple(r for r in receivers if r.channel is not Channel.ACTION)
         tag = alarm.definition.tag
         service.send_by_hand(compose(event, receivers, config), tag, f"{tag} ALARM", request.user)

@@ -11,6 +11,7 @@ from pyalarm import logs
 from pyalarm.config.definitions import Directory
 from pyalarm.config.receivers import Channel, PhoneBook
 from pyalarm.engine import audience
+from pyalarm.engine.alarm import Alarm
 from pyalarm.engine.announcer import Fate, note_fate
 from pyalarm.engine.binding import Matches
 from pyalarm.engine.events import Changes
@@ -64,7 +65,7 @@ class Service:
         journal = self._open_journal(loaded.state_url)
         self.sender = Sender(self.device, journal, runtime.outbox, self.pushes.add_event)
         self.sender.on_fate = self._note_fate
-        self.sender.alarm_of = lambda key: self.group.alarms.get(key)
+        self.sender.alarm_of = self._alarm_of
         self.log = logs.device_log(self.device)
         self.reload_error: str | None = None
         self.broken_ways: list[str] = []  # out, of which no HealthReceivers can hear
@@ -116,6 +117,13 @@ class Service:
     def send_by_hand(self, messages: Sequence[Message], tag: str, text: str, user: str) -> None:
         self.sender.record_sent(messages, tag, text, user)
         self.send(messages)
+
+    def _alarm_of(self, key: str) -> Alarm | None:
+        """Also under a tag that it had before."""
+        if not key or key in (alarms := self.group.alarms):
+            return self.group.alarms.get(key)
+        renamed = (a for a in list(alarms.values()) if key in map(str.lower, dict(a.state.former)))
+        return next(renamed, None)
 
     def _note_fate(self, message: Message, fate: Fate) -> None:
         def note() -> None:
@@ -317,7 +325,7 @@ class Service:
         self._record(changes)
         self._commit(self.group.take_changes())
         for key, alarm in alarms.items():
-            self.tracer.follow(key, alarm.state.disablings)
+            self.tracer.follow(key, alarm.state)
         self.tracer.renew_token(self.journal, stored.notes)
         self._search()
 
@@ -359,7 +367,6 @@ class Service:
         for key in changes.touched:
             alarm = group.alarms.get(key)
             entry.states[key] = dump_state(alarm.state, now) if alarm else None
-            self.tracer.follow(key, alarm.state.disablings if alarm else ())
 
         def messages() -> list[Message]:
             for event, numbered in zip(changes.events, events, strict=True):
@@ -369,6 +376,8 @@ class Service:
             return route_changes(changes, group.config, now.wall)
 
         self.sender.send(entry, events, messages)
+        for key in changes.touched:
+            self.tracer.follow(key, group.alarms[key].state if key in group.alarms else None)
 
     def _show(self, keys: Iterable[str], changes: Changes | None = None) -> None:
         pulses = self.attributes.pulses(changes.events) if changes else []

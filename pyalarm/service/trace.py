@@ -1,7 +1,8 @@
 """What a device keeps in the Tango database, so that a start knows its own journal.
 
 Each run leaves a new token in the journal, and then in a property. A journal without that token
-is not the one that was used last. A copy of the disablings stands in while there is no journal.
+is not the one that was used last, nor is one that lacks the latest end of an acknowledgement or a
+disabling. A copy of the disablings stands in while there is no journal.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import tango
@@ -19,13 +21,14 @@ import tango
 from pyalarm.config.properties import Properties
 from pyalarm.config.secrets import mask_login
 from pyalarm.config.settings import DISABLINGS_COPY, JOURNAL_TOKEN, LATEST_PROCESSES
-from pyalarm.engine.state import Disabling, disabled_state
+from pyalarm.engine.state import AlarmState, Disabling, disabled_state
+from pyalarm.engine.transitions import Phase
 from pyalarm.inputs.database import Database
 from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry, Json
 from pyalarm.tasks import Scheduler
 
-_NOTE = "tokens"
+_NOTE, _PROCESS = "tokens", "pid"
 _KEPT_TOKENS = 50  # so that a restored Tango database still knows the journal
 _KEPT_PROCESSES = 3
 _FOREIGN = "foreign"
@@ -40,10 +43,14 @@ class Trace(NamedTuple):
     token: str = ""  # none, at the first start
     place: str = ""
     disabled: Mapping[str, Json] = {}  # states, by lower-case tag
+    seq: int = 0  # of an event that the journal must hold
 
     def loss(self, notes: Mapping[str, Any], url: str) -> str | None:
         """Why a journal with these notes is not the device's state."""
-        if not self.token or self.token in notes.get(_NOTE, ()):
+        is_known = self.token in notes.get(_NOTE, ()) and notes.get("seq", 0) >= self.seq
+        # The properties may have been put back from a file, and so not know our latest process.
+        is_known |= self.token.startswith(f"{_FOREIGN} {notes.get(_PROCESS)} ")
+        if is_known or not self.token:
             return None
         if self.token.startswith(_FOREIGN):
             return "another program has run this device meanwhile, so its alarms start afresh"
@@ -60,11 +67,12 @@ def take_trace(database: Database, device: str, properties: Properties) -> Trace
     changes = {LATEST_PROCESSES: list(dict.fromkeys([str(os.getpid()), last, *ours]))}
     del changes[LATEST_PROCESSES][_KEPT_PROCESSES + 1 :]
     if JOURNAL_TOKEN in properties and last not in (*ours, "0"):
-        changes |= {JOURNAL_TOKEN: [f"{_FOREIGN} {_new_token()}"], DISABLINGS_COPY: []}
+        changes |= {JOURNAL_TOKEN: [f"{_FOREIGN} {last} {_new_token()}"], DISABLINGS_COPY: []}
     database.write(device, changes)
     found = Properties({**properties, **changes})
-    token, place = [*found.get(JOURNAL_TOKEN, ()), "", ""][:2]
-    return Trace(token, place, _read_copy(found.get(DISABLINGS_COPY, ())))
+    token, place, seq = [*found.get(JOURNAL_TOKEN, ()), "", "", ""][:3]
+    disabled = _read_copy(found.get(DISABLINGS_COPY, ()))
+    return Trace(token, place, disabled, int(seq) if seq.isdecimal() else 0)
 
 
 def _new_token() -> str:
@@ -100,7 +108,9 @@ class Tracer:
     def __init__(self, device: str, trace: Trace, database: Database, scheduler: Scheduler) -> None:
         self.task = scheduler.task("trace", self._step)
         self._device, self._database = device, database
+        self._journal: DeviceJournal | None = None
         self._token: tuple[list[str], Callable[[], bool]] | None = None  # and whether it is stored
+        self._acknowledged: set[str] = set()
         self._tokens = [trace.token]  # that the property may hold, newest first
         self._disablings: dict[str, tuple[Disabling, ...]] = {}
         self._written: dict[str, list[str] | None] = {
@@ -111,14 +121,28 @@ class Tracer:
         """Once the journal has been given the state. It counts from the moment it holds that."""
         self._tokens.insert(0, _new_token())
         tokens = list(dict.fromkeys([*self._tokens, *notes.get(_NOTE, ())]))[:_KEPT_TOKENS]
-        ticket = journal.submit(Entry(notes={_NOTE: tokens}))
-        self._token = [tokens[0], mask_login(journal.url)], lambda: journal.has_stored(ticket)
-        self.task.wake()
+        journal.submit(Entry(notes={_NOTE: tokens, _PROCESS: os.getpid()}))
+        self._journal = journal
+        self._outdate_copies()
 
-    def follow(self, key: str, disablings: tuple[Disabling, ...]) -> None:
-        if disablings != self._disablings.get(key, ()):
+    def follow(self, key: str, state: AlarmState | None) -> None:
+        """Once that state has been given to the journal."""
+        disablings, before = state.disablings if state else (), self._disablings.get(key, ())
+        if disablings != before:
             self._disablings[key] = disablings
-            self.task.wake()
+            self._outdate_copies()
+        if state and state.phase in (Phase.ACKED, Phase.RTNACK):
+            self._acknowledged.add(key)
+        elif key in self._acknowledged:
+            self._acknowledged.remove(key)
+            self._outdate_copies()
+
+    def _outdate_copies(self) -> None:
+        """An earlier copy of the journal would now silence an alarm."""
+        if journal := self._journal:
+            lines = [self._tokens[0], mask_login(journal.url), str(journal.seq)]
+            self._token = lines, partial(journal.has_stored, journal.latest_ticket)
+        self.task.wake()
 
     def catch_up(self) -> None:
         """A moment, after which a crash loses nothing. A write that is stuck is not waited for."""

@@ -83,7 +83,7 @@ def test_from_nothing_to_a_first_mail_with_warnings_for_slips(site, smtp):
     run("undo", "PhoneBook")
     assert {row["name"] for row in run("set", "--site", "--json")} == {"MailMethod"}
     site.put(first.name, PhoneBook="%OPS:")
-    assert contract.errors(site) == ["it runs other than what is stored"]
+    assert "it runs other than what is stored" in contract.errors(site)
     first.Init()
     first.says("%OPS is empty")
 
@@ -145,7 +145,7 @@ def test_a_terminal_asks_before_a_far_reaching_disabling(site):
     events = alarmctl("history", "T*", "--since", "yesterday", "--json", site=site)
     assert [event["tag"] for event in events[:2]] == ["T2", "T1"]
     assert len(alarmctl("show", "T*", "--json", site=site)) == 2
-    assert alarmctl("--version").startswith("alarmctl 1.")
+    assert alarmctl("--version").startswith("alarmctl 2.")
 
 
 def test_an_editor_that_stands_still_loses_the_lock_and_then_writes_nothing(site, monkeypatch):

@@ -205,8 +205,10 @@ def test_nothing_sent_by_hand_runs_the_action_of_a_disabled_alarm_or_goes_unreco
         GlobalReceivers="a@x.org,ACTION(alarm:command,t/m/1/Say,$TAG)",
         MailMethod=smtp.method,
     )
-    for words in (["A", "30min"], ["B", "1h30m"]):
+    for words in (["A", "for 30 Min."], ["B", "1h30m"]):
         alarms.Disable(words)
+    with pytest.raises(tango.DevFailed, match="add its unit"):
+        alarms.Disable(["A", "30"])
     left = [alarms[tag]["disabled_until"] - time.time() for tag in "AB"]
     assert left == pytest.approx([1800, 5400], abs=60)
     alarms.SendAlarm(["A", "user=ann"])

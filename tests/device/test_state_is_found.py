@@ -1,6 +1,8 @@
 """State is found, or its loss is told."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 import tango
@@ -71,6 +73,32 @@ def test_an_old_journal_silences_nothing(site, watched, smtp, folder):
     alarms.crash_and_restart()
     assert "second" in health_mail(smtp).body
     assert [alarms.reaches(tag, "UNACK")["state"] for tag in ("ACKED", "OFF")] == ["UNACK"] * 2
+
+
+def test_nor_does_a_backup_from_the_same_run(watched, smtp, folder):
+    _, alarms = watched
+    with closing(sqlite3.connect(folder / "journal")) as journal:
+        journal.execute("VACUUM INTO ?", [str(folder.with_name("backup"))])
+    alarms.Enable("OFF")
+    alarms.process.kill()
+    shutil.rmtree(folder)
+    folder.mkdir()
+    folder.with_name("backup").rename(folder / "journal")
+    alarms.crash_and_restart()
+    assert "old copy" in health_mail(smtp).body
+    assert [alarms.reaches(tag, "UNACK")["state"] for tag in ("ACKED", "OFF")] == ["UNACK"] * 2
+
+
+def test_properties_that_are_put_back_from_a_file_lose_nothing(site, watched):
+    plant, alarms = watched
+    saved = dict(site.database.device_properties(DEVICE))
+    alarms.crash_and_restart()
+    alarms.settle()
+    site.put(DEVICE, **saved)
+    alarms.crash_and_restart()
+    alarms.settle()
+    assert (alarms["OFF"]["state"], acted(plant)) == ("SHLVD", ["ACKED"])
+    assert alarms.State() == tango.DevState.ALARM
 
 
 def test_nor_does_the_journal_from_before_another_program_ran_the_device(site, watched, smtp):

@@ -212,8 +212,8 @@ def test_chatter_is_reported_and_counted_and_a_mistyped_history_days_prunes_noth
     assert re.search(r"after \d+ \w+, \d+ \w+", alarmctl("history", "A", site=site))
     site.database.write("PyAlarm", {"HistoryDays": ["0.001s"]}, "Class")
     alarms.edit(HistoryDays="10 yeras")
-    assert "(nothing is pruned)" in alarms.Status()
-    assert "HistoryDays:inf" in alarms.rows("AlarmConfiguration")
+    assert "the last good value stays" in alarms.Status()
+    assert "HistoryDays:3650" in alarms.rows("AlarmConfiguration")
     alarms.cycles(20)
     assert alarms.history(tag="A") == events
     alarms.process.kill()

@@ -93,6 +93,12 @@ def sensors(options, **properties):
         SENSORS,
         "t/m/1/v > 5 or t/m/2/v > 5 or t/m/3/v > 5",
         "max(t/m/1/v, t/m/2/v, t/m/3/v) > 5",
+        "max(abs(t/m/1/v), abs(t/m/2/v), abs(t/m/3/v)) > 5",
+        "(t/m/1/v > 5) | (t/m/2/v > 5) | (t/m/3/v > 5)",
+        "(t/m/1/v > 5) + (t/m/2/v > 5) + (t/m/3/v > 5) >= 1",
+        "not (t/m/1/v < 5 and -1 < t/m/2/v < 5 and t/m/3/v < 5)",
+        "not all([t/m/1/v < 5, t/m/2/v < 5, t/m/3/v < 5])",
+        "9 in (t/m/1/v, t/m/2/v, t/m/3/v)",
         "WORST(LIMITS(t/m/1/v, hi=5), LIMITS(t/m/2/v, hi=5), LIMITS(t/m/3/v, hi=5))",
     ],
 )
@@ -104,6 +110,35 @@ def test_an_acknowledgement_covers_only_the_inputs_that_had_tripped(formula, lat
     assert alarms(rig)[-1].tripped[0] == "t/m/2/v"
     assert rig.cycle({"t/m/3/v": 9}, times=3).acknowledge().wait(3).state == "ACKED"
     assert (rig.sent(), len(rig.sent("action"))) == (["A ALARM"] * 2, 1)
+
+
+def test_so_it_is_with_states_with_a_count_and_with_the_other_side_of_a_band():
+    rig = Rig("'FAULT' in (t/m/1/v, t/m/1/w)").cycle(v="FAULT", w="ON").acknowledge()
+    assert (rig.wait(2).state, rig.cycle(w="FAULT").state) == ("ACKED", "UNACK")
+    rig = Rig("sum(x > 5 for x in FIND(t/m/1/*)) >= 2").cycle(a=9, b=9, c=0, d=0)
+    for name in "cd":
+        assert rig.acknowledge().wait(2).state == "ACKED"
+        assert rig.cycle({name: 9}).state == "UNACK"
+    rig = Rig("t/m/1/v > 60 or t/m/1/v < 10").cycle(v=70).acknowledge().restart()
+    assert (rig.states(80, 0), alarms(rig)[-1].tripped) == ("ACKED UNACK", ("t/m/1/v",))
+
+
+@pytest.mark.parametrize("formula", ["abs(t/m/1/v - t/m/1/w) > 5", "t/m/1/v + t/m/1/w > 5"])
+def test_inputs_that_make_one_quantity_are_acknowledged_together(formula):
+    rig = Rig(formula).cycle(v=50, w=1).acknowledge()
+    assert {rig.cycle(v=v, w=w).state for v, w in [(51, 2), (2, 50), (9, 1)]} == {"ACKED"}
+
+
+def test_an_alarm_that_reached_nobody_is_sent_once_its_receivers_are_mended():
+    rig = Rig(AlarmReceivers=["A:ops.example.org"]).cycle(v=9, times=3)
+    assert rig.init(AlarmReceivers=["A:ops@example.org"]).wait(3).sent() == ["A ALARM"]
+
+
+def test_a_disabling_outlasts_the_rename_of_an_input_but_no_replacement_in_steps():
+    rig = Rig(AlarmList=["A:lab/ct/alarms/B", "B:True"]).wait(2).disable()
+    assert rig.init(AlarmList=["A:lab/ct/alarms/C", "C:True"]).wait(2).state == "SHLVD"
+    rig = Rig().cycle(v=9, w=9).disable().init(AlarmList=["A:t/m/1/v > 5 or t/m/1/w > 5"])
+    assert rig.init(AlarmList=["A:t/m/1/w > 5"]).wait(2).state == "UNACK"
 
 
 def test_a_latched_alarm_that_nobody_has_seen_outlasts_a_suppression():

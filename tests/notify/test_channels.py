@@ -108,7 +108,7 @@ def test_sms_through_a_sites_own_smslib(tmp_path, monkeypatch, module):
 
 
 @pytest.mark.parametrize(
-    ("status", "error"), [(503, RetryError), (404, RefusedError), (302, RefusedError)]
+    ("status", "error"), [(503, RetryError), (404, RefusedError), (302, UnconfirmedError)]
 )
 def test_a_busy_service_is_told_from_one_that_refuses_the_message(http, status, error):
     http.answer = lambda post: status

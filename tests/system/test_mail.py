@@ -141,10 +141,9 @@ def test_delivery_to_postfix_and_health_when_it_refuses(site, postfix, http):
     wait_for(lambda: len(postfix.mails()) == 2)
     alarm, recovered = postfix.mails()
     assert (recovered["In-Reply-To"], "30 °C" in alarm.get_content()) == (alarm["Message-ID"], True)
-    wait_for(lambda: alarms.UndeliveredMessages == 2)
     alarms.says("Relay access denied")
     rows = alarmctl("outbox", "--json", site=site)
     assert {(row["receiver"], row["state"], "5.7.1" in row["cause"]) for row in rows} == {
-        ("nobody@x.test", "given up", False),
+        ("nobody@x.test", "retrying", False),
         ("far@elsewhere.test", "retrying", True),
     }

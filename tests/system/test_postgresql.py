@@ -108,7 +108,9 @@ def test_a_silent_postgresql_is_waited_for_once_and_stored_disablings_come_back(
         relay.is_silent = True
         first.crash_and_restart()  # a wait for each device would outlast the test's patience
         last.connect()
-        last.reaches("A39", "UNACK")
+        last.reaches("A39", "SHLVD")  # by the copy in the Tango database
+        devices[2].connect()
+        devices[2].reaches("A2", "UNACK")
         assert last.State() == FAULT
         devices[1].connect()
         with pytest.raises(tango.DevFailed, match="would not survive a restart"):

@@ -230,4 +230,5 @@ def test_the_lease_in_a_database_that_is_left_is_dropped(site, url):
     alarms.edit(StateURL=f"sqlite:///{site.folder}/journal")
     table = LeaseTable(url, "PyAlarm/lab_ct_alarms")
     assert wait_for(lambda: table.stand_by().is_released)
+    table.release()
     assert "Standby" not in alarms.Status()

@@ -70,7 +70,9 @@ def notify(url: str, title: str, body: str, kind: str = "info") -> None:
     result = services.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT)
     if not result:
         said = without_tokens(" ".join(entry.message for entry in result.logs()), url)
-        raise _failure(_last.outcome, said or "the service refused it", url)
+        failure = _failure(_last.outcome, said or "the service refused it", url)
+        is_in_part = len(service) > 1 and isinstance(failure, RefusedError)
+        raise UnconfirmedError(f"some of its targets failed: {failure}") if is_in_part else failure
 
 
 def _failure(outcome: object, said: str, url: str) -> Exception:

@@ -73,9 +73,10 @@ def send_webhook(message: Message, settings: Settings) -> None:
     body["text"] = body.get("text") or message.summary  # which is all that a chat would show
     body["text"] += message.since and f" (since {message.since})"
     try:
-        post(url, body, {"Idempotency-Key": message.id})
+        answer = request(url, body, {"Idempotency-Key": message.id})
     except UnconfirmedError as error:  # a copy does no harm, as it has the same id
         raise RefusedError(str(error)) from None
+    _check(answer, url)
 
 
 def is_chat_hook(url: str) -> bool:
@@ -87,8 +88,14 @@ def post_text(url: str, text: str) -> None:
     post(url, {"text": without_mentions(html.escape(shorten(text, _CHAT_LENGTH), False))})
 
 
-def post(url: str, body: Mapping[str, Any], headers: Mapping[str, str] = {}) -> None:
-    if (answer := request(url, body, headers)).status >= 300:
+def post(url: str, body: Mapping[str, Any]) -> None:
+    _check(request(url, body), url)
+
+
+def _check(answer: Answer, url: str) -> None:
+    if answer.status in (302, 303):  # as a login page answers, but also a script that has run
+        raise UnconfirmedError(str(answer.failure()))
+    if answer.status >= 300:
         raise answer.failure(answer.said(url))
 
 
@@ -121,7 +128,7 @@ def request(
     except (ValueError, http.client.InvalidURL):
         raise OSError("the URL is not valid") from None
     except (OSError, http.client.HTTPException) as error:
-        raise RefusedError(f"it broke off: {error}") from None
+        raise UnconfirmedError(f"it broke off: {error}") from None
 
 
 def _text_of(answer: http.client.HTTPResponse | urllib.error.HTTPError) -> str:
