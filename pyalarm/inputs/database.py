@@ -14,7 +14,7 @@ from pyalarm.config.properties import Properties, Sources
 from pyalarm.config.settings import OPTIONS, PROPERTY_NAMES, SETTINGS
 from pyalarm.decoding import texts_of
 from pyalarm.inputs import hosts
-from pyalarm.inputs.promptness import promptly
+from pyalarm.inputs.promptness import NO_DATABASE, promptly
 from pyalarm.wire import as_utf8, for_file, from_wire, has_reason, is_unreachable, to_wire
 
 CLASS = "PyAlarm"
@@ -53,9 +53,12 @@ class Database:
         vars(self).pop("is_file", None)
 
     def _connect(self) -> Any:
-        if not self.host:
-            return hosts.connect_to_tango_host()
-        connection, self._hosts = hosts.connect(self._hosts)
+        try:
+            if not self.host:
+                return hosts.connect_to_tango_host()
+            connection, self._hosts = hosts.connect(self._hosts)
+        except RuntimeError:  # one of CORBA's, which Tango lets through if the link breaks just now
+            tango.Except.throw_exception("API_CantConnectToDatabase", NO_DATABASE, "connect")
         return connection
 
     @property
