@@ -37,11 +37,32 @@ class Drill:
     def begin(self) -> list[Breach]:
         """Some alarms are raised and some disabled before the first fault."""
         self._settle(list)
+        self._rehearse()
         for alarm in self._dice.sample(self._driven, len(self._driven) // 8):
             self._flip(alarm)
             if self._dice.random() < 0.3:
                 self._toggle_disabling(alarm)
         return self._end(self._settle(lambda: self._judge.unsettled(self._site.log.round)))
+
+    def _rehearse(self) -> None:
+        """Two stories that the dice seldom tell: a trip after an acknowledgement, a late ALARM."""
+        relapsing, mailed = self._relapsing[0], self._canaries[0]
+        self._step(self._flip, relapsing, "webhook", "ALARM")
+        self._step(self._operators.acknowledge, relapsing, "webhook", "ACKNOWLEDGED")
+        self._step(self._flip, relapsing, "webhook", "RECOVERED")
+        self._flip(relapsing)
+        self._site.receivers.troubles["webhook"] = "refuses"
+        self._step(self._flip, mailed, "mail", "ALARM")
+        self._step(self._flip, mailed, "mail", "RECOVERED")
+        time.sleep(_CALM / 2)
+        del self._site.receivers.troubles["webhook"]
+        self._settle(list)
+
+    def _step(self, act: Callable[[Alarm], None], alarm: Alarm, *word: str) -> None:
+        act(alarm)
+        words, deadline = self._site.log.round.words, time.monotonic() + self._patience
+        while (alarm.tag, *word) not in (w[1:4] for w in words) and time.monotonic() < deadline:
+            time.sleep(0.1)
 
     def play(self, faults: int, with_journals: bool, with_power_cut: bool) -> list[Breach]:
         log, inputs = self._site.log, self._site.inputs
