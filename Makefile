@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
-BOOT_TESTS ?= $(addprefix tests/device/test_,just_booted.py attribute_settings.py surface.py) \
+BOOT_TESTS ?= $(addprefix tests/devices/test_,just_booted.py attribute_settings.py surface.py) \
 	tests/api/test_alarm_api.py \
-	tests/device/test_whole_site.py::test_a_device_that_has_moved_runs_until_its_new_server_starts_it
+	tests/devices/test_whole_site.py::test_a_device_that_has_moved_runs_until_its_new_server_starts_it
 
 .PHONY: demo test test-slow test-boot test-system test-crash test-drill drill lint bench
 
@@ -24,10 +24,10 @@ test-boot: .venv/ready
 
 test-system: .venv/ready .venv-peers/ready node_modules/ready
 	tests/system/install-debian-packages
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/system
+	$(BIN)/pytest -q -n 4 --dist loadfile tests/system
 
 test-crash: .venv/ready
-	$(BIN)/pytest -q -s tests/device/test_faults.py -k kill_9 --kills 200
+	$(BIN)/pytest -q -s tests/devices/test_faults.py -k kill_9 --kills 200
 
 drill: .venv/ready
 	tests/system/install-debian-packages postgresql

@@ -8,7 +8,7 @@ from typing import Any
 import tango
 from tango.server import Device, attribute, command, device_property, run
 
-from .event_socket import open_event_socket
+from .workarounds.event_socket import open_event_socket
 
 _SERVER = {"reads": 0}
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyalarm.config.settings import OPTIONS, OTHER_PROPERTIES, SETTINGS, TABLES
+from pyalarm.config import OPTIONS, OTHER_PROPERTIES, SETTINGS, TABLES
 
 
 def describe_properties(device_class: Any) -> None:

@@ -7,26 +7,37 @@ import resource
 import signal
 import sys
 import threading
+import time
 from pathlib import Path
+from typing import NoReturn
 
 import tango
 
-from pyalarm import logs
-from pyalarm.journal.lease import Tenant
-from pyalarm.threads import call_within
+from pyalarm.base import logs
+from pyalarm.concurrency import Scheduler, call_within
+from pyalarm.journal import Journals, Tenant
+from pyalarm.server import Runtime
+from pyalarm.tangodb import Database
 from pyalarm.wire import cause_of
 
-from .alarm_device import PyAlarm
-from .database_file import protect_accents
-from .event_socket import open_event_socket
-from .failed_restarts import FailedRestarts
-from .hosting import HOST
-from .missed_edits import MissedEdits
-from .moves import Moves
-from .standby import StartError, take_leases
-from .stopping import STOP_SIGNALS, Stopper, exit_at_once, let_signals_kill, take_signals
-from .tango_log import TANGO_LOG
-from .waiting import is_outage, make_tango_wait_too, outage_cause, start_again, wait_for_database
+from .alarm_device import alarm_class
+from .hosting import Host
+from .process.missed_edits import MissedEdits
+from .process.moves import Moves
+from .process.standby import StartError, take_leases
+from .process.stopping import (
+    STOP_SIGNALS,
+    Stopper,
+    exit_at_once,
+    let_signals_kill,
+    start_again,
+    take_signals,
+)
+from .process.waiting import is_outage, outage_cause, wait_for_database
+from .workarounds.aborts import instead_of_aborting
+from .workarounds.database_file import protect_accents
+from .workarounds.event_socket import open_event_socket
+from .workarounds.tango_log import TANGO_LOG
 
 _USAGE = """usage: PyAlarm <instance> [--standby] [Tango options]
 
@@ -37,6 +48,7 @@ If the database does not answer, it waits.
   -?         list the instances in the database
   -v[level]  Tango's own logging"""
 _SUPERSEDED = 3  # the exit status
+_LONGEST_START = 30.0  # for which a server that is starting counts as watching
 _START_TIME, _UNEXPORT_TIME = 2.0, 1.5  # that a stop gives each
 _log = logging.getLogger("pyalarm")
 
@@ -46,7 +58,7 @@ def main() -> None:
     if not arguments or arguments[0] in ("-h", "--help"):
         print(_USAGE)
         sys.exit(0 if arguments else 2)
-    logs.start(also_to=TANGO_LOG.put)
+    logs.start(also_to=TANGO_LOG.outlet)
     for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -71,82 +83,97 @@ def main() -> None:
 class _Server:
     def __init__(self, arguments: list[str]) -> None:
         self._arguments = arguments
-        self._name = f"PyAlarm/{arguments[0]}"
+        self._name = name = f"PyAlarm/{arguments[0]}"
         self._has_database = not any(a.startswith(("-?", "-file", "-nodb")) for a in arguments)
         self._address: str | None = None  # the admin device's CORBA reference, once it is exported
+        self._starts_until = 0.0
         self._start_has_ended = threading.Event()
         self._stop = Stopper(self._stop_in_order)
-        tenant = Tenant(self._name, HOST.is_watching, self._is_superseded, self._step_down)
-        self._runtime = HOST.open(self._name, tenant if self._has_database else None)
-        self._moves = Moves(tenant, self._runtime, HOST.drop)
-        self._missed_edits = MissedEdits(self._runtime)
-        self._failed_restarts = FailedRestarts(HOST, self._start_again)
+        tenant = Tenant(name, self._is_watching, self._is_superseded, self._step_down)
+        self._database = database = Database()
+        scheduler = Scheduler()
+        self._journals = Journals(scheduler, tenant if self._has_database else None)
+        self._runtime = runtime = Runtime(name, database, scheduler, self._journals)
+        self._host = Host(runtime, database, scheduler, self._start_afresh)
+        self._moves = Moves(tenant, runtime, database, self._journals, self._start_afresh)
+        self._tasks = [self._host.task]
+        if self._has_database:
+            self._tasks.append(scheduler.task("moves", self._moves.step))
+            self._tasks.append(MissedEdits(lambda: runtime.services, database, scheduler).task)
 
     def run(self, is_standby: bool) -> None:
         if self._has_database:
             wait_for_database(self._name)
         try:
-            try:
-                self._start_in_order(is_standby)
-            finally:
-                self._start_has_ended.set()
-                self._stop()
+            self._start_in_order(is_standby)
         except Exception as error:
+            self._start_has_ended.set()
             if self._has_database and not self._address and is_outage(error, self._name):
-                start_again(f"for want of the Tango database: {outage_cause(error)}")
+                self._start_afresh(f"for want of the Tango database: {outage_cause(error)}")
             raise
+        finally:
+            self._start_has_ended.set()
+            self._stop()
 
     def _start_in_order(self, is_standby: bool) -> None:
         """The first device that Tango builds then starts the runtime."""
         if self._has_database:
-            make_tango_wait_too()
-            take_leases(self._name, self._runtime.journals, is_standby)
+            take_leases(self._name, self._journals, is_standby)
+            wait_for_database(self._name)  # again, as Tango ends the process if it finds none
         else:
             _prepare_file(self._arguments)
         let_signals_kill()  # Python would not see one while Tango connects
-        try:
-            util = tango.Util.init(["PyAlarm", *self._arguments])
-        finally:
-            take_signals()
+        util = tango.Util.init(["PyAlarm", *self._arguments])
+        take_signals()
         self._stop.watch()
-        tango.server.run((PyAlarm,), util=util, post_init_callback=self._on_start, raises=True)
+        classes = (alarm_class(self._host),)
+        tango.server.run(classes, util=util, post_init_callback=self._on_start, raises=True)
 
     def _on_start(self) -> None:
-        self._stop.has_started = True
+        self._host.is_serving = True
         util = tango.Util.instance()
         self._address = util.get_dserver_ior(util.get_dserver_device())
+        instead_of_aborting(lambda: self._start_afresh("since a thread of Tango ended in an error"))
         open_event_socket()
         TANGO_LOG.start()
-        self._failed_restarts.start()
-        if self._has_database:
-            self._moves.task.wake()
-            self._missed_edits.task.wake()
+        for task in self._tasks:
+            task.wake()
         self._start_has_ended.set()
 
     def _stop_in_order(self) -> None:
         self._start_has_ended.wait(_START_TIME)  # or Tango would go on exporting devices
         TANGO_LOG.stop()
-        self._moves.stop()
-        self._missed_edits.task.stop()
-        self._failed_restarts.task.stop()
+        for task in self._tasks:
+            task.stop()
+        self._moves.warn_of_unwatched()
         self._runtime.stop()
         if self._has_database and self._address:  # before a successor can export them
             call_within(self._unexport, _UNEXPORT_TIME)
-        self._runtime.journals.release_leases()
+        self._journals.release_leases()
 
-    def _start_again(self, reason: str) -> None:
+    def _start_afresh(self, reason: str) -> NoReturn:
+        """The alarms are watched until the database answers, and the journal keeps their state."""
+        if self._has_database:
+            wait_for_database(self._name)
         self._stop()
         start_again(reason)
 
     def _unexport(self) -> None:
         if not self._is_superseded():
-            self._runtime.database.tango.unexport_server(self._name)
+            self._database.tango.unexport_server(self._name)
+
+    def _is_watching(self) -> bool:
+        if self._runtime.services:
+            return not self._runtime.has_stalled
+        # It is asked from the moment when the lease is taken.
+        self._starts_until = self._starts_until or time.monotonic() + _LONGEST_START
+        return time.monotonic() < self._starts_until
 
     def _is_superseded(self) -> bool:
         """Whether the Tango database names another process for this server, and it has not left."""
         if self._address is None:
             return False
-        info = self._runtime.database.tango.get_device_info(f"dserver/{self._name}")
+        info = self._database.tango.get_device_info(f"dserver/{self._name}")
         return bool(info.exported and info.ior != self._address)
 
     def _step_down(self, cause: str, is_taken: bool) -> None:

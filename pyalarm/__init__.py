@@ -1,9 +1,10 @@
 """An alarm server for Tango Controls. What this module exports is the public interface."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pyalarm.api.alarm_api import Alarm, AlarmAPI, AlarmError
+    from pyalarm.api import Alarm, AlarmAPI, AlarmError
 
 __all__ = ["Alarm", "AlarmAPI", "AlarmError"]
 
@@ -12,6 +13,4 @@ def __getattr__(name: str) -> Any:
     # On demand, so that the server does not load its own client.
     if name not in __all__:
         raise AttributeError(f"module 'pyalarm' has no attribute {name!r}")
-    from pyalarm.api import alarm_api
-
-    return getattr(alarm_api, name)
+    return getattr(import_module("pyalarm.api"), name)

@@ -24,6 +24,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Tests name their databases in full. This keeps a slip away from the machine's real one.
 os.environ["TANGO_HOST"] = "127.0.0.1:1"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # else each process that tests start spins for 0.1 s
 
 
 def pytest_addoption(parser):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyalarm.api.client import Client
-from pyalarm.config.editing import AlarmRecord
+from pyalarm.editing import AlarmRecord
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,17 @@ from typing import Any
 
 from pyalarm.api import operating, reconfiguring
 from pyalarm.api.alarm import Alarm, records_by_device, signed
-from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
-from pyalarm.api.editing import editing, outdated
-from pyalarm.config.audiences import is_within
-from pyalarm.config.changes import Move
-from pyalarm.config.editing import AlarmRecord, read_records
-from pyalarm.config.loader import load_group
-from pyalarm.config.properties import Properties, Sources
-from pyalarm.config.settings import TABLES
-from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.values import to_json
-from pyalarm.inputs.probe import probe
-from pyalarm.patterns import compile_pattern, is_literal
-from pyalarm.text import did_you_mean
-from pyalarm.times import parse_coming
+from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, stand_in
+from pyalarm.api.turns import editing, outdated
+from pyalarm.base.data import Json
+from pyalarm.base.patterns import compile_pattern, is_literal
+from pyalarm.base.text import did_you_mean
+from pyalarm.base.times import parse_coming
+from pyalarm.config import TABLES, Layers, Properties, is_within, load_group
+from pyalarm.editing import AlarmRecord, Move, read_records
+from pyalarm.formula import FormulaError
+from pyalarm.readings import to_json
+from pyalarm.sources import try_formula
 from pyalarm.wire import cause_of, has_reason
 
 __all__ = ["Alarm", "AlarmAPI", "AlarmError"]
@@ -161,12 +158,12 @@ class AlarmAPI(Mapping[str, Alarm]):
         device = device or (self[formula].device if formula in self else None)
         with self._client.errors():
             if device:
-                device, sources = self._device(device), database.sources(device)
+                device, layers = self._device(device), database.layers(device)
             else:
-                sources = Sources(Properties(), site=database.shared_properties()[1])
-            config = load_group(device or "", sources, database.directory)
+                layers = Layers(Properties(), site=database.shared_properties()[1])
+            config = load_group(device or "", layers, database.directory)
             try:
-                result, error, inputs = probe(formula, config, database)
+                result, error, inputs = try_formula(formula, config, database)
             except FormulaError as refusal:
                 raise AlarmError(f"the formula is refused: {refusal}") from None
         return {
@@ -348,7 +345,7 @@ def names_in_history(api: AlarmAPI, tag: str | None, until: float | None) -> lis
     former = []
     if tag and tag in api and client_of(api).running([api[tag].device]):
         with contextlib.suppress(AlarmError):
-            former = api[tag].describe().get("former_tags", [])
+            former = api[tag].describe()["former_tags"]
     return [(tag, until), *((f["tag"], min(f["until"], until or math.inf)) for f in former)]
 
 

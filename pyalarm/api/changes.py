@@ -6,18 +6,26 @@ from functools import partial
 
 from pyalarm.api import reconfiguring, settings
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.editing import editing, outdated
-from pyalarm.config.changes import NOT_KNOWN, Move, hint_of, masked
-from pyalarm.config.editing import FIELD_TABLES, AlarmRecord, read_value
-from pyalarm.config.properties import Properties
-from pyalarm.inputs.editor import place_of
-from pyalarm.patterns import matches
+from pyalarm.api.client import AlarmError, Client
+from pyalarm.api.turns import editing, outdated
+from pyalarm.base.data import Json
+from pyalarm.base.patterns import matches
+from pyalarm.config import Properties
+from pyalarm.editing import (
+    FIELD_TABLES,
+    NOT_KNOWN,
+    AlarmRecord,
+    Move,
+    hint_of,
+    masked,
+    place_of,
+    read_value,
+)
 
 _SEARCHED = 5000
 
 
-def changes(
+def site_changes(
     api: AlarmAPI, name: str | None, since: float | None, limit: int
 ) -> tuple[list[Json], dict[str, str]]:
     """Newest first, each with an `id`; and why, for each device whose changes are missing.
@@ -61,11 +69,11 @@ def _named(found: list[Json], name: str | None) -> list[Json]:
     return named
 
 
-def undo(api: AlarmAPI, name: str | None) -> Json:
+def undo_change(api: AlarmAPI, name: str | None) -> Json:
     """Takes back the change with that id, or the latest of that name or of all. Returns it."""
     client = client_of(api)
     with editing(client):
-        found, missing = changes(api, None, None, _SEARCHED)
+        found, missing = site_changes(api, None, None, _SEARCHED)
         chosen = [change for change in found if change["id"] == name]
         if not chosen and missing:
             device, why = min(missing.items())
@@ -135,7 +143,7 @@ def _undo_setting(client: Client, change: Json) -> None:
     [name], owner = change["before"], change["owner"]
     _require(name, masked(name, _setting(client, owner, name)), change["after"][name])
     value = _former_value(client, change, name, name, "\n".join)
-    settings.write(client, {owner: {name: value.splitlines()}})
+    settings.write_settings(client, {owner: {name: value.splitlines()}})
 
 
 def _undo_move(client: Client, move: Move) -> None:

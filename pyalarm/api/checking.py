@@ -7,34 +7,39 @@ from itertools import chain
 
 import tango
 
-from pyalarm import checks
 from pyalarm.api.coverage import Coverage
 from pyalarm.api.on_call import read_calendars
-from pyalarm.checks.places import Places
-from pyalarm.checks.properties import CONVERT
-from pyalarm.checks.receivers import of_areas, of_masks
-from pyalarm.config.achtung import is_achtung
-from pyalarm.config.actions import parse_actions
-from pyalarm.config.definitions import Definition, Directory, GroupConfig, SiteAlarm
-from pyalarm.config.files.document import DeviceEntry, Document, Finding
-from pyalarm.config.loader import load_group
-from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar
-from pyalarm.config.parsers import Latch
-from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Sources
-from pyalarm.config.receivers import Channel
-from pyalarm.config.rota import Shifts
-from pyalarm.config.settings import JOURNAL_TOKEN, Settings
-from pyalarm.decoding import texts_of
-from pyalarm.engine.group import Group
-from pyalarm.formula.readings import Instant
-from pyalarm.formula.references import split_attribute
-from pyalarm.inputs.database import Database
-from pyalarm.inputs.probe import read_once
-from pyalarm.inputs.search import members, search
-from pyalarm.text import did_you_mean
+from pyalarm.base.names import split_attribute
+from pyalarm.base.text import did_you_mean
+from pyalarm.checks import CONVERT, Places, of_areas, of_masks, problems_of
+from pyalarm.config import (
+    CALENDAR_AHEAD,
+    CALENDAR_BACK,
+    JOURNAL_TOKEN,
+    Calendar,
+    Channel,
+    Definition,
+    Directory,
+    GroupConfig,
+    Latch,
+    Layers,
+    Problem,
+    Settings,
+    Shifts,
+    SiteAlarm,
+    load_group,
+    parse_actions,
+)
+from pyalarm.engine import Found, Group
+from pyalarm.files import DeviceEntry, Document, FileProblem, is_achtung
+from pyalarm.formula import Condition, ReferenceKind
+from pyalarm.readings import Instant
+from pyalarm.sources import members_of, read_once, search_patterns
+from pyalarm.tangodb import Database
+from pyalarm.wire import texts_of
 
 _NO_SITE: Directory = {}
+_SOME_MATCH = Found(("some/device/with/matches",))
 _TIMEOUT = 5.0
 _ONCE_IN_PANIC = "PANIC runs its alarm actions once until a reset; here they run at each trip"
 
@@ -49,19 +54,19 @@ def load_document(
     directory = {**site, **own}
     configs = {
         name: load_group(
-            name, Sources(e.properties, document.klass, document.site), lambda: directory
+            name, Layers(e.properties, document.klass, document.site), lambda: directory
         )
         for name, e in document.devices.items()
     }
     return configs, directory
 
 
-def check(
+def check_document(
     document: Document,
     site: Directory = _NO_SITE,
     live: Database | None = None,
     only: Collection[str] | None = None,
-) -> list[Finding]:
+) -> list[FileProblem]:
     """With `live`, the inputs are read too. `only` limits the alarms, by lower-case tag."""
     configs, directory = load_document(document, site)
     findings, now = list(document.findings), time.time()
@@ -70,11 +75,11 @@ def check(
     )
     for name, config in configs.items():
         entry = document.devices[name]
-        sources = Sources(entry.properties, document.klass, document.site)
+        layers = Layers(entry.properties, document.klass, document.site)
         inspection = _Inspection(config, entry, directory)
         problems = [
             *config.problems,
-            *checks.problems(config, sources, only, knows_settings=document.columns is None),
+            *problems_of(config, layers, only, knows_settings=document.columns is None),
             *inspection.problems(live, only),
         ]
         if config.rota.lines:
@@ -82,7 +87,7 @@ def check(
             problems += coverage.problems(Places(entry.properties), only)
         if is_achtung(entry.server):
             cause = f"{entry.server} is a server of Achtung, whose units and defaults are not ours"
-            findings.append(Finding(cause, CONVERT, is_warning=True, device=name))
+            findings.append(FileProblem(cause, CONVERT, is_warning=True, device=name))
         if only is None and not (live and live.device_properties(name, [JOURNAL_TOKEN])):
             problems += inspection.before_a_switch_over()
         # Without the site, what a file lacks may be set there.
@@ -112,18 +117,18 @@ def calendars_of(
     return shifts, errors | dict.fromkeys(remote, OSError("without a live site, no URL is fetched"))
 
 
-def in_order(findings: list[Finding]) -> list[Finding]:
+def in_order(findings: list[FileProblem]) -> list[FileProblem]:
     return sorted(findings, key=lambda finding: (finding.is_warning, finding.device, finding.line))
 
 
-def _finding(problem: Problem, device: str, entry: DeviceEntry, is_whole: bool = True) -> Finding:
-    is_warning = problem.is_warning or "COPY: there is no alarm" in problem.cause
+def _finding(
+    problem: Problem, device: str, entry: DeviceEntry, is_whole: bool = True
+) -> FileProblem:
+    is_warning = problem.is_warning or (problem.needs_site and not problem.loses_messages)
     line = entry.file_line(problem.property, problem.line)
-    _, _, suggestion = problem.cause.partition("; did you mean ")
-    fix = f"write {suggestion.partition('?')[0]}" if suggestion and not is_warning else problem.fix
     is_loss = problem.loses_messages and (is_whole or not problem.needs_site)
-    return Finding(
-        problem.cause, fix, is_warning, line, device, problem.place(), problem.tag, is_loss
+    return FileProblem(
+        problem.cause, problem.fix, is_warning, line, device, problem.place(), problem.tag, is_loss
     )
 
 
@@ -151,29 +156,29 @@ class _Inspection:
                 for name in (reference.name, *reference.name.split(","))
             }
             patterns = group.patterns if only is None else group.patterns & names
-            group.bind(self._directory, members(search(patterns, live, _TIMEOUT), {}))
+            group.bind(self._directory, members_of(search_patterns(patterns, live, _TIMEOUT), {}))
             inputs = {each for alarm in alarms for each in alarm.inputs}
             serial = self._config.settings.serial_servers
             read_once(inputs.difference(group.plan.own_alarms), live, serial_servers=serial)
+        else:  # only a live site can show that a pattern matches nothing
+            group.bind(self._directory, dict.fromkeys(group.patterns, _SOME_MATCH))
         names_in = cache(lambda device, kind: _names_in(live, device, kind) if live else None)
-        for cause in group.gate.problems if group.gate and only is None else ():
-            if live or not cause.endswith("matches nothing"):
-                yield Problem("Enabled", 0, cause, "correct the name", is_warning=not live)
+        for cause in group.gate.condition.problems if group.gate.condition and only is None else ():
+            yield Problem("Enabled", 0, cause, "correct the name", is_warning=not live)
         for alarm in alarms:
             report = partial(self._problem, alarm.definition)
             if (first := self._directory[alarm.key]).device != self._config.device:
                 yield report(f"{first.device} has an alarm with this tag too", "rename one of them")
-            for cause in (cause for condition in alarm.conditions for cause in condition.problems):
-                if live or not cause.endswith("matches nothing"):
-                    fix = "define it, or correct the name"
-                    yield report(cause + self._suggestion(cause), fix, not live)
+            for condition in alarm.conditions:
+                for cause in condition.problems:
+                    cause += self._suggestion(cause, condition)
+                    yield report(cause, "define it, or correct the name", not live)
             for source in alarm.inputs if live else ():
                 if source.history and source.latest.error:
                     cause = f"{source.label} cannot be read: {source.latest.error}"
-                    if "not found" in cause.lower():
-                        cause += did_you_mean(
-                            source.attribute, names_in(source.source, "attribute") or ()
-                        )
+                    known = names_in(source.source, "attribute") or ()
+                    if source.attribute not in map(str.lower, known):
+                        cause += did_you_mean(source.attribute, known)
                     yield report(cause, "correct the name, or start its device", False)
             for kind, target in _targets(alarm.definition) if live else ():
                 if lack := _lack_of(kind, target, names_in(split_attribute(target)[0], kind)):
@@ -189,11 +194,12 @@ class _Inspection:
                 place = self._places.of(alarm, "AlarmReceivers")
                 yield Problem(*place, _ONCE_IN_PANIC, "see that a repeat is safe", alarm.tag, True)
 
-    def _suggestion(self, cause: str) -> str:
-        name = cause.removeprefix("there is no alarm named ")
-        if name == cause:
-            return ""
-        return did_you_mean(name, (alarm.tag for alarm in self._directory.values()))
+    def _suggestion(self, cause: str, condition: Condition) -> str:
+        """For the unknown alarm that the cause names."""
+        for kind, name, _ in condition.formula.references:
+            if kind is ReferenceKind.ALARM and name in cause.split()[-1:]:
+                return did_you_mean(name, (alarm.tag for alarm in self._directory.values()))
+        return ""
 
 
 def _targets(alarm: Definition) -> set[tuple[str, str]]:

@@ -9,15 +9,13 @@ from typing import Any, TypeVar
 
 import tango
 
-from pyalarm.config.editing import AlarmRecord
-from pyalarm.config.options import read_options
-from pyalarm.config.properties import Row
-from pyalarm.config.settings import Options
-from pyalarm.inputs.database import Database
-from pyalarm.threads import in_parallel
+from pyalarm.base.data import Json
+from pyalarm.concurrency import in_parallel
+from pyalarm.config import Options, Row, read_options
+from pyalarm.editing import AlarmRecord
+from pyalarm.tangodb import Database
 from pyalarm.wire import as_utf8, cause_of, from_wire, has_reason
 
-Json = dict[str, Any]
 Result = TypeVar("Result")
 OUT_OF_SERVICE = "OOSRV"  # PANIC's name for an alarm whose device does not answer
 _ACTIVE_STATES = ("UNACK", "ACKED", "RTNUN")
@@ -32,6 +30,10 @@ class AlarmError(Exception):
     """A request was refused, or could not be carried out."""
 
 
+class DeviceRefusedError(AlarmError):
+    """The device has answered, with a no."""
+
+
 class Client:
     def __init__(self, tango_host: str = "") -> None:
         self.database = Database(tango_host.replace("tango://", "").strip("/"))
@@ -44,9 +46,9 @@ class Client:
         try:
             yield
         except tango.DevFailed as error:
-            is_ours = has_reason(error, "PyAlarm_Refused", "PyAlarm_NotStored")
-            prefix = f"{subject}: " if subject and not is_ours else ""
-            raise AlarmError(prefix + cause_of(error)) from error
+            if has_reason(error, "PyAlarm_Refused", "PyAlarm_NotStored"):
+                raise DeviceRefusedError(cause_of(error)) from error
+            raise AlarmError((subject and f"{subject}: ") + cause_of(error)) from error
 
     def proxy(self, device: str) -> Any:
         try:

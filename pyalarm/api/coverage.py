@@ -3,18 +3,14 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import groupby, pairwise
 
-from pyalarm.checks.places import Places
-from pyalarm.config.on_call import Calendar
-from pyalarm.config.problems import Problem
-from pyalarm.config.receivers import Duty, PhoneBook
-from pyalarm.config.rota import Shifts
-from pyalarm.engine.alarm import Alarm
-from pyalarm.engine.group import Group
-from pyalarm.formula.condition import Condition
-from pyalarm.formula.readings import Instant, as_late
-from pyalarm.inputs.calendars import RefusedCalendarError
-from pyalarm.text import listing, strip_comment
-from pyalarm.times import format_zoned
+from pyalarm.base.text import listing, strip_comment
+from pyalarm.base.times import format_zoned
+from pyalarm.calendars import RefusedCalendarError
+from pyalarm.checks import Places
+from pyalarm.config import Calendar, Duty, PhoneBook, Problem, Shifts
+from pyalarm.engine import Group, LiveAlarm
+from pyalarm.formula import Condition
+from pyalarm.readings import Instant, as_late
 
 SPAN = 14 * 86400.0
 _LISTED = 30
@@ -41,7 +37,7 @@ class Coverage:
         return PhoneBook(self._config.settings, duties)
 
     def problems(self, places: Places, only: Collection[str] | None) -> Iterator[Problem]:
-        alike: dict[object, list[Alarm]] = {}
+        alike: dict[object, list[LiveAlarm]] = {}
         for key, alarm in self._group.alarms.items():
             if alarm.definition.timed_lists is not None and (only is None or key in only):
                 timed = tuple(
@@ -57,7 +53,7 @@ class Coverage:
             if gaps := self._gaps(lists, lambda moment: False):
                 yield Problem("HealthReceivers", 0, f"they reach nobody {gaps}", _FIX, "", True)
 
-    def _of_alarms(self, alarms: list[Alarm], places: Places) -> Iterator[Problem]:
+    def _of_alarms(self, alarms: list[LiveAlarm], places: Places) -> Iterator[Problem]:
         definition, tags = alarms[0].definition, listing([a.definition.tag for a in alarms], 5)
         subjects = [("AlarmReceivers", tags, definition.timed_lists or ())]
         subjects += [
@@ -85,7 +81,7 @@ class Coverage:
             return "now" if moment == self._now else "the end of two weeks"
         return format_zoned(moment, "%a %d %b %H:%M", self._config.settings.zone)
 
-    def _is_off(self, alarm: Alarm, moment: float) -> bool:
+    def _is_off(self, alarm: LiveAlarm, moment: float) -> bool:
         """Whether the time alone keeps it from being raised or sent."""
 
         def truth(condition: Condition | None) -> object:
@@ -94,7 +90,7 @@ class Coverage:
             with as_late(condition.inputs):
                 return condition.truth()
 
-        gate = self._group.at(Instant(moment, 0)).gate
+        gate = self._group.at(Instant(moment, 0)).gate.condition
         return truth(alarm.suppress_when) is True or False in (truth(gate), truth(alarm.condition))
 
     def _of_calendars(self) -> Iterator[Problem]:

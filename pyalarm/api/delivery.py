@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 from pyalarm.api.alarm import signed
 from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import AlarmError, Json, failures_among
-from pyalarm.config.loader import load_group
-from pyalarm.config.receivers import Channel
+from pyalarm.api.client import AlarmError, failures_among
+from pyalarm.base.data import Json
+from pyalarm.config import Channel, load_group
 
 _POLL_PERIOD = 0.2
 
 
-def outbox(api: AlarmAPI, verb: str, names: Sequence[str]) -> tuple[list[Json], list[str]]:
+def site_outbox(api: AlarmAPI, verb: str, names: Sequence[str]) -> tuple[list[Json], list[str]]:
     """The messages of all devices, oldest first, and which devices could not be asked."""
     client = client_of(api)
 
@@ -27,7 +27,7 @@ def outbox(api: AlarmAPI, verb: str, names: Sequence[str]) -> tuple[list[Json], 
     return sorted(rows, key=lambda row: row["created"]), failures_among(answers)
 
 
-def send_test(api: AlarmAPI, name: str, device: str | None, patience: float) -> Json:
+def try_receivers(api: AlarmAPI, name: str, device: str | None, patience: float) -> Json:
     """Waits for the results. `name` is a tag or receivers."""
     client = client_of(api)
     if name in api:
@@ -52,7 +52,7 @@ def _device_for(api: AlarmAPI, items: str) -> str:
         if not client.is_ours(device):
             continue
         with client.errors():
-            config = load_group(device, client.database.sources(device))
+            config = load_group(device, client.database.layers(device))
         wanted, errors = config.rota.book.expand(items)[:2]
         is_used = bool(wanted) and all(
             r in config.health_receivers or any(a.lists(r) for a in config.alarms.values())

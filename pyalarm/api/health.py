@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import tango
 
-from pyalarm.api.client import Client, Json
-from pyalarm.threads import in_parallel
+from pyalarm.api.client import Client
+from pyalarm.base.data import Json
+from pyalarm.concurrency import in_parallel
 from pyalarm.wire import cause_of, has_reason
 
 _TIMEOUT = 15.0

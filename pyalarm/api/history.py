@@ -7,8 +7,9 @@ from itertools import chain, groupby, islice
 from typing import NamedTuple
 
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history, names_in_history
-from pyalarm.api.client import AlarmError, Json
-from pyalarm.config.audiences import is_within
+from pyalarm.api.client import AlarmError
+from pyalarm.base.data import Json
+from pyalarm.config import is_within
 
 _FIRST_PAGE = 100
 _LONGEST_SEARCH = 5.0
@@ -40,7 +41,7 @@ class Wanted(NamedTuple):
         )
 
 
-class Search:
+class HistorySearch:
     """Newest first. `missing` gains each device that fails, be it half way."""
 
     def __init__(self, api: AlarmAPI, wanted: Wanted) -> None:

@@ -12,10 +12,11 @@ import tango
 
 from pyalarm.api.alarm import records_by_device
 from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, Json, stand_in
-from pyalarm.config.editing import AlarmRecord
+from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, stand_in
+from pyalarm.base.data import Json
+from pyalarm.concurrency import spawn
+from pyalarm.editing import AlarmRecord
 from pyalarm.wire import cause_of, from_wire
-from pyalarm.workers import spawn
 
 _CHECK_PERIOD = 1.0
 _REFRESH_PERIOD = 3.0  # for what no event tells: edits, counters, live values

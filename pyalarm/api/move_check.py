@@ -4,16 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from pyalarm.api.checking import load_document
 from pyalarm.api.client import AlarmError, Client
-from pyalarm.config.audiences import Audiences
-from pyalarm.config.changes import Move
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.editing import give_lines, take_lines
-from pyalarm.config.files.document import DeviceEntry, Document
-from pyalarm.config.properties import Properties
-from pyalarm.config.renaming import redirect
-from pyalarm.engine.group import Group
-from pyalarm.formula.readings import ALARM_MARK, Instant
-from pyalarm.text import listing
+from pyalarm.base.text import listing
+from pyalarm.config import Audiences, GroupConfig, Properties
+from pyalarm.editing import Move, give_lines, redirect, take_lines
+from pyalarm.engine import Group
+from pyalarm.files import DeviceEntry, Document
+from pyalarm.readings import ALARM_MARK, Instant
 
 _Inputs = dict[tuple[str, str], set[str]]  # by device and lower-case tag
 
@@ -35,7 +31,7 @@ def check_move(client: Client, move: Move) -> None:
         for device, config in configs.items():
             (group := Group(device, Instant(0, 0))).configure(config, directory)
             named = {key: alarm.inputs for key, alarm in group.alarms.items()}
-            for key, own in (named | {"Enabled": group.gate.inputs if group.gate else []}).items():
+            for key, own in (named | {"Enabled": list(group.gate.inputs)}).items():
                 inputs[device, key] = {each.name.replace(ALARM_MARK, "") for each in own}
         return configs, inputs
 

@@ -7,18 +7,24 @@ from datetime import UTC, datetime
 
 from pyalarm.api import settings
 from pyalarm.api.alarm import login_name
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.editing import editing
-from pyalarm.config.changes import SITE_OWNER
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.loader import load_group
-from pyalarm.config.on_call import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, Line, Shift, read_lines
-from pyalarm.config.settings import Settings
-from pyalarm.inputs.calendars import TIMEOUT, read_calendar
-from pyalarm.notify.on_call import Copy, describe_on_call
-from pyalarm.text import did_you_mean, listing, one_line
-from pyalarm.threads import in_parallel
-from pyalarm.wire import cause_of
+from pyalarm.api.client import AlarmError, Client, DeviceRefusedError
+from pyalarm.api.turns import editing
+from pyalarm.base.data import Json
+from pyalarm.base.text import did_you_mean, listing, one_line
+from pyalarm.calendars import CALENDAR_TIMEOUT, CalendarCopy, describe_on_call, read_calendar
+from pyalarm.concurrency import in_parallel
+from pyalarm.config import (
+    CALENDAR_AHEAD,
+    CALENDAR_BACK,
+    Calendar,
+    GroupConfig,
+    RotaLine,
+    Settings,
+    Shift,
+    load_group,
+    read_lines,
+)
+from pyalarm.editing import SITE_OWNER
 
 _OVERRIDES = "OnCallOverrides"
 
@@ -27,12 +33,14 @@ def read_calendars(
     calendars: Collection[Calendar], start: float, end: float
 ) -> tuple[dict[Calendar, list[Shift]], dict[Calendar, Exception]]:
     """On this host. Returns the shifts, and why the others could not be read."""
-    answers = in_parallel(lambda each: read_calendar(each, start, end), calendars, TIMEOUT + 5)
+    answers = in_parallel(
+        lambda each: read_calendar(each, start, end), calendars, CALENDAR_TIMEOUT + 5
+    )
     shifts = {each: found for each, found in answers.items() if not isinstance(found, Exception)}
     return shifts, {each: found for each, found in answers.items() if isinstance(found, Exception)}
 
 
-def who(client: Client, alias: str, moment: float) -> Json:
+def who_is_on_call(client: Client, alias: str, moment: float) -> Json:
     """As the running devices see it, each with its own copy of the calendars."""
     with client.errors():
         devices = client.database.alarm_devices()
@@ -44,8 +52,8 @@ def who(client: Client, alias: str, moment: float) -> Json:
 
     replies = client.ask_running(ask, devices)
     answers = {device: reply for device, reply in replies.items() if isinstance(reply, dict)}
-    errors = {d: cause_of(reply) for d, reply in replies.items() if isinstance(reply, Exception)}
-    silent = sorted(device for device, why in errors.items() if "no alias" not in why)
+    errors = {device: reply for device, reply in replies.items() if isinstance(reply, Exception)}
+    silent = sorted(d for d, error in errors.items() if not isinstance(error, DeviceRefusedError))
     problems = [f"there is no answer from {listing(silent, 3)}"] * bool(silent)
     if not answers:
         answers = _as_stored(client, devices, alias, moment)
@@ -60,14 +68,17 @@ def who(client: Client, alias: str, moment: float) -> Json:
 
 def _configs(client: Client, devices: Collection[str]) -> list[GroupConfig]:
     with client.errors():
-        return [load_group(device, client.database.sources(device)) for device in devices]
+        return [load_group(device, client.database.layers(device)) for device in devices]
 
 
 def _as_stored(client: Client, devices: list[str], alias: str, moment: float) -> dict[str, Json]:
     configs, now = _knowing(alias, _configs(client, devices)), time.time()
     calendars = {calendar for config in configs for calendar in config.rota.calendars}
     shifts, errors = read_calendars(calendars, now - CALENDAR_BACK, now + CALENDAR_AHEAD)
-    copies = {c: Copy(now, None) if c in shifts else Copy(None, str(errors[c])) for c in calendars}
+    copies = {
+        c: CalendarCopy(now, None) if c in shifts else CalendarCopy(None, str(errors[c]))
+        for c in calendars
+    }
     return {c.device: describe_on_call(c, alias, moment, shifts, copies) for c in configs}
 
 
@@ -79,7 +90,9 @@ def _knowing(alias: str, configs: list[GroupConfig]) -> list[GroupConfig]:
     return found
 
 
-def override(client: Client, alias: str, items: str, start: float, end: float, why: str) -> None:
+def override_on_call(
+    client: Client, alias: str, items: str, start: float, end: float, why: str
+) -> None:
     """It goes before all earlier ones."""
     if end <= max(start, time.time()):
         raise AlarmError("an override must end after it starts, and in the future")
@@ -96,13 +109,15 @@ def override(client: Client, alias: str, items: str, start: float, end: float, w
             f"{alias}:{'..'.join(each.isoformat(' ') for each in ends)}:{one_line(items)}  # {note}"
         )
         kept = [text for text, old in _overrides(client, configs[0]) if not _is_over(old)]
-        settings.write(client, {SITE_OWNER: {_OVERRIDES: list(dict.fromkeys([line, *kept]))}})
+        settings.write_settings(
+            client, {SITE_OWNER: {_OVERRIDES: list(dict.fromkeys([line, *kept]))}}
+        )
 
 
 def cancel_overrides(client: Client, alias: str, moment: float | None) -> None:
     """All of that alias, or those in force at that moment."""
 
-    def is_named(line: Line | None) -> bool:
+    def is_named(line: RotaLine | None) -> bool:
         schedule = line.schedule if line and line.alias == alias else None
         return schedule is not None and (moment is None or schedule.holds(moment))
 
@@ -112,15 +127,15 @@ def cancel_overrides(client: Client, alias: str, moment: float | None) -> None:
         if not any(is_named(line) for _, line in lines):
             raise AlarmError(f"{alias} has no override" + " at that time" * (moment is not None))
         kept = [text for text, line in lines if not is_named(line)]
-        settings.write(client, {SITE_OWNER: {_OVERRIDES: kept}})
+        settings.write_settings(client, {SITE_OWNER: {_OVERRIDES: kept}})
 
 
-def _overrides(client: Client, config: GroupConfig) -> list[tuple[str, Line | None]]:
+def _overrides(client: Client, config: GroupConfig) -> list[tuple[str, RotaLine | None]]:
     texts = settings.lines_to_extend(client, SITE_OWNER, _OVERRIDES)
     own = Settings(overrides=tuple(texts), time_zone=config.settings.time_zone)
     lines = {line.number: line for line in read_lines(own, {}, [])}
     return [(text, lines.get(number)) for number, text in enumerate(texts, 1)]
 
 
-def _is_over(line: Line | None) -> bool:
+def _is_over(line: RotaLine | None) -> bool:
     return line is not None and line.span[1] <= time.time()

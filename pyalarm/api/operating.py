@@ -5,10 +5,11 @@ from datetime import tzinfo
 from typing import Literal, NamedTuple
 
 from pyalarm.api.alarm import Alarm, records_by_device, signed
-from pyalarm.api.client import AlarmError, Client, Json, failures_among
-from pyalarm.config.options import SettingsReader
-from pyalarm.config.settings import SETTINGS, Settings
-from pyalarm.times import parse_duration
+from pyalarm.api.client import AlarmError, Client, failures_among
+from pyalarm.api.health import of_devices
+from pyalarm.base.data import Json
+from pyalarm.base.times import parse_duration
+from pyalarm.config import SETTINGS, Settings, SettingsReader
 from pyalarm.wire import from_wire
 
 Verb = Literal["acknowledge", "unacknowledge", "reset", "disable", "enable"]
@@ -55,13 +56,13 @@ def operate(
 
 def failing_journals(client: Client, devices: Iterable[str]) -> list[str]:
     """A restart would undo an earlier try, and the journal's return may bring disablings back."""
-    answers = client.ask_running(lambda device: client.proxy(device).status(), devices)
+    wanted = set(devices)
     return [
-        f"{device}: {line} The journal may hold other states, so try again once it works."
-        for device, status in answers.items()
-        if isinstance(status, str)
-        for line in status.splitlines()
-        if line.startswith("FAULT: The journal") and "cannot be written" in line
+        f"{each['device']}: The journal cannot be written: {each['journal_problem']}. "
+        "It may hold other states, so try again once it works."
+        for server in of_devices(client, wanted)
+        for each in server["devices"]
+        if each["journal_problem"] and each["device"].lower() in wanted
     ]
 
 
@@ -84,8 +85,8 @@ def _applies(order: Order, alarm: Json) -> bool:
         "acknowledge": alarm["active"] and not alarm["acknowledged"],
         "unacknowledge": alarm["acknowledged"],
         "reset": alarm["active"],
-        # PANIC's server, or an older one, would replace the disabling that it has.
-        "disable": not is_disabled or alarm.get("disablings"),
+        # PANIC's server would replace the disabling that it has.
+        "disable": not is_disabled or alarm["disablings"],
         "enable": is_disabled,
     }
     return bool(applies[order.verb])
@@ -114,7 +115,7 @@ def disablings(alarms: Iterable[Json]) -> list[Json]:
     """Each once, with its `tags` and `devices`, by when it starts."""
     found: dict[object, Json] = {}
     for alarm in alarms:
-        for each in alarm.get("disablings", ()):
+        for each in alarm["disablings"]:
             key = (each["id"] or alarm["tag"], each["planned"], each["user"], each["comment"])
             entry = found.setdefault(key, each | {"tags": [], "devices": []})
             entry["tags"].append(alarm["tag"])
@@ -125,8 +126,8 @@ def disablings(alarms: Iterable[Json]) -> list[Json]:
 def zone_of(client: Client, device: str) -> tzinfo | None:
     """In which people give and read that device's times."""
     with client.errors():
-        sources = client.database.sources(device)
-    return Settings(**SettingsReader(sources).read({"time_zone": SETTINGS["time_zone"]})).zone
+        layers = client.database.layers(device)
+    return Settings(**SettingsReader(layers).read({"time_zone": SETTINGS["time_zone"]})).zone
 
 
 def retire_members(

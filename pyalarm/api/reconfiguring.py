@@ -4,22 +4,22 @@ import re
 from dataclasses import replace
 from functools import cache
 
-from pyalarm import checks
 from pyalarm.api.client import AlarmError, Client
-from pyalarm.api.editing import editing
 from pyalarm.api.move_check import check_move
-from pyalarm.config.changes import Move
-from pyalarm.config.editing import (
+from pyalarm.api.turns import editing
+from pyalarm.checks import problems_of
+from pyalarm.config import Properties, load_group
+from pyalarm.editing import (
     AlarmRecord,
+    Move,
     give_lines,
+    note_move,
     put_records,
     read_records,
+    redirect,
     take_lines,
+    unfinished_moves,
 )
-from pyalarm.config.loader import load_group
-from pyalarm.config.properties import Properties
-from pyalarm.config.renaming import redirect
-from pyalarm.inputs.edit_log import note_move, unfinished_moves
 
 
 def check_tag(tag: str) -> None:
@@ -33,8 +33,8 @@ class Edit:
     def __init__(self, client: Client, device: str) -> None:
         self.device = device
         self._client = client
-        self._sources = client.database.sources(device)
-        self.properties = Properties(self._sources.device)
+        self._layers = client.database.layers(device)
+        self.properties = Properties(self._layers.device)
 
     def find(self, tag: str) -> AlarmRecord | None:
         records = read_records(self.device, self.properties)
@@ -42,9 +42,9 @@ class Edit:
 
     def validate(self, tag: str) -> None:
         """Errors of other alarms, which were there before, do not block this one."""
-        sources = replace(self._sources, device=self.properties)
-        config = load_group(self.device, sources, cache(self._client.database.directory))
-        problems = [*config.problems, *checks.problems(config, sources, {tag.lower()})]
+        layers = replace(self._layers, device=self.properties)
+        config = load_group(self.device, layers, cache(self._client.database.directory))
+        problems = [*config.problems, *problems_of(config, layers, {tag.lower()})]
         errors = [p for p in problems if not p.is_warning and p.tag.lower() == tag.lower()]
         if errors or tag.lower() not in config.alarms:
             causes = "; ".join(problem.cause for problem in errors) or "it has no formula"
@@ -52,8 +52,8 @@ class Edit:
 
     def write(self, move: Move | None = None) -> None:
         with editing(self._client) as editor:
-            editor.write({self.device: (self._sources.device, self.properties)}, move)
-        self._sources = replace(self._sources, device=Properties(self.properties))
+            editor.write({self.device: (self._layers.device, self.properties)}, move)
+        self._layers = replace(self._layers, device=Properties(self.properties))
 
 
 def put(client: Client, record: AlarmRecord) -> None:
@@ -124,12 +124,9 @@ def move_alarm(client: Client, move: Move) -> None:
 
 
 def _watches(client: Client, device: str, tag: str) -> bool:
-    try:
-        return bool(client.describe(device, [], tag))
-    except AlarmError as error:
-        if "has no alarm" not in str(error):
-            raise
-    return False
+    with client.errors(device):
+        rows = client.proxy(device).read_attribute("AlarmList").value or ()
+    return any(row.lower().startswith(f"{tag.lower()}:") for row in rows)
 
 
 def interrupted_moves(client: Client) -> list[Move]:

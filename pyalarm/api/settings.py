@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
-from pyalarm import checks
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.editing import editing, reload
-from pyalarm.config.changes import CLASS_OWNER, SETTING_BY_NAME, SITE_OWNER, masked
-from pyalarm.config.loader import load_group
-from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Properties, Sources
-from pyalarm.config.settings import TABLES, Setting
-from pyalarm.text import did_you_mean
+from pyalarm.api.client import AlarmError, Client
+from pyalarm.api.turns import editing, reload
+from pyalarm.base.data import Json
+from pyalarm.base.text import did_you_mean
+from pyalarm.checks import problems_of
+from pyalarm.config import TABLES, Layers, Problem, Properties, Setting, load_group
+from pyalarm.editing import CLASS_OWNER, SETTING_BY_NAME, SITE_OWNER, masked
 
 _LAYERS = {CLASS_OWNER: "klass", SITE_OWNER: "site"}
 
@@ -46,7 +44,7 @@ def lines_to_extend(client: Client, owner: str, name: str) -> list[str]:
     return list(first)
 
 
-def read(client: Client, device: str | None, wanted: list[Setting]) -> list[Json]:
+def read_settings(client: Client, device: str | None, wanted: list[Setting]) -> list[Json]:
     """For a device, the value in use and where it comes from. Else all that are set, anywhere."""
     with client.errors():
         owners = [device] if device else client.database.alarm_devices()
@@ -66,7 +64,7 @@ def read(client: Client, device: str | None, wanted: list[Setting]) -> list[Json
     return rows
 
 
-def write(client: Client, edits: Mapping[str, Mapping[str, list[str]]]) -> list[Problem]:
+def write_settings(client: Client, edits: Mapping[str, Mapping[str, list[str]]]) -> list[Problem]:
     """By owner and name; no lines unset. Refuses any new error, and returns the new warnings."""
     for name, lines in (item for own in edits.values() for item in own.items()):
         setting = SETTING_BY_NAME[name]
@@ -97,12 +95,12 @@ def _new_problems(
     database, found = client.database, dict[tuple[str, str], Problem]()
     shared, directory = database.shared_properties(), cache(database.directory)
 
-    def problems(device: str, sources: Sources) -> list[Problem]:
-        config = load_group(device, sources, directory)
-        return [*config.problems, *checks.problems(config, sources)]
+    def problems(device: str, layers: Layers) -> list[Problem]:
+        config = load_group(device, layers, directory)
+        return [*config.problems, *problems_of(config, layers)]
 
     for device in devices or [""]:
-        old = Sources(database.device_properties(device) if device else Properties(), *shared)
+        old = Layers(database.device_properties(device) if device else Properties(), *shared)
         owners = {**_LAYERS, device: "device"}
         new = replace(
             old, **{layer: after[owner] for owner, layer in owners.items() if owner in after}

@@ -4,62 +4,62 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pyalarm import checks
-from pyalarm.api.checking import check
+from pyalarm.api.checking import check_document
 from pyalarm.api.client import Client
-from pyalarm.api.editing import outdated
 from pyalarm.api.health import of_devices
 from pyalarm.api.reconfiguring import interrupted_moves
-from pyalarm.config.editing import read_value
-from pyalarm.config.files.document import DeviceEntry, Document, Finding
-from pyalarm.config.loader import load_group
+from pyalarm.api.turns import outdated
+from pyalarm.checks import host_problems
+from pyalarm.config import load_group
+from pyalarm.editing import read_value
+from pyalarm.files import DeviceEntry, Document, FileProblem
 
 
-def of_running_site(client: Client) -> list[Finding]:
+def check_running_site(client: Client) -> list[FileProblem]:
     devices, found = client.database.alarm_devices(), []
     for device in outdated(client, devices):
         cause = "it runs other than what is stored"
         found.append(
-            Finding(cause, "repeat the command that was cut short, or run Init", device=device)
+            FileProblem(cause, "repeat the command that was cut short, or run Init", device=device)
         )
     for tag, source, new_tag, target in interrupted_moves(client):
         words = [f"edit {tag} --rename {new_tag}"] * (tag != new_tag)
         words += [f"move {tag} {target}"] * (source != target)
         fix = f"repeat alarmctl {' and '.join(words)}"
         found.append(
-            Finding(f"a move or rename of {tag} is unfinished", fix, device=source, tag=tag)
+            FileProblem(f"a move or rename of {tag} is unfinished", fix, device=source, tag=tag)
         )
     return found + of_hosts(client, devices)
 
 
-def of_hosts(client: Client, devices: Iterable[str]) -> list[Finding]:
+def of_hosts(client: Client, devices: Iterable[str]) -> list[FileProblem]:
     """A running device tells what its own host lacks. For the others, this host must stand in."""
     devices = list(devices)
     servers = of_devices(client, client.running(devices))
-    told = {d["device"].lower(): d.get("host_problems") for s in servers for d in s["devices"]}
+    told = {d["device"].lower(): d["host_problems"] for s in servers for d in s["devices"]}
     found = []
     for device in devices:
         if (problems := told.get(device)) is None:
-            config = load_group(device, client.database.sources(device))
+            config = load_group(device, client.database.layers(device))
             problems = [
                 {"property": p.property, "cause": f"on this host, {p.cause}", "fix": p.fix}
-                for p in checks.host_problems(config)
+                for p in host_problems(config)
             ]
         found += [
-            Finding(p["cause"], p["fix"], True, 0, device, p["property"], "", device in told)
+            FileProblem(p["cause"], p["fix"], True, 0, device, p["property"], "", device in told)
             for p in problems
         ]
     return found
 
 
-def warnings_on(client: Client, device: str, tag: str) -> list[Finding]:
+def warnings_on(client: Client, device: str, tag: str) -> list[FileProblem]:
     """Of an alarm that has just been written. Its inputs are read."""
     database = client.database
     with client.errors():
-        sources = database.sources(device)
-        document = Document({device: DeviceEntry("", sources.device)}, sources.klass, sources.site)
-        findings = check(document, database.directory(), database, {tag.lower()})
-        own = read_value(sources.device, "AlarmReceivers", tag)
+        layers = database.layers(device)
+        document = Document({device: DeviceEntry("", layers.device)}, layers.klass, layers.site)
+        findings = check_document(document, database.directory(), database, {tag.lower()})
+        own = read_value(layers.device, "AlarmReceivers", tag)
         aliases = re.findall(r"%[\w.\-]+", own.upper())
         findings = [
             finding

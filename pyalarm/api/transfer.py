@@ -5,17 +5,24 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from pyalarm.api import reconfiguring
-from pyalarm.api.checking import check
+from pyalarm.api.checking import check_document
 from pyalarm.api.client import Client
-from pyalarm.api.editing import editing, reload
-from pyalarm.config.achtung import is_achtung
-from pyalarm.config.changes import CLASS_OWNER, SITE_OWNER, Move, masked_line
-from pyalarm.config.editing import FIELD_TABLES, changed, read_records, set_values, take_lines
-from pyalarm.config.files.document import DeviceEntry, Document, Finding
-from pyalarm.config.properties import Properties
-from pyalarm.config.settings import ACHTUNG_PROPERTIES, OWN_RECORDS
-from pyalarm.inputs.database import CLASS, SITE_OBJECT
-from pyalarm.inputs.editor import place_of
+from pyalarm.api.turns import editing, reload
+from pyalarm.config import ACHTUNG_PROPERTIES, OWN_RECORDS, Properties
+from pyalarm.editing import (
+    CLASS_OWNER,
+    FIELD_TABLES,
+    SITE_OWNER,
+    Move,
+    changed,
+    masked_line,
+    place_of,
+    read_records,
+    set_values,
+    take_lines,
+)
+from pyalarm.files import DeviceEntry, Document, FileProblem, is_achtung
+from pyalarm.tangodb import CLASS, SITE_OBJECT
 
 _NOT_CONFIGURATION = {"versionnumber", "alarmhandover", "__subdevices"}
 _NOT_CONFIGURATION.update(map(str.lower, OWN_RECORDS))
@@ -26,7 +33,7 @@ def _configuration(properties: Properties) -> Properties:
     return Properties({n: v for n, v in properties.items() if n.lower() not in _NOT_CONFIGURATION})
 
 
-def export(client: Client) -> Document:
+def export_site(client: Client) -> Document:
     database = client.database
     with client.errors():
         document = Document({}, database.class_properties(), database.free_properties(SITE_OBJECT))
@@ -44,7 +51,7 @@ def export(client: Client) -> Document:
 class Import:
     """What importing a document would change."""
 
-    findings: list[Finding]
+    findings: list[FileProblem]
     new_devices: dict[str, str] = field(default_factory=dict)  # and their servers
     moves: list[Move] = field(default_factory=list)
     before: dict[str, Properties] = field(default_factory=dict)  # by device or other owner
@@ -82,7 +89,7 @@ def _marked_lines(old: list[str], new: list[str]) -> list[tuple[str, str]]:
 
 
 def plan_import(client: Client, document: Document, server: str = "") -> Import:
-    present = export(client)
+    present = export_site(client)
     shared = {
         CLASS_OWNER: (present.klass, document.klass),
         SITE_OWNER: (present.site, document.site),
@@ -110,7 +117,7 @@ def plan_import(client: Client, document: Document, server: str = "") -> Import:
         name: replace(entry, properties=_with_settings(entry.properties, plan.after[name]))
         for name, entry in document.devices.items()
     }
-    plan.findings += check(context, directory)
+    plan.findings += check_document(context, directory)
     return plan
 
 
@@ -162,17 +169,19 @@ def _plan_conversion(
             plan.from_achtung[device] = entry.server
             if client.running([device]):
                 cause = f"it is running in {server}, and would move to {entry.server}"
-                plan.findings.append(Finding(cause, f"stop {server} first", device=device))
+                plan.findings.append(FileProblem(cause, f"stop {server} first", device=device))
 
 
 def _plan_device(client: Client, plan: Import, device: str, server: str) -> None:
     with client.errors():
         is_taken = device in client.database.devices(device) if device else False
     if is_taken:
-        plan.findings.append(Finding("it is not a PyAlarm device", "choose another", device=device))
+        plan.findings.append(
+            FileProblem("it is not a PyAlarm device", "choose another", device=device)
+        )
     elif server.count("/") != 1 or not all(server.split("/")):
         fix = "give --server PyAlarm/<instance> to create it"
-        plan.findings.append(Finding("the device does not exist", fix, device=device))
+        plan.findings.append(FileProblem("the device does not exist", fix, device=device))
     else:
         plan.new_devices[device] = server
 
@@ -194,7 +203,9 @@ def _plan_moves(client: Client, plan: Import, present: Document, document: Docum
     for tag, source, _, target in plan.moves:
         if source in running and target not in running:
             cause = f"{tag} would move here from {source}, and no longer be watched"
-            plan.findings.append(Finding(cause, "start this device first", device=target, tag=tag))
+            plan.findings.append(
+                FileProblem(cause, "start this device first", device=target, tag=tag)
+            )
 
 
 def apply_import(

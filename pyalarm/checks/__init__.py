@@ -3,58 +3,10 @@
 `alarmctl check`, every command that writes, and a device's `Status` all use these.
 """
 
-from collections.abc import Collection, Iterator
-from weakref import WeakKeyDictionary
-
-from pyalarm.checks import options, properties, receivers, schedules
 from pyalarm.checks.host import host_problems
 from pyalarm.checks.places import Places
-from pyalarm.config.definitions import Definition, GroupConfig
-from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Sources
-from pyalarm.formula.compiler import Formula
-from pyalarm.formula.slips import Slip, slips
+from pyalarm.checks.properties import CONVERT
+from pyalarm.checks.receivers import of_areas, of_masks
+from pyalarm.checks.whole import problems_of
 
-__all__ = ["host_problems", "problems"]
-
-_slips: WeakKeyDictionary[Formula, tuple[Slip, ...]] = WeakKeyDictionary()  # Init reuses formulas
-
-
-def problems(
-    config: GroupConfig,
-    sources: Sources,
-    only: Collection[str] | None = None,
-    knows_settings: bool = True,
-) -> list[Problem]:
-    """`only` limits the alarms, by lower-case tag. A table does not know the settings."""
-    places = Places(sources.device)
-    alarms = [alarm for key, alarm in config.alarms.items() if only is None or key in only]
-    found = [*properties.problems(config, sources), *receivers.of_settings(config, sources)]
-    found += options.problems(config, sources)
-    found += schedules.problems(config)
-    found += _of_formula(config.gate, config, "Enabled", 0, "", "")
-    for alarm in alarms:
-        found += _of_formulas(alarm, config, places)
-        found += receivers.of_alarm(alarm, config, places, knows_settings)
-    return list(dict.fromkeys(found))
-
-
-def _of_formulas(alarm: Definition, config: GroupConfig, places: Places) -> Iterator[Problem]:
-    yield from _of_formula(alarm.formula, config, *places.of(alarm, "AlarmList"), alarm.tag, "")
-    place = places.of(alarm, "AlarmConfigurations")
-    yield from _of_formula(alarm.end_when, config, *place, alarm.tag, "EndWhen: ")
-    yield from _of_formula(alarm.suppress_when, config, *place, alarm.tag, "SuppressWhen: ")
-    if cause := options.self_suppression(alarm):
-        yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, True, True)
-
-
-def _of_formula(
-    formula: Formula | None, config: GroupConfig, name: str, line: int, tag: str, prefix: str
-) -> Iterator[Problem]:
-    for cause in schedules.unknown_schedules(formula, config) if formula else ():
-        yield Problem(name, line, prefix + cause, "add it to Schedules", tag, True, True, True)
-    if formula and not getattr(formula.root, "slip", ""):  # which the loader has reported
-        if formula not in _slips:
-            _slips[formula] = tuple(slips(formula))
-        for cause, fix in _slips[formula]:
-            yield Problem(name, line, prefix + cause, fix, tag, is_warning=True)
+__all__ = ["CONVERT", "Places", "host_problems", "of_areas", "of_masks", "problems_of"]

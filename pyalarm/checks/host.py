@@ -6,12 +6,9 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from itertools import chain
 
-from pyalarm.config.actions import parse_actions
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.problems import Problem
-from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.config.secrets import reveal
-from pyalarm.notify.channels import sms
+from pyalarm.base.secrets import reveal
+from pyalarm.config import Channel, GroupConfig, Problem, Receiver, parse_actions
+from pyalarm.notify import missing_smslib
 
 
 def host_problems(config: GroupConfig) -> list[Problem]:
@@ -37,7 +34,7 @@ def _lacking(config: GroupConfig, receivers: set[Receiver]) -> Iterator[tuple[st
     has_chat = any(r.channel is Channel.CHAT and "://" in r.address for r in receivers)
     if (has_chat or "://" in gateway) and not find_spec("apprise"):
         yield "AlarmReceivers", "Apprise is not installed", "install tangods-pyalarm[notify]"
-    if ":" in gateway and "://" not in gateway and (cause := sms.missing_smslib()):
+    if ":" in gateway and "://" not in gateway and (cause := missing_smslib()):
         yield "SMSConfig", cause, "put the site's module on the server's PYTHONPATH"
     if config.rota.calendars and not find_spec("recurring_ical_events"):
         yield "OnCall", "no calendar can be read", "install tangods-pyalarm[calendar]"

@@ -3,28 +3,39 @@
 import re
 from collections.abc import Iterator
 
-from pyalarm.config import parsers
-from pyalarm.config.definitions import Definition, GroupConfig
-from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Sources
-from pyalarm.config.settings import OPTIONS, SETTINGS
-from pyalarm.formula.compiler import compile_formula
-from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.references import Kind
-from pyalarm.formula.satisfiable import is_always_true, is_never_true
-from pyalarm.text import nearest, split_outside
+from pyalarm.base.text import nearest, split_outside
+from pyalarm.config import (
+    OPTIONS,
+    SETTINGS,
+    Definition,
+    GroupConfig,
+    Layers,
+    Problem,
+    duration,
+    enabled,
+    escalations,
+    milliseconds,
+    period,
+)
+from pyalarm.formula import (
+    FormulaError,
+    ReferenceKind,
+    compile_formula,
+    is_always_true,
+    is_never_true,
+)
 
-_WITH_DURATION = (parsers.duration, parsers.period, parsers.milliseconds, parsers.enabled)
+_WITH_DURATION = (duration, period, milliseconds, enabled)
 _DURATIONS = {
     setting.name.lower()
     for setting in (OPTIONS | SETTINGS).values()
-    if setting.parse in (*_WITH_DURATION, parsers.escalations)
+    if setting.parse in (*_WITH_DURATION, escalations)
 }
 _MONTHS = re.compile(r"^(?:[\d.]+ ?[a-z]+ ?)*([\d.]+) ?M(?![A-Za-z_])", re.MULTILINE)
 _SECOND_OPTION = re.compile(rf"(?i)[,\s]({'|'.join(o.name for o in OPTIONS.values())})\s*=(?!=)")
 
 
-def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+def problems(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
     for name, text in config.shown.items():
         for cause, fix in _of_value(name, text):
             yield Problem(name, 0, cause, fix, "", True, True)
@@ -33,7 +44,7 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
         cause = f"{enabled} is taken for the tag of an alarm; did you mean {meant}?"
         yield Problem("Enabled", 0, cause, f"write {meant}", "", True, True)
     values: dict[tuple[str, str], str] = {}
-    for line, tag, items in sources.device.rows("AlarmConfigurations"):
+    for line, tag, items in layers.device.rows("AlarmConfigurations"):
         for item in split_outside(items or "", ";\n"):
             name, _, text = (part.strip() for part in item.partition("="))
             found = list(_of_value(name, text))
@@ -57,7 +68,10 @@ def self_suppression(alarm: Definition) -> str | None:
     formula, switch = alarm.formula, alarm.suppress_when
     if not (formula and switch):
         return None
-    if any(r.kind is Kind.ALARM and r.name.lower() == alarm.tag.lower() for r in switch.references):
+    if any(
+        r.kind is ReferenceKind.ALARM and r.name.lower() == alarm.tag.lower()
+        for r in switch.references
+    ):
         return "SuppressWhen names the alarm itself, so it comes and goes in every cycle"
     try:
         unsuppressed = compile_formula(f"({formula.text}\n) and not ({switch.text}\n)")

@@ -1,7 +1,6 @@
 """Where an alarm stands in its device's tables."""
 
-from pyalarm.config.definitions import Definition
-from pyalarm.config.properties import Properties
+from pyalarm.config import Definition, Properties
 
 
 class Places:

@@ -3,12 +3,18 @@
 import re
 from collections.abc import Iterator
 
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Sources, parse_rows
-from pyalarm.config.settings import ACHTUNG_PROPERTIES, OWN_RECORDS, PROPERTY_NAMES, SETTINGS
-from pyalarm.notify.wording import unknown_keywords
-from pyalarm.text import nearest, strip_comment
+from pyalarm.base.text import nearest, strip_comment
+from pyalarm.config import (
+    ACHTUNG_PROPERTIES,
+    OWN_RECORDS,
+    PROPERTY_NAMES,
+    SETTINGS,
+    GroupConfig,
+    Layers,
+    Problem,
+    parse_rows,
+)
+from pyalarm.notify import unknown_keywords
 
 CONVERT = "turn it into our form with alarmctl convert"
 _KNOWN = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES, *OWN_RECORDS)}
@@ -18,10 +24,10 @@ _WITH_RECEIVERS = (
 )
 
 
-def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
-    yield from _of_achtung(config, sources)
-    yield from _of_names(sources)
-    for layer in (sources.device, sources.klass, sources.site):
+def problems(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
+    yield from _of_achtung(config, layers)
+    yield from _of_names(layers)
+    for layer in (layers.device, layers.klass, layers.site):
         for name in filter(layer.is_none, PROPERTY_NAMES):
             cause = "it holds the text None, as PANIC's client writes it, and counts as not set"
             yield Problem(name, 0, cause, "delete the property", is_warning=True)
@@ -29,8 +35,8 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
             for number, line in enumerate(layer.get(name, ()), 1):
                 yield from _of_comment(name, number, line.strip())
     for name in (setting.name for setting in SETTINGS.values() if setting.site_wide):
-        is_in_both = sources.site.has_text(name) and sources.device.has_text(name)
-        if is_in_both and sources.site[name] != sources.device[name]:
+        is_in_both = layers.site.has_text(name) and layers.device.has_text(name)
+        if is_in_both and layers.site[name] != layers.device[name]:
             cause = "the device's own is ignored, since the site sets it too"
             yield Problem(name, 0, cause, "delete one of them", "", True, name in _WITH_RECEIVERS)
     for name, text in (
@@ -42,16 +48,16 @@ def problems(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
             yield Problem(name, 0, cause, "correct it", is_warning=True)
 
 
-def _of_names(sources: Sources) -> Iterator[Problem]:
-    layers = {"": sources.device, "of the class: ": sources.klass, "of the site: ": sources.site}
-    for owner, layer in layers.items():
+def _of_names(layers: Layers) -> Iterator[Problem]:
+    by_owner = {"": layers.device, "of the class: ": layers.klass, "of the site: ": layers.site}
+    for owner, layer in by_owner.items():
         for name in (name for name in layer if name.lower() not in _KNOWN):
             if meant := nearest(name, PROPERTY_NAMES, cutoff=0.8):
                 is_backup = meant in layer and name.lower().startswith(meant.lower())
                 cause = f"{owner}no such property is read; did you mean {meant}?"
                 yield Problem(name, 0, cause, f"rename it to {meant}", "", True, not is_backup)
-    if sources.device.has_text("AlarmList") and sources.device.has_text("AlarmsList"):
-        old, new = sources.device["AlarmsList"], sources.device.rows("AlarmList")
+    if layers.device.has_text("AlarmList") and layers.device.has_text("AlarmsList"):
+        old, new = layers.device["AlarmsList"], layers.device.rows("AlarmList")
         is_loss = bool({r.tag.lower() for r in parse_rows(old)} - {r.tag.lower() for r in new})
         cause, fix = "it is ignored, since AlarmList is set", "move its lines to AlarmList"
         yield Problem("AlarmsList", 0, cause, fix, "", True, is_loss)
@@ -69,14 +75,14 @@ def _of_comment(name: str, number: int, line: str) -> Iterator[Problem]:
         yield Problem(name, number, cause, "quote or remove the item", tag, True, bool(is_channel))
 
 
-def _of_achtung(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+def _of_achtung(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
     for name in ACHTUNG_PROPERTIES:
         cause = "it is Achtung's, and is ignored here; use alarmctl convert"
-        if sources.device.has_text(name):
+        if layers.device.has_text(name):
             yield Problem(name, 0, cause, CONVERT)
-        elif sources.klass.has_text(name):
+        elif layers.klass.has_text(name):
             # The class is shared with the devices that Achtung still runs.
-            is_needed = _needs(config, name, sources.klass[name])
+            is_needed = _needs(config, name, layers.klass[name])
             yield Problem(name, 0, f"of the class: {cause}", CONVERT, is_warning=not is_needed)
 
 

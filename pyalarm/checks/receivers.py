@@ -6,19 +6,23 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from urllib.parse import urlsplit
 
+from pyalarm.base.patterns import compile_pattern
+from pyalarm.base.text import did_you_mean, strip_comment
 from pyalarm.checks.places import Places
-from pyalarm.config.actions import parse_actions
-from pyalarm.config.audiences import is_within, split_global
-from pyalarm.config.definitions import Definition, GroupConfig
-from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Sources, parse_rows
-from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.config.settings import Settings
-from pyalarm.notify.channels import chat
-from pyalarm.notify.channels.files import FOLDER_DEVICE, is_folder_device
-from pyalarm.notify.wording import unknown_keywords
-from pyalarm.patterns import compile_pattern
-from pyalarm.text import did_you_mean, strip_comment
+from pyalarm.config import (
+    Channel,
+    Definition,
+    GroupConfig,
+    Layers,
+    Problem,
+    Receiver,
+    Settings,
+    is_within,
+    parse_actions,
+    parse_rows,
+    split_global,
+)
+from pyalarm.notify import FOLDER_DEVICE, apprise_fault, is_folder_device, unknown_keywords
 
 _NEEDS = {
     Channel.SMS: ("SMSConfig", "sms_config"),
@@ -71,7 +75,7 @@ def _shared_line(
     return None
 
 
-def of_settings(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
+def of_settings(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
     settings = config.settings
     for receiver in config.health_receivers:
         for cause, fix, is_warning in _faults(receiver, settings, knows_settings=True):
@@ -90,7 +94,7 @@ def of_settings(config: GroupConfig, sources: Sources) -> Iterator[Problem]:
     if not re.search(r"^$|:|\$\{", settings.telegram_token):
         yield Problem("TGConfig", 0, "it is no token, such as 123456:ABC", "correct it", "", True)
     yield from _of_phone_book(config)
-    if sources.device.has_text("AreaReceivers"):  # those of the class may be for other devices
+    if layers.device.has_text("AreaReceivers"):  # those of the class may be for other devices
         yield from of_areas(settings, {alarm.options.area for alarm in config.alarms.values()})
 
 
@@ -126,7 +130,7 @@ def _faults(
     if channel in _NEEDS and knows_settings and not getattr(settings, _NEEDS[channel][1]):
         name = _NEEDS[channel][0]
         yield f"{receiver} needs {name}, which is not set", f"set {name}", True
-    elif channel is Channel.CHAT and (fault := chat.fault_of(address)):
+    elif channel is Channel.CHAT and (fault := apprise_fault(address)):
         yield fault, "correct the URL", False
     elif channel is Channel.FILE and is_folder_device(address):
         yield FOLDER_DEVICE, "name a file", False
@@ -162,7 +166,7 @@ def _gateway_fault(config: str) -> str | None:
     if "://" in config:
         if "{number}" not in config:
             return "the URL does not hold {number}"
-        return chat.fault_of(config.replace("{number}", "+12025550123"))
+        return apprise_fault(config.replace("{number}", "+12025550123"))
     is_login = not config or ":" in config or config.startswith("${")
     return None if is_login else "it is neither an Apprise URL nor user:password"
 

@@ -3,11 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.problems import Problem
-from pyalarm.formula.compiler import Formula
-from pyalarm.formula.tokens import COMMENT, STRING
-from pyalarm.text import did_you_mean, nearest
+from pyalarm.base.text import did_you_mean, nearest
+from pyalarm.config import GroupConfig, Problem
+from pyalarm.formula import COMMENT, STRING, Formula
 
 _DURING = re.compile(rf"\bDURING\s*\(\s*(?P<name>{STRING})|{STRING}|{COMMENT}")
 

@@ -8,9 +8,8 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import AlarmError
-from pyalarm.times import DATE, parse_coming, parse_duration, parse_recent, parse_time
+from pyalarm.api import AlarmAPI, AlarmError
+from pyalarm.base.times import DATE, parse_coming, parse_duration, parse_recent, parse_time
 
 
 def _complete_tag(incomplete: str) -> list[str]:

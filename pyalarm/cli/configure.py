@@ -5,16 +5,20 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api import reconfiguring
-from pyalarm.api.alarm import record_of
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import OUT_OF_SERVICE, AlarmError
-from pyalarm.api.editing import editing
-from pyalarm.api.site_checks import warnings_on
+from pyalarm.api import (
+    OUT_OF_SERVICE,
+    AlarmAPI,
+    AlarmError,
+    client_of,
+    editing,
+    interrupted_moves,
+    record_of,
+    warnings_on,
+)
 from pyalarm.cli.arguments import AsJson, Comment, Device, Tag
 from pyalarm.cli.output import complain, print_changes, print_findings, print_json, say
-from pyalarm.config.changes import Change, masked_record
-from pyalarm.config.options import with_options
+from pyalarm.config import with_options
+from pyalarm.editing import Change, masked_record
 
 Description = Annotated[str | None, typer.Option("--description", "-d", help="Text for operators.")]
 Severity = Annotated[
@@ -97,7 +101,7 @@ def edit(
         raise AlarmError("say what to change; see alarmctl edit --help")
     with editing(client_of(api), comment) as editor:
         api.load()
-        begun = reconfiguring.interrupted_moves(client_of(api)) if rename else []
+        begun = interrupted_moves(client_of(api)) if rename else []
         if has_fields and not any(
             (m.tag.lower(), m.new_tag) == (tag.lower(), rename) for m in begun
         ):

@@ -8,18 +8,34 @@ from typing import Annotated, Literal
 
 import typer
 
-from pyalarm.api import checking, site_checks, transfer
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.replay import Replay
+from pyalarm.analysis import Replay
+from pyalarm.api import (
+    AlarmError,
+    Client,
+    Import,
+    apply_import,
+    check_document,
+    check_running_site,
+    export_site,
+    in_order,
+    move_journal,
+    plan_import,
+)
+from pyalarm.base.data import Json
+from pyalarm.base.text import counted
 from pyalarm.cli.arguments import AsJson, Comment, Encoding
 from pyalarm.cli.look import event_row
 from pyalarm.cli.output import complain, print_findings, print_json, print_table, progress, say
-from pyalarm.config import achtung
-from pyalarm.config.changes import masked_record
-from pyalarm.config.editing import AlarmRecord
-from pyalarm.config.files import Document, FileError, Finding, read_document, write_document
-from pyalarm.config.files.recording import read_recording
-from pyalarm.text import counted
+from pyalarm.editing import AlarmRecord, masked_record
+from pyalarm.files import (
+    Document,
+    FileError,
+    FileProblem,
+    from_achtung,
+    read_document,
+    read_recording,
+    write_document,
+)
 
 _FORMATS = "A table (CSV, TSV, xlsx), dsconfig JSON or a Jive property file."
 File = Annotated[Path, typer.Argument(help=_FORMATS)]
@@ -39,7 +55,7 @@ def _alarm_json(record: AlarmRecord) -> Json:
     return masked_record(record) | {"severity": record.severity.upper() or "WARNING"}
 
 
-def _tally(findings: list[Finding]) -> str:
+def _tally(findings: list[FileProblem]) -> str:
     warnings = sum(finding.is_warning for finding in findings)
     return f"{counted(len(findings) - warnings, 'error')}, {counted(warnings, 'warning')}"
 
@@ -56,14 +72,14 @@ def check(
     client = Client()
     with progress("Checking"), client.errors():
         try:
-            document = read_document(file, encoding, device) if file else transfer.export(client)
+            document = read_document(file, encoding, device) if file else export_site(client)
         except FileError as error:
             cause = f"{file}: {error}"
-            document = Document(findings=[Finding(cause, "correct the file", line=error.line)])
+            document = Document(findings=[FileProblem(cause, "correct the file", line=error.line)])
         database = client.database if live or not file else None
-        findings = checking.check(document, database.directory() if database else {}, database)
-        findings += site_checks.of_running_site(client) if not file else []
-        findings = checking.in_order([finding.judged() for finding in findings])
+        findings = check_document(document, database.directory() if database else {}, database)
+        findings += check_running_site(client) if not file else []
+        findings = in_order([finding.judged() for finding in findings])
     records = document.records()
     if as_json:
         problems = [finding.as_json() for finding in findings]
@@ -87,9 +103,9 @@ def import_file(
     with progress(f"Reading {file}") as on_step, _about(file):
         document = read_document(file, encoding, device)
         if write:
-            plan = transfer.apply_import(Client(), document, server, on_step, comment or file.name)
+            plan = apply_import(Client(), document, server, on_step, comment or file.name)
         else:
-            plan = transfer.plan_import(Client(), document, server)
+            plan = plan_import(Client(), document, server)
     differences = list(plan.differences())
     if as_json:
         print_json(
@@ -106,9 +122,7 @@ def import_file(
     raise typer.Exit(plan.has_errors)
 
 
-def _print_import(
-    plan: transfer.Import, differences: list[tuple[str, str, list[str]]], write: bool
-) -> None:
+def _print_import(plan: Import, differences: list[tuple[str, str, list[str]]], write: bool) -> None:
     if plan.has_errors:
         print_findings(plan.findings)
         return say(f"Nothing was changed: {_tally(plan.findings)}.")
@@ -142,7 +156,7 @@ def export(
 ) -> None:
     """Write the site's alarms to a file."""
     with progress("Exporting"), _about(file):
-        document = transfer.export(Client())
+        document = export_site(Client())
         write_document(file, document)
     count = len(document.records())
     if as_json:
@@ -166,8 +180,8 @@ def convert(
             raise FileError("it holds no devices of class PyAlarm with their properties")
     if new.exists() and new.samefile(old):
         raise AlarmError("give another file to write, since the old one is your way back")
-    document, findings = achtung.convert(document)
-    findings = checking.in_order(findings + checking.check(document))
+    document, findings = from_achtung(document)
+    findings = in_order(findings + check_document(document))
     with _about(new):
         if new.suffix.lower() in (".csv", ".tsv", ".xlsx"):
             raise FileError("a table cannot hold settings; name a .json or .jive file")
@@ -198,7 +212,7 @@ def replay(
             document = read_document(file, encoding, device)
         with _about(recording):
             samples, doubts = read_recording(recording, encoding, day_first, decimal)
-        findings = checking.check(document) + doubts
+        findings = check_document(document) + doubts
         run = Replay(document, samples)
         events = list(run.events(lambda done: on_step(f"Replaying: {done:.0%}")))
     print_findings(findings, complain)
@@ -228,10 +242,8 @@ def copy_journal(
     ] = False,
 ) -> None:
     """Copy state, history and pending messages to another database."""
-    from pyalarm.api import journals  # SQLAlchemy would slow every other command's start
-
     with progress("Copying"):
-        copied = journals.copy(source, target, replace)
+        copied = move_journal(source, target, replace)
     for device, rows in copied.items():
         say(f"{device}: {counted(rows, 'row')} copied")
 

@@ -6,14 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from pyalarm.api import delivery
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.health import site_health
+from pyalarm.api import AlarmAPI, AlarmError, Client, site_health, site_outbox, try_receivers
+from pyalarm.base.data import Json
+from pyalarm.base.text import counted, listing
+from pyalarm.base.times import format_duration
 from pyalarm.cli.arguments import AsJson
 from pyalarm.cli.output import complain, fail_if, print_json, print_table, progress, say, when
-from pyalarm.text import counted, listing
-from pyalarm.times import format_duration
 
 _LISTED = 10
 _ID_LENGTH = 8
@@ -38,7 +36,7 @@ def _summary(server: Json) -> str:
     if not server["answers"]:
         return "DOWN"
     if not server["tells"]:
-        return "running, but it does not tell its health: it is PANIC's, or an older release"
+        return "running, but it does not tell its health: it is PANIC's"
 
     def total(name: str) -> int:
         return sum(device[name] for device in server["devices"])
@@ -81,7 +79,7 @@ def outbox(
     """List messages that wait or were given up; retry them now, or drop them."""
     if verb == "drop" and bool(names) == everything:
         raise AlarmError("name the messages to drop, or give --all")
-    rows, errors = delivery.outbox(AlarmAPI(), verb, names or ["*"])
+    rows, errors = site_outbox(AlarmAPI(), verb, names or ["*"])
     if names and not rows and verb != "list":
         errors.append(f"no message matches {', '.join(names)}")
     errors += [
@@ -121,7 +119,7 @@ def send_test(
 ) -> None:
     """Send a message that is marked as a test, and show each receiver's result. Runs no action."""
     with progress("Sending"):
-        outcome = delivery.send_test(AlarmAPI(), name, device, wait)
+        outcome = try_receivers(AlarmAPI(), name, device, wait)
     results = outcome["results"]
     if as_json:
         print_json(outcome)

@@ -9,12 +9,9 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api import overview
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import AlarmError, Json
-from pyalarm.api.kpi import site_kpis
-from pyalarm.api.live import LiveView
-from pyalarm.api.operating import zone_of
+from pyalarm.analysis import site_areas, site_kpis, urgency_of
+from pyalarm.api import AlarmAPI, AlarmError, LiveView, client_of, zone_of
+from pyalarm.base.data import Json
 from pyalarm.cli.arguments import AsJson, Filters, OptionalTag, Since, Tag, moment
 from pyalarm.cli.output import (
     complain,
@@ -27,7 +24,7 @@ from pyalarm.cli.output import (
     say,
     when,
 )
-from pyalarm.config.changes import masked
+from pyalarm.editing import masked
 
 _TIMES = ("since", "last_time", "acknowledged_at", "disabled_until")
 
@@ -51,7 +48,7 @@ def list_alarms(
         places = {(alarm.device, alarm.tag.lower()) for alarm in chosen}
         alarms = [a for a in alarms if (a["device"].lower(), a["tag"].lower()) in places]
     alarms = [alarm for alarm in alarms if not active or alarm["active"] or alarm["error"]]
-    alarms.sort(key=overview.urgency, reverse=True)
+    alarms.sort(key=urgency_of, reverse=True)
     if as_json:
         print_json(alarms)
     else:
@@ -74,14 +71,14 @@ def list_alarms(
 
 
 def _zone_for(api: AlarmAPI, alarms: list[Json]) -> tzinfo | None:
-    device = next((alarm["device"] for alarm in alarms if alarm.get("disablings")), None)
+    device = next((alarm["device"] for alarm in alarms if alarm["disablings"]), None)
     return zone_of(client_of(api), device) if device else None
 
 
 def _message(alarm: Json, zone: tzinfo | None) -> str:
-    pending = "pending" if alarm.get("pending") else ""
+    pending = "pending" if alarm["pending"] else ""
     parts = [pending, alarm["description"], alarm["text"], alarm["error"]]
-    parts += [disabling_text(each, zone) for each in alarm.get("disablings", ())]
+    parts += [disabling_text(each, zone) for each in alarm["disablings"]]
     return " - ".join(filter(None, parts))
 
 
@@ -103,7 +100,7 @@ def show(tag: Tag, as_json: AsJson = False) -> None:
 
 def _print_alarm(facts: Json, zone: tzinfo | None) -> None:
     disablings = [("disabling", disabling_text(d, zone)) for d in facts.pop("disablings", ())]
-    facts["former_tags"] = ", ".join(each["tag"] for each in facts.get("former_tags", ()))
+    facts["former_tags"] = ", ".join(each["tag"] for each in facts["former_tags"])
     values, tripped, links = facts.pop("values"), facts.pop("tripped"), facts.pop("links")
     live, unknown = facts.pop("live_tripped", ()), facts.pop("unknown", None)
     facts |= {name: when(facts[name]) for name in _TIMES}
@@ -119,7 +116,7 @@ def _print_alarm(facts: Json, zone: tzinfo | None) -> None:
 def areas(as_json: AsJson = False) -> None:
     """Show the tree of areas, merged across devices."""
     alarms = AlarmAPI().describe()
-    found = overview.areas(alarms)
+    found = site_areas(alarms)
     if as_json:
         print_json(found)
     else:

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api.client import AlarmError
+from pyalarm.api import AlarmError
+from pyalarm.base.extras import MissingExtraError
 from pyalarm.cli import configure, files, health, look, on_call, operate, serve, settings
 from pyalarm.cli.output import complain, say
-from pyalarm.extras import MissingExtraError
 
 app = typer.Typer(
     help="Look at, operate, configure and rehearse the alarms of the Tango site in TANGO_HOST.",

@@ -9,14 +9,20 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api import on_call
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.editing import editing
-from pyalarm.api.operating import zone_of
+from pyalarm.api import (
+    AlarmError,
+    Client,
+    cancel_overrides,
+    editing,
+    override_on_call,
+    who_is_on_call,
+    zone_of,
+)
+from pyalarm.base.data import Json
+from pyalarm.base.text import listing
+from pyalarm.base.times import format_span, format_zoned
 from pyalarm.cli.arguments import AsJson, Comment, Duration, Start, Until, coming, span
 from pyalarm.cli.output import complain, fail_if, print_json, print_table, say
-from pyalarm.text import listing
-from pyalarm.times import format_span, format_zoned
 
 _LAYOUT = "%a %Y-%m-%d %H:%M"
 
@@ -49,13 +55,13 @@ def oncall(
         if seconds == math.inf:
             raise AlarmError("an override needs --for or --until")
         with editing(client, comment):
-            on_call.override(client, alias, receivers, moment, moment + seconds, comment)
+            override_on_call(client, alias, receivers, moment, moment + seconds, comment)
     elif receivers or start or duration or until:
         raise AlarmError("--override goes with --from, --for and --until, and with nothing else")
     elif cancels:
         with editing(client, comment):
-            on_call.cancel_overrides(client, alias, moment)
-    answer = on_call.who(client, alias, moment or time.time())
+            cancel_overrides(client, alias, moment)
+    answer = who_is_on_call(client, alias, moment or time.time())
     if as_json:
         print_json(answer)
     else:

@@ -9,11 +9,11 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api.alarm import Alarm
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import Json
-from pyalarm.api.operating import (
+from pyalarm.api import (
+    Alarm,
+    AlarmAPI,
     Order,
+    client_of,
     disablings,
     failing_journals,
     operate,
@@ -21,6 +21,9 @@ from pyalarm.api.operating import (
     states_of,
     zone_of,
 )
+from pyalarm.base.data import Json
+from pyalarm.base.text import counted, listing
+from pyalarm.base.times import format_duration, format_span, format_zoned
 from pyalarm.cli.arguments import AsJson, Comment, Duration, Names, Start, Until, span
 from pyalarm.cli.output import (
     complain,
@@ -32,8 +35,6 @@ from pyalarm.cli.output import (
     progress,
     say,
 )
-from pyalarm.text import counted, listing
-from pyalarm.times import format_duration, format_span, format_zoned
 
 _MANY, _LONG = 20, 7 * 86400.0
 _DONE = {"acknowledge": "acknowledged", "reset": "reset"}
@@ -56,7 +57,7 @@ def _run(api: AlarmAPI, order: Order, alarms: dict[Alarm, str], as_json: bool, d
     tell = complain if as_json else say
     zone = zone_of(client, done[0].device) if states else None
     for alarm in done:
-        last = next(iter(_in_force(states.get(alarm, {}))), None)
+        last = next(iter(_in_force(states[alarm])), None) if alarm in states else None
         if last and order.start is None and not _is_made_by(order, last):
             tell(f"{alarm.tag} stays {disabling_text(last, zone)}")
         elif not as_json:
@@ -72,7 +73,7 @@ def _run(api: AlarmAPI, order: Order, alarms: dict[Alarm, str], as_json: bool, d
 
 
 def _in_force(alarm: Json) -> list[Json]:
-    return [each for each in alarm.get("disablings", ()) if not each["planned"]]
+    return [each for each in alarm["disablings"] if not each["planned"]]
 
 
 def _is_made_by(order: Order, each: Json) -> bool:

@@ -11,11 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pyalarm.api.client import OUT_OF_SERVICE, Json
-from pyalarm.config.changes import Change, describe
-from pyalarm.config.files import Finding
-from pyalarm.text import one_line
-from pyalarm.times import format_span, format_time
+from pyalarm.api import OUT_OF_SERVICE
+from pyalarm.base.data import Json
+from pyalarm.base.text import one_line
+from pyalarm.base.times import format_span, format_time
+from pyalarm.editing import Change, describe_change
+from pyalarm.files import FileProblem
 
 _STYLES = {
     **dict.fromkeys(("UNACK", "MAJOR_ALARM", "no"), "bold red"),
@@ -72,7 +73,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     Console().print(table)
 
 
-def print_findings(findings: Iterable[Finding], to: Callable[[str], None] = say) -> None:
+def print_findings(findings: Iterable[FileProblem], to: Callable[[str], None] = say) -> None:
     for finding in findings:
         to(f"{'warning' if finding.is_warning else 'error'}: {finding.place()}: {finding.message}")
         to(f"    fix: {finding.fix}")
@@ -84,7 +85,7 @@ def print_changes(changes: Iterable[Change], known_tag: str = "") -> None:
         facts = change.as_json()
         is_known = known_tag and change.tag.lower() == known_tag.lower()
         place = "" if is_known else " ".join(filter(None, (change.owner, change.tag))) + " "
-        for line in describe(facts["before"], facts["after"]):
+        for line in describe_change(facts["before"], facts["after"]):
             if not (is_known and line in ("added", "removed")):
                 say(f"  {place}{line}")
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api.alarm_api import AlarmAPI
+from pyalarm.api import AlarmAPI
+from pyalarm.base.extras import require
 from pyalarm.cli.output import say
-from pyalarm.extras import require
 from pyalarm.web.access import Access
 from pyalarm.web.passwords import read_users, set_password
 

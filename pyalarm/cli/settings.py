@@ -6,18 +6,28 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api import changes as trail
-from pyalarm.api import settings
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import AlarmError, Client, Json
-from pyalarm.api.editing import editing, outdated
-from pyalarm.api.site_checks import of_hosts
+from pyalarm.api import (
+    AlarmAPI,
+    AlarmError,
+    Client,
+    client_of,
+    editing,
+    lines_to_extend,
+    of_hosts,
+    outdated,
+    read_settings,
+    setting_named,
+    site_changes,
+    undo_change,
+    write_settings,
+)
+from pyalarm.base.data import Json
+from pyalarm.base.text import did_you_mean, nearest
 from pyalarm.cli.arguments import AsJson, Comment, Since, moment
 from pyalarm.cli.output import complain, fail_if, print_changes, print_json, print_table, say, when
-from pyalarm.config.changes import CLASS_OWNER, SITE_OWNER
-from pyalarm.config.files.document import is_device_name
-from pyalarm.config.settings import Setting
-from pyalarm.text import did_you_mean
+from pyalarm.config import Setting
+from pyalarm.editing import CLASS_OWNER, SETTING_BY_NAME, SITE_OWNER
+from pyalarm.files import is_device_name
 
 _ASSIGNMENT = re.compile(r"(\w+)\s*(\+?)=(.*)", re.DOTALL)
 
@@ -50,7 +60,7 @@ def set_settings(
         raise AlarmError("give only one of a device, --class and --site")
     assignments = [match for word in words if (match := _ASSIGNMENT.fullmatch(word))]
     if not (assignments or to_unset):
-        rows = settings.read(client, device.lower(), [_setting_to_read(word) for word in words])
+        rows = read_settings(client, device.lower(), [_setting_to_read(word) for word in words])
         return _print_settings(
             [r for r in rows if device or r["owner"] in (*(owners or [r["owner"]]), "default")],
             as_json,
@@ -63,17 +73,17 @@ def set_settings(
             *((n, "", "") for n in to_unset or ()),
             *(a.groups() for a in assignments),
         ]:
-            setting = settings.setting_named(name)
+            setting = setting_named(name)
             own = edits.setdefault(owner := _owner(setting, owners, devices), {})
             if plus and not setting.is_list:
                 raise AlarmError(f"{setting.name} is not a list, so write {setting.name}=VALUE")
-            kept = settings.lines_to_extend(client, owner, setting.name) if plus else []
+            kept = lines_to_extend(client, owner, setting.name) if plus else []
             kept = own.get(setting.name, kept) if setting.is_list else []
             own[setting.name] = [
                 *kept,
                 *(line for line in value.strip().splitlines() if line not in kept),
             ]
-        warnings = [str(problem) for problem in settings.write(client, edits)]
+        warnings = [str(problem) for problem in write_settings(client, edits)]
         lacking = of_hosts(client, devices if edits.keys() - devices else edits)
     named = {name for own in edits.values() for name in own}
     warnings += sorted({f"{f.property}: {f.message}" for f in lacking if f.property in named})
@@ -87,11 +97,10 @@ def set_settings(
 
 def _setting_to_read(word: str) -> Setting:
     try:
-        return settings.setting_named(word)
+        return setting_named(word)
     except AlarmError as error:
-        raise AlarmError(
-            f"{error}" + "; to write one, give NAME=VALUE" * ("?" not in str(error))
-        ) from None
+        hint = "" if nearest(word, SETTING_BY_NAME) else "; to write one, give NAME=VALUE"
+        raise AlarmError(f"{error}{hint}") from None
 
 
 def _owner(setting: Setting, given: list[str], devices: list[str]) -> str:
@@ -123,7 +132,7 @@ def changes(
 ) -> None:
     """List the changes that devices have loaded, newest first."""
     api = AlarmAPI()
-    found, missing = trail.changes(api, name, moment(since), limit)
+    found, missing = site_changes(api, name, moment(since), limit)
     if as_json:
         print_json(found)
     else:
@@ -151,7 +160,7 @@ def undo(
     """Take one change back: by default the latest. That is a change too."""
     api = AlarmAPI()
     with editing(client_of(api), comment or "undo") as editor:
-        change = trail.undo(api, name)
+        change = undo_change(api, name)
     if as_json:
         print_json({"undone": change, "changes": [c.as_json() for c in editor.changes]})
     else:

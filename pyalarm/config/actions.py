@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
+from pyalarm.base.names import attribute_name, split_fragment, split_host
+from pyalarm.base.text import split_outside, unquote
 from pyalarm.config.parsers import one_of
-from pyalarm.formula.references import attribute_name, split_fragment, split_host
-from pyalarm.text import split_outside, unquote
 
 EVENTS = ("alarm", "recovered", "reminder", "acknowledge", "reset", "autoreset", "disable", "*")
 _KINDS = ("command", "attribute", "system")

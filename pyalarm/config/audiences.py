@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from pyalarm.base.patterns import compile_pattern
+from pyalarm.base.text import strip_comment
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import parse_rows
-from pyalarm.config.receivers import LOOP, UNKNOWN_ALIAS, Channel, Expansion, PhoneBook, Receiver
+from pyalarm.config.receivers import Channel, Expansion, Flaw, PhoneBook, Receiver
 from pyalarm.config.settings import Settings
-from pyalarm.patterns import compile_pattern
-from pyalarm.text import strip_comment
 
 # What stands before the first colon is then part of an item, not a mask.
 _ITEM_START = re.compile(r"(?:^|,)\s*(?:SMS|TG|file|e?mail)\s*$|ACTION\s*\(|[@%]", re.IGNORECASE)
@@ -41,8 +41,8 @@ class Audiences:
         self._rules: list[_Rule] = []
         for number, alias, _ in parse_rows(settings.phone_book):
             # Warnings, since the site shares the book and no alarm here may use this alias.
-            for cause in self._book.expand(alias).errors:
-                if cause.startswith(LOOP):
+            for cause, flaw in self._book.expand(alias).errors.items():
+                if flaw is Flaw.LOOP:
                     problems.append(
                         Problem("PhoneBook", number, cause, "break it", is_warning=True)
                     )
@@ -54,10 +54,10 @@ class Audiences:
 
     def expand(self, items: str, place: str, line: int, tag: str = "") -> tuple[Receiver, ...]:
         found = self._book.expand(items) if items else Expansion()
-        for cause in found.errors:
-            is_alias = UNKNOWN_ALIAS in cause
+        for cause, flaw in found.errors.items():
+            is_alias = flaw is Flaw.UNKNOWN_ALIAS
             fix = "add it to the PhoneBook" if is_alias else "correct or remove the item"
-            depends_on_site = is_alias or "AllowedActions" in cause
+            depends_on_site = is_alias or flaw is Flaw.FORBIDDEN_PROGRAM
             self._problems.append(
                 Problem(place, line, cause, fix, tag, depends_on_site, True, True)
             )

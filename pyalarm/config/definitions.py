@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pyalarm.base.levels import Priority
+from pyalarm.base.text import strip_comment
 from pyalarm.config.problems import Problem
 from pyalarm.config.receivers import Channel, PhoneBook, Receiver
 from pyalarm.config.rota import Rota, Shifts
 from pyalarm.config.settings import Options, Settings
-from pyalarm.formula.compiler import Formula
-from pyalarm.levels import Priority
-from pyalarm.text import strip_comment
+from pyalarm.formula import Formula
 
 MAX_ALARMS = 20_000
 

@@ -6,8 +6,8 @@ An item is shown as far as it is understood. What is not may be a part of a secr
 import re
 from collections.abc import Callable, Iterable
 
-from pyalarm.config.secrets import MASK, mask_url, mask_urls
-from pyalarm.text import split_outside, strip_comment, unquote
+from pyalarm.base.secrets import MASK, mask_url, mask_urls
+from pyalarm.base.text import split_outside, strip_comment, unquote
 
 _ADDRESS = r"\w[\w.+'=\-]{0,63}@\w[\w.\-]{0,253}"
 MAIL = re.compile(rf"(?i:e?mail(?:to)?:)?\s*({_ADDRESS})|[^<>@]*<({_ADDRESS})>", re.ASCII)

@@ -7,6 +7,9 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import TypeVar
 
+from pyalarm.base.levels import Priority
+from pyalarm.base.secrets import mask_urls
+from pyalarm.base.text import did_you_mean, key_of, shorten
 from pyalarm.config import parsers
 from pyalarm.config.audiences import Audiences
 from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig
@@ -14,10 +17,9 @@ from pyalarm.config.items import mask_item
 from pyalarm.config.options import SettingsReader, read_options
 from pyalarm.config.parsers import Escalation
 from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Row, Sources
+from pyalarm.config.properties import Layers, Row
 from pyalarm.config.receivers import PhoneBook, Receiver
 from pyalarm.config.rota import Rota
-from pyalarm.config.secrets import mask_urls
 from pyalarm.config.settings import (
     OPTIONS,
     RESERVED_ATTRIBUTES,
@@ -26,13 +28,15 @@ from pyalarm.config.settings import (
     Options,
     Settings,
 )
-from pyalarm.formula.compiler import Formula, compile_formula
-from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.plain import Plain
-from pyalarm.formula.slips import stray_comma
-from pyalarm.formula.templates import expand
-from pyalarm.levels import Priority
-from pyalarm.text import did_you_mean, key_of, shorten
+from pyalarm.formula import (
+    Formula,
+    FormulaError,
+    Plain,
+    UnknownAlarmError,
+    compile_formula,
+    expand_templates,
+    stray_comma,
+)
 
 _TAG = re.compile(r"\w[\w.\-]{0,254}", re.ASCII)
 _FOR_DELIVERY = ("AlarmReceivers", "AlarmConfigurations", "AlarmSeverities")
@@ -42,12 +46,12 @@ Value = TypeVar("Value")
 
 def load_group(
     device: str,
-    sources: Sources,
+    layers: Layers,
     directory: Callable[[], Directory] = dict,
     previous: GroupConfig | None = None,
 ) -> GroupConfig:
     """`directory` is asked only if a formula copies an alarm of another device."""
-    return _Loader(device, sources, directory, previous or GroupConfig(device)).load()
+    return _Loader(device, layers, directory, previous or GroupConfig(device)).load()
 
 
 def _compile(text: str) -> Formula:
@@ -76,15 +80,15 @@ class _Loader:
     def __init__(
         self,
         device: str,
-        sources: Sources,
+        layers: Layers,
         directory: Callable[[], Directory],
         previous: GroupConfig,
     ) -> None:
         self._device = device
-        self._properties = sources.device
+        self._properties = layers.device
         self._directory = directory
         self._previous = previous
-        self._reader = SettingsReader(sources, previous.good)
+        self._reader = SettingsReader(layers, previous.good)
         self._problems = self._reader.problems
         self._settings = Settings(**self._reader.read(SETTINGS))
         self._options = _kept(previous.options, Options(**self._reader.read(OPTIONS)))
@@ -119,8 +123,9 @@ class _Loader:
             self._reader.good,
         )
 
-    def _report(self, place: str, row: Row, cause: str, fix: str) -> None:
-        self._problems.append(Problem(place, row.line, cause, fix, self._shown_tag(place, row)))
+    def _report(self, place: str, row: Row, cause: str, fix: str, needs_site: bool = False) -> None:
+        tag = self._shown_tag(place, row)
+        self._problems.append(Problem(place, row.line, cause, fix, tag, needs_site=needs_site))
         self._errors[row.tag.lower()].append(cause)
 
     def _warn(self, table: str, row: Row, cause: str, fix: str, is_meant: bool = False) -> None:
@@ -260,11 +265,12 @@ class _Loader:
 
     def _compile(self, text: str, place: str, row: Row, prefix: str = "") -> Formula | None:
         try:
-            text = expand(text, self._device, row.tag, self._formula_of)
+            text = expand_templates(text, self._device, row.tag, self._formula_of)
             if text not in self._compiled:
                 self._compiled[text] = self._previous.compiled.get(text) or _compile(text)
         except FormulaError as error:
-            self._report(place, row, f"{prefix}{error}", "correct the formula")
+            needs_site = isinstance(error, UnknownAlarmError)
+            self._report(place, row, f"{prefix}{error}", "correct the formula", needs_site)
             return None
         formula = self._compiled[text]
         if isinstance(formula.root, Plain) and formula.root.slip:

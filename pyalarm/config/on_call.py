@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from pyalarm.base.schedules import MOMENT, Dated, Schedule, Weekly, parse_spans
+from pyalarm.base.secrets import mask_url
+from pyalarm.base.text import did_you_mean, strip_comment, unquote
+from pyalarm.base.times import instant
 from pyalarm.config.items import mask_item
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Row, parse_rows
-from pyalarm.config.secrets import mask_url
 from pyalarm.config.settings import Settings
-from pyalarm.schedules import MOMENT, Dated, Schedule, Weekly, parse_spans
-from pyalarm.text import did_you_mean, strip_comment, unquote
-from pyalarm.times import instant
 
 ALWAYS = "*"
 CALENDAR_BACK, CALENDAR_AHEAD = 31 * 86400.0, 400 * 86400.0  # how far a copy reaches
@@ -37,7 +37,7 @@ class Shift(NamedTuple):
     fault: str = ""  # of an event that cannot be placed, and so is never in force
 
 
-class Line(NamedTuple):
+class RotaLine(NamedTuple):
     place: str
     number: int
     alias: str
@@ -72,7 +72,7 @@ def read_schedules(settings: Settings, problems: list[Problem]) -> dict[str, Sch
 
 def read_lines(
     settings: Settings, schedules: Mapping[str, Schedule], problems: list[Problem]
-) -> list[Line]:
+) -> list[RotaLine]:
     """In the order in which they win."""
     lines = []
     for place, texts in (("OnCallOverrides", settings.overrides), ("OnCall", settings.on_call)):
@@ -91,13 +91,13 @@ def read_lines(
     return lines
 
 
-def _line(row: Row, settings: Settings, schedules: Mapping[str, Schedule]) -> Line:
+def _line(row: Row, settings: Settings, schedules: Mapping[str, Schedule]) -> RotaLine:
     name, _, items = (part.strip() for part in (row.value or "").partition(":"))
     if name != ALWAYS and name.upper() not in schedules:
         hint = did_you_mean(name, schedules) or f"; {ALWAYS} is always"
         shown = name if re.fullmatch(_NAME, name) else mask_item(name)
         raise ValueError(f"there is no schedule {shown[:40]}{hint}")
-    line = Line("OnCall", row.line, row.tag.upper(), name, schedules.get(name.upper()), items)
+    line = RotaLine("OnCall", row.line, row.tag.upper(), name, schedules.get(name.upper()), items)
     if match := _CALENDAR.fullmatch(items):
         address = unquote(match[1])
         if not re.match(r"(?i)(https?|webcals?)://[^/]|file:///|/|\$\{", address):
@@ -108,11 +108,11 @@ def _line(row: Row, settings: Settings, schedules: Mapping[str, Schedule]) -> Li
     return line
 
 
-def _override(row: Row, settings: Settings) -> Line:
+def _override(row: Row, settings: Settings) -> RotaLine:
     match = re.fullmatch(rf"({MOMENT} ?\.\. ?{MOMENT}) *:(.*)", row.value or "")
     if not match:
         raise ValueError("the line lacks a span such as 2027-01-12 18:00..2027-01-13 08:00")
     schedule = Schedule(tuple(parse_spans(match[1])), settings.zone)
     text = settings.overrides[row.line - 1].strip()
     label = " ".join(filter(None, ("override", text[len(strip_comment(text)) :].lstrip(" #"))))
-    return Line("OnCallOverrides", row.line, row.tag.upper(), label, schedule, match[2].strip())
+    return RotaLine("OnCallOverrides", row.line, row.tag.upper(), label, schedule, match[2].strip())

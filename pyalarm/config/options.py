@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from pyalarm.base.secrets import MASK
+from pyalarm.base.text import did_you_mean, shorten, split_outside, strip_comment
 from pyalarm.config.items import mask_item
 from pyalarm.config.problems import Problem
-from pyalarm.config.properties import Row, Sources
-from pyalarm.config.secrets import MASK
+from pyalarm.config.properties import Layers, Row
 from pyalarm.config.settings import OPTIONS, SETTINGS, Options, Setting
-from pyalarm.text import did_you_mean, shorten, split_outside, strip_comment
 
 _FIELDS = {
     name.lower(): field
@@ -24,18 +24,18 @@ _DEVICE_ONLY = {setting.name.lower() for setting in SETTINGS.values()}
 class SettingsReader:
     """A bad value leaves the last good one in force. Those are texts, by the setting's name."""
 
-    def __init__(self, sources: Sources, last_good: Mapping[str, str] = {}) -> None:
+    def __init__(self, layers: Layers, last_good: Mapping[str, str] = {}) -> None:
         self.problems: list[Problem] = []
         self.shown: dict[str, str] = {}
         self.good: dict[str, str] = {}
-        self._sources, self._last_good = sources, last_good
+        self._layers, self._last_good = layers, last_good
 
     def read(self, table: Mapping[str, Setting]) -> dict[str, Any]:
         """The values that are set, by field."""
         values = {}
         for field, setting in table.items():
             self.shown[setting.name] = setting.default
-            if text := _setting_text(setting, self._sources):
+            if text := _setting_text(setting, self._layers):
                 try:
                     values[field] = self._parse(setting, text)
                 except ValueError as error:
@@ -58,9 +58,8 @@ class SettingsReader:
         return setting.default_value, f"the default, {setting.default or 'none'}, is used"
 
 
-def _setting_text(setting: Setting, sources: Sources) -> str:
-    layers = [sources.site] * setting.site_wide + [sources.device, sources.klass]
-    for layer in layers:
+def _setting_text(setting: Setting, layers: Layers) -> str:
+    for layer in [layers.site] * setting.site_wide + [layers.device, layers.klass]:
         for name in (setting.name, setting.old_name):
             if layer.has_text(name):
                 if setting.is_list:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
-from pyalarm.levels import Priority
-from pyalarm.patterns import compile_pattern
-from pyalarm.text import did_you_mean, strip_comment, unquote
-from pyalarm.times import parse_duration
+from pyalarm.base.levels import Priority
+from pyalarm.base.patterns import compile_pattern
+from pyalarm.base.text import did_you_mean, strip_comment, unquote
+from pyalarm.base.times import parse_duration
 
 _TRUE = ("true", "yes", "y", "on", "1", "1.0", "enabled")
 _FALSE = ("false", "no", "n", "off", "0", "0.0", "none", "disabled")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequenc
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pyalarm.text import strip_comment
+from pyalarm.base.text import strip_comment
 
 
 class Properties(MutableMapping[str, list[str]]):
@@ -53,7 +53,7 @@ class Properties(MutableMapping[str, list[str]]):
 
 
 @dataclass(frozen=True)
-class Sources:
+class Layers:
     """Everything that a device's configuration is read from."""
 
     device: Properties

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from functools import reduce
 from typing import NamedTuple
 
+from pyalarm.base.secrets import MASK, mask_url, mask_urls
+from pyalarm.base.text import did_you_mean, shorten, split_outside, unquote
 from pyalarm.config.actions import parse_actions
 from pyalarm.config.items import ACTION, MAIL, SMS, TELEGRAM, URL, is_torn, mask_item, split_items
 from pyalarm.config.properties import parse_rows
-from pyalarm.config.secrets import MASK, mask_url, mask_urls
 from pyalarm.config.settings import Settings
-from pyalarm.text import did_you_mean, shorten, split_outside, unquote
 
 _INNER_ALIAS = re.compile(r"(?<=[:,;(])\s*(%[\w.\-]+)(?=\s*(?:[,;)]|$))")
 _MAX_NESTING = 50
@@ -52,15 +52,30 @@ class Receiver(NamedTuple):
         return prefix + (mask_url if is_url else mask_urls)(self.address)
 
 
+class Flaw(Enum):
+    """Of an item that reaches nobody."""
+
+    SPELLING = auto()
+    LOOP = auto()
+    UNKNOWN_ALIAS = auto()
+    FORBIDDEN_PROGRAM = auto()
+
+
+class _ItemError(ValueError):
+    def __init__(self, cause: str, flaw: Flaw = Flaw.SPELLING) -> None:
+        super().__init__(cause)
+        self.flaw = flaw
+
+
 class Expansion(NamedTuple):
     receivers: tuple[Receiver, ...] = ()
-    errors: tuple[str, ...] = ()
+    errors: Mapping[str, Flaw] = {}  # by cause
     is_timed: bool = False  # it depends on who is on call
 
     def join(self, other: "Expansion") -> "Expansion":
         return Expansion(
             tuple(dict.fromkeys(self.receivers + other.receivers)),
-            tuple(dict.fromkeys(self.errors + other.errors)),
+            {**self.errors, **other.errors},
             self.is_timed or other.is_timed,
         )
 
@@ -74,8 +89,6 @@ class Duty(NamedTuple):
 
 
 _TORN = "is a URL whose password holds a space, comma or semicolon; write %20, %2C or %3B"
-LOOP = "the PhoneBook has a loop"
-UNKNOWN_ALIAS = "is not in the PhoneBook"
 
 
 def _is_two_numbers(item: str) -> bool:
@@ -121,13 +134,13 @@ class PhoneBook:
 
     def _expand_item(self, written: str, among: str, path: tuple[str, ...]) -> Expansion:
         if is_torn(written):
-            return Expansion(errors=(f"{MASK} {_TORN}",))
+            return Expansion(errors={f"{MASK} {_TORN}": Flaw.SPELLING})
         item = unquote(written)
         alias = item.upper()
         if alias in self.duties:
             return self._expand_timed(alias, path)
         if alias in path or len(path) > _MAX_NESTING:
-            return Expansion(errors=(f"{LOOP}: {' > '.join((*path, alias))}",))
+            return _loop(*path, alias)
         if alias in self.aliases:
             return self.expand(self.aliases[alias], (*path, alias))
         filled = _INNER_ALIAS.sub(lambda m: self._text_of(m[1].upper(), m[0]), item)
@@ -135,15 +148,16 @@ class PhoneBook:
             is_timed = any(name.upper() in self.duties for name in _INNER_ALIAS.findall(item))
             return self.expand(filled, (*path, alias)).join(Expansion(is_timed=is_timed))
         if _is_two_numbers(item):
-            return Expansion(errors=(f"{item} is too long for one number; give each its own SMS:",))
+            cause = f"{item} is too long for one number; give each its own SMS:"
+            return Expansion(errors={cause: Flaw.SPELLING})
         try:
             return Expansion(self._parse(item))
-        except ValueError as error:
+        except _ItemError as error:
             words, is_quoted = split_outside(item, " \t"), item != written
             if len(words) > 1 and not alias.startswith("ACTION") and ":/" not in item * is_quoted:
                 return reduce(Expansion.join, (self._expand_item(w, among, path) for w in words))
             shown = shorten(unquote(mask_item(written, among)), 200)
-            return Expansion(errors=(f"{shown} {mask_urls(str(error))}",))
+            return Expansion(errors={f"{shown} {mask_urls(str(error))}": error.flaw})
 
     def _text_of(self, alias: str, otherwise: str) -> str:
         """For an alias inside an item, as in `SMS:%NUMBER`."""
@@ -161,7 +175,7 @@ class PhoneBook:
             if found.receivers and not self._is_timeless:
                 return found
         if alias in path:
-            return found.join(Expansion(errors=(f"{LOOP}: {' > '.join((*path, alias))}",)))
+            return found.join(_loop(*path, alias))
         return found.join(
             self.expand(self.aliases.get(alias, ""), (*path, _ON_CALL + alias, alias))
         )
@@ -191,15 +205,21 @@ class PhoneBook:
         if match := MAIL.fullmatch(item):
             return (Receiver(Channel.MAIL, (match[1] or match[2]).lower()),)
         if item.startswith("%"):
-            raise ValueError(UNKNOWN_ALIAS + did_you_mean(item, self.names))
-        raise ValueError("is not a receiver: not an address, SMS:, TG:, URL, %ALIAS or ACTION")
+            cause = f"is not in the PhoneBook{did_you_mean(item, self.names)}"
+            raise _ItemError(cause, Flaw.UNKNOWN_ALIAS)
+        raise _ItemError("is not a receiver: not an address, SMS:, TG:, URL, %ALIAS or ACTION")
 
     def _check_action(self, item: str) -> None:
         try:
             actions = parse_actions(item)
         except ValueError as error:
-            raise ValueError(f"is not a valid action: {error}") from None
+            raise _ItemError(f"is not a valid action: {error}") from None
         allowed = [line.strip() for line in self._settings.allowed_actions]
         for action in actions:
             if action.kind == "system" and action.target not in allowed:
-                raise ValueError(f"will not run: {action.target} is not in AllowedActions")
+                cause = f"will not run: {action.target} is not in AllowedActions"
+                raise _ItemError(cause, Flaw.FORBIDDEN_PROGRAM)
+
+
+def _loop(*aliases: str) -> Expansion:
+    return Expansion(errors={f"the PhoneBook has a loop: {' > '.join(aliases)}": Flaw.LOOP})

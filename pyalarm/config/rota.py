@@ -5,16 +5,16 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from pyalarm.config.on_call import ALWAYS, Calendar, Line, Shift, read_lines, read_schedules
+from pyalarm.config.on_call import ALWAYS, Calendar, RotaLine, Shift, read_lines, read_schedules
 from pyalarm.config.problems import Problem
-from pyalarm.config.receivers import UNKNOWN_ALIAS, Channel, Duty, PhoneBook, Receiver
+from pyalarm.config.receivers import Channel, Duty, Flaw, PhoneBook, Receiver
 from pyalarm.config.settings import Settings
 
 Shifts = Mapping[Calendar, Sequence[Shift]]
 _MOST_WORDS = 4  # of one name in a title
 
 
-class Turn(NamedTuple):
+class Stint(NamedTuple):
     """A stretch of time in which the same receivers are on call."""
 
     start: float
@@ -37,8 +37,8 @@ class Rota:
         self._titles: dict[str, tuple[str, ...]] = {}
         self._latest = PhoneBook(settings)
         for line in self.lines:
-            for cause in () if line.calendar else self.book.expand(line.items).errors:
-                is_alias, fix = UNKNOWN_ALIAS in cause, "correct the receivers"
+            for cause, flaw in () if line.calendar else self.book.expand(line.items).errors.items():
+                is_alias, fix = flaw is Flaw.UNKNOWN_ALIAS, "correct the receivers"
                 place = line.place, line.number
                 problems.append(Problem(*place, cause, fix, "", is_alias, True, True))
 
@@ -49,13 +49,13 @@ class Rota:
             book = self._latest = PhoneBook(self._settings, duties)
         return book
 
-    def _by_alias(self, pairs: Iterable[tuple[Line, Duty | None]]) -> dict[str, list[Duty]]:
+    def _by_alias(self, pairs: Iterable[tuple[RotaLine, Duty | None]]) -> dict[str, list[Duty]]:
         duties: dict[str, list[Duty]] = {}
         for line, duty in pairs:
             duties.setdefault(line.alias, []).extend([duty] if duty else [])
         return duties
 
-    def _duty(self, line: Line, moment: float, shifts: Shifts) -> Duty | None:
+    def _duty(self, line: RotaLine, moment: float, shifts: Shifts) -> Duty | None:
         if line.schedule and not line.schedule.holds(moment):
             return None
         if not line.calendar:
@@ -64,7 +64,7 @@ class Rota:
         named = dict.fromkeys(name for title in titles for name in self.named_in(title, line))
         return Duty(",".join(named), "calendar", runs_actions=False) if named else None
 
-    def named_in(self, title: str, line: Line) -> list[str]:
+    def named_in(self, title: str, line: RotaLine) -> list[str]:
         """The aliases in an event's title: those marked with %, or else any of its words."""
         if title not in self._titles:
             marked = re.findall(r"%(\w[\w.\-]*)", title)
@@ -87,7 +87,7 @@ class Rota:
         duties = {**self.book.duties, alias: [Duty(marker.address, "")]}
         return marker in PhoneBook(self._settings, duties, is_timeless=True).expand(items).receivers
 
-    def trouble(self, line: Line, moment: float, shifts: Shifts) -> tuple[str, str] | None:
+    def trouble(self, line: RotaLine, moment: float, shifts: Shifts) -> tuple[str, str] | None:
         """What is wrong in the copy of that line's calendar, and the details."""
         if line.calendar is None or (own := shifts.get(line.calendar)) is None:
             return None
@@ -115,12 +115,12 @@ class Rota:
         )
         return [start, *sorted(edges)]
 
-    def turns(self, items: str, start: float, end: float, shifts: Shifts) -> Iterator[Turn]:
-        turn = Turn(start, end, self.book_at(start, shifts).expand(items).receivers)
+    def turns(self, items: str, start: float, end: float, shifts: Shifts) -> Iterator[Stint]:
+        turn = Stint(start, end, self.book_at(start, shifts).expand(items).receivers)
         for edge in self.edges(start, end, shifts):
             if (receivers := self.book_at(edge, shifts).expand(items).receivers) != turn.receivers:
                 yield turn._replace(end=edge)
-                turn = Turn(edge, end, receivers)
+                turn = Stint(edge, end, receivers)
         yield turn
 
 

@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from pyalarm.base.levels import Priority
+from pyalarm.base.secrets import MASK, mask_login, mask_url
+from pyalarm.base.text import unquote
 from pyalarm.config import parsers as p
 from pyalarm.config.items import mask_lines
 from pyalarm.config.parsers import Escalation, Latch
-from pyalarm.config.secrets import MASK, mask_login, mask_url
-from pyalarm.levels import Priority
-from pyalarm.text import unquote
 
 PANIC_VERSION = "9.6.0"
 FAIL_AFTER = 3.0  # the least timeout of a read: as long as PANIC waits

@@ -11,11 +11,11 @@ from email.message import EmailMessage
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple
 
+from pyalarm.base.extras import require
 from pyalarm.demo.sandbox import free_port
-from pyalarm.extras import require
 
 
-class Mail(NamedTuple):
+class CaughtMail(NamedTuple):
     to: str
     subject: str
     body: str
@@ -25,8 +25,10 @@ class Mail(NamedTuple):
 class MailCatcher:
     """`options` go to aiosmtpd's controller."""
 
-    def __init__(self, on_mail: Callable[[Mail], None] = lambda mail: None, **options: Any) -> None:
-        self.mails: list[Mail] = []
+    def __init__(
+        self, on_mail: Callable[[CaughtMail], None] = lambda mail: None, **options: Any
+    ) -> None:
+        self.mails: list[CaughtMail] = []
         self.port = free_port()
         self.method = f"smtp:127.0.0.1:{self.port}"
         self._on_mail = on_mail
@@ -68,7 +70,7 @@ class MailCatcher:
     async def handle_DATA(self, server: Any, session: Any, envelope: Any) -> str:
         message = email.message_from_bytes(envelope.content, policy=email.policy.default)
         body = message.get_content().replace("\r\n", "\n")
-        mail = Mail(",".join(envelope.rcpt_tos), str(message["Subject"]), body, message)
+        mail = CaughtMail(",".join(envelope.rcpt_tos), str(message["Subject"]), body, message)
         self.mails.append(mail)
         self._on_mail(mail)
         return "250 OK"

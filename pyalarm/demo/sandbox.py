@@ -14,8 +14,8 @@ from typing import Any, Self, TypeVar
 
 import tango
 
-from pyalarm.extras import require
-from pyalarm.inputs.database import Database
+from pyalarm.base.extras import require
+from pyalarm.tangodb import Database
 
 LOOPBACK = ("-ORBendPoint", "giop:tcp:127.0.0.1:0")
 ALARM_SERVER = (sys.executable, "-m", "pyalarm.devices.server")

@@ -12,14 +12,12 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import Json
-from pyalarm.api.live import LiveView
-from pyalarm.api.operating import Order, operate
+from pyalarm.api import AlarmAPI, LiveView, Order, client_of, operate
+from pyalarm.base.data import Json
+from pyalarm.base.extras import require
 from pyalarm.demo import story
-from pyalarm.demo.catchers import HttpCatcher, Mail, MailCatcher, Post
+from pyalarm.demo.catchers import CaughtMail, HttpCatcher, MailCatcher, Post
 from pyalarm.demo.sandbox import Process, Sandbox, as_lines, free_port, wait_for
-from pyalarm.extras import require
 
 
 def run_demo(port: int, say: Callable[[str], None]) -> None:
@@ -72,7 +70,7 @@ def _start_catchers(
 ) -> dict[str, str]:
     """Returns the settings that lead to them."""
 
-    def on_mail(mail: Mail) -> None:
+    def on_mail(mail: CaughtMail) -> None:
         tell("mail", f"to {mail.to}: {mail.subject}")
 
     def on_sms(post: Post) -> int:

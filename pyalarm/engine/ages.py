@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from pyalarm.formula.readings import Input, Instant, Reading
-from pyalarm.times import format_duration
+from pyalarm.base.times import format_duration
+from pyalarm.readings import Input, Instant, Reading
 
 
 class Ages:
@@ -18,6 +18,7 @@ class Ages:
 
     def begin(self, limit: float, period: float, now: float) -> None:
         """Under a new limit, ages count from now: the readings so far were made for the old one."""
+        self.due = -math.inf
         if limit != self.limit:
             self.limit, self._period, self._began_at = limit, period, now
 

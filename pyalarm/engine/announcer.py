@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING
 
-from pyalarm.config.definitions import Definition
-from pyalarm.config.receivers import Receiver
+from pyalarm.config import Definition, Receiver
 from pyalarm.engine import announcing
+from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import (
     ENDS,
     NO_AUDIENCE,
@@ -22,9 +21,6 @@ from pyalarm.engine.audience import (
 )
 from pyalarm.engine.events import NOBODY, Event, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
-
-if TYPE_CHECKING:
-    from pyalarm.engine.alarm import Alarm
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
 _NOBODY_ON_CALL = Operator(comment="nobody is on call")
@@ -41,20 +37,20 @@ class Fate(Enum):
     FORGOTTEN = auto()  # its receiver is not owed the end
 
 
-def listeners(alarm: "Alarm") -> Listeners:
+def listeners(alarm: LiveAlarm) -> Listeners:
     is_wanted = alarm.is_above_min_priority
     return Listeners(alarm.state, alarm.addressed, alarm.definition, alarm.context.log, is_wanted)
 
 
 def announce(
-    alarm: "Alarm", kind: EventKind, source: Phase = Phase.UNACK, operator: Operator = NOBODY
+    alarm: LiveAlarm, kind: EventKind, before: Phase = Phase.UNACK, operator: Operator = NOBODY
 ) -> None:
-    """Of an event that left phase `source`."""
+    """Of an event that left phase `before`."""
     state, audience = alarm.state, NO_AUDIENCE
     if not alarm.context.muted:
-        audience = _audience(alarm, kind, source)
-    elif state.heard and state.since is not None:
-        state.untold = kind
+        audience = _audience(alarm, kind, before)
+    elif state.told.heard and state.since is not None:
+        state.told.untold = kind
     alarm.emit(alarm.event(kind, operator, audience))
     if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.context.muted:
         why = Operator(operator.user, ": ".join(filter(None, (_TAKEN_BACK, operator.comment))))
@@ -63,11 +59,11 @@ def announce(
         _tell_if_returned(alarm)
 
 
-def _audience(alarm: "Alarm", kind: EventKind, source: Phase) -> Audience:
+def _audience(alarm: LiveAlarm, kind: EventKind, before: Phase) -> Audience:
     state, now, is_wanted = alarm.state, alarm.now.steady, alarm.is_above_min_priority
     if kind is EventKind.ALARM and is_wanted:
-        announcing.note_announced(state, source, now)
-    if not (state.announced or state.heard):
+        announcing.note_announced(state, before, now)
+    if not (state.told.announced or state.told.heard):
         return NO_AUDIENCE
     match kind:
         case EventKind.ALARM:
@@ -85,9 +81,9 @@ def _audience(alarm: "Alarm", kind: EventKind, source: Phase) -> Audience:
     return listeners(alarm).of_end() if kind in ENDS else NO_AUDIENCE
 
 
-def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
+def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
     state, now = alarm.state, min(alarm.now.steady, until)
-    if alarm.definition.timed_lists is not None and Word.UNREACHED in (state.heard or {}).values():
+    if alarm.definition.timed_lists is not None and Word.UNREACHED in state.told.heard.values():
         note_ended_shifts(state, alarm.addressed)
     if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
         return
@@ -97,14 +93,17 @@ def announce_what_is_due(alarm: "Alarm", until: float = math.inf) -> None:
             continue
         audience = listeners(alarm).of_escalation(step)
         is_unheard = alarm.definition.timed_lists is not None and not audience.receivers
-        state.unheard_steps = (*(s for s in state.unheard_steps if s < step), *[step] * is_unheard)
+        state.told.unheard_steps = (
+            *(s for s in state.told.unheard_steps if s < step),
+            *[step] * is_unheard,
+        )
         alarm.emit(alarm.event(kind, _NOBODY_ON_CALL if is_unheard else NOBODY, audience))
         _tell_if_returned(alarm)
     if state.phase is Phase.UNACK:
         _tell_what_nobody_heard(alarm)
 
 
-def _has_reached_somebody(alarm: "Alarm") -> bool:
+def _has_reached_somebody(alarm: LiveAlarm) -> bool:
     definition = alarm.definition
     only_escalated = set().union(*definition.escalation_receivers) - set(definition.receivers)
     return _holds_somebody(set(reached_by(alarm.state)) - only_escalated)
@@ -114,32 +113,36 @@ def _holds_somebody(receivers: Iterable[Receiver]) -> bool:
     return any(receiver.channel.reaches_somebody for receiver in receivers)
 
 
-def waits_for_somebody_on_call(alarm: "Alarm") -> bool:
+def waits_for_somebody_on_call(alarm: LiveAlarm) -> bool:
     """It is raised, its ALARM or an escalation has reached nobody, and there is nobody to tell."""
     state, definition, rota = alarm.state, alarm.definition, alarm.context.rota
-    is_to_be_told = state.announced and alarm.is_above_min_priority and not alarm.context.muted
+    is_to_be_told = state.told.announced and alarm.is_above_min_priority and not alarm.context.muted
     if definition.timed_lists is None or state.phase is not Phase.UNACK or not is_to_be_told:
         return False
     if not _has_reached_somebody(alarm) and not _holds_somebody(alarm.addressed.receivers):
         is_timed = any(rota.book.expand(items).is_timed for items in definition.timed_lists)
         if is_timed and (rota.calendars or _holds_somebody(definition.receivers)):
             return True
-    steps = alarm.addressed.escalation_receivers[: state.escalated] if state.unheard_steps else ()
-    return any(not listed for step, listed in enumerate(steps) if step in state.unheard_steps)
+    steps = (
+        alarm.addressed.escalation_receivers[: state.told.escalated]
+        if state.told.unheard_steps
+        else ()
+    )
+    return any(not listed for step, listed in enumerate(steps) if step in state.told.unheard_steps)
 
 
-def _tell_what_nobody_heard(alarm: "Alarm") -> None:
+def _tell_what_nobody_heard(alarm: LiveAlarm) -> None:
     state = alarm.state
     if not _has_reached_somebody(alarm):
         _tell_those_on_call(alarm)
-    for step in state.unheard_steps if alarm.definition.timed_lists is not None else ():
-        is_due = step < min(state.escalated, len(alarm.definition.options.escalations))
+    for step in state.told.unheard_steps if alarm.definition.timed_lists is not None else ():
+        is_due = step < min(state.told.escalated, len(alarm.definition.options.escalations))
         if is_due and (audience := listeners(alarm).of_escalation(step, is_late=True)).receivers:
-            state.unheard_steps = tuple(s for s in state.unheard_steps if s != step)
+            state.told.unheard_steps = tuple(s for s in state.told.unheard_steps if s != step)
             _tell_late(alarm, alarm.event(EventKind.ESCALATED, _TOLD_LATE), audience)
 
 
-def note_fate(alarm: "Alarm", receiver: Receiver, fate: Fate) -> None:
+def note_fate(alarm: LiveAlarm, receiver: Receiver, fate: Fate) -> None:
     """While one is not reached, others who come on call are told instead."""
     state = alarm.state
     if fate is Fate.FORGOTTEN:
@@ -147,36 +150,45 @@ def note_fate(alarm: "Alarm", receiver: Receiver, fate: Fate) -> None:
     else:
         note_reach(state, receiver, fate is Fate.REACHED)
     reached, steps = set(reached_by(state)), alarm.definition.escalation_receivers
-    unheard = {n for n, listed in enumerate(steps[: state.escalated]) if reached.isdisjoint(listed)}
-    others = (n for n in state.unheard_steps if n < len(steps) and receiver not in steps[n])
-    state.unheard_steps = tuple(sorted(unheard.union(others)))
-    alarm.context.changes.touched.add(alarm.key)
+    unheard = {
+        n for n, listed in enumerate(steps[: state.told.escalated]) if reached.isdisjoint(listed)
+    }
+    others = (n for n in state.told.unheard_steps if n < len(steps) and receiver not in steps[n])
+    state.told.unheard_steps = tuple(sorted(unheard.union(others)))
+    alarm.touch()
 
 
-def note_wrongly_addressed(alarm: "Alarm", before: Definition) -> None:
+def note_sent_by_hand(alarm: LiveAlarm, receivers: Iterable[Receiver]) -> None:
+    """So that they hear of its end too."""
+    if alarm.is_active:
+        listeners(alarm).include(receivers)
+        alarm.touch()
+
+
+def note_wrongly_addressed(alarm: LiveAlarm, before: Definition) -> None:
     """What it has sent may have gone `before`'s way, by an outdated copy of a calendar."""
     state, now = alarm.state, alarm.addressed
     if set(now.receivers) - set(before.receivers):
         _tell_those_on_call(alarm)
     pairs = zip(now.escalation_receivers, before.escalation_receivers, strict=True)
     others = [set(new) - set(old) - set(reached_by(state)) for new, old in pairs]
-    if steps := {step for step, unaware in enumerate(others[: state.escalated]) if unaware}:
-        state.unheard_steps = tuple(sorted({*state.unheard_steps, *steps}))
-        alarm.context.changes.touched.add(alarm.key)
+    if steps := {step for step, unaware in enumerate(others[: state.told.escalated]) if unaware}:
+        state.told.unheard_steps = tuple(sorted({*state.told.unheard_steps, *steps}))
+        alarm.touch()
 
 
-def _tell_those_on_call(alarm: "Alarm") -> None:
+def _tell_those_on_call(alarm: LiveAlarm) -> None:
     if not alarm.context.muted and (audience := listeners(alarm).of_missed_alarm()).receivers:
         _tell_late(alarm, alarm.event(EventKind.ALARM, _TOLD_LATE), audience)
-        alarm.context.changes.touched.add(alarm.key)
+        alarm.touch()
 
 
-def _tell_if_returned(alarm: "Alarm") -> None:
+def _tell_if_returned(alarm: LiveAlarm) -> None:
     if alarm.state.phase in RETURNED and not alarm.context.muted:
         _tell_late(alarm, alarm.event(EventKind.RECOVERED), listeners(alarm).of_late_end())
 
 
-def announce_removal(alarm: "Alarm", has_moved: bool) -> None:
+def announce_removal(alarm: LiveAlarm, has_moved: bool) -> None:
     """One that has moved to another device or tag has not ended."""
     if has_moved:
         alarm.emit(alarm.event(EventKind.REMOVED))
@@ -185,24 +197,24 @@ def announce_removal(alarm: "Alarm", has_moved: bool) -> None:
         alarm.context.changes.events[-1].cleared = alarm.is_active
 
 
-def catch_up(alarm: "Alarm") -> None:
+def catch_up(alarm: LiveAlarm) -> None:
     """The device is enabled, or the alarm defined, again. Last words that are untrue are mended."""
     state, hearing = alarm.state, listeners(alarm)
-    why = _DEFINED_AGAIN if state.untold == EventKind.REMOVED else _WHILE_OFF
+    why = _DEFINED_AGAIN if state.told.untold == EventKind.REMOVED else _WHILE_OFF
     if state.phase not in RAISED:
-        is_known = state.untold in (*ENDS, EventKind.ACKNOWLEDGED) and not alarm.is_active
-        end = alarm.event(EventKind(state.untold) if is_known else EventKind.RECOVERED, why)
+        is_known = state.told.untold in (*ENDS, EventKind.ACKNOWLEDGED) and not alarm.is_active
+        end = alarm.event(EventKind(state.told.untold) if is_known else EventKind.RECOVERED, why)
         _tell_late(alarm, replace(end, cleared=not alarm.is_active), hearing.of_late_end())
-    elif state.announced or state.phase is Phase.ACKED:  # else its ALARM is still to go out
+    elif state.told.announced or state.phase is Phase.ACKED:  # else its ALARM is still to go out
         back = alarm.event(EventKind.REACTIVATED, why)
         _tell_late(alarm, back, hearing.of_reactivation())
-    state.untold = ""
+    state.told.untold = ""
     if not alarm.is_active:
-        state.heard = {}
-    alarm.context.changes.touched.add(alarm.key)
+        state.told.heard = {}
+    alarm.touch()
 
 
-def _tell_late(alarm: "Alarm", event: Event, audience: Audience) -> None:
+def _tell_late(alarm: LiveAlarm, event: Event, audience: Audience) -> None:
     """History has it already."""
     if audience.receivers:
         alarm.context.changes.announced.append(replace(event, audience=audience))

@@ -1,43 +1,43 @@
-"""When an alarm is announced, and when its reminders and escalations are due."""
+"""When an alarm's reminders, escalations, expiry and automatic reset are due."""
 
 import math
 from collections.abc import Iterator
 
-from pyalarm.config.settings import Options
+from pyalarm.config import Options
 from pyalarm.engine.state import AlarmState
-from pyalarm.engine.transitions import UNACKNOWLEDGED, EventKind, Phase
+from pyalarm.engine.transitions import RETURNED, UNACKNOWLEDGED, EventKind, Phase
 
 _JITTER = 0.1  # of cycles, which would put a reminder off by a whole period
 
 
-def note_announced(state: AlarmState, source: Phase, now: float) -> None:
-    """An ALARM that left phase `source` goes out."""
+def note_announced(state: AlarmState, before: Phase, now: float) -> None:
+    """An ALARM that left phase `before` goes out."""
     # Escalation counts from the first ALARM that is still unacknowledged.
-    if source not in UNACKNOWLEDGED or state.announced_at is None:
-        state.announced_at = now
-    state.announced, state.reminded_at = True, now
+    if before not in UNACKNOWLEDGED or state.told.announced_at is None:
+        state.told.announced_at = now
+    state.told.announced, state.told.reminded_at = True, now
 
 
 def remind_at_once(state: AlarmState, options: Options, now: float) -> bool:
     """Where it can, PANIC tells people by a reminder that the alarm is back. So do we."""
-    can = state.announced and state.phase is Phase.UNACK
+    can = state.told.announced and state.phase is Phase.UNACK
     if is_due := bool(can and options.alert_on_recovery and options.reminder):
-        state.reminded_at = now - options.reminder - 1e-3
+        state.told.reminded_at = now - options.reminder - 1e-3
     return is_due
 
 
 def due(state: AlarmState, options: Options, now: float) -> Iterator[tuple[EventKind, int | None]]:
     """What an unacknowledged alarm must send now, each with its escalation step if it has one."""
-    if not state.announced:
+    if not state.told.announced:
         if state.phase is Phase.UNACK:
             yield EventKind.ALARM, None  # it was raised while the device was not enabled
         return
     if now + min(_JITTER, options.reminder / 10) >= _reminder_time(state, options):
-        state.reminded_at = now
+        state.told.reminded_at = now
         yield EventKind.REMINDER, None
     while now >= _escalation_time(state, options):
-        state.escalated += 1
-        yield EventKind.ESCALATED, state.escalated - 1
+        state.told.escalated += 1
+        yield EventKind.ESCALATED, state.told.escalated - 1
 
 
 def expiry_time(state: AlarmState, options: Options) -> float:
@@ -47,6 +47,12 @@ def expiry_time(state: AlarmState, options: Options) -> float:
     return state.acked_since + options.ack_expiry
 
 
+def reset_time(state: AlarmState, options: Options) -> float:
+    if state.phase not in RETURNED or not options.auto_reset or state.returned_at is None:
+        return math.inf
+    return state.returned_at + options.auto_reset
+
+
 def next_time(state: AlarmState, options: Options) -> float:
     if state.phase not in UNACKNOWLEDGED:
         return expiry_time(state, options)
@@ -54,12 +60,12 @@ def next_time(state: AlarmState, options: Options) -> float:
 
 
 def _reminder_time(state: AlarmState, options: Options) -> float:
-    if state.phase is not Phase.UNACK or not options.reminder or state.reminded_at is None:
+    if state.phase is not Phase.UNACK or not options.reminder or state.told.reminded_at is None:
         return math.inf
-    return state.reminded_at + options.reminder
+    return state.told.reminded_at + options.reminder
 
 
 def _escalation_time(state: AlarmState, options: Options) -> float:
-    if state.announced_at is None or state.escalated >= len(options.escalations):
+    if state.told.announced_at is None or state.told.escalated >= len(options.escalations):
         return math.inf
-    return state.announced_at + options.escalations[state.escalated].after
+    return state.told.announced_at + options.escalations[state.told.escalated].after

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from pyalarm.levels import Level
+from pyalarm.base.levels import Level
 
 
 class Status(IntEnum):

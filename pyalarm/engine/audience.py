@@ -5,11 +5,10 @@ from enum import StrEnum
 from itertools import chain
 from typing import NamedTuple
 
-from pyalarm.config.definitions import Definition
-from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.base.levels import Priority
+from pyalarm.config import Channel, Definition, Receiver
 from pyalarm.engine.state import AlarmState
-from pyalarm.engine.transitions import ACTIVE, RAISED, RETURNED, EventKind, Phase
-from pyalarm.levels import Priority
+from pyalarm.engine.transitions import ACTIVE, RAISED, EventKind, Phase
 
 ENDS = (
     *(EventKind.RECOVERED, EventKind.AUTORESET, EventKind.RESET),
@@ -48,30 +47,30 @@ def _key(receiver: Receiver) -> str:
 
 def heard_by(state: AlarmState) -> dict[Receiver, Word]:
     """Raises ValueError for a damaged state."""
-    pairs = ((key.partition(" "), word) for key, word in (state.heard or {}).items())
+    pairs = ((key.partition(" "), word) for key, word in state.told.heard.items())
     return {Receiver(Channel(kind), address): Word(word) for (kind, _, address), word in pairs}
 
 
 def remember(state: AlarmState, earlier: Mapping[Receiver, Word]) -> None:
     words = {_key(receiver): word for receiver, word in earlier.items()}
-    state.heard = {**words, **(state.heard or {})}
+    state.told.heard = {**words, **state.told.heard}
 
 
 def forget(state: AlarmState, receiver: Receiver) -> None:
-    state.heard = {key: w for key, w in (state.heard or {}).items() if key != _key(receiver)}
+    state.told.heard = {key: w for key, w in state.told.heard.items() if key != _key(receiver)}
 
 
 def note_reach(state: AlarmState, receiver: Receiver, is_reached: bool) -> None:
     before, after = (_NOT_REACHED, Word.RAISED) if is_reached else ([Word.RAISED], Word.UNREACHED)
-    if state.heard and state.heard.get(_key(receiver)) in before:
-        state.heard = {**state.heard, _key(receiver): after}
+    if state.told.heard and state.told.heard.get(_key(receiver)) in before:
+        state.told.heard = {**state.told.heard, _key(receiver): after}
 
 
 def note_ended_shifts(state: AlarmState, on_call: Definition) -> None:
     """Whoever could not be reached is tried again in their next shift."""
     unreached = (r for r, word in heard_by(state).items() if word is Word.UNREACHED)
     if gone := {_key(r): Word.UNREACHED_EARLIER for r in unreached if not on_call.lists(r)}:
-        state.heard = {**(state.heard or {}), **gone}
+        state.told.heard = {**state.told.heard, **gone}
 
 
 def reached_by(state: AlarmState) -> list[Receiver]:
@@ -97,24 +96,15 @@ class Listeners:
         self._timeless = timeless
         self._heard = heard_by(state)
         self._listed = (*definition.receivers, *log)
-        self._own = self._listed if is_wanted and state.announced else ()
+        self._own = self._listed if is_wanted and state.told.announced else ()
         self._is_wanted = is_wanted
-
-    def presume(self) -> None:
-        """For a state from a server that did not note who heard."""
-        steps = self._definition.escalation_receivers[: self._state.escalated]
-        told = list(filter(self._hears_alarm, chain(self._own, *steps))) if self._own else []
-        self._state.heard = {}
-        self._tell(told, Word.RAISED)
-        if self._state.phase in RETURNED:
-            self._tell(filter(self._hears_more, told), Word.RETURNED)
 
     def include(self, receivers: Iterable[Receiver]) -> None:
         """They have been sent the ALARM by hand."""
         self._tell(receivers, Word.RAISED)
 
     def of_alarm(self) -> Audience:
-        self._state.messages += self._is_wanted
+        self._state.told.messages += self._is_wanted
         return self._tell_of_raising(chain(filter(self._hears_alarm, self._own), self._misled))
 
     def of_escalation(self, step: int, is_late: bool = False) -> Audience:
@@ -138,7 +128,9 @@ class Listeners:
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
-        actions = (r for r in self._own if r.channel is Channel.ACTION and self._state.owes_actions)
+        actions = (
+            r for r in self._own if r.channel is Channel.ACTION and self._state.told.owes_actions
+        )
         unaware = self._unaware_on_call if with_people else ()
         return self._tell_of_raising(chain(misled, actions, unaware))
 
@@ -198,7 +190,7 @@ class Listeners:
         return list(filter(self._hears_more, dict.fromkeys((*self._own, *self._known))))
 
     def _hears_alarm(self, receiver: Receiver) -> bool:
-        return not (receiver.channel is Channel.SMS and self._state.priority is Priority.DEBUG)
+        return not (receiver.channel is Channel.SMS and self._state.held.priority is Priority.DEBUG)
 
     def _hears_more(self, receiver: Receiver, is_reminder: bool = False) -> bool:
         channel, wanted = receiver.channel, self._options.alert_on_recovery
@@ -209,14 +201,14 @@ class Listeners:
 
     def _within_limit(self, receivers: list[Receiver]) -> list[Receiver]:
         """Applies `MaxMessagesPerAlarm`, and counts the message."""
-        if 0 < self._options.max_messages <= self._state.messages:
+        if 0 < self._options.max_messages <= self._state.told.messages:
             return [receiver for receiver in receivers if not receiver.channel.reaches_people]
-        self._state.messages += any(receiver.channel.reaches_people for receiver in receivers)
+        self._state.told.messages += any(receiver.channel.reaches_people for receiver in receivers)
         return receivers
 
     def _tell_of_raising(self, receivers: Iterable[Receiver]) -> Audience:
-        is_owed = self._state.owes_actions
-        self._state.owes_actions &= not self._own
+        is_owed = self._state.told.owes_actions
+        self._state.told.owes_actions &= not self._own
         return self._tell(receivers, Word.RAISED)._replace(skips_actions=not is_owed)
 
     def _tell(self, receivers: Iterable[Receiver], word: Word, by_actions: bool = True) -> Audience:
@@ -224,6 +216,6 @@ class Listeners:
         if not told:
             return NO_AUDIENCE
         words = {_key(r): word for r in told if by_actions or r.channel is not Channel.ACTION}
-        state.heard = {**(state.heard or {}), **words}
-        state.told_as = (self._definition.tag, *sorted(self._options.alert_on_recovery))
+        state.told.heard = {**state.told.heard, **words}
+        state.told.told_as = (self._definition.tag, *sorted(self._options.alert_on_recovery))
         return Audience(told, self._heard, state.occurrence, state.phase)

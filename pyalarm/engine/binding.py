@@ -4,16 +4,21 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from pyalarm.config.definitions import Directory, GroupConfig
-from pyalarm.config.settings import Options
-from pyalarm.formula.compiler import Formula
-from pyalarm.formula.condition import Condition
-from pyalarm.formula.readings import ALARM_MARK, Input, alarm_input_name
-from pyalarm.formula.references import NO_DATABASE, Kind, Reference
-from pyalarm.formula.scope import Members, Rules, Surroundings
-from pyalarm.levels import Priority
-from pyalarm.patterns import compile_pattern, is_literal, path_matches
-from pyalarm.text import split_outside
+from pyalarm.base.levels import Priority
+from pyalarm.base.names import NO_DATABASE
+from pyalarm.base.patterns import compile_pattern, is_literal, path_matches
+from pyalarm.base.text import split_outside
+from pyalarm.config import Directory, GroupConfig, Options
+from pyalarm.formula import (
+    Condition,
+    Formula,
+    Members,
+    Reference,
+    ReferenceKind,
+    Rules,
+    Surroundings,
+)
+from pyalarm.readings import ALARM_MARK, Input, alarm_input_name
 
 
 class Found(NamedTuple):
@@ -69,22 +74,24 @@ class Binder:
         """Whether its inputs are the same whatever else the site defines."""
         own = self._device + "/"
         return all(
-            kind is Kind.ATTRIBUTE and not name.startswith(own)
+            kind is ReferenceKind.ATTRIBUTE and not name.startswith(own)
             for kind, name, _ in formula.references
         )
 
     def _slot(self, reference: Reference, tag: str) -> Input | Members:
         kind, name, aspect = reference
-        if kind is Kind.ATTRIBUTE:
+        if kind is ReferenceKind.ATTRIBUTE:
             return self._attribute(name)
-        if kind is Kind.ALARM:
+        if kind is ReferenceKind.ALARM:
             return self._alarm(name.lower()) or Members([], f"there is no alarm named {name}")
-        if kind is Kind.GROUP:
+        if kind is ReferenceKind.GROUP:
             parts = [self._group(pattern, tag.lower()) for pattern in split_outside(name, ",")]
             inputs = list(dict.fromkeys(source for part in parts for source in part.inputs))
             return Members(inputs, ", ".join(p.problem for p in parts if p.problem) or None)
         members = self._find(name)
-        if kind is Kind.NAMES:  # it reads nothing, so a name that stayed would pass for present
+        if (
+            kind is ReferenceKind.NAMES
+        ):  # it reads nothing, so a name that stayed would pass for present
             gone = self._matches.get(name, Found()).gone
             members.inputs = [source for source in members.inputs if source.name not in gone]
         if aspect == "devices":
@@ -144,6 +151,7 @@ class Binder:
 def names_other_alarms(formula: Formula, config: GroupConfig) -> bool:
     """Whether binding it takes the site's directory of alarms."""
     return any(
-        kind is Kind.GROUP or (kind is Kind.ALARM and name.lower() not in config.alarms)
+        kind is ReferenceKind.GROUP
+        or (kind is ReferenceKind.ALARM and name.lower() not in config.alarms)
         for kind, name, _ in formula.references
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from pyalarm.engine.state import ContactState
-from pyalarm.formula.assessment import Contact
+from pyalarm.formula import Contact
 
 Contacts = tuple[ContactState, ...]
 

@@ -4,11 +4,12 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable
 
-from pyalarm.engine.alarm import Alarm
+from pyalarm.base.times import format_span
+from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.events import Operator
+from pyalarm.engine.life_cycle import fire
 from pyalarm.engine.state import Disabling
-from pyalarm.engine.transitions import EventKind
-from pyalarm.times import format_span
+from pyalarm.engine.transitions import EventKind, Trigger
 
 _JOINT = 1.0  # a window that starts this soon after another's end leaves no gap
 _TIME_IS_UP = Operator(comment="the time is up")
@@ -16,7 +17,7 @@ _MISSED = Operator(comment="it passed while the alarm was not watched")
 
 
 def make(
-    alarm: Alarm, operator: Operator, seconds: float | None, scope: str, start: float | None
+    alarm: LiveAlarm, operator: Operator, seconds: float | None, scope: str, start: float | None
 ) -> Disabling:
     """All alarms of one command get the same id, on whichever device they are."""
     name = f"{scope.lower() or alarm.key} {start and round(start)} {seconds and round(seconds)}"
@@ -27,7 +28,7 @@ def make(
     return Disabling(digest, scope, *operator, begins, until, is_planned=start is not None)
 
 
-def add(alarm: Alarm, new: Disabling) -> None:
+def add(alarm: LiveAlarm, new: Disabling) -> None:
     """Only one that names the alarm's tag, and starts at once, can shorten another."""
     state = alarm.state
     alarm.note_subject()
@@ -45,7 +46,7 @@ def add(alarm: Alarm, new: Disabling) -> None:
     _begin(alarm, new)
 
 
-def end(alarm: Alarm, is_ended: Callable[[Disabling], bool], operator: Operator) -> None:
+def end(alarm: LiveAlarm, is_ended: Callable[[Disabling], bool], operator: Operator) -> None:
     state, had_any = alarm.state, bool(in_force(alarm))
     ended = list(filter(is_ended, listed(alarm)))
     state.disablings = tuple(each for each in listed(alarm) if each not in ended)
@@ -56,10 +57,10 @@ def end(alarm: Alarm, is_ended: Callable[[Disabling], bool], operator: Operator)
         if each.is_planned or remaining:
             _note(alarm, EventKind.CANCELLED, each, operator)
     if had_any and not remaining:
-        alarm.enable(operator)
+        _enable(alarm, operator)
 
 
-def enable(alarm: Alarm, operator: Operator, scope: str) -> None:
+def enable(alarm: LiveAlarm, operator: Operator, scope: str) -> None:
     """For an area or a pattern that has been disabled, it ends that disabling alone.
 
     Failing that, it ends those of other areas and patterns, and only failing those the alarm's own.
@@ -70,7 +71,7 @@ def enable(alarm: Alarm, operator: Operator, scope: str) -> None:
     end(alarm, (same or wide or running).__contains__, operator)
 
 
-def run_due(alarm: Alarm) -> None:
+def run_due(alarm: LiveAlarm) -> None:
     state, now = alarm.state, alarm.now
     is_over = state.enable_at is not None and state.enable_at <= now.steady
     for each in state.disablings:
@@ -80,42 +81,47 @@ def run_due(alarm: Alarm) -> None:
             else:
                 end(alarm, each.__eq__, _MISSED)
     if state.enable_at is not None and state.enable_at <= now.steady:
-        alarm.enable(_TIME_IS_UP)
+        _enable(alarm, _TIME_IS_UP)
 
 
-def next_start(alarm: Alarm) -> float:
+def next_start(alarm: LiveAlarm) -> float:
     """On the wall clock."""
     return min((each.start for each in alarm.state.disablings if each.is_planned), default=math.inf)
 
 
-def in_force(alarm: Alarm) -> list[Disabling]:
+def in_force(alarm: LiveAlarm) -> list[Disabling]:
     """The one that ends last stays until its timer has run, whatever the wall clock says."""
     running = [each for each in alarm.state.disablings if not each.is_planned]
     last = max(running, key=_end, default=None)
     return [each for each in running if each is last or _end(each) > alarm.now.wall]
 
 
-def listed(alarm: Alarm) -> list[Disabling]:
+def listed(alarm: LiveAlarm) -> list[Disabling]:
     planned = (each for each in alarm.state.disablings if each.is_planned)
     return [*sorted(in_force(alarm), key=_end, reverse=True), *sorted(planned, key=_start)]
 
 
-def _begin(alarm: Alarm, new: Disabling) -> None:
+def _begin(alarm: LiveAlarm, new: Disabling) -> None:
     others = (each for each in listed(alarm) if each.id != new.id)
     kept = [each for each in others if each.is_planned or _end(each) > alarm.now.wall]
     alarm.state.disablings = (*kept, new._replace(is_planned=False))
     _set_end(alarm, in_force(alarm))
-    alarm.disable(Operator(new.user, new.comment))
+    fire(alarm, Trigger.DISABLE, Operator(new.user, new.comment))
 
 
-def _set_end(alarm: Alarm, running: Iterable[Disabling]) -> None:
+def _enable(alarm: LiveAlarm, operator: Operator) -> None:
+    alarm.is_unassessed = not alarm.is_watched
+    fire(alarm, Trigger.ENABLE, operator)
+
+
+def _set_end(alarm: LiveAlarm, running: Iterable[Disabling]) -> None:
     state, until = alarm.state, max(running, key=_end).until
     if until != state.disabled_until:  # else its timer stands, and ignores steps of the clock
         state.disabled_until = until
         state.enable_at = None if until is None else alarm.now.steady + (until - alarm.now.wall)
 
 
-def _note(alarm: Alarm, kind: EventKind, disabling: Disabling, operator: Operator) -> None:
+def _note(alarm: LiveAlarm, kind: EventKind, disabling: Disabling, operator: Operator) -> None:
     event = alarm.event(kind, operator)
     event.text = format_span(disabling.start, disabling.until, alarm.context.zone)
     alarm.emit(event)

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pyalarm.config.definitions import Definition
+from pyalarm.base.levels import Level, Priority
+from pyalarm.config import Definition
 from pyalarm.engine.audience import NO_AUDIENCE, Audience
 from pyalarm.engine.transitions import EventKind
-from pyalarm.levels import Level, Priority
 
 
 class Operator(NamedTuple):

@@ -3,16 +3,16 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.plan import Batch, Plan
-from pyalarm.formula.readings import NOT_READ, Input
+from pyalarm.readings import NOT_READ, Input
 
 
 class Released(NamedTuple):
     """The alarms that a late answer lets go on."""
 
-    uncounted: list[Alarm]  # their cycle is still to be counted
-    counted: list[Alarm]
+    uncounted: list[LiveAlarm]  # their cycle is still to be counted
+    counted: list[LiveAlarm]
 
 
 class Lateness:
@@ -20,8 +20,10 @@ class Lateness:
 
     def __init__(self) -> None:
         self._late: dict[str, set[Input]] = {}  # by source
-        self._lacking: dict[Alarm, set[Input]] = {}  # since the alarm was last evaluated in full
-        self._counted: set[Alarm] = set()
+        self._lacking: dict[
+            LiveAlarm, set[Input]
+        ] = {}  # since the alarm was last evaluated in full
+        self._counted: set[LiveAlarm] = set()
 
     def __bool__(self) -> bool:
         return bool(self._late or self._lacking)
@@ -44,7 +46,7 @@ class Lateness:
     def among(self, inputs: Iterable[Input]) -> set[Input]:
         return {each for each in inputs if each in self._late.get(each.source, ())}
 
-    def is_waiting(self, alarm: Alarm, shared: Collection[Input]) -> bool:
+    def is_waiting(self, alarm: LiveAlarm, shared: Collection[Input]) -> bool:
         """Whether the alarm must pass this cycle. `shared` are the inputs of `Enabled`.
 
         A switch such as `SuppressWhen` holds nothing up: it keeps its last reading, if it has one.
@@ -60,7 +62,7 @@ class Lateness:
             self._lacking[alarm] = lacking
         return bool(lacking)
 
-    def count(self, alarm: Alarm) -> None:
+    def count(self, alarm: LiveAlarm) -> None:
         """A waiting alarm was true without its late inputs, so this cycle has been counted."""
         self._counted.add(alarm)
 

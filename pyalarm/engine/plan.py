@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from pyalarm.engine.alarm import Alarm
-from pyalarm.formula.condition import Condition
-from pyalarm.formula.readings import ALARM_MARK, Input
-from pyalarm.formula.references import Kind
+from pyalarm.engine.alarm import LiveAlarm
+from pyalarm.formula import Condition, ReferenceKind
+from pyalarm.readings import ALARM_MARK, Input
 
-_SEARCHES = (Kind.FIND, Kind.NAMES, Kind.GROUP)
+_SEARCHES = (ReferenceKind.FIND, ReferenceKind.NAMES, ReferenceKind.GROUP)
 
 
 @dataclass(slots=True, eq=False)
@@ -16,29 +15,29 @@ class Batch:
     """Alarms that wait for the same source devices."""
 
     sources: frozenset[str]
-    alarms: list[Alarm] = field(default_factory=list)
+    alarms: list[LiveAlarm] = field(default_factory=list)
     missing: set[str] = field(default_factory=set)  # sources yet to answer in this cycle
 
 
 class Plan:
     def __init__(
-        self, device: str, alarms: Iterable[Alarm], gate: Condition | None, is_searching: bool
+        self, device: str, alarms: Iterable[LiveAlarm], gate: Condition | None, is_searching: bool
     ) -> None:
         self.sources: dict[str, list[Input]] = {}
         self.own_alarms: list[Input] = []  # inputs that the group feeds itself
         self.with_units: set[str] = set()
         self.detailed: set[str] = set()  # sources whose qualities and times are looked at
         self._shows_cache = False
-        self.dependents: dict[Input, list[Alarm]] = {}
+        self.dependents: dict[Input, list[LiveAlarm]] = {}
         self.batches_of: dict[str, list[Batch]] = {}
-        self.parents: dict[Alarm, list[Input]] = {}  # own alarms that its SuppressWhen names
-        self.with_other_parents: set[Alarm] = set()  # it names alarms of other devices
+        self.parents: dict[LiveAlarm, list[Input]] = {}  # own alarms that its SuppressWhen names
+        self.with_other_parents: set[LiveAlarm] = set()  # it names alarms of other devices
         self._own_prefix = f"{device}/{ALARM_MARK}".lower()
         # Every alarm waits for `Enabled`'s inputs too, or one could be sent just before it is off.
         shared = self._add(gate, None) if gate else []
         self.gate_inputs = frozenset(gate.inputs if gate else ())
         batches: dict[frozenset[str], Batch] = {}
-        needs: dict[Alarm, frozenset[str]] = {}
+        needs: dict[LiveAlarm, frozenset[str]] = {}
         by_key = {alarm.key: alarm for alarm in alarms}
         for alarm in self._parents_first(by_key):
             conditions = alarm.conditions
@@ -61,7 +60,7 @@ class Plan:
             for source in batch.sources:
                 self.batches_of.setdefault(source, []).append(batch)
 
-    def _parents_first(self, alarms: Mapping[str, Alarm]) -> list[Alarm]:
+    def _parents_first(self, alarms: Mapping[str, LiveAlarm]) -> list[LiveAlarm]:
         for alarm in alarms.values():
             for source in alarm.suppress_when.inputs if alarm.suppress_when else ():
                 if source.name.startswith(self._own_prefix):
@@ -78,7 +77,7 @@ class Plan:
             children = [child for child in children if child not in ordered]
         return list(ordered)
 
-    def _add(self, condition: Condition, alarm: Alarm | None) -> list[str]:
+    def _add(self, condition: Condition, alarm: LiveAlarm | None) -> list[str]:
         depth, looks_back = condition.scope.rules.depth, condition.formula.looks_back
         sources = []
         for source in condition.inputs:

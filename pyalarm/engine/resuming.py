@@ -6,13 +6,13 @@ from collections.abc import Set as AbstractSet
 from dataclasses import replace
 from typing import Any
 
-from pyalarm.config.definitions import Definition
-from pyalarm.config.receivers import Channel
+from pyalarm.config import Channel, Definition
 from pyalarm.engine import announcer
-from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import heard_by, remember
 from pyalarm.engine.group import Group
-from pyalarm.engine.state import AlarmState, dump_state, load_state
+from pyalarm.engine.state import AlarmState
+from pyalarm.engine.stored_state import dump_state, load_state
 from pyalarm.engine.transitions import EventKind, Phase
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
@@ -61,31 +61,30 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, An
     """
     with contextlib.suppress(ValueError):
         state = load_state(stored, group.world.now)
-        tag, *channels = state.told_as
+        tag, *channels = state.told.told_as
         options = replace(group.config.options, alert_on_recovery=frozenset(channels))
         nothing = Definition(
-            tag, None, "", None, "", state.priority, options, "", (), (), None, None, None
+            tag, None, "", None, "", state.held.priority, options, "", (), (), None, None, None
         )
-        alarm = Alarm(nothing, group.context)
-        alarm.state = state
+        alarm = LiveAlarm(tag.lower(), nothing, group.context, state)
         announcer.announce_removal(alarm, has_moved=False)
         return dump_state(state, group.world.now)
     return stored
 
 
-def _restore_listeners(group: Group, alarm: Alarm, earlier: AlarmState) -> None:
+def _restore_listeners(group: Group, alarm: LiveAlarm, earlier: AlarmState) -> None:
     """Those who heard of it before the start, as by an escalation, are owed its end too."""
     state = alarm.state
     others = {r: word for r, word in heard_by(earlier).items() if r.channel is not Channel.ACTION}
     if others and (alarm.is_active or state.phase is Phase.SHLVD):
         remember(state, others)
-        state.untold = EventKind.RECOVERED if alarm.is_active else EventKind.DISABLED
+        state.told.untold = EventKind.RECOVERED if alarm.is_active else EventKind.DISABLED
         if not group.context.muted:
             announcer.catch_up(alarm)
 
 
 def _restore_disablings(
-    group: Group, alarm: Alarm, earlier: AlarmState, is_overruled: bool
+    group: Group, alarm: LiveAlarm, earlier: AlarmState, is_overruled: bool
 ) -> None:
     is_superseded = is_overruled or alarm.state.phase is Phase.SHLVD
     for each in earlier.disablings:

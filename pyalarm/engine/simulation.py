@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 
-from pyalarm.config.definitions import Directory, GroupConfig
+from pyalarm.base.patterns import path_matches
+from pyalarm.config import Directory, GroupConfig
 from pyalarm.engine.binding import Found
+from pyalarm.engine.evaluator import Evaluator
 from pyalarm.engine.events import Changes
 from pyalarm.engine.group import Group
-from pyalarm.formula.readings import Input, Instant, Reading
-from pyalarm.patterns import path_matches
+from pyalarm.readings import Input, Instant, Reading
 
 
 class Simulation:
@@ -18,6 +19,7 @@ class Simulation:
         self.now = Instant(start, 0.0)
         self.group = Group(config.device, self.now)
         self.group.configure(config, directory)
+        self.evaluator = Evaluator(self.group)
 
     def search_among(self, names: Iterable[str]) -> None:
         """Give each FIND its matches."""
@@ -33,10 +35,10 @@ class Simulation:
         self.group.at(self.now)
 
     def cycle(self) -> Changes:
-        for inputs in self.group.plan_cycle().sources.values():
+        for inputs in self.evaluator.plan_cycle().sources.values():
             for source in inputs:
                 source.record(self._read(source), self.now.wall)
-        self.group.begin_cycle()
+        self.evaluator.begin_cycle()
         return self.group.take_changes()
 
     def change(self, name: str, reading: Reading) -> Changes:
@@ -44,7 +46,7 @@ class Simulation:
         self.readings[name] = reading
         source = self.group.world.inputs.get(name)
         if source and self.group.config.settings.use_events:
-            self.group.inputs_changed({source: self._read(source)})
+            self.evaluator.inputs_changed({source: self._read(source)})
         return self.group.take_changes()
 
     def _read(self, source: Input) -> Reading:

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from pyalarm.config.parsers import Latch
+from pyalarm.config import Latch
 
 
 class Phase(StrEnum):

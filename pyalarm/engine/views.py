@@ -3,31 +3,30 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pyalarm.base.levels import Level, Priority
 from pyalarm.engine import disabling
-from pyalarm.engine.alarm import Alarm
+from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.areas import Member, Status
 from pyalarm.engine.state import Disabling
 from pyalarm.engine.transitions import RAISED, SILENCED, Phase
-from pyalarm.formula.readings import ALARM_MARK, RAISED_MARK, Reading, alarm_reading
-from pyalarm.formula.unknown import Unknown
-from pyalarm.formula.values import Quality
-from pyalarm.levels import Level, Priority
+from pyalarm.formula import UNREADABLE
+from pyalarm.readings import ALARM_MARK, RAISED_MARK, Quality, Reading, Unknown, alarm_reading
 
 _MAX_LISTED = 1000
 
 
-def priority_of(alarm: Alarm) -> Priority:
+def priority_of(alarm: LiveAlarm) -> Priority:
     """A limit can have its own priority, which the alarm holds while active."""
-    is_held = alarm.is_active and alarm.state.scale.endswith(alarm.definition.priority.name)
-    return alarm.state.priority if is_held else alarm.definition.priority
+    is_held = alarm.is_active and alarm.state.held.scale.endswith(alarm.definition.priority.name)
+    return alarm.state.held.priority if is_held else alarm.definition.priority
 
 
-def is_acknowledged(alarm: Alarm) -> bool:
+def is_acknowledged(alarm: LiveAlarm) -> bool:
     return alarm.state.phase in (Phase.ACKED, Phase.RTNACK)
 
 
-def status_of(alarm: Alarm) -> Status:
-    return Status.of(alarm.state.level, is_acknowledged(alarm))
+def status_of(alarm: LiveAlarm) -> Status:
+    return Status.of(alarm.state.held.level, is_acknowledged(alarm))
 
 
 def quality_for(priority: Priority) -> Quality:
@@ -36,30 +35,30 @@ def quality_for(priority: Priority) -> Quality:
     return Quality.ATTR_WARNING if priority is Priority.WARNING else Quality.ATTR_VALID
 
 
-def quality_of(alarm: Alarm) -> Quality:
+def quality_of(alarm: LiveAlarm) -> Quality:
     if alarm.is_active:
         return quality_for(priority_of(alarm))
     is_unknown = alarm.state.phase is Phase.SHLVD or alarm.state.error
     return Quality.ATTR_INVALID if is_unknown else Quality.ATTR_VALID
 
 
-def as_member(alarm: Alarm) -> Member:
+def as_member(alarm: LiveAlarm) -> Member:
     is_silenced = (alarm.state.phase in SILENCED and not alarm.state.error) or alarm.context.muted
     area = alarm.definition.options.area
     return Member(area, status_of(alarm), bool(alarm.state.error), is_silenced)
 
 
-def unknown_of(alarm: Alarm) -> Unknown | None:
+def unknown_of(alarm: LiveAlarm) -> Unknown | None:
     """Why others cannot rely on what the alarm shows."""
     state = alarm.state
     if state.unknown is None and state.live_level >= Level.INVALID:
-        return Unknown(state.text or "a link has no value")
+        return Unknown(state.held.text or "a link has no value")
     if state.unknown is None and state.error and not alarm.is_active:
         return Unknown(state.error)
     return state.unknown
 
 
-def is_blind(alarm: Alarm) -> bool:
+def is_blind(alarm: LiveAlarm) -> bool:
     """It should be watching, and cannot tell. A mere mistake in its options leaves it watching."""
     state = alarm.state
     lacks_link = state.live_level >= Level.INVALID and any(s.lacks_value for s in alarm.inputs)
@@ -67,15 +66,15 @@ def is_blind(alarm: Alarm) -> bool:
     return state.phase is not Phase.SHLVD and bool(state.unknown or has_failed or lacks_link)
 
 
-def is_for_want_of_value(alarm: Alarm) -> bool:
+def is_for_want_of_value(alarm: LiveAlarm) -> bool:
     """It was raised by a missing value, and by no real one before or since."""
     state = alarm.state
-    if not (alarm.is_active and all(cause.endswith("unreadable") for cause in state.causes)):
+    if not (alarm.is_active and all(cause.endswith(UNREADABLE) for cause in state.cover.causes)):
         return False
-    return any(state.values.get(name) in (None, "nan") for name in state.tripped)
+    return any(state.held.values.get(name) in (None, "nan") for name in state.held.tripped)
 
 
-def as_reading(alarm: Alarm, name: str = ALARM_MARK, is_elsewhere: bool = False) -> Reading:
+def as_reading(alarm: LiveAlarm, name: str = ALARM_MARK, is_elsewhere: bool = False) -> Reading:
     """For a formula that reads this alarm under that name, on its own device or another."""
     state, now, quality = alarm.state, alarm.now.wall, quality_of(alarm)
     if not name.startswith(ALARM_MARK):  # its boolean attribute
@@ -89,7 +88,7 @@ def as_reading(alarm: Alarm, name: str = ALARM_MARK, is_elsewhere: bool = False)
 
 
 def readings_for_other_devices(
-    alarms: Mapping[str, Alarm], names: Iterable[str]
+    alarms: Mapping[str, LiveAlarm], names: Iterable[str]
 ) -> dict[str, Reading]:
     """Of those names that are alarms, or their attributes: what Tango would tell of them."""
     found = {name: alarms.get(name.lstrip(ALARM_MARK)) for name in names}
@@ -108,9 +107,9 @@ def describe_disabling(each: Disabling) -> dict[str, Any]:
     }
 
 
-def describe(alarm: Alarm, device: str) -> dict[str, Any]:
+def describe_alarm(alarm: LiveAlarm, device: str) -> dict[str, Any]:
     definition, state, live = alarm.definition, alarm.state, alarm.live
-    tripped = state.tripped if state.level else ()
+    tripped = state.held.tripped if state.held.level else ()
     live_tripped, unknown = alarm.blamed(live)[:_MAX_LISTED], unknown_of(alarm)
     options, is_acked = definition.options, is_acknowledged(alarm)
     is_tracked = state.phase not in SILENCED or options.track_disabled
@@ -132,12 +131,12 @@ def describe(alarm: Alarm, device: str) -> dict[str, Any]:
         "pending": alarm.is_pending,
         "acknowledged": is_acked,
         "level": level.name if is_tracked else Level.NO_ALARM.name,
-        "text": state.text if state.level else ("" if live.level else live.text),
+        "text": state.held.text if state.held.level else ("" if live.level else live.text),
         "live_text": live.text,
-        "counter": state.counter,
+        "counter": state.count.counter,
         "since": state.since,
-        "last_value": state.last_value,
-        "last_time": state.last_time,
+        "last_value": state.held.last_value,
+        "last_time": state.held.last_time,
         "acknowledged_at": state.acknowledged_at,
         "acknowledged_by": state.acknowledged_by * is_acked,
         "acknowledgement": state.acknowledgement * is_acked,

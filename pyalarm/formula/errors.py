@@ -14,5 +14,5 @@ class TooCostlyError(Exception):
     """An evaluation reached its limit of work or memory."""
 
 
-class MeaningError(ValueError):
-    """These values give the formula no certain meaning. The message says what to write."""
+class UnknownAlarmError(FormulaError):
+    """It may be one of the site's that a file does not hold."""

@@ -13,12 +13,12 @@ from functools import lru_cache
 from itertools import pairwise, product
 from typing import Any
 
-from pyalarm.formula.compiler import Formula
-from pyalarm.formula.errors import MeaningError
-from pyalarm.formula.functions import CONSTANTS
-from pyalarm.formula.references import Kind, is_state
-from pyalarm.formula.scanner import PLACEHOLDER, Scanner
-from pyalarm.formula.values import DeviceState, Quality
+from pyalarm.base.names import is_state
+from pyalarm.formula.conditions.compiler import Formula
+from pyalarm.formula.runtime.functions import CONSTANTS
+from pyalarm.formula.syntax.references import ReferenceKind
+from pyalarm.formula.syntax.scanner import PLACEHOLDER, Scanner
+from pyalarm.readings import DeviceState, MeaningError, Quality
 
 _MAX_CASES = 5000
 _MAX_LENGTH = 2000
@@ -58,7 +58,9 @@ def _is_never(truth: bool, formula: Formula) -> bool:
         for _, name, aspect in scanner.references
     ]
     variables = tuple(
-        (scanner.references.index(reference), kind) if reference.kind is Kind.ATTRIBUTE else None
+        (scanner.references.index(reference), kind)
+        if reference.kind is ReferenceKind.ATTRIBUTE
+        else None
         for reference, kind in zip(scanner.references, kinds, strict=True)
     )
     return _is_never_true(scanner.source if truth else f"not {scanner.source}", variables)

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from pyalarm.formula.compiler import Formula
-from pyalarm.formula.functions import CONSTANTS
-from pyalarm.formula.methods import METHODS
-from pyalarm.formula.references import Reference, is_state
+from pyalarm.base.names import is_state
+from pyalarm.base.times import parse_time
+from pyalarm.formula.conditions.compiler import Formula
+from pyalarm.formula.runtime.functions import CONSTANTS
+from pyalarm.formula.runtime.methods import METHODS
 from pyalarm.formula.satisfiable import is_always_true, is_never_true
-from pyalarm.formula.scanner import PLACEHOLDER, Scanner
-from pyalarm.times import parse_time
+from pyalarm.formula.syntax.references import Reference
+from pyalarm.formula.syntax.scanner import PLACEHOLDER, Scanner
 
 _MAX_LENGTH = 10_000
 _TUPLE = "a comma makes this a tuple, which is always true"
@@ -45,7 +46,7 @@ def stray_comma(formula: Formula) -> str | None:
     return f"{_TUPLE}; did you mean {number[1]}.{number[2]}{thousands}?"
 
 
-def slips(formula: Formula) -> list[Slip]:
+def slips_in(formula: Formula) -> list[Slip]:
     if len(formula.text) > _MAX_LENGTH:
         return []
     scanner = Scanner(formula.text)

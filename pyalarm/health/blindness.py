@@ -4,25 +4,20 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from pyalarm.engine.alarm import Alarm
-from pyalarm.engine.transitions import Phase
-from pyalarm.engine.views import unknown_of
-from pyalarm.formula.readings import ALARM_MARK, Input
-from pyalarm.formula.unknown import Unknown
-from pyalarm.health.causes import Finding, Kind
-from pyalarm.text import listing
-
-_NO_VALUE = " gives no value"
+from pyalarm.base.text import listing
+from pyalarm.engine import LiveAlarm, Phase, unknown_of
+from pyalarm.health.causes import CauseKind, Symptom
+from pyalarm.readings import ALARM_MARK, Input, Unknown
 
 
 class Blind(NamedTuple):
     tag: str
     inputs: tuple[Input, ...] = ()  # those without a value
-    own: Finding | None = None  # if no source is to blame
+    own: Symptom | None = None  # if no source is to blame
     root: str = ""  # the failed alarm that it names, whose causes are then its own
 
 
-def trace(alarm: Alarm, device: str) -> Blind:
+def trace_blindness(alarm: LiveAlarm, device: str) -> Blind:
     tag, unknown = alarm.definition.tag, unknown_of(alarm) or Unknown(alarm.state.error or "")
     if (
         alarm.condition is None or unknown.cause == alarm.definition.error
@@ -33,25 +28,23 @@ def trace(alarm: Alarm, device: str) -> Blind:
     needed = [each for condition in conditions if condition for each in condition.inputs]
     lacking = (each for each in needed if each.lacks_value and each.source != device.lower())
     inputs = tuple(each for each in lacking if unknown.via or not each.latest.via)
-    own = Finding(Kind.FORMULA, f"{tag} cannot be evaluated", unknown.cause, (), f"{device} {tag}")
+    own = Symptom(
+        CauseKind.FORMULA, f"{tag} cannot be evaluated", unknown.cause, (), f"{device} {tag}"
+    )
     return Blind(tag, inputs, None if inputs else own, unknown.via[0] if unknown.via else "")
 
 
-def source_of(title: str) -> str | None:
-    return title.removesuffix(_NO_VALUE) if title.endswith(_NO_VALUE) else None
-
-
-def findings(
+def symptoms_of_blindness(
     blind: Iterable[Blind],
     roots: Mapping[str, Blind],
     explain: Callable[[Input], tuple[str, str]] = lambda each: ("", ""),
-) -> list[Finding]:
+) -> list[Symptom]:
     """`roots` are the server's blind alarms, by lower-case tag.
 
     `explain` may name an overloaded server, whose sources are then one cause, and a cure.
     """
-    formulas: dict[Finding, list[str]] = {}
-    causes: dict[str, tuple[dict[str, Input], set[str]]] = {}
+    formulas: dict[Symptom, list[str]] = {}
+    causes: dict[tuple[str, str], tuple[dict[str, Input], set[str]]] = {}
     explain = cache(explain)
     for alarm in blind:
         root = roots.get(alarm.root, alarm)
@@ -60,16 +53,16 @@ def findings(
             formulas.setdefault(root.own, []).append(alarm.tag)
         for each in root.inputs:
             server = explain(each)[0]
-            title = f"{server} is overloaded" if server else each.source + _NO_VALUE
-            inputs, tags = causes.setdefault(title, ({}, set()))
+            title = f"{server} is overloaded" if server else f"{each.source} gives no value"
+            inputs, tags = causes.setdefault((title, "" if server else each.source), ({}, set()))
             inputs[each.name if server else each.attribute.lstrip(ALARM_MARK)] = each
             tags.add(alarm.tag)
     return [
         *(
-            Finding(Kind.SOURCE, title, _why(i, explain), sorted(t))
-            for title, (i, t) in causes.items()
+            Symptom(CauseKind.SOURCE, title, _why(i, explain), sorted(t), source=source)
+            for (title, source), (i, t) in causes.items()
         ),
-        *(finding._replace(affects=tags) for finding, tags in formulas.items()),
+        *(symptom._replace(affects=tags) for symptom, tags in formulas.items()),
     ]
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from pyalarm.config.receivers import Channel, Receiver
+from pyalarm.config import Channel, Receiver
 
 _LISTED = 100
 
 
-class Kind(StrEnum):
+class CauseKind(StrEnum):
     """The gravest first."""
 
     CYCLE = "cycle"
@@ -28,14 +28,15 @@ class Kind(StrEnum):
     CONFIGURATION = "configuration"
 
 
-class Finding(NamedTuple):
-    """A cause as one device sees it now. Findings with the same key are one cause."""
+class Symptom(NamedTuple):
+    """A cause as one device sees it now. Symptoms with the same key are one cause."""
 
-    kind: Kind
+    kind: CauseKind
     title: str  # stays the same while it lasts
     detail: str = ""
     affects: Collection[str] = ()  # tags, receivers or messages
     identity: str = ""  # tells apart those whose titles are the same once masked
+    source: str = ""  # the device that gives no value
     is_told_at_once: bool = False  # it will not pass, and yet may be cleared before any delay
 
     @property
@@ -44,7 +45,7 @@ class Finding(NamedTuple):
         return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
 
 
-class Told(NamedTuple):
+class Telling(NamedTuple):
     device: str  # through which it went
     time: float
     is_repeat: bool = False
@@ -55,15 +56,16 @@ class Cause:
     """Times are on the wall clock, so that they outlive the process."""
 
     key: str
-    kind: Kind
+    kind: CauseKind
     title: str
     detail: str
     since: float
     affects: dict[str, dict[str, float]] = field(default_factory=dict)  # by device; since when
-    told: dict[Receiver, Told] = field(default_factory=dict)
+    told: dict[Receiver, Telling] = field(default_factory=dict)
     named: dict[str, dict[str, float]] = field(default_factory=dict)  # of `affects`, when told
     ended_at: float | None = None
     ending: str = ""  # how, if it was not mended
+    source: str = ""
     is_confirmed: bool = False  # since the server started
     is_told_at_once: bool = False
     stored_by: set[str] = field(default_factory=set)
@@ -103,7 +105,7 @@ class Cause:
 
     def dump(self, device: str) -> dict[str, Any]:
         """Each device stores what affects it."""
-        plain = ("kind", "title", "detail", "since", "ended_at", "ending")
+        plain = ("kind", "title", "detail", "since", "ended_at", "ending", "source")
         return {name: getattr(self, name) for name in plain} | {
             "affects": self.affects.get(device),
             "named": self.named.get(device, {}),
@@ -113,15 +115,17 @@ class Cause:
     @classmethod
     def load(cls, key: str, device: str, stored: Mapping[str, Any]) -> "Cause":
         """Raises LookupError, TypeError or ValueError if it is damaged."""
-        kind, since = Kind(stored["kind"]), float(stored["since"])
+        kind, since = CauseKind(stored["kind"]), float(stored["since"])
         cause = cls(key, kind, str(stored["title"]), str(stored["detail"]), since)
         if stored["affects"] is not None:
             cause.affects[device] = {
                 name: float(at) for name, at in dict(stored["affects"]).items()
             }
         for channel, address, through, time, is_repeat in stored["told"]:
-            cause.told[Receiver(Channel(channel), address)] = Told(through, float(time), is_repeat)
+            cause.told[Receiver(Channel(channel), address)] = Telling(
+                through, float(time), is_repeat
+            )
         cause.ended_at = stored["ended_at"] and float(stored["ended_at"])
         cause.named[device] = dict(stored["named"])
-        cause.ending = str(stored["ending"])
+        cause.ending, cause.source = str(stored["ending"]), str(stored.get("source", ""))
         return cause

@@ -3,25 +3,28 @@
 import hashlib
 from collections.abc import Iterable
 
-from pyalarm.config.receivers import Channel
-from pyalarm.config.secrets import MASK, mask_login
-from pyalarm.config.settings import Settings
-from pyalarm.health.causes import Finding, Kind
-from pyalarm.notify.message import Message
+from pyalarm.base.secrets import MASK, mask_login
+from pyalarm.config import Channel, Settings
+from pyalarm.health.causes import CauseKind, Symptom
+from pyalarm.notify import Message
 
 
-def failing(messages: Iterable[tuple[Message, str]], settings: Settings) -> list[Finding]:
+def symptoms_of_retries(
+    messages: Iterable[tuple[Message, str]], settings: Settings
+) -> list[Symptom]:
     """Of messages that are being retried, each with why."""
     return [
-        Finding(Kind.CHANNEL, f"{name} fails", why, {str(m.receiver) for m in some}, identity)
+        Symptom(CauseKind.CHANNEL, f"{name} fails", why, {str(m.receiver) for m in some}, identity)
         for (name, identity), (why, some) in _by_channel(messages, settings).items()
     ]
 
 
-def given_up(messages: Iterable[tuple[Message, str]], settings: Settings) -> list[Finding]:
+def symptoms_of_losses(
+    messages: Iterable[tuple[Message, str]], settings: Settings
+) -> list[Symptom]:
     return [
-        Finding(
-            Kind.UNDELIVERED,
+        Symptom(
+            CauseKind.UNDELIVERED,
             f"{name} was given up",
             why,
             {f"{message.what} to {message.receiver}" for message in some},

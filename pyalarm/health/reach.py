@@ -3,12 +3,11 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 
-from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.notify.channels.web import is_chat_hook
-from pyalarm.notify.message import Message
+from pyalarm.config import Channel, Receiver
+from pyalarm.notify import Message, is_chat_hook
 
 _SHARED = (Channel.MAIL, Channel.SMS, Channel.TELEGRAM)  # all receivers are behind one server
-Audience = tuple[tuple[Receiver, ...], bool]  # an alarm's receivers, and whether it is urgent
+Addressed = tuple[tuple[Receiver, ...], bool]  # an alarm's receivers, and whether it is urgent
 
 
 class Reach:
@@ -34,10 +33,10 @@ class Reach:
         own = {str(each) for each in self._receivers if each.channel not in _SHARED}
         return sorted(own | {channel.name.lower() for channel in self._silent})
 
-    def stand_ins(self, audiences: Collection[Audience]) -> set[Receiver]:
+    def stand_ins(self, alarms: Collection[Addressed]) -> set[Receiver]:
         """Of each alarm, those whom it disturbs least."""
         found: set[Receiver] = set()
-        for receivers, is_urgent in audiences:
+        for receivers, is_urgent in alarms:
             working = [r for r in receivers if r.channel.reaches_somebody and self.works(r)]
             others = (r for r in working if is_urgent or r.channel is not Channel.SMS)
             found.update(list(filter(_is_mail_or_chat, working)) or others)

@@ -6,18 +6,18 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pyalarm.config.receivers import Receiver
-from pyalarm.health.causes import Cause, Finding, Kind, Told
+from pyalarm.config import Receiver
+from pyalarm.health.causes import Cause, CauseKind, Symptom, Telling
 
 _NOTE = "health "
 _SHORTEST_GATHER, _LONGEST_GATHER = 4.0, 30.0  # a frozen source fails 3 s after a dead one
 _LAST_CALL = 1.0  # for causes that are found one check later
 _LONGEST_CALM = 30.0  # one that comes back within this has not ended
 _SPREAD_PERIOD = 3600.0
-_ORDER = {kind: place for place, kind in enumerate(Kind)}
+_ORDER = {kind: place for place, kind in enumerate(CauseKind)}
 
 
-class Listeners(NamedTuple):
+class Hearers(NamedTuple):
     """A device's `HealthReceivers` and `HealthDelay`, and who else must hear of a cause."""
 
     receivers: Collection[Receiver]
@@ -57,10 +57,6 @@ class Tracker:
     def present(self) -> list[Cause]:
         return _in_order(cause for cause in self._causes.values() if cause.ended_at is None)
 
-    @property
-    def devices(self) -> set[str]:
-        return set(self._by_device)
-
     def follow_clock(self, step: float) -> None:
         """The wall clock has stepped, which must change no delay."""
         for cause in self._causes.values():
@@ -70,13 +66,13 @@ class Tracker:
     def update(
         self,
         device: str,
-        findings: Iterable[Finding],
+        symptoms: Iterable[Symptom],
         now: float,
-        unsure: Collection[Kind] = (),
+        unsure: Collection[CauseKind] = (),
         ending: Callable[[Cause], str] = lambda cause: "",
     ) -> None:
         """No cause of a kind that the device is `unsure` of ends, as just after a start."""
-        found = {self._note(device, finding, now) for finding in findings}
+        found = {self._note(device, symptom, now) for symptom in symptoms}
         for cause in self._by_device.pop(device, set()) - found:
             if cause.kind in unsure:
                 found.add(cause)
@@ -89,43 +85,43 @@ class Tracker:
         if found:
             self._by_device[device] = found
 
-    def _note(self, device: str, finding: Finding, now: float) -> Cause:
-        if (cause := self._causes.get(key := finding.key)) is None:
-            cause = self._causes[key] = Cause(key, finding.kind, finding.title, "", now)
+    def _note(self, device: str, symptom: Symptom, now: float) -> Cause:
+        if (cause := self._causes.get(key := symptom.key)) is None:
+            cause = self._causes[key] = Cause(key, symptom.kind, symptom.title, "", now)
         before = cause.affects.get(device)
-        if before is None or before.keys() != set(finding.affects):
+        if before is None or before.keys() != set(symptom.affects):
             known = (before or {}) | cause.named.get(device, {})  # what comes back is no spread
-            cause.affects[device] = {name: known.get(name, now) for name in finding.affects}
+            cause.affects[device] = {name: known.get(name, now) for name in symptom.affects}
             self._changed.add(cause)
-        cause.title, cause.detail = finding.title, finding.detail
+        cause.title, cause.detail, cause.source = symptom.title, symptom.detail, symptom.source
         cause.ended_at, cause.is_confirmed = None, True
-        cause.is_told_at_once = finding.is_told_at_once
+        cause.is_told_at_once = symptom.is_told_at_once
         return cause
 
-    def _forget_what_is_over(self, listeners: Mapping[str, Listeners], now: float) -> None:
+    def _forget_what_is_over(self, hearers: Mapping[str, Hearers], now: float) -> None:
         """One that comes back before that has not ended, so its delay runs on."""
-        calm = min(max((each.delay for each in listeners.values()), default=0.0), _LONGEST_CALM)
+        calm = min(max((each.delay for each in hearers.values()), default=0.0), _LONGEST_CALM)
         for cause in list(self._causes.values()):
             if cause.ended_at is not None and now >= cause.ended_at + calm and not cause.told:
                 self._changed.add(self._causes.pop(cause.key))
 
     # Telling.
 
-    def take_news(self, listeners: Mapping[str, Listeners], now: float) -> list[News]:
+    def take_news(self, hearers: Mapping[str, Hearers], now: float) -> list[News]:
         """What is to be sent now. It then counts as told."""
         due: dict[tuple[Receiver, bool], list[_Due]] = defaultdict(list)
-        for cause in self._causes.values() if listeners else ():
+        for cause in self._causes.values() if hearers else ():
             if (set_back := cause.latest_time - now) > 0:  # while the server was down
                 cause.move_times(-set_back)
             is_end = cause.ended_at is not None
-            for receiver, each in (_ends if is_end else _beginnings)(cause, listeners):
+            for receiver, each in (_ends if is_end else _beginnings)(cause, hearers):
                 due[receiver, is_end].append(each)
         news = []
         for (receiver, is_end), some in due.items():
             if ready := _gathered(some, now):
                 causes = _in_order({each.cause for each in ready})
                 # Only within one device does a restart keep the order of messages.
-                carriers = [name for name, each in listeners.items() if receiver in each.receivers]
+                carriers = [name for name, each in hearers.items() if receiver in each.receivers]
                 device = min(carriers, default=ready[0].device)
                 news.append(News(receiver, device, causes, is_end, not carriers))
         for receiver, device, causes, is_end, _ in news:
@@ -135,10 +131,10 @@ class Tracker:
                 if is_end:
                     del cause.told[receiver]
                 else:
-                    cause.told[receiver] = Told(device, now, receiver in cause.told)
+                    cause.told[receiver] = Telling(device, now, receiver in cause.told)
                     for name, tags in cause.affects.items():
                         cause.named[name] = tags | cause.named.get(name, {})
-        self._forget_what_is_over(listeners, now)
+        self._forget_what_is_over(hearers, now)
         return news
 
     # The journal.
@@ -179,11 +175,9 @@ def _in_order(causes: Iterable[Cause]) -> list[Cause]:
     return sorted(causes, key=lambda cause: (_ORDER[cause.kind], cause.title))
 
 
-def _beginnings(
-    cause: Cause, listeners: Mapping[str, Listeners]
-) -> Iterator[tuple[Receiver, _Due]]:
-    for device in cause.affects.keys() & listeners.keys() if cause.is_confirmed else ():
-        receivers, delay, stand_ins = listeners[device]
+def _beginnings(cause: Cause, hearers: Mapping[str, Hearers]) -> Iterator[tuple[Receiver, _Due]]:
+    for device in cause.affects.keys() & hearers.keys() if cause.is_confirmed else ():
+        receivers, delay, stand_ins = hearers[device]
         for receiver in (*receivers, *(r for r in stand_ins(cause) if r not in cause.told)):
             at = cause.since + (0.0 if cause.is_told_at_once else delay)
             if told := cause.told.get(receiver):  # only one that has spread is told again
@@ -195,11 +189,11 @@ def _beginnings(
                 yield receiver, _Due(at, delay, device, cause)
 
 
-def _ends(cause: Cause, listeners: Mapping[str, Listeners]) -> Iterator[tuple[Receiver, _Due]]:
+def _ends(cause: Cause, hearers: Mapping[str, Hearers]) -> Iterator[tuple[Receiver, _Due]]:
     assert cause.ended_at is not None
     for receiver, told in cause.told.items():
-        device = told.device if told.device in listeners else min(listeners)
-        delay = listeners[device].delay
+        device = told.device if told.device in hearers else min(hearers)
+        delay = hearers[device].delay
         yield receiver, _Due(cause.ended_at + min(delay, _LONGEST_CALM), delay, device, cause)
 
 

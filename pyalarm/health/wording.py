@@ -3,43 +3,48 @@
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from pyalarm.config.receivers import Channel
-from pyalarm.config.settings import Settings
-from pyalarm.health.causes import Cause, Kind
+from pyalarm.base.levels import Priority
+from pyalarm.base.text import counted, listing, one_line, shorten
+from pyalarm.base.times import format_duration, format_zoned
+from pyalarm.config import Channel, Settings
+from pyalarm.health.causes import Cause, CauseKind
 from pyalarm.health.tracker import News
-from pyalarm.levels import Priority
-from pyalarm.notify import sms_text
-from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
-from pyalarm.notify.wording import console_link
-from pyalarm.text import counted, listing, one_line, shorten
-from pyalarm.times import format_duration, format_zoned
+from pyalarm.notify import (
+    HEALTH,
+    HEALTH_ENDED,
+    SMS_TIME,
+    Message,
+    console_link,
+    fit_sms,
+    sms_length,
+)
 
 _LISTED_CAUSES, _LISTED_NAMES = 50, 30
 _NOUNS = {
-    **dict.fromkeys((Kind.SOURCE, Kind.FORMULA), "blind alarm"),
-    Kind.CHANNEL: "receiver",
-    Kind.UNDELIVERED: "message",
+    **dict.fromkeys((CauseKind.SOURCE, CauseKind.FORMULA), "blind alarm"),
+    CauseKind.CHANNEL: "receiver",
+    CauseKind.UNDELIVERED: "message",
 }
 ADVICE = {
-    Kind.CYCLE: "Read the server's log, and restart it.",
-    Kind.SOURCE: "Mend the source. Until then, watch by other means what these alarms watch.",
-    Kind.FORMULA: "Try the formula with alarmctl eval.",
-    Kind.ON_CALL: "See to these alarms yourself. alarmctl oncall shows who is next.",
-    Kind.CHANNEL: "Look at the alarms yourself. alarmctl outbox lists what waits.",
-    Kind.UNDELIVERED: "See to it yourself. alarmctl outbox shows what can still be retried.",
-    Kind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
-    Kind.CALENDAR: "Mend the calendar. alarmctl oncall shows who is told meanwhile.",
-    Kind.JOURNAL: (
+    CauseKind.CYCLE: "Read the server's log, and restart it.",
+    CauseKind.SOURCE: "Mend the source. Until then, watch by other means what these alarms watch.",
+    CauseKind.FORMULA: "Try the formula with alarmctl eval.",
+    CauseKind.ON_CALL: "See to these alarms yourself. alarmctl oncall shows who is next.",
+    CauseKind.CHANNEL: "Look at the alarms yourself. alarmctl outbox lists what waits.",
+    CauseKind.UNDELIVERED: "See to it yourself. alarmctl outbox shows what can still be retried.",
+    CauseKind.SMS_LIMIT: "Look at the alarms yourself, or raise SMSMaxPerDay and run Init.",
+    CauseKind.CALENDAR: "Mend the calendar. alarmctl oncall shows who is told meanwhile.",
+    CauseKind.JOURNAL: (
         "Look at the disk or the database, and avoid a restart while that fails. "
         "If another server has run the device, finish the move or take it back."
     ),
-    Kind.STANDBY: "Start the standby again.",
-    Kind.HEARTBEAT: "Check HeartbeatURL and the network.",
-    Kind.CONFIGURATION: "Correct it, and run Init. alarmctl check shows how.",
+    CauseKind.STANDBY: "Start the standby again.",
+    CauseKind.HEARTBEAT: "Check HeartbeatURL and the network.",
+    CauseKind.CONFIGURATION: "Correct it, and run Init. alarmctl check shows how.",
 }
 
 
-def compose(news: News, server: str, settings: Settings, now: float) -> Message:
+def health_message(news: News, server: str, settings: Settings, now: float) -> Message:
     causes, (channel, address) = news.causes, news.receiver
     event = HEALTH_ENDED if news.is_end else HEALTH
     more = f" (and {len(causes) - 1} more)" if len(causes) > 1 else ""
@@ -51,13 +56,13 @@ def compose(news: News, server: str, settings: Settings, now: float) -> Message:
         message.priority = Priority.WARNING  # so that digests apply
     message.is_listed = not news.is_for_stand_in
     if channel is Channel.SMS:
-        head = f"{heading} {format_zoned(now, sms_text.TIME_LAYOUT, settings.zone)}{more}"
+        head = f"{heading} {format_zoned(now, SMS_TIME, settings.zone)}{more}"
         first = causes[0]
         extent = first.affected and f"{_extent(first)}: {listing(first.affected, 3)}"
         parts = (
             [first.title, first.ending] if news.is_end else [first.title, extent or first.detail]
         )
-        message.summary = sms_text.share(head, parts, sms_text.length_limit(settings))
+        message.summary = fit_sms(head, parts, sms_length(settings))
     else:
         message.summary = subject
     if channel is Channel.WEBHOOK:

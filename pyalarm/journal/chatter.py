@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from pyalarm.engine.events import BELOW_MIN_PRIORITY
-from pyalarm.journal.entries import Json
+from pyalarm.base.data import Json
+from pyalarm.engine import BELOW_MIN_PRIORITY
 
 _BURST = 100.0  # events that an alarm may add to history at any rate
 _SECONDS_PER_EVENT = 10.0  # the rate that it may keep up

@@ -19,10 +19,10 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.pool import QueuePool
 from sqlalchemy.util import LRUCache
 
-from pyalarm.config.secrets import mask_error, mask_login, reveal
-from pyalarm.extras import require
+from pyalarm.base.extras import require
+from pyalarm.base.secrets import mask_error, mask_login, reveal
+from pyalarm.base.text import one_line, shorten
 from pyalarm.journal.schema import FORMAT_VERSION, format_table, metadata
-from pyalarm.text import one_line, shorten
 
 _SCHEMA_LOCK = 0x5079416C  # any number that other users of the database are unlikely to pick
 _POOL_TIMEOUT = 2.0
@@ -207,7 +207,7 @@ def _sqlite_code(error: BaseException) -> str:
     return getattr(getattr(error, "orig", error), "sqlite_errorname", "")
 
 
-def explain(error: BaseException) -> str:
+def explain_error(error: BaseException) -> str:
     """The database's own words, without SQLAlchemy's statement dump."""
     if isinstance(error, PoolTimeoutError):
         return "it does not answer"

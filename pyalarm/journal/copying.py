@@ -5,17 +5,17 @@ from collections import Counter
 from sqlalchemy import Connection, Engine, inspect, select
 from sqlalchemy.exc import SQLAlchemyError
 
+from pyalarm.base.text import listing
 from pyalarm.journal import schema
 from pyalarm.journal.connection import (
     JournalError,
     connect,
-    explain,
+    explain_error,
     parse_url,
     prepare,
     sqlite_file,
     upsert,
 )
-from pyalarm.text import listing
 
 _ROWS_AT_ONCE = 2000
 _NAMED = 20
@@ -34,7 +34,7 @@ def copy_journal(
     try:
         return _copy(source, target, replace, only)
     except SQLAlchemyError as error:
-        raise JournalError(explain(error)) from None
+        raise JournalError(explain_error(error)) from None
     finally:
         source.dispose()
         target.dispose()

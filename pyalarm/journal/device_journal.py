@@ -1,36 +1,30 @@
-"""One device's part of a journal: it numbers the events, and holds what waits to be written."""
+"""The journal as one device uses it. The device keeps this one when its `StateURL` changes."""
 
 import json
 import math
 import threading
-import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from itertools import islice
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from pyalarm.journal import history, stamps
+from pyalarm.base.data import Json
+from pyalarm.concurrency import Patience, spawn
+from pyalarm.journal import history
+from pyalarm.journal.backlog import NO_ANSWER, TIMEOUT, Backlog, Stage
 from pyalarm.journal.chatter import Chatter
 from pyalarm.journal.connection import JournalError
-from pyalarm.journal.entries import Entry, Json, Stored
+from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
-from pyalarm.journal.stamps import Stamp
+from pyalarm.journal.journals import Journals
 from pyalarm.journal.store import has_note
-from pyalarm.logs import device_log
-from pyalarm.patience import Patience
-from pyalarm.workers import spawn
+from pyalarm.journal.writer import Writer
 
-if TYPE_CHECKING:
-    from pyalarm.journal.journal import Journal
 
-TIMEOUT = 2.0  # under a client's 3 s
-NO_ANSWER = "it does not answer"
-_SUCCEEDED = "another server has run this device meanwhile"
-_GONE_BACK = "it has gone back to an earlier state, as when a backup is restored"
-_MAX_WAITING_EVENTS = 100_000
-_EVENTS_AT_ONCE = 5000  # keeps a transaction, and the cost of one that fails, small
+class Place(NamedTuple):
+    writer: Writer
+    backlog: Backlog
 
 
 class DeviceJournal:
@@ -39,97 +33,178 @@ class DeviceJournal:
     Whoever has taken in that content calls `resume`. Until then nothing is written over it.
     """
 
-    def __init__(self, journal: "Journal", device: str, on_open: Callable[[Stored], None]) -> None:
-        self.url, self.device = journal.url, device.lower()
-        self.problem: str | None = None  # why it cannot be written now
-        self.loss: str | None = None  # what has been lost; see `set_loss`
-        self.successor: str | None = None  # a process whose state is newer than ours
-        self.stamp = Stamp()
-        self.is_loaded = self.is_resumed = self._was_resumed = False
-        self.keep_for = self.prune_at = math.inf
-        self._journal = journal
-        self._changed = journal.changed
+    def __init__(
+        self, journals: Journals, url: str, device: str, on_open: Callable[[Stored], None]
+    ) -> None:
+        self._journals, self._clock = journals, journals.clock
+        self._device = device.lower()
         self._on_open = on_open
-        self._first: Stored | None = None
-        self._is_starting = True
-        self._waiting = Entry()
-        self._submitted = self._written = 0
+        self._first: list[Stored] | None = None  # holds the content, until `take_content`
         self._numbering = threading.Lock()
         self._seq: int | None = None
         self._chatter = Chatter()
         self._cleared: deque[Json] = deque(maxlen=PAST_ALARMS)  # newest first
         self._has_cleared: threading.Event | None = None
+        self._place = self._open(url)
+
+    @property
+    def url(self) -> str:
+        return self._place.writer.url
+
+    @property
+    def problem(self) -> str | None:
+        return self._place.backlog.problem
+
+    @property
+    def loss(self) -> str | None:
+        return self._place.backlog.loss
+
+    @property
+    def successor(self) -> str | None:
+        return self._place.backlog.successor
+
+    @property
+    def is_resumed(self) -> bool:
+        return self._place.backlog.stage is Stage.WRITING
+
+    @property
+    def standby(self) -> str | None:
+        """What is known of the standby, in words, if the server has a journal that one can use."""
+        if lease := self._place.writer.lease:
+            return lease.describe_standby()
+        if self._journals.leases:
+            return "one would lose this device's state, which is not in PostgreSQL"
+        return None
+
+    @property
+    def has_lease(self) -> bool:
+        return self._place.writer.lease is not None
+
+    # Opening.
+
+    def open(self, url: str) -> Place:
+        """Another journal, which is used from `switch_to` on."""
+        place = self._open(url)
+        self._journals.wait_until_loaded()
+        return place
+
+    def _open(self, url: str) -> Place:
+        self._first, writer = [], self._journals.writer(url)
+        return Place(writer, writer.open(self._device, self._opened))
+
+    def _opened(self, stored: Stored) -> None:
+        if self._first is None:
+            self._on_open(stored)
+        else:
+            self._first[:] = [stored]
 
     def take_content(self) -> Stored | None:
         """None if it has not been loaded yet. It then goes to `on_open`."""
-        with self._changed:
-            if not (self.is_loaded or self.problem):
-                self.set_problem(NO_ANSWER)
-            first, self._first, self._is_starting = self._first, None, False
-            return first
+        writer, backlog = self._place
+        with writer.changed:
+            if not (self._first or backlog.problem):
+                backlog.set_problem(NO_ANSWER)
+            first, self._first = self._first, None
+        return first[0] if first else None
 
     def resume(self, stored: Stored) -> None:
-        with self._changed:
+        writer, backlog = self._place
+        with writer.changed:
             self._seq = max(self._seq or 0, stored.notes.get("seq", 0))
-            self.is_resumed = self._was_resumed = True
+            backlog.stage = Stage.WRITING
         # A journal that cannot be written should show now, not at the first alarm.
-        self.submit(Entry(notes={"opened": time.time(), "seq": self._seq}))
-        self._journal.retry_now()
+        self.store_notes({"opened": self._clock.time(), "seq": self._seq})
+        writer.retry_now()
 
-    def continue_from(self, other: "DeviceJournal") -> None:
-        self._seq = other._seq
-        self._cleared.extend(other._cleared)
+    def switch_to(self, place: Place) -> Place:
+        """Returns the former place, for `leave`. History stays there."""
+        former, self._place = self._place, place
+        place.backlog.submitted += former.backlog.submitted  # so that no ticket means two entries
+        return former
 
-    def is_apart_from(self, other: "DeviceJournal") -> bool:
+    def leave(self, former: Place, ids: Collection[str], are_pending: bool) -> None:
+        """The messages with these ids go from there, once any that are pending are stored here."""
+        is_apart = bool(ids or former.writer.lease) and self._is_apart_from(former.writer)
+        if is_apart or not are_pending:
+            with former.writer.changed:
+                former.backlog.add(Entry(outbox=dict.fromkeys(ids)))
+        former.writer.release(former.backlog)
+        self._journals.leave(former.writer.url, is_apart)
+
+    def _is_apart_from(self, other: Writer) -> bool:
         """Whether all that was submitted is stored, and surely not in the other's database.
 
         Two URLs may name one, as when its password changes.
         """
         mark = uuid.uuid4().hex
-        if not self.wait(self.submit(Entry(notes={"mark": mark}))):
-            return False
+        is_marked = partial(has_note, device=self._device, name="mark", value=mark)
         try:
-            is_marked = partial(has_note, device=self.device, name="mark", value=mark)
-            return not other._journal.read(is_marked, TIMEOUT)
+            is_stored = self.wait(self.submit(Entry(notes={"mark": mark})))
+            return is_stored and not other.read(is_marked, TIMEOUT)
         except JournalError:
             return False
 
-    def close(self) -> None:
-        self._journal.close_device(self)
-
-    def keep_history_for(self, seconds: float) -> None:
-        self.keep_for, self.prune_at = seconds, -math.inf if seconds < math.inf else math.inf
-        self._journal.wake()
+    # Writing.
 
     def submit(
         self, entry: Entry, events: Sequence[Json] = (), complete: Callable[[], object] = bool
     ) -> int:
         """Returns a ticket for `wait`. `complete` may add to the entry once events have a `seq`."""
+        writer, backlog = self._place
         with self._numbering:
             for event in events:
                 # Until the journal tells its last number, use ones that no earlier run has reached.
-                self._seq = time.time_ns() // 1000 if self._seq is None else self._seq + 1
+                self._seq = int(self._clock.time() * 1e6) if self._seq is None else self._seq + 1
                 event["seq"] = entry.notes["seq"] = self._seq
-                entry.add_events(self._chatter.rows(event, time.monotonic()))
+                entry.add_events(self._chatter.rows(event, self._clock.monotonic()))
                 if event["cleared"]:
                     self._cleared.appendleft(event)
             complete()
-            with self._changed:
-                self._waiting.add(entry)
-                self._bound_waiting()
-                ticket = self._submitted = self._submitted + 1
-        self._journal.wake()
+            with writer.changed:
+                ticket = backlog.add(entry)
+        writer.wake()
         return ticket
+
+    def store_notes(self, notes: Json) -> None:
+        """None deletes one."""
+        self.submit(Entry(notes=notes))
+
+    def set_loss(self, loss: str | None) -> None:
+        writer, backlog = self._place
+        with writer.changed:
+            backlog.set_loss(loss)
+        writer.wake()
+
+    def keep_history_for(self, seconds: float) -> None:
+        writer, backlog = self._place
+        backlog.keep_for, backlog.prune_at = seconds, -math.inf if seconds < math.inf else math.inf
+        writer.wake()
 
     def wait(self, ticket: int) -> bool:
         """Whether that entry is stored. A journal that is failing is not waited for."""
-        with self._changed:
+        writer, backlog = self._place
+        with writer.changed:
             patience = Patience(TIMEOUT)
             if not patience.wait_for(
-                self._changed, lambda: self._written >= ticket or self.problem
+                writer.changed, lambda: backlog.written >= ticket or backlog.problem
             ):
-                self._journal.does_not_answer()
-            return self._written >= ticket
+                writer.does_not_answer()
+            return backlog.written >= ticket
+
+    def has_stored(self, ticket: int) -> bool:
+        return self._place.backlog.written >= ticket
+
+    @property
+    def latest_ticket(self) -> int:
+        return self._place.backlog.submitted
+
+    @property
+    def waiting_states(self) -> set[str]:
+        """The alarms whose states have yet to be written."""
+        with self._place.writer.changed:
+            return set(self._place.backlog.waiting.states)
+
+    # History.
 
     @property
     def seq(self) -> int:
@@ -137,43 +212,14 @@ class DeviceJournal:
         return self._seq or 0
 
     @property
-    def latest_ticket(self) -> int:
-        return self._submitted
-
-    @property
-    def waiting_states(self) -> set[str]:
-        """The alarms whose states have yet to be written."""
-        with self._changed:
-            return set(self._waiting.states)
-
-    def set_loss(self, loss: str | None) -> None:
-        """It is stored, and so stays until it is cleared."""
-        with self._changed:
-            if not (loss or self.loss):
-                return
-            if loss not in (None, self.loss):
-                device_log(self.device).error("the journal has lost data: %s", loss)
-            self.loss = loss
-            self._waiting.add(Entry(notes={"loss": loss}))
-            self._submitted += 1
-        self._journal.wake()
-
-    def has_stored(self, ticket: int) -> bool:
-        return self._written >= ticket
-
-    @property
-    def standby(self) -> str | None:
-        """What is known of the standby, in words, if the journal is one that a standby can use."""
-        return self._journal.lease.describe_standby() if self._journal.lease else None
-
-    @property
     def chattering(self) -> dict[str, int]:
         with self._numbering:
-            return self._chatter.counts(time.monotonic())
+            return self._chatter.counts(self._clock.monotonic())
 
     def history(self, wanted: HistoryFilter) -> list[str]:
         """Events as JSON text. Raises `JournalError`."""
-        return self._journal.read(partial(history.page, device=self.device, wanted=wanted), TIMEOUT)
+        page = partial(history.page, device=self._device, wanted=wanted)
+        return self._place.writer.read(page, TIMEOUT)
 
     def cleared(self) -> list[Json]:
         """The events that ended occurrences, newest first. The stored ones are fetched once."""
@@ -187,7 +233,7 @@ class DeviceJournal:
     def _fetch_cleared(self, done: threading.Event) -> None:
         try:
             stored = map(
-                json.loads, self._journal.read(partial(history.cleared, device=self.device))
+                json.loads, self._place.writer.read(partial(history.cleared, device=self._device))
             )
             with self._numbering:
                 events = {event["seq"]: event for event in (*stored, *self._cleared)}
@@ -196,73 +242,3 @@ class DeviceJournal:
         except Exception:
             self._has_cleared = None  # to be tried at the next read
         done.set()
-
-    # For the journal's writer, with its lock held.
-
-    def opened(self, stored: Stored) -> None:
-        self.is_loaded, self.is_resumed = True, False
-        self.stamp, self.successor = Stamp.load(stored.notes.get(stamps.NOTE)), None
-        if self._was_resumed:  # its messages have gone out since, or are submitted anew
-            self.put_back(Entry(outbox={m["id"]: None for m in stored.messages if "id" in m}))
-            stored.messages = []
-        self.loss = self.loss or stored.notes.get("loss")
-        if stored.unreadable:
-            self.set_loss(f"{stored.unreadable} damaged rows were skipped")
-        elif "seq" not in stored.notes:  # a file that was deleted or emptied looks the same
-            device_log(self.device).info("the journal holds nothing of this device yet")
-        if self._is_starting:
-            self._first = stored
-        else:
-            self._on_open(stored)
-        self._changed.notify_all()
-
-    def changed_by_another(self, found: Stamp) -> None:
-        """A successor's state must not be overwritten, and a backup's must not be kept."""
-        if found > self.stamp:
-            self.successor = found.process
-            self.set_problem(_SUCCEEDED)
-        else:
-            self.is_loaded = False
-            self.set_loss(_GONE_BACK)
-            self.set_problem("it is being brought up to date")
-            self._journal.retry_now()
-
-    @property
-    def has_waiting(self) -> bool:
-        return self.is_resumed and self._written < self._submitted
-
-    def take(self) -> tuple[Entry, int]:
-        """What to write next, and the ticket that is then stored."""
-        if len(self._waiting.events) <= _EVENTS_AT_ONCE:
-            entry, ticket, self._waiting = self._waiting, self._submitted, Entry()
-        else:
-            entry = Entry(events=self._take_oldest(), notes={"seq": self._seq})
-            ticket = self._written
-        return entry, ticket
-
-    def put_back(self, entry: Entry) -> None:
-        entry.add(self._waiting)
-        self._waiting = entry
-
-    def written(self, ticket: int, stamp: Stamp) -> None:
-        self._written, self.stamp, self.successor = ticket, stamp, None
-        if self.problem and len(self._waiting.events) <= _EVENTS_AT_ONCE:
-            self.set_problem(None)
-        self._changed.notify_all()
-
-    def set_problem(self, problem: str | None) -> None:
-        if problem and problem != self.problem:
-            device_log(self.device).error("the journal cannot be written: %s", problem)
-        elif self.problem and not problem:
-            device_log(self.device).info("the journal is being written again")
-        self.problem = problem
-        self._changed.notify_all()
-
-    def _bound_waiting(self) -> None:
-        while len(self._waiting.events) > _MAX_WAITING_EVENTS:
-            self._take_oldest()
-            self.set_loss(f"history has a gap: over {_MAX_WAITING_EVENTS} events were waiting")
-
-    def _take_oldest(self) -> dict[int, Json | None]:
-        events = self._waiting.events
-        return {seq: events.pop(seq) for seq in list(islice(events, _EVENTS_AT_ONCE))}

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from pyalarm.journal.connection import JournalError, explain
-from pyalarm.journal.lease_table import TERM, Holder, LeaseTable
-from pyalarm.tasks import Scheduler
-from pyalarm.threads import call_within
+from pyalarm.concurrency import Scheduler, call_within
+from pyalarm.journal.connection import JournalError, explain_error
+from pyalarm.journal.lease_table import LEASE_TERM, Holder, LeaseTable
 
 _RENEW_PERIOD = 0.5
 _CLAIM_PAUSE = 0.2
@@ -20,7 +19,7 @@ _ATTEMPT_TIMEOUT = 1.5
 _FIRST_ATTEMPT_TIMEOUT = 4.0
 _FREEZE = _ATTEMPT_TIMEOUT + 2 * _RENEW_PERIOD  # longer than from one attempt's end to the next's
 # A verdict this old no longer shows that the lease is ours. It leaves a send a second to start.
-_VERDICT_LIFE = TERM - 1.0
+_VERDICT_LIFE = LEASE_TERM - 1.0
 _log = logging.getLogger("pyalarm")
 
 
@@ -58,7 +57,7 @@ class Lease:
 
     def claim_after_predecessor(self) -> Holder | None:
         """As `claim`, but waits for the term of a holder that has died or frozen to end."""
-        give_up_at = time.monotonic() + TERM + 1
+        give_up_at = time.monotonic() + LEASE_TERM + 1
         while (holder := self.claim()) and not holder.is_us and time.monotonic() < give_up_at:
             time.sleep(_CLAIM_PAUSE)
         return holder
@@ -98,14 +97,12 @@ class Lease:
     def describe_standby(self) -> str:
         standby = self.standby
         if self.failure:
-            return "Standby: not known, since PostgreSQL does not answer"
+            return "not known, since PostgreSQL does not answer"
         if standby is None:
-            return "Standby: none"
+            return "none"
         if standby.is_alive:
-            return f"Standby: {standby} is ready"
-        return (
-            f"Standby: {standby} has gone; it was last seen {TERM - standby.seconds_left:.0f} s ago"
-        )
+            return f"{standby} is ready"
+        return f"{standby} has gone; it was last seen {LEASE_TERM - standby.seconds_left:.0f} s ago"
 
     def leave(self, releases: bool) -> None:
         """The server goes on without it."""
@@ -125,7 +122,7 @@ class Lease:
         started = time.monotonic()
         holder = call_within(call, timeout)
         if isinstance(holder, Exception):
-            self.failure, self._renewed_since = explain(holder), math.inf
+            self.failure, self._renewed_since = explain_error(holder), math.inf
             return None
         self.failure = None
         if holder.is_us:
@@ -147,7 +144,7 @@ class Lease:
         elif not holder.is_us:
             # One that was never held may only be waiting for a dead predecessor's term to end.
             self._refused_since = self._refused_since or started
-            if self.is_held or started - self._refused_since > TERM + 1:
+            if self.is_held or started - self._refused_since > LEASE_TERM + 1:
                 self._lose(f"its lease has gone to {holder}", holder.is_alive)
         return started + _RENEW_PERIOD
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, extract, func, select, text, true, update
 
+from pyalarm.base.processes import describe_process, has_ended, this_process
 from pyalarm.journal.connection import connect, insert, parse_url, prepare
 from pyalarm.journal.schema import leases
-from pyalarm.processes import describe_process, has_ended, this_process
 
-TERM = 3.5
+LEASE_TERM = 3.5
 _NOW = extract("epoch", func.clock_timestamp())
 _END_SESSIONS = text(
     "select pg_terminate_backend(pid) from pg_stat_activity "
@@ -62,7 +62,7 @@ class LeaseTable:
     def stand_by(self) -> Holder | None:
         """Show that this process is waiting. Returns the last holder, if there has been one."""
         with self._connect() as connection:
-            row = {"holder": this_process(), "expires": _NOW + TERM}
+            row = {"holder": this_process(), "expires": _NOW + LEASE_TERM}
             statement = insert("postgresql", leases).values(server=self._standby, **row)
             connection.execute(statement.on_conflict_do_update(index_elements=["server"], set_=row))
             return self._holder(connection, self._server)
@@ -86,7 +86,9 @@ class LeaseTable:
         """The holder, and the standby that was seen last."""
         with self._connect() as connection:
             if extends:
-                connection.execute(update(leases).where(*self._is_ours).values(expires=_NOW + TERM))
+                connection.execute(
+                    update(leases).where(*self._is_ours).values(expires=_NOW + LEASE_TERM)
+                )
             holder = self._holder(connection, self._server) or self._take_if_unheld(connection)
             return holder, self._holder(connection, self._standby)
 
@@ -109,7 +111,7 @@ class LeaseTable:
         return self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
 
     def _take_if_unheld(self, connection: Connection) -> Holder:
-        row = {"server": self._server, "holder": this_process(), "expires": _NOW + TERM}
+        row = {"server": self._server, "holder": this_process(), "expires": _NOW + LEASE_TERM}
         connection.execute(insert("postgresql", leases).values(**row).on_conflict_do_nothing())
         holder = self._holder(connection, self._server)
         assert holder is not None

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from pyalarm.base.processes import this_process
 from pyalarm.journal import schema
 from pyalarm.journal.connection import placeholders
-from pyalarm.processes import this_process
 
 NOTE = "stamp"
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import Connection, Table, bindparam, delete, select
 
+from pyalarm.base.data import Json
 from pyalarm.journal import history, schema, stamps
 from pyalarm.journal.connection import connect, parse_url, prepare, sqlite_file, upsert
-from pyalarm.journal.entries import Entry, Json, Stored
+from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.lease import Lease
 from pyalarm.journal.stamps import Stamp
 

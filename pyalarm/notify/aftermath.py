@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from pyalarm.config.receivers import Channel
-from pyalarm.engine.state import AlarmState
-from pyalarm.engine.transitions import UNACKNOWLEDGED, Phase
+from pyalarm.config import Channel
+from pyalarm.engine import UNACKNOWLEDGED, AlarmState, Phase
 from pyalarm.notify.message import Message
 
 RAISED_AGAIN = "raised again"

@@ -2,10 +2,10 @@
 
 import contextlib
 import threading
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pyalarm.concurrency import Clock
 from pyalarm.notify.failures import ServerError
 
 _FIRST_PAUSE, LONGEST_PAUSE = 1.0, 30.0
@@ -22,10 +22,11 @@ def next_retry(last: Retry | None, cause: str, now: float, wait: float = 0.0) ->
     return Retry(now + max(pause, wait), pause, cause)
 
 
-class Server:
-    """A mail server or SMS gateway. Many failed logins would get the account locked."""
+class Gateway:
+    """A mail server. Many failed logins would get the account locked."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._turn = threading.Lock()
         self._retry: Retry | None = None
         self._has_worked = False
@@ -39,12 +40,12 @@ class Server:
         in_doubt = self._retry or (logs_in and not self._has_worked)
         with self._turn if in_doubt else contextlib.nullcontext():
             last = self._retry
-            if last and (wait := last.at - time.monotonic()) > 0:
+            if last and (wait := last.at - self._clock.monotonic()) > 0:
                 raise ServerError(last.cause, wait)
             try:
                 yield
             except ServerError as error:
-                self._retry = next_retry(last, str(error), time.monotonic())
+                self._retry = next_retry(last, str(error), self._clock.monotonic())
                 error.wait = self._retry.pause
                 raise
             self._retry, self._has_worked = None, True

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
-from pyalarm.config.receivers import Channel
-from pyalarm.config.settings import Settings
+from pyalarm.base.text import counted, shorten
+from pyalarm.base.times import format_zoned
+from pyalarm.config import Channel, Settings
 from pyalarm.notify import sms_text
 from pyalarm.notify.aftermath import RAISED_AGAIN
 from pyalarm.notify.message import Message
 from pyalarm.notify.wording import console_link
-from pyalarm.text import counted, shorten
-from pyalarm.times import format_zoned
 
 _CHAT_BYTES = 3500  # with room to spare under ntfy's and Telegram's 4,096
 _RAISED = ("ALARM", "REMINDER")
@@ -117,12 +116,12 @@ def _as_many_as_fit(rows: list[str], room: int) -> list[str]:
 
 def _sms(ordered: Sequence[Message], settings: Settings) -> str:
     """Each alarm once, under its outcome. Those that do not lead are named if room is left."""
-    limit, outcomes = sms_text.length_limit(settings), _outcomes(ordered)
+    limit, outcomes = sms_text.sms_length(settings), _outcomes(ordered)
     by_outcome: dict[str, list[Message]] = {}
     for key, message in {(message.device, message.tag): message for message in ordered}.items():
         by_outcome.setdefault(outcomes[key], []).append(message)
     (outcome, leading), *others = by_outcome.items()
-    when = format_zoned(leading[0].created, sms_text.TIME_LAYOUT, settings.zone)
+    when = format_zoned(leading[0].created, sms_text.SMS_TIME, settings.zone)
     priority = f" ({leading[0].priority.name})" * (outcome in _RAISED)
     head = f"DIGEST {when} {len(leading)} {outcome}{priority}: "
     tails = [f"; {len(rest)} {outcome}" for outcome, rest in others]

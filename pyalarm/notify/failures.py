@@ -14,7 +14,7 @@ class RetryError(OSError):
 
 
 class ServerError(RetryError):
-    """The mail server or gateway takes nothing from us, whoever it is for."""
+    """The mail server takes nothing from us, whoever it is for."""
 
 
 class RefusedError(OSError):

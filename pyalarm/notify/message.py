@@ -1,14 +1,14 @@
 """One thing to deliver to one receiver."""
 
 import math
-import time
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.levels import Priority
+from pyalarm.base.levels import Priority
+from pyalarm.concurrency import Clock
+from pyalarm.config import Channel, Receiver
 
 MESSAGE_LIFE = 24 * 3600.0
 ACTION_LIFE = 60.0
@@ -41,7 +41,7 @@ class Message:
     expires: float = math.inf  # on the steady clock
     ticket: int = 0  # of the journal's entry that holds it; 0 if it is from an earlier run
     tries: int = 0
-    finds_no_server: bool = False  # its latest try failed at the mail server or gateway
+    finds_no_server: bool = False  # its latest try failed at the mail server
     since: str = ""  # what has happened to its alarm, if it is late
 
     @property
@@ -59,9 +59,9 @@ class Message:
     def is_of_same_alarm(self, other: "Message") -> bool:
         return bool(self.tag) and (self.device, self.tag) == (other.device, other.tag)
 
-    def start_its_life(self) -> None:
+    def start_its_life(self, clock: Clock) -> None:
         life = ACTION_LIFE if self.channel is Channel.ACTION else MESSAGE_LIFE
-        self.expires = time.monotonic() + life - max(time.time() - self.created, 0)
+        self.expires = clock.monotonic() + life - max(clock.time() - self.created, 0)
 
     def dump(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _STORED}

@@ -6,9 +6,8 @@ from collections.abc import Callable, Hashable
 from itertools import chain, filterfalse
 from typing import TypeVar
 
-from pyalarm.config.receivers import Channel
-from pyalarm.config.settings import Settings
-from pyalarm.levels import Priority
+from pyalarm.base.levels import Priority
+from pyalarm.config import Channel, Settings
 from pyalarm.notify.back_off import LONGEST_PAUSE, Retry, next_retry
 from pyalarm.notify.digest import for_one_digest
 from pyalarm.notify.failures import RefusedError, RetryError, ServerError, UnconfirmedError

@@ -5,12 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from pyalarm.config.actions import Argument, parse_actions
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.receivers import Channel, Receiver
-from pyalarm.engine.audience import Word
-from pyalarm.engine.events import Changes, Event
-from pyalarm.engine.transitions import EventKind
+from pyalarm.config import Argument, Channel, GroupConfig, Receiver, parse_actions
+from pyalarm.engine import Changes, Event, EventKind, Word
 from pyalarm.notify.digest import most_urgent_first
 from pyalarm.notify.message import Message
 from pyalarm.notify.wording import TEST, Wording, file_name

@@ -10,8 +10,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pyalarm.engine.audience import ENDS
-from pyalarm.levels import Priority
+from pyalarm.base.levels import Priority
+from pyalarm.engine import ENDS
 from pyalarm.notify.failures import UnconfirmedError
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, Message
 
@@ -43,12 +43,9 @@ class SmsLimit:
             return [[key, *counted] for key, counted in self._counted.items()]
 
     def load(self, stored: Sequence[Any]) -> None:
-        """Earlier releases stored only the times, or rows of five with accounts of their own."""
         with self._lock:
-            for each in stored:
-                key, time, *rest = each if isinstance(each, list) else (str(each), each)
-                rest = [_SHARED, rest[-1]] if len(rest) > 2 else rest
-                self._counted.setdefault(key, _Counted(time, *rest))
+            for key, *counted in stored:
+                self._counted.setdefault(key, _Counted(*counted))
                 self._senders[key] += 1
             self._counted = dict(sorted(self._counted.items(), key=lambda item: item[1].time))
 

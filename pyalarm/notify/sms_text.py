@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from pyalarm.config.settings import Settings
+from pyalarm.config import Settings
 
 # 3GPP TS 23.038. Those of the extension table take two places.
 _DOUBLE = frozenset("^{}\\[~]|€")
@@ -24,10 +24,10 @@ _SPELT = {
     **dict(zip("\u2018\u2019\u201c\u201d\u201e«»", "''" + 5 * '"', strict=True)),
 }
 _SHORTEST_PART = 8
-TIME_LAYOUT = "%d %b %H:%M"
+SMS_TIME = "%d %b %H:%M"
 
 
-def length_limit(settings: Settings) -> int:
+def sms_length(settings: Settings) -> int:
     return settings.sms_max_length or 1000
 
 
@@ -59,7 +59,7 @@ def cut(text: str, limit: int) -> str:
     return text + "..."
 
 
-def share(head: str, parts: Sequence[str], limit: int, guidance: str = "", link: str = "") -> str:
+def fit_sms(head: str, parts: Sequence[str], limit: int, guidance: str = "", link: str = "") -> str:
     """The longest parts are cut until all fit. A link is whole, or left out.
 
     Half an instruction can mean the opposite, so the guidance is cut last.

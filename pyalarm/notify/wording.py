@@ -6,13 +6,11 @@ from datetime import datetime
 from functools import cached_property
 from urllib.parse import quote
 
-from pyalarm.config.definitions import GroupConfig
-from pyalarm.config.settings import Settings
-from pyalarm.engine.events import Event
-from pyalarm.engine.transitions import EventKind
+from pyalarm.base.text import one_line, shorten
+from pyalarm.base.times import format_zoned
+from pyalarm.config import GroupConfig, Settings
+from pyalarm.engine import Event, EventKind
 from pyalarm.notify import sms_text
-from pyalarm.text import one_line, shorten
-from pyalarm.times import format_zoned
 
 _KEYWORD = re.compile(
     r"\$(ALARM|TAG|NAME|DEVICE|DESCRIPTION|MESSAGE|VALUES|SNAP|REPORT|JSON|DATETIME|DATE)"
@@ -72,7 +70,7 @@ class Wording:
     def sms(self) -> str:
         event, settings = self._event, self._config.settings
         if settings.sms_text:
-            return self._from_template(settings.sms_text, sms_text.length_limit(settings))
+            return self._from_template(settings.sms_text, sms_text.sms_length(settings))
         marks = {
             "ESCALATED": event.kind is EventKind.ESCALATED,
             "returned": event.kind is EventKind.ESCALATED and event.state == "RTNUN",
@@ -80,9 +78,7 @@ class Wording:
             "only a test": self.heading == TEST,
         }
         facts = ", ".join([event.priority.name, *(mark for mark in marks if marks[mark])])
-        head = (
-            f"{self.subject} ({facts}) {format_zoned(event.time, sms_text.TIME_LAYOUT, self._zone)}"
-        )
+        head = f"{self.subject} ({facts}) {format_zoned(event.time, sms_text.SMS_TIME, self._zone)}"
         value = " ".join(
             f"{name.rpartition('/')[2]}={_brief(event.values.get(name))}"
             for name in event.tripped[:1] or tuple(event.values)[:1]
@@ -90,8 +86,10 @@ class Wording:
         by = event.operator.user and f"by {event.operator.user}"
         parts = (self._until, event.definition.description, event.text, value, by)
         link = console_link(settings, event.definition.tag)
-        limit = sms_text.length_limit(settings)
-        return sms_text.share(head, [one_line(part) for part in parts], limit, self.guidance, link)
+        limit = sms_text.sms_length(settings)
+        return sms_text.fit_sms(
+            head, [one_line(part) for part in parts], limit, self.guidance, link
+        )
 
     @cached_property
     def report(self) -> str:
@@ -138,9 +136,7 @@ class Wording:
         if self._event.kind is not EventKind.DISABLED:
             return ""
         end = self._event.disabled_until
-        return (
-            f"until {format_zoned(end, sms_text.TIME_LAYOUT, self._zone)}" if end else "without end"
-        )
+        return f"until {format_zoned(end, sms_text.SMS_TIME, self._zone)}" if end else "without end"
 
     def _from_template(self, template: str, limit: int) -> str:
         """No template can make a recovery or a test look like an alarm."""

@@ -9,7 +9,7 @@ import time
 from collections.abc import Mapping, Sequence
 from urllib.parse import urlsplit
 
-from pyalarm.api.alarm import login_name
+from pyalarm.api import login_name
 from pyalarm.web.passwords import VIEW_ONLY, verify
 
 MAX_BODY = 2**20

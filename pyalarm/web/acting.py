@@ -5,11 +5,10 @@ import threading
 from fastapi import FastAPI, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import Json
-from pyalarm.api.operating import Order, Verb, operate, states_of
-from pyalarm.engine.areas import Status
-from pyalarm.times import format_zoned
+from pyalarm.api import AlarmAPI, Order, Verb, client_of, operate, states_of
+from pyalarm.base.data import Json
+from pyalarm.base.times import format_zoned
+from pyalarm.engine import Status
 from pyalarm.web.access import Access
 from pyalarm.web.looking import find
 
@@ -136,7 +135,7 @@ def _change(order: Order, seen: Seen, now: Json) -> str | None:
     if order.start is not None:  # a window changes nothing else
         return None
     if is_shelved and not (was_shelved and now["disabled_until"] == seen.disabled_until):
-        last: Json = next(iter(now.get("disablings", ())), {})
+        last: Json = next(iter(now["disablings"]), {})
         end = now["disabled_until"]
         until = f"until {format_zoned(end, '%d %b %H:%M')}" if end else "without end"
         return _signed(f"shelved it {until}", last.get("user"), last.get("comment"))
@@ -151,7 +150,7 @@ def _change(order: Order, seen: Seen, now: Json) -> str | None:
     if order.verb in ("reset", "disable") and seen.state == "RTNUN" != now["state"]:
         return "it has been raised again"
     if order.verb == "acknowledge" and now["acknowledged"]:
-        return _signed("acknowledged it", now.get("acknowledged_by"), now.get("acknowledgement"))
+        return _signed("acknowledged it", now["acknowledged_by"], now["acknowledgement"])
     return None
 
 

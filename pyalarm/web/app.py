@@ -10,7 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from pyalarm.api.client import AlarmError
+from pyalarm.api import AlarmError
 from pyalarm.web import acting, history, looking
 from pyalarm.web.access import Access
 from pyalarm.web.feed import Feed

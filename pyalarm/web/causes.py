@@ -5,18 +5,14 @@ import math
 import time
 from collections.abc import Iterator
 
-from pyalarm.api.alarm_api import client_of
-from pyalarm.api.client import AlarmError, Json
-from pyalarm.api.health import of_devices
-from pyalarm.api.live import LiveView, Mirror
-from pyalarm.health.causes import Kind
-from pyalarm.health.wording import ADVICE
-from pyalarm.text import counted, listing
-from pyalarm.threads import in_parallel
-from pyalarm.workers import spawn
+from pyalarm.api import AlarmError, LiveView, Mirror, client_of, of_devices
+from pyalarm.base.data import Json
+from pyalarm.base.text import counted, listing
+from pyalarm.concurrency import in_parallel, spawn
+from pyalarm.health import ADVICE, CauseKind
 
 _PERIOD, _SERVERS_PERIOD, _TIMEOUT = 1.0, 60.0, 3.0
-_ORDER = ("server", *Kind, "database", "disabled")
+_ORDER = ("server", *CauseKind, "database", "disabled")
 _ADVICE = {
     **{kind.value: text for kind, text in ADVICE.items()},
     "server": "Start it in Astor. Until then nobody is told of its alarms.",
@@ -92,7 +88,7 @@ class Causes:
             off += [each["device"] for each in answering if each["state"] == "DISABLE"]
             if answering and server in self._told:
                 yield from (dict(cause) for cause in self._told[server])
-            for each in answering if server not in self._told else ():  # as with an older server
+            for each in answering if server not in self._told else ():  # as with PANIC's
                 if each["fault"]:
                     device = each["device"]
                     yield _own("cycle", device, f"{device}: {each['fault']}", [device])

@@ -9,17 +9,20 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from itertools import islice
 
-from pyalarm.api import floods, overview
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import OUT_OF_SERVICE, Json
-from pyalarm.api.floods import Activation
-from pyalarm.api.history import Search, Wanted
-from pyalarm.api.live import LiveView
-from pyalarm.engine.areas import Status
-from pyalarm.engine.transitions import SILENCED
-from pyalarm.levels import Priority
+from pyalarm.analysis import (
+    ACTIVATIONS,
+    Activation,
+    find_floods,
+    flood_summary,
+    is_activation,
+    site_areas,
+)
+from pyalarm.api import OUT_OF_SERVICE, AlarmAPI, HistorySearch, LiveView, Wanted
+from pyalarm.base.data import Json
+from pyalarm.base.levels import Priority
+from pyalarm.concurrency import spawn
+from pyalarm.engine import SILENCED, Status
 from pyalarm.web.causes import Causes
-from pyalarm.workers import spawn
 
 _PERIOD, _HEARTBEAT = 0.15, 1.0
 _FLOOD_MEMORY, _MOST_ACTIVATIONS, _MOST_FLOODS = 86400.0, 20_000, 10
@@ -34,7 +37,7 @@ def is_blind(alarm: Json) -> bool:
     """It cannot tell how things stand now."""
     lacks_value = alarm["status"].startswith(("DISCONN", "INVALID"))
     return alarm["state"] not in SILENCED and bool(
-        lacks_value or alarm.get("unknown") or (alarm["error"] and not alarm["active"])
+        lacks_value or alarm["unknown"] or (alarm["error"] and not alarm["active"])
     )
 
 
@@ -42,11 +45,11 @@ def urgency(alarm: Json) -> tuple[int, int, int, float]:
     """Higher goes first. What a health cause stands for goes below all live alarms."""
     state, is_active = alarm["state"], alarm["active"]
     tiers = (
-        state == "UNACK" and not alarm.get("for_want_of_value"),
+        state == "UNACK" and not alarm["for_want_of_value"],
         state == "UNACK",
         state == "RTNUN" and not alarm["acknowledged"],
         state in ("ACKED", "RTNUN"),
-        state == "NORM" and alarm.get("pending"),
+        state == "NORM" and alarm["pending"],
         state == OUT_OF_SERVICE and is_active and not alarm["acknowledged"],
         state == OUT_OF_SERVICE and is_active,
         is_blind(alarm),
@@ -69,7 +72,7 @@ def _areas(rows: list[Json]) -> list[Json]:
         is_held = row["state"] != OUT_OF_SERVICE and row["status"].startswith(("MAJOR", "MINOR"))
         return row | {"status": row["status"] if is_held else "NO_ALARM", "error": True}
 
-    return overview.areas(apart(row) if row["blind"] else row for row in rows)
+    return site_areas(apart(row) if row["blind"] else row for row in rows)
 
 
 class Feed:
@@ -89,12 +92,12 @@ class Feed:
         spawn("floods", self._recall_floods)
 
     def _take_event(self, event: Json) -> None:
-        if floods.is_activation(event):
+        if is_activation(event):
             self._arrived.append(Activation.of(event))
 
     def _recall_floods(self) -> None:
-        wanted = Wanted(since=time.time() - _FLOOD_MEMORY, kinds=floods.ACTIVATIONS)
-        for event in islice(Search(self.view.api, wanted), _MOST_ACTIVATIONS // 2):
+        wanted = Wanted(since=time.time() - _FLOOD_MEMORY, kinds=ACTIVATIONS)
+        for event in islice(HistorySearch(self.view.api, wanted), _MOST_ACTIVATIONS // 2):
             self._take_event(event)
 
     def since(self, version: str) -> Json:
@@ -146,8 +149,8 @@ class Feed:
         arrived = (self._arrived.popleft() for _ in range(len(self._arrived)))
         recent = sorted({*self._activations, *arrived})[-_MOST_ACTIVATIONS:]
         self._activations = dict.fromkeys(a for a in recent if a.time > time.time() - _FLOOD_MEMORY)
-        found = floods.find_floods(self._activations)[:_MOST_FLOODS]
-        self._set("floods", list(map(floods.summary, found)))
+        found = find_floods(self._activations)[:_MOST_FLOODS]
+        self._set("floods", list(map(flood_summary, found)))
 
 
 async def stream(feed: Feed, is_stopping: Callable[[], bool]) -> AsyncIterator[str]:

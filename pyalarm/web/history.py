@@ -13,12 +13,16 @@ from typing import Annotated, Any
 from fastapi import Depends, FastAPI, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
 
-from pyalarm.api import changes as trail
-from pyalarm.api import floods
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import Json
-from pyalarm.api.history import Search, Wanted
-from pyalarm.api.kpi import site_kpis
+from pyalarm.analysis import (
+    ACTIVATIONS,
+    Activation,
+    find_floods,
+    flood_summary,
+    is_activation,
+    site_kpis,
+)
+from pyalarm.api import AlarmAPI, HistorySearch, Wanted, site_changes
+from pyalarm.base.data import Json
 from pyalarm.web.looking import as_json
 
 _COLUMNS = ("device", "tag", "event", "state", "priority", "area", "text", "user", "comment")
@@ -55,7 +59,7 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
         limit: Annotated[int, Query(ge=1, le=10_000)] = 200,
     ) -> Response:
         """`events`, newest first, the devices whose events are `missing`, and the `next` page."""
-        search = Search(api, wanted)
+        search = HistorySearch(api, wanted)
         events, place = search.page(limit)
         following = place and " ".join(map(str, place))
         return as_json({"events": events, "missing": search.missing, "next": following})
@@ -64,7 +68,9 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
     def export(wanted: Annotated[Wanted, Depends(_wanted)]) -> Response:
         """All such events. A device whose history is missing gets a last row that says so."""
         headers = {"Content-Disposition": 'attachment; filename="alarm-history.csv"'}
-        return StreamingResponse(_as_csv(_table(Search(api, wanted))), 200, headers, "text/csv")
+        return StreamingResponse(
+            _as_csv(_table(HistorySearch(api, wanted))), 200, headers, "text/csv"
+        )
 
     @app.get("/api/kpi")
     def kpi(hours: Annotated[float, Query(ge=0.1, le=9600)] = 24) -> dict[str, Any]:
@@ -74,23 +80,23 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
 
     @app.get("/api/page/floods", include_in_schema=False)
     def past_floods(since: float, until: Moment = None) -> Response:
-        search = Search(api, Wanted(since=since, until=until, kinds=floods.ACTIVATIONS))
-        events = islice(filter(floods.is_activation, search), _MOST_ACTIVATIONS)
-        activations = list(map(floods.Activation.of, events))
+        search = HistorySearch(api, Wanted(since=since, until=until, kinds=ACTIVATIONS))
+        events = islice(filter(is_activation, search), _MOST_ACTIVATIONS)
+        activations = list(map(Activation.of, events))
         found = [
-            floods.summary(flood) | {"alarms": [each._asdict() for each in flood]}
-            for flood in floods.find_floods(activations)
+            flood_summary(flood) | {"alarms": [each._asdict() for each in flood]}
+            for flood in find_floods(activations)
         ]
         is_cut = len(activations) == _MOST_ACTIVATIONS
         return as_json({"floods": found, "missing": search.missing, "cut": is_cut})
 
     @app.get("/api/page/changes", include_in_schema=False)
     def changes(since: float) -> Response:
-        found, missing = trail.changes(api, None, since, 100)
+        found, missing = site_changes(api, None, since, 100)
         return as_json({"changes": found, "missing": missing})
 
 
-def _table(search: Search) -> Iterator[list[str]]:
+def _table(search: HistorySearch) -> Iterator[list[str]]:
     def row(event: Json) -> list[str]:
         when = datetime.fromtimestamp(event["time"]).astimezone().isoformat(" ", "milliseconds")
         values = json.dumps(

@@ -8,10 +8,9 @@ from typing import Any
 from fastapi import FastAPI, HTTPException, Response
 from fastapi.responses import StreamingResponse
 
-from pyalarm.api import on_call, overview
-from pyalarm.api.alarm import Alarm
-from pyalarm.api.alarm_api import AlarmAPI, client_of
-from pyalarm.api.client import AlarmError, Json
+from pyalarm.analysis import site_areas
+from pyalarm.api import Alarm, AlarmAPI, AlarmError, client_of, who_is_on_call
+from pyalarm.base.data import Json
 from pyalarm.web import metrics
 from pyalarm.web.feed import Feed, stream
 
@@ -53,7 +52,7 @@ def add_routes(app: FastAPI, feed: Feed, is_stopping: Callable[[], bool]) -> Non
     @app.get("/api/areas", response_model=Objects)
     def areas() -> Response:
         """The tree of areas, merged across devices, parents first."""
-        return as_json(overview.areas(view.alarms()))
+        return as_json(site_areas(view.alarms()))
 
     @app.get("/api/devices", response_model=Objects)
     def devices() -> Response:
@@ -76,7 +75,7 @@ def add_routes(app: FastAPI, feed: Feed, is_stopping: Callable[[], bool]) -> Non
 
     @app.get("/api/page/on-call", include_in_schema=False)
     def who() -> Response:
-        return as_json(on_call.who(client, "", time.time()))
+        return as_json(who_is_on_call(client, "", time.time()))
 
     @app.get("/api/page/alarm", include_in_schema=False)
     def details(name: str) -> Response:

@@ -7,10 +7,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from pyalarm.api.alarm_api import client_of
-from pyalarm.api.health import of_devices
-from pyalarm.api.live import LiveView, Mirror
-from pyalarm.health.causes import Kind
+from pyalarm.api import LiveView, Mirror, client_of, of_devices
+from pyalarm.health import CauseKind
 
 _STATES = ("NORM", "UNACK", "ACKED", "RTNUN", "SHLVD", "DSUPR", "ERROR", "OOSRV")
 _GAUGES = {
@@ -70,7 +68,7 @@ class _Metrics(Collector):
         causes = GaugeMetricFamily("pyalarm_health_causes", "By kind", labels=["server", "kind"])
         for server in servers:
             kinds = Counter(cause["kind"] for cause in server["causes"])
-            for kind in Kind:
+            for kind in CauseKind:
                 causes.add_metric([server["server"], kind.value], kinds[kind.value])
         yield causes
         for field, (name, doc) in _HEALTH_GAUGES.items():

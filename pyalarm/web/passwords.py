@@ -6,10 +6,9 @@ import re
 import secrets
 from pathlib import Path
 
-from pyalarm.api.client import AlarmError
-from pyalarm.config.files import FileError
-from pyalarm.config.files.decoding import decode, read_bytes
-from pyalarm.private_file import write_private
+from pyalarm.api import AlarmError
+from pyalarm.base.private_file import write_private
+from pyalarm.files import FileError, decode, read_bytes
 
 VIEW_ONLY = ":view"
 _LINE = re.compile(r"([^:\s]+):(scrypt:[0-9a-f]{32}:[0-9a-f]{128}(?::view)?)")

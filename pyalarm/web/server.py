@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import uvicorn
 
-from pyalarm.api.alarm_api import AlarmAPI
-from pyalarm.api.client import AlarmError
+from pyalarm.api import AlarmAPI, AlarmError
 from pyalarm.web.access import Access
 from pyalarm.web.app import create_app
 from pyalarm.web.feed import Feed

@@ -6,7 +6,7 @@ import pyalarm
 from pyalarm import AlarmAPI, AlarmError
 from pyalarm.api.client import Client
 from pyalarm.demo.sandbox import wait_for
-from pyalarm.inputs.database import Database
+from pyalarm.tangodb.database import Database
 from support.site import DEVICE, FAST, Alarms
 
 OTHER, THIRD = "lab/ct/other", "lab/ct/third"

@@ -2,11 +2,11 @@ import time
 
 import pytest
 
-from pyalarm.api.checking import check
-from pyalarm.checks import host_problems
-from pyalarm.config.files.document import DeviceEntry, Document
+from pyalarm.api.checking import check_document
+from pyalarm.checks.host import host_problems
 from pyalarm.config.properties import Properties
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.files.document import DeviceEntry, Document
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.satisfiable import is_never_true
 from support.rig import config
 
@@ -128,7 +128,7 @@ def test_formulas_that_can_never_be_true(formula, expected):
 def test_every_finding_has_a_place_and_a_fix(table, line, message, is_warning):
     properties = Properties({"AlarmList": ["PUMP:a/b/c/d > 1"]})
     properties.setdefault(table, []).extend(line.splitlines())
-    finding, *_ = check(Document({"lab/ct/alarms": DeviceEntry("", properties)}))
+    finding, *_ = check_document(Document({"lab/ct/alarms": DeviceEntry("", properties)}))
     assert message in finding.message
     assert (finding.is_warning, bool(finding.fix)) == (is_warning, True)
     assert finding.place().startswith(f"lab/ct/alarms, {table}")
@@ -156,13 +156,15 @@ def test_every_finding_has_a_place_and_a_fix(table, line, message, is_warning):
 )
 def test_what_is_meant_so_is_not_accused(formula):
     properties = Properties({"AlarmList": [f"A:{formula}"]})
-    assert check(Document({"lab/ct/alarms": DeviceEntry("", properties)})) == []
+    assert check_document(Document({"lab/ct/alarms": DeviceEntry("", properties)})) == []
 
 
 def test_a_mask_must_match_an_alarm_of_some_device():
     devices = {f"a/b/{t}": DeviceEntry("", Properties({"AlarmList": [f"{t}:True"]})) for t in "AB"}
     shared = Properties({"GlobalReceivers": ["A*,B,!X:a@x.org", "A*;B*:a@x.org"]})
-    assert [f.message for f in check(Document(devices, shared))] == ["no alarm matches A*;B*"]
+    assert [f.message for f in check_document(Document(devices, shared))] == [
+        "no alarm matches A*;B*"
+    ]
 
 
 def test_achtungs_variables_are_an_error_only_for_a_device_that_uses_them():
@@ -170,7 +172,7 @@ def test_achtungs_variables_are_an_error_only_for_a_device_that_uses_them():
     devices = {
         name: DeviceEntry("", Properties({"AlarmList": [f]})) for name, f in formulas.items()
     }
-    findings = check(Document(devices, Properties({"Variables": ["top:5"]})))
+    findings = check_document(Document(devices, Properties({"Variables": ["top:5"]})))
     assert [(f.device, f.is_warning) for f in findings if "convert" in f.message] == [
         ("a/b/uses", False),
         ("a/b/other", True),
@@ -203,5 +205,5 @@ def test_a_calendar_that_the_server_would_refuse_is_an_error(tmp_path):
     )
     given = {"PhoneBook": ["%ANN:ann@x.org"], "OnCall": [f"%ON:*:calendar:{calendar}"]}
     document = Document({"a/b/c": DeviceEntry("", Properties(given))})
-    [finding] = (each.judged() for each in check(document))
+    [finding] = (each.judged() for each in check_document(document))
     assert (finding.is_warning, "over 20000 shifts" in finding.message) == (False, True)

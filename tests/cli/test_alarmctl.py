@@ -69,13 +69,13 @@ def test_import_shows_then_writes_and_every_export_imports_unchanged(site, tmp_p
     run("import", path, "--server", "PyAlarm/lab", "--write")
     site.put(DEVICE, PollingPeriod=5, AlarmReceivers=["# crew", "A:a@x.org"])
     site.database.write("PANIC", {"PhoneBook": ["%A:a@x.org"]}, "")
-    before = site.database.sources(DEVICE)
+    before = site.database.layers(DEVICE)
     for ending in ("csv", "xlsx", "json", "jive"):
         run("export", tmp_path / f"out.{ending}")
         assert run("import", tmp_path / f"out.{ending}", "--write", "--json")["changes"] == []
     path.write_text(f"{HEADER}A,{DEVICE},changed,1\nC,{DEVICE},,1 +\n")
     assert "line 3" in run("import", path, "--write", status=1)
-    assert site.database.sources(DEVICE) == before
+    assert site.database.layers(DEVICE) == before
     path.write_text(f"{HEADER}A,lab/ct/other,moved,1\n")
     run("import", path, "--write")
     assert site.database.device_properties(DEVICE)["AlarmReceivers"] == ["# crew"]

@@ -10,9 +10,9 @@ import pytest
 
 from pyalarm import AlarmAPI
 from pyalarm.api.client import Client
-from pyalarm.api.editing import editing
+from pyalarm.api.turns import editing
 from pyalarm.demo.sandbox import wait_for
-from pyalarm.inputs import edit_lock
+from pyalarm.editing import lock as edit_lock
 from support import editing_contract as contract
 from support.cli import ALARMCTL, alarmctl
 from support.site import DEVICE

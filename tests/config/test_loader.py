@@ -1,8 +1,8 @@
 import pytest
 
+from pyalarm.base.secrets import mask_login, mask_urls, reveal
 from pyalarm.config.loader import load_group
-from pyalarm.config.properties import Properties, Sources
-from pyalarm.config.secrets import mask_login, mask_urls, reveal
+from pyalarm.config.properties import Layers, Properties
 from support.rig import Rig, config
 
 
@@ -45,7 +45,7 @@ def test_site_then_device_then_class():
     def layer(name, **more):
         return Properties({"FromAddress": [name], "LogFile": [name], **more})
 
-    sources = Sources(layer("device"), layer("class", Reminder=["7"]), layer("site"))
+    sources = Layers(layer("device"), layer("class", Reminder=["7"]), layer("site"))
     group = load_group("a/b/c", sources)
     assert (group.settings.from_address, group.settings.log_file) == ("site", "device")
     assert group.options.reminder == 7
@@ -150,7 +150,7 @@ def test_a_decimal_comma_neither_raises_nor_suppresses():
 
 
 def test_a_reload_sees_lines_edited_in_place_and_shares_the_alarms_that_stay():
-    sources = Sources(Properties({"AlarmList": ["A:a/b/c/d > 1", "B:a/b/c/d > 2"]}))
+    sources = Layers(Properties({"AlarmList": ["A:a/b/c/d > 1", "B:a/b/c/d > 2"]}))
     first = load_group("a/b/c", sources)
     sources.device["AlarmList"][1] = "B:a/b/c/d > 3"
     second = load_group("a/b/c", sources, previous=first)

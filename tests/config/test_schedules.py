@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from pyalarm.schedules import Schedule, parse_spans
-from pyalarm.times import parse_coming
+from pyalarm.base.schedules import Schedule, parse_spans
+from pyalarm.base.times import parse_coming
 
 MADRID = ZoneInfo("Europe/Madrid")
 

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from pyalarm.engine.events import Operator
-from pyalarm.engine.state import dump_state
+from pyalarm.engine.stored_state import dump_state
 from support.rig import OPERATOR, START, Rig
 
 ACTION = "A:ACTION(alarm:command,t/m/1/Stop)"
@@ -53,7 +53,7 @@ def test_a_disabling_stored_by_an_older_server_is_listed_and_ends():
     old = Rig().disable(seconds=5)
     stored = dump_state(old.group.alarms["a"].state, old.simulation.now)
     del stored["disablings"]
-    (rig := Rig()).group.restore("a", stored)
+    (rig := Rig()).restore_from_earlier_release(stored)
     disable(rig, 1)
     assert rig["A"]["disablings"][0]["until"] == START + 5
     assert rig.states(9, 9, 9, 9, 9) == "SHLVD " * 4 + "UNACK"

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from pyalarm.engine.resuming import announce_deleted
-from pyalarm.engine.state import dump_state, load_state
+from pyalarm.engine.stored_state import dump_state, load_state
 from support.rig import DEAD, Rig
 
 HOOK = "http://127.0.0.1:9/"
@@ -96,7 +96,7 @@ def test_a_state_that_does_not_say_who_heard_presumes_its_receivers():
     rig = Rig(options="Escalate=1:boss@x.org", AlertOnRecovery=True).cycle(v=9, times=3).cycle(v=0)
     stored = dump_state(rig.group.alarms["a"].state, rig.simulation.now)
     del stored["heard"]
-    rig.group.restore("a", stored)
+    rig.restore_from_earlier_release(stored)
     assert heard(rig.cycle(v=9), "boss@x.org") == "ALARM RECOVERED ALARM"
 
 

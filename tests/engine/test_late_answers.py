@@ -2,7 +2,7 @@
 
 import pytest
 
-from pyalarm.formula.values import DeviceState
+from pyalarm.readings.labels import DeviceState
 from support.rig import DEAD, Rig, alarming, reading
 
 SLOW, OTHER, FAST = "t/slow/1/v", "t/slow/2/v", "t/m/1/v"
@@ -13,19 +13,19 @@ class LateRig(Rig):
         """A cycle in which these inputs do not answer."""
         self.simulation.readings.update({f"t/m/1/{n}": reading(v) for n, v in values.items()})
         self.simulation.advance(1)
-        sources = self.group.plan_cycle().sources
-        self.group.begin_cycle(set(sources))
+        sources = self.evaluator.plan_cycle().sources
+        self.evaluator.begin_cycle(set(sources))
         for name, inputs in sources.items():
             for each in inputs:
                 if each.name not in late:
                     each.record(self.simulation.readings[each.name])
-            self.group.source_answered(name, [each for each in inputs if each.name in late])
+            self.evaluator.source_answered(name, [each for each in inputs if each.name in late])
         return self.collect()
 
     def answer(self, name, value):
         source = self.group.world.inputs[name]
         source.record(reading(value))
-        self.group.late_answer([source])
+        self.evaluator.late_answer([source])
         return self.collect()
 
 
@@ -116,7 +116,7 @@ def test_an_overtaken_event_can_raise_an_alarm_but_not_end_or_repeat_one():
     rig = LateRig(options="Latch=none", UseEvents=True).cycle(v=0, times=2)
 
     def overtaken(value):
-        rig.group.overtaken_event(rig.group.world.inputs[FAST], reading(value), delay=1)
+        rig.evaluator.overtaken_event(rig.group.world.inputs[FAST], reading(value), delay=1)
         return rig.collect().history
 
     assert overtaken(9) == overtaken(0) == ["ALARM"]

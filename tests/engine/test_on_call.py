@@ -5,12 +5,12 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from pyalarm.api.checking import check
-from pyalarm.config.files.document import DeviceEntry, Document
+from pyalarm.api.checking import check_document
 from pyalarm.config.on_call import Shift
 from pyalarm.config.properties import Properties
 from pyalarm.demo.sandbox import as_lines
 from pyalarm.engine.announcer import Fate, note_fate, waits_for_somebody_on_call
+from pyalarm.files.document import DeviceEntry, Document
 from support.rig import START, Rig, config
 
 HOUR = 3600
@@ -193,7 +193,9 @@ def test_an_override_goes_first_also_for_health():
 def findings(**properties):
     site = SITE | {"AlarmList": "A:t/m/1/v > 5", "SMSConfig": "a:b"} | properties
     lines = Properties({name: as_lines(value) for name, value in site.items()})
-    return [finding.message for finding in check(Document({"a/b/c": DeviceEntry("", lines)}))]
+    return [
+        finding.message for finding in check_document(Document({"a/b/c": DeviceEntry("", lines)}))
+    ]
 
 
 def test_check_reports_each_time_at_which_nobody_is_on_call():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pyalarm.formula.readings import Instant
+from pyalarm.readings.inputs import Instant
 from support.rig import DEAD, START, Rig
 
 ACTION = "A:ops@example.org,ACTION(*:command,t/m/1/Stop)"
@@ -83,11 +83,11 @@ def test_between_cycles_a_delay_ends_an_alarm_only_if_events_vouch_for_it(option
     if doubt == "a freeze":
         group.world.stale_until = rig.simulation.now.steady + 2
     if doubt == "a late read":
-        group.source_answered("t/m/1", late=group.plan.sources["t/m/1"])
+        rig.evaluator.source_answered("t/m/1", late=group.plan.sources["t/m/1"])
     rig.simulation.advance(5)
-    group.run_timers()
+    rig.evaluator.run_timers()
     assert (rig.state == state) == bool(doubt)
-    group.late_answer(group.plan.sources["t/m/1"])
+    rig.evaluator.late_answer(group.plan.sources["t/m/1"])
     assert rig.cycle().state != state
 
 
@@ -221,13 +221,13 @@ def test_with_events_a_pulse_is_caught_but_a_threshold_still_takes_periods():
 def test_with_events_a_delay_ends_between_cycles():
     rig = Rig(options="OnDelay=0.25", UseEvents=True).cycle(v=0).event(v=9)
     rig.simulation.advance(0.25)
-    rig.group.run_timers()
+    rig.evaluator.run_timers()
     assert rig.state == "UNACK"
 
 
 def test_an_alarm_waits_only_for_its_own_sources():
     rig = Rig(AlarmList=["A:t/m/1/v", "B:t/m/2/v"], AlarmThreshold=3).cycle({"v": 1, "t/m/2/v": 1})
-    rig.group.begin_cycle(awaited={"t/m/2"})
+    rig.evaluator.begin_cycle(awaited={"t/m/2"})
     assert (rig["A"]["counter"], rig["B"]["counter"]) == (2, 1)
-    rig.group.source_answered("t/m/2")
+    rig.evaluator.source_answered("t/m/2")
     assert (rig["A"]["counter"], rig["B"]["counter"]) == (2, 2)

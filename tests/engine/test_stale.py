@@ -77,7 +77,7 @@ def test_a_stale_switch_that_was_off_suppresses_nothing():
 
 def test_a_device_whose_gate_goes_stale_stays_as_it_was():
     rig = Rig(Enabled=W).cycle(v=9, w=0).cycle(w=STALE)
-    assert (rig.sent(), rig.group.is_muted_blindly) == ([], True)
+    assert (rig.sent(), rig.group.gate.is_blind) == ([], True)
     assert Rig(Enabled=W).cycle(v=0, w=1).cycle(v=9, w=STALE).sent() == ["A ALARM"]
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from pyalarm.engine.simulation import Simulation
-from pyalarm.engine.state import dump_state
+from pyalarm.engine.stored_state import dump_state
 from support.rig import DEAD, INVALID, START, Rig, alarming, config, truth
 
 NAN = float("nan")

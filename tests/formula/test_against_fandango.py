@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pyalarm.formula.readings import Input
-from pyalarm.inputs.probe import read_once
+from pyalarm.readings.inputs import Input
+from pyalarm.sources.probe import read_once
 from support.rig import truth
 
 VALUES = {"p1": 2.5, "p2": -1.0, "n": 3, "zero": 0, "ok": True, "word": "synced", "row": [1.0, 4.0]}

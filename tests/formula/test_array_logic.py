@@ -5,9 +5,10 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.values import STATE_LABELS, as_value
+from pyalarm.readings.labels import STATE_LABELS
+from pyalarm.readings.values import as_value
 from support.rig import DEAD, INVALID, Rig, result, truth
 
 VALUES = {

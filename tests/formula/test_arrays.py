@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from pyalarm.formula.values import as_value, to_json
+from pyalarm.readings.values import as_value, to_json
 from support.rig import DEAD, Rig, alarming, result, truth
 
 NAN = float("nan")

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pyalarm.formula.budget import ALLOWANCE
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.errors import FormulaError
+from pyalarm.formula.runtime.budget import ALLOWANCE
 from support.rig import DEAD, Rig, alarming, result, truth
 
 IMAGE = np.zeros((2048, 2048), np.uint16)

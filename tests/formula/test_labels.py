@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.satisfiable import is_never_true
-from pyalarm.formula.values import STATE_LABELS, as_value
+from pyalarm.readings.labels import STATE_LABELS
+from pyalarm.readings.values import as_value
 from support.rig import Rig, truth
 
 MODES = ("Off", "On", "Trip")

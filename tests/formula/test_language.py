@@ -1,8 +1,8 @@
 import pytest
 
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.values import DeviceState
+from pyalarm.readings.labels import DeviceState
 from support.rig import DEAD, START, Rig, alarming, truth
 
 VALUES = {

@@ -5,12 +5,12 @@ import json
 import pytest
 import tango
 
+from pyalarm.base.text import strip_comment
 from pyalarm.config.actions import parse_actions
 from pyalarm.demo.sandbox import PLANT_SERVER, free_port, wait_for
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.errors import FormulaError
-from pyalarm.formula.readings import Input
-from pyalarm.text import strip_comment
+from pyalarm.readings.inputs import Input
 from support.rig import DEAD, Rig, truth
 
 NAME = "tango://h:1/d/f/m/v"

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from pyalarm.formula.compiler import compile_formula
-from pyalarm.formula.values import DeviceState
+from pyalarm.formula.conditions.compiler import compile_formula
+from pyalarm.readings.labels import DeviceState
 from support.rig import DEAD, INVALID, START, Rig, alarming, reading, result, truth, warning
 
 VALUES = {

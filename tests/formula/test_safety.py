@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pyalarm.formula.compiler import compile_formula
+from pyalarm.formula.conditions.compiler import compile_formula
 from pyalarm.formula.errors import FormulaError
 from support.rig import Rig
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pyalarm.formula.values import DeviceState
+from pyalarm.readings.labels import DeviceState
 from support.rig import DEAD, INVALID, Rig, truth
 
 VALUES = {"dead": DEAD, "invalid": INVALID, "high": 9.0, "low": 0.0, "state": DEAD}

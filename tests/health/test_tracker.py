@@ -7,22 +7,23 @@ import pytest
 from pyalarm.config.receivers import Channel, Receiver
 from pyalarm.config.settings import Settings
 from pyalarm.health import blindness
-from pyalarm.health.causes import Finding, Kind
-from pyalarm.health.tracker import Listeners, Tracker
-from pyalarm.health.wording import compose
-from pyalarm.service.attributes import Attributes
+from pyalarm.health.causes import CauseKind, Symptom
+from pyalarm.health.tracker import Hearers, Tracker
+from pyalarm.health.wording import health_message
+from pyalarm.server.group.attributes import Attributes
+from pyalarm.server.group.pushes import Pushes
 from support.rig import DEAD, DEVICE, INVALID, Rig
 
 OPS = Receiver(Channel.MAIL, "ops@x.org")
 
 
 def dead(source, *tags):
-    return Finding(Kind.SOURCE, source, "it is not running", tags or ("A",))
+    return Symptom(CauseKind.SOURCE, source, "it is not running", tags or ("A",))
 
 
 class Server:
     def __init__(self, **receivers):
-        self.listeners = {name: Listeners(receivers.get(name, [OPS]), 300) for name in "ab"}
+        self.listeners = {name: Hearers(receivers.get(name, [OPS]), 300) for name in "ab"}
         self.tracker, self.now, self.news = Tracker(), 0, []
         self.journals = {device: {} for device in self.listeners}
         self.carriers = set()
@@ -34,7 +35,7 @@ class Server:
                 self.tracker.update(device, findings.get(device, ()), self.now, unsure)
             for news in self.tracker.take_news(self.listeners, self.now):
                 self.news.append((self.now, news.is_end, [cause.title for cause in news.causes]))
-                self.message = compose(news, "PyAlarm/x", Settings(), self.now)
+                self.message = health_message(news, "PyAlarm/x", Settings(), self.now)
                 self.carriers.add(news.device)
             for device, notes in json.loads(json.dumps(self.tracker.take_notes())).items():
                 merged = self.journals[device] | notes
@@ -99,7 +100,7 @@ def test_causes_that_arise_together_share_a_message():
 
 def test_a_restart_neither_repeats_nor_forgets_nor_starts_the_delay_anew():
     server = Server().run(200, a=[dead("plc")], b=[dead("plc")])
-    server.restart().run(200, unsure=[Kind.SOURCE])
+    server.restart().run(200, unsure=[CauseKind.SOURCE])
     assert (server.news, len(server.tracker.present)) == ([], 1)
     server.run(10, a=[dead("plc")]).restart().run(900, a=[dead("plc")])
     server.run(5).restart().run(100).restart().run(100)
@@ -114,16 +115,18 @@ def test_a_cause_that_spreads_is_told_again_and_then_once_an_hour():
 def test_each_device_tells_its_own_receivers_and_one_set_later_hears_too():
     server = Server(a=[]).run(400, a=[dead("plc")])
     assert server.news == []
-    server.listeners["a"] = Listeners([Receiver(Channel.SMS, "+1")], 300)
+    server.listeners["a"] = Hearers([Receiver(Channel.SMS, "+1")], 300)
     text = server.run(5, a=[dead("plc")]).message.summary
     assert text.endswith(": plc; 1 blind alarm: A")
 
 
 def blind(rig):
-    attributes = Attributes(rig.group)
+    attributes = Attributes(rig.group, Pushes())
     attributes.update(rig.group.alarms)
-    traced = [blindness.trace(rig.group.alarms[key], DEVICE) for key in sorted(attributes.blind)]
-    found = blindness.findings(traced, {each.tag.lower(): each for each in traced})
+    traced = [
+        blindness.trace_blindness(rig.group.alarms[key], DEVICE) for key in sorted(attributes.blind)
+    ]
+    found = blindness.symptoms_of_blindness(traced, {each.tag.lower(): each for each in traced})
     return {finding.title: " ".join(finding.affects) for finding in found}
 
 
@@ -163,5 +166,7 @@ def test_one_device_carries_a_receivers_messages_so_that_a_restart_keeps_their_o
 def test_what_was_told_is_stored_with_its_message_and_ends_only_when_it_is_gone(has_ended):
     server = Server().run(302, b=[dead("plc")])
     server.journals["b"] = {}  # a crash comes before its write
-    server.restart().run(5, unsure=[Kind.SOURCE]).run(900, b=[] if has_ended else [dead("plc")])
+    server.restart().run(5, unsure=[CauseKind.SOURCE]).run(
+        900, b=[] if has_ended else [dead("plc")]
+    )
     assert [is_end for _, is_end, _ in server.news if is_end] == [True] * has_ended

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from pyalarm import patience
+from pyalarm.concurrency import patience
+from pyalarm.concurrency.patience import Patience
 from pyalarm.journal import lease
 from pyalarm.journal.connection import JournalError
-from pyalarm.patience import Patience
 
 
 @pytest.fixture

@@ -13,19 +13,20 @@ import pytest
 import trustme
 from aiosmtpd.smtp import AuthResult
 
+from pyalarm.base.levels import Priority
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.demo.catchers import MailCatcher, Reply
-from pyalarm.levels import Priority
 from pyalarm.notify import channels
+from pyalarm.notify.back_off import Gateway
 from pyalarm.notify.channels import action, chat, sms
 from pyalarm.notify.channels import smtp as smtp_channel
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.channels.conversion import convert
 from pyalarm.notify.failures import (
     ActionError,
     RefusedError,
     RetryError,
-    ServerError,
     UnconfirmedError,
 )
 from pyalarm.notify.message import Message
@@ -37,7 +38,7 @@ def send(channel, address, settings=None, **fields):
     if channel is Channel.ACTION:
         action.prepare(message, Settings(**settings or {}), print)()
     else:
-        channels.send(message, Settings(**settings or {}))
+        channels.SENDERS[channel](message, Attempt(Settings(**settings or {}), Gateway(time)))
 
 
 @pytest.mark.filterwarnings("ignore:Session.login_data", "ignore:Requiring AUTH")
@@ -215,21 +216,19 @@ def test_a_slow_mail_server_is_waited_for_and_silence_after_the_dot_is_a_doubt(p
         send(Channel.MAIL, "a@x.org", picky.settings)
 
 
-@pytest.mark.parametrize("address", ["http://{}/", "json://{}/"])
 @pytest.mark.parametrize("status", [429, 503])
-def test_retry_after_is_honoured_as_seconds_or_a_date(http, address, status):
-    channel = Channel.WEBHOOK if address.startswith("http") else Channel.CHAT
+def test_retry_after_is_honoured_as_seconds_or_a_date(http, status):
     for value in ("100", formatdate(time.time() + 100, usegmt=True)):
         http.answer = lambda post, value=value: Reply(status, "slow down", {"Retry-After": value})
         with pytest.raises(OSError, match="slow down") as failure:
-            send(channel, address.format(http.address))
+            send(Channel.WEBHOOK, f"http://{http.address}/")
         assert 80 < failure.value.wait <= 100
 
 
-@pytest.mark.parametrize(("status", "error"), [(400, RefusedError), (401, ServerError)])
-def test_an_apprise_service_may_refuse_one_message_or_our_login(http, status, error):
+@pytest.mark.parametrize("status", [400, 401, 503])
+def test_what_an_apprise_service_does_not_take_is_refused_in_its_words(http, status):
     http.answer = lambda post: status
-    with pytest.raises(error, match=f"HTTP {status}"):
+    with pytest.raises(RefusedError, match=str(status)):
         send(Channel.CHAT, f"json://{http.address}/")
 
 

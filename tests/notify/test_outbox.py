@@ -6,17 +6,17 @@ import time
 import pytest
 from aiosmtpd.smtp import AuthResult
 
+from pyalarm.base.levels import Priority
+from pyalarm.concurrency.tasks import Scheduler
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import Phase
-from pyalarm.levels import Priority
 from pyalarm.notify.message import Message
-from pyalarm.notify.outbox import LAPSED, Outbox
+from pyalarm.notify.outbox import _LAPSED, Outbox
 from pyalarm.notify.sms_limit import SmsLimit
-from pyalarm.tasks import Scheduler
 
 
 class Sender:
@@ -40,8 +40,8 @@ class Sender:
     def finished(self, messages, was_sent):
         self.done += messages
 
-    def given_up(self, message, cause):
-        self.lost.append(cause)
+    def given_up(self, message, loss):
+        self.lost.append(loss.cause)
 
 
 @pytest.fixture
@@ -125,7 +125,7 @@ def test_an_escalation_that_waits_is_dropped_with_its_end_once_acknowledged(outb
     sender.state.phase = Phase.ACKED
     outbox.retry_now(lambda _: True)
     wait_for(lambda: len(sender.done) == 2)
-    assert sender.lost == [LAPSED, LAPSED]
+    assert sender.lost == [_LAPSED.cause, _LAPSED.cause]
 
 
 def test_sms_beyond_the_daily_limit_wait_and_hold_up_no_urgent_alarm(outbox, http):

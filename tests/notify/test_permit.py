@@ -2,23 +2,20 @@
 
 import smtplib
 import socket
-import sys
 import threading
-import types
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from urllib.request import urlopen
 
 import pytest
 import tango
 
+from pyalarm.concurrency.tasks import Scheduler
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.notify.message import Message
 from pyalarm.notify.outbox import Outbox
 from pyalarm.notify.sms_limit import SmsLimit
-from pyalarm.tasks import Scheduler
 
 
 class Server:
@@ -71,23 +68,18 @@ def test_mail(smtp, monkeypatch, step):
     assert server.holds_back(message(Channel.MAIL, "a@x.org"), lambda: smtp.mails)
 
 
-@pytest.mark.parametrize(
-    ("channel", "scheme"), [(Channel.WEBHOOK, "http"), (Channel.CHAT, "json")], ids=str
-)
-def test_http(http, monkeypatch, channel, scheme):
+def test_a_webhook(http, monkeypatch):
     server = Server()
     server.loses_right_after(socket, "getaddrinfo", monkeypatch)
-    assert server.holds_back(message(channel, f"{scheme}://{http.address}/"), lambda: http.posts)
+    assert server.holds_back(
+        message(Channel.WEBHOOK, f"http://{http.address}/"), lambda: http.posts
+    )
 
 
-def test_a_sites_smslib(http, monkeypatch):
-    def job(**given):
-        return threading.Thread(target=lambda: urlopen(f"http://{http.address}/", b"{}").close())
-
-    monkeypatch.setitem(sys.modules, "smslib", types.SimpleNamespace(SMSThread=job))
-    server = Server(sms_config="me:pass")
-    server.loses_right_after(socket, "getaddrinfo", monkeypatch)
-    assert server.holds_back(message(Channel.SMS, "+1"), lambda: http.posts)
+def test_apprise_is_not_called_without_the_right(http):
+    server = Server()
+    server.has_right.clear()
+    assert server.holds_back(message(Channel.CHAT, f"json://{http.address}/"), lambda: http.posts)
 
 
 def test_a_contact(site, monkeypatch):

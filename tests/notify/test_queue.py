@@ -1,6 +1,6 @@
+from pyalarm.base.levels import Priority
 from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
-from pyalarm.levels import Priority
 from pyalarm.notify.failures import RefusedError, RetryError, UnconfirmedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.queue import ReceiverQueue

@@ -1,7 +1,9 @@
 import json
 
+from pyalarm.base.levels import Priority
 from pyalarm.config.receivers import Channel
-from pyalarm.levels import Priority
+from pyalarm.journal.entries import Stored
+from pyalarm.journal.migrations import upgrade
 from pyalarm.notify.failures import UnconfirmedError
 from pyalarm.notify.message import Message
 from pyalarm.notify.sms_limit import SmsLimit
@@ -12,7 +14,8 @@ DAY = 86400
 def limit_of(per_day, stored=()):
     limit = SmsLimit()
     limit.per_day = per_day
-    limit.load(json.loads(json.dumps(stored)))
+    upgrade(journal := Stored(notes={"sms": json.loads(json.dumps(stored))}), None)
+    limit.load(journal.notes["sms"])
     return limit
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import psycopg
 
 from pyalarm.demo.sandbox import Process, free_port
-from pyalarm.inputs.database import Database
+from pyalarm.tangodb.database import Database
 from support.cli import ROOT
 
 TANGO = Path("/usr/lib/tango")

@@ -19,7 +19,7 @@ MORTAL = """
 import os, sys
 from pyalarm.api.client import Client
 from pyalarm.cli.main import main
-from pyalarm.inputs.database import Database
+from pyalarm.tangodb import Database
 left = [int(sys.argv.pop(1))]
 def mortal(step):
     def run(self, first, *rest):

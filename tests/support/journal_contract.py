@@ -11,15 +11,16 @@ from unittest.mock import patch
 import pytest
 from sqlalchemy import text
 
+from pyalarm.concurrency.tasks import Scheduler
 from pyalarm.demo.sandbox import wait_for
 from pyalarm.journal import history, stamps
 from pyalarm.journal.connection import JournalError, connect, parse_url
 from pyalarm.journal.copying import copy_journal
+from pyalarm.journal.device_journal import DeviceJournal
 from pyalarm.journal.entries import Entry
 from pyalarm.journal.history import HistoryFilter
-from pyalarm.journal.journal import Journals
+from pyalarm.journal.journals import Journals
 from pyalarm.journal.store import Store
-from pyalarm.tasks import Scheduler
 
 DEVICE = "a/b/c"
 
@@ -44,7 +45,7 @@ def running(url, *devices, on_open=print):
     """Each device's journal, with its writer at work."""
     with contextlib.closing(Scheduler()) as scheduler:
         journals = Journals(scheduler)
-        parts = [journals.open(url, device, on_open) for device in devices or [DEVICE]]
+        parts = [DeviceJournal(journals, url, device, on_open) for device in devices or [DEVICE]]
         journals.wait_until_loaded()
         for part in parts:
             part.resume(part.take_content())
@@ -158,7 +159,7 @@ class JournalContract:
         with running(url, "a/b/moved", "a/b/stays") as [moved, stays]:
             assert moved.wait(moved.submit(Entry(), [event()]))
             with opened(url) as store:
-                store.write({moved.device: Entry(notes={"stamp": [moved.stamp.number + 1, "b 7"]})})
+                store.write({"a/b/moved": Entry(notes={"stamp": [time.time_ns(), "b 7"]})})
             wait_for(lambda: moved.problem or not is_idle)
             refused = moved.submit(Entry(), [event()])
             assert stays.wait(stays.submit(Entry(), [event()]))
@@ -168,7 +169,7 @@ class JournalContract:
         with contextlib.closing(Scheduler()) as scheduler, opened(url) as store:
             store.write({DEVICE: Entry(notes={"stamp": [1, "b 7"]})})
             journals = Journals(scheduler)
-            journal = journals.open(url, DEVICE, print)
+            journal = DeviceJournal(journals, url, DEVICE, print)
             journals.wait_until_loaded()
             as_predecessor = patch.object(stamps, "this_process", lambda: "b 7")
             with as_predecessor, pytest.raises(stamps.ChangedError):
@@ -180,7 +181,7 @@ class JournalContract:
     def test_a_commit_that_only_seemed_to_fail_is_not_taken_for_another_server(self, url):
         with running(url) as [journal], opened(url) as store:
             assert journal.wait(journal.submit(Entry()))
-            store.write({DEVICE: ENTRY}, {DEVICE: journal.stamp})
+            store.write({DEVICE: ENTRY}, {DEVICE: journal._place.backlog.stamp})
             assert journal.wait(journal.submit(Entry()))
 
     def test_a_copy_over_a_running_device_is_told_and_its_messages_stay_unsent(self, url, tmp_path):

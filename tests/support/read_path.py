@@ -1,87 +1,22 @@
-"""The real read path and cycle, over simulated devices, on a virtual clock.
-
-Each job of a pool is a greenlet, so it can sleep, and a run is the same every time.
-"""
+"""The real read path and cycle, over simulated devices, on a virtual clock."""
 
 import contextlib
-import heapq
-import itertools
-import math
-import threading
 from collections import deque
 from types import SimpleNamespace
 
 import tango
-from greenlet import getcurrent, greenlet
 
 from pyalarm.engine.group import Group
-from pyalarm.engine.views import describe
-from pyalarm.formula.readings import Instant, Reading
-from pyalarm.inputs.schedule import Schedule
-from pyalarm.inputs.source import Sources
-from pyalarm.inputs.subscriptions import Subscriptions
-from pyalarm.service.cycle import Cycle
-from pyalarm.tasks import Task
-from support.rig import DEVICE, START, config, reading
+from pyalarm.engine.views import describe_alarm
+from pyalarm.readings.inputs import Instant, Reading
+from pyalarm.server.group.chores import Chores
+from pyalarm.server.group.cycle import Cycle
+from pyalarm.sources.metronome import Metronome
+from pyalarm.sources.polling import Polling
+from support.rig import DEVICE, config, reading
+from support.virtual import Clock, Scheduler
 
-_CLOCKED = ("inputs.source", "inputs.schedule", "inputs.subscriptions", "service.cycle", "tasks")
 _STEP, _MONITOR_TIMEOUT = 0.02, 3.2
-
-
-class Clock:
-    """It stands in for the module `time`."""
-
-    def __init__(self):
-        self.now, self._due, self._order = 0.0, [], itertools.count()
-
-    def monotonic(self):
-        return self.now
-
-    def time(self):
-        return START + self.now
-
-    def at(self, moment, call):
-        if moment < math.inf:
-            heapq.heappush(self._due, (moment, next(self._order), call))
-
-    def sleep(self, seconds):
-        self.at(self.now + seconds, getcurrent().switch)
-        getcurrent().parent.switch()
-
-    def run(self, seconds):
-        end = self.now + seconds
-        while self._due and self._due[0][0] <= end:
-            moment, _, call = heapq.heappop(self._due)
-            self.now = max(self.now, moment)
-            call()
-        self.now = end
-
-
-class Pool:
-    """`delay` says how long each job waits to begin. An endless wait drops it."""
-
-    has_queue = False
-
-    def __init__(self, clock, delay):
-        self._clock, self._delay = clock, delay
-
-    def submit(self, job):
-        self._clock.at(self._clock.now + self._delay(), lambda: greenlet(job).switch())
-
-
-class Scheduler:
-    def __init__(self, clock, pool):
-        self.lock, self._clock, self._pool = threading.RLock(), clock, pool
-
-    def task(self, kind, step):
-        return Task(self, self._pool, step)
-
-    def set_timer(self, task, due):
-        task.due = due
-        self._clock.at(due, lambda: task.due == due and task.wake())
-
-    def last_freeze_end(self, now):
-        return -math.inf
 
 
 class Server:
@@ -143,16 +78,9 @@ class Device:
 class ReadPath:
     """Add servers, `start`, then `run`. `delay` holds up each job and each answer."""
 
-    def __init__(self, monkeypatch):
+    def __init__(self):
         self.clock, self.devices, self.events = Clock(), {}, []
         self.delay = self.tick_delay = lambda: 0.0
-        for module in _CLOCKED:
-            monkeypatch.setattr(f"pyalarm.{module}.time", self.clock)
-        pool = Pool(self.clock, lambda: self.delay())
-        monkeypatch.setattr("pyalarm.inputs.source.Workers", lambda name: pool)
-        monkeypatch.setattr(
-            "pyalarm.inputs.source.DeviceReader", lambda name, _: self.devices[name]
-        )
 
     def serve(self, name, times, shares="nothing"):
         """The devices `t/<name>/<n>`, each with the time that a call takes."""
@@ -166,17 +94,13 @@ class ReadPath:
         given = {"AlarmList": alarms, "AlarmThreshold": 1, "PollingPeriod": 1, "Latch": "none"}
         self.group = Group(DEVICE, self._now)
         self.group.configure(config(**given | properties))
-        scheduler, self.sources = Scheduler(self.clock, Pool(self.clock, float)), Sources()
-        self.sources.set_serial_servers(DEVICE, self.group.config.settings.serial_servers)
-        ticks = Scheduler(self.clock, Pool(self.clock, lambda: self.tick_delay()))
-        runtime = SimpleNamespace(
-            scheduler=scheduler,
-            sources=self.sources,
-            subscriptions=Subscriptions(scheduler),
-            schedule=Schedule(self.sources, ticks),
-            calendars=SimpleNamespace(is_awaited=lambda config: False),
-        )
-        self.cycle = Cycle(DEVICE, self._transaction, runtime)
+        scheduler = Scheduler(self.clock, lambda kind: 0.0 if kind == "cycle" else self.delay())
+        polling = Polling(scheduler, self.devices.get)
+        polling.set_serial_servers(DEVICE, self.group.config.settings.serial_servers)
+        self.sources = polling._sources
+        ticks = Scheduler(self.clock, lambda kind: self.tick_delay())
+        polling.join = Metronome(self.sources, ticks).join
+        self.cycle = Cycle(self, Chores(), scheduler, polling, lambda config: False)
         self.cycle.start()
         return self
 
@@ -185,12 +109,12 @@ class ReadPath:
         return Instant(self.clock.time(), self.clock.now)
 
     @contextlib.contextmanager
-    def _transaction(self):
+    def transaction(self, timeout):
         yield self.group.at(self._now)
         self.events += self.group.take_changes().events
 
     def __getitem__(self, tag):
-        return describe(self.group.select(tag)[0], DEVICE)
+        return describe_alarm(self.group.select(tag)[0], DEVICE)
 
     def run(self, seconds):
         """Returns the tags that were failed at any time."""

@@ -11,7 +11,7 @@ def assert_it_opens_whole(site, smtp, url, folder=FOLDER):
     """`url` names a database that holds one of the folder's dumps."""
     seen = json.loads((folder / "seen.json").read_text())
     plant = site.plant(**seen["values"])
-    plant.proxy.SetQuality(["level", "ATTR_ALARM"])
+    plant.set_quality("level", "ATTR_ALARM")
     alarms = site.alarms(**seen["properties"], StateURL=url, MailMethod=smtp.method)
     alarms.reaches("FOUND", {"t/m/1/high": 9}, "values")
     alarms.settle()

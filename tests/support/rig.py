@@ -3,15 +3,19 @@
 import json
 
 from pyalarm.config.loader import load_group
-from pyalarm.config.properties import Properties, Sources
+from pyalarm.config.properties import Layers, Properties
 from pyalarm.demo.sandbox import as_lines
+from pyalarm.engine import life_cycle
 from pyalarm.engine.events import Operator
 from pyalarm.engine.simulation import Simulation
-from pyalarm.engine.state import dump_state
-from pyalarm.engine.views import describe
-from pyalarm.formula.readings import Reading
-from pyalarm.formula.values import Quality, as_value
+from pyalarm.engine.stored_state import dump_state
+from pyalarm.engine.views import describe_alarm
+from pyalarm.journal.entries import Stored
+from pyalarm.journal.migrations import upgrade
 from pyalarm.notify.routing import route_changes
+from pyalarm.readings.inputs import Reading
+from pyalarm.readings.labels import Quality
+from pyalarm.readings.values import as_value
 
 DEVICE = "lab/ct/alarms"
 START = 1_800_000_000.0
@@ -22,7 +26,7 @@ OPERATOR = Operator("operator", "seen")
 
 def config(previous=None, **properties):
     lines = Properties({name: as_lines(value) for name, value in properties.items()})
-    return load_group(DEVICE, Sources(lines), previous=previous)
+    return load_group(DEVICE, Layers(lines), previous=previous)
 
 
 def reading(value, quality=Quality.ATTR_VALID):
@@ -62,8 +66,12 @@ class Rig:
     def group(self):
         return self.simulation.group
 
+    @property
+    def evaluator(self):
+        return self.simulation.evaluator
+
     def __getitem__(self, tag):
-        return describe(self.group.select(tag)[0], DEVICE)
+        return describe_alarm(self.group.select(tag)[0], DEVICE)
 
     @property
     def state(self):
@@ -112,15 +120,15 @@ class Rig:
         return self
 
     def acknowledge(self, tag="A"):
-        self.was_done = self.group.select(tag)[0].acknowledge(OPERATOR)
+        self.was_done = life_cycle.acknowledge(self.group.select(tag)[0], OPERATOR)
         return self.collect()
 
     def renounce(self, tag="A"):
-        self.was_done = self.group.select(tag)[0].renounce(OPERATOR)
+        self.was_done = life_cycle.renounce(self.group.select(tag)[0], OPERATOR)
         return self.collect()
 
     def reset(self, tag="A"):
-        self.group.select(tag)[0].reset(OPERATOR)
+        life_cycle.reset(self.group.select(tag)[0], OPERATOR)
         return self.collect()
 
     def disable(self, tag="A", seconds=None):
@@ -136,6 +144,10 @@ class Rig:
         self.group.configure(config(self.group.config, **self.properties))
         return self.collect()
 
+    def restore_from_earlier_release(self, stored):
+        upgrade(Stored({"a": stored}), self.group.config)
+        self.group.restore("a", stored)
+
     def restart(self):
         """A new process, with another steady clock, and only what the journal would hold."""
         old = self.simulation
@@ -144,7 +156,7 @@ class Rig:
         self.simulation.readings = old.readings
         for key, state in json.loads(json.dumps(stored, allow_nan=False)).items():
             self.group.restore(key, state)
-        self.group.context.muted |= bool(self.group.gate) and old.group.context.muted
+        self.group.context.muted |= bool(self.group.gate.condition) and old.group.context.muted
         return self
 
 

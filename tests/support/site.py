@@ -40,22 +40,22 @@ class Alarms:
         return [event["event"] for event in reversed(self.history(tag=tag))]
 
     def reaches(self, tag, state, field="state"):
-        wait_for(lambda: self[tag][field] == state, what=f"{field} {state} of {tag}")
-        return wait_for(lambda: self[tag])
+        self.site.wait_for(lambda: self[tag][field] == state, what=f"{field} {state} of {tag}")
+        return self.site.wait_for(lambda: self[tag])
 
     def says(self, text):
-        wait_for(lambda: text in self.proxy.Status(), what=f"{text!r} in Status")
+        self.site.wait_for(lambda: text in self.proxy.Status(), what=f"{text!r} in Status")
         return self.proxy.Status()
 
     def cycles(self, count=3):
         """Wait for whole cycles, and for what they send."""
         for _ in range(count):
             last = self.proxy.LastUpdate
-            wait_for(lambda last=last: self.proxy.LastUpdate > last, what="a cycle")
+            self.site.wait_for(lambda last=last: self.proxy.LastUpdate > last, what="a cycle")
 
     def settle(self):
         self.cycles()
-        wait_for(lambda: self.proxy.PendingMessages == 0, what="an empty outbox")
+        self.site.wait_for(lambda: self.proxy.PendingMessages == 0, what="an empty outbox")
 
     def edit(self, **properties):
         self.site.put(self.name, **properties)
@@ -81,6 +81,9 @@ class Plant:
     def set(self, **values):
         self.proxy.SetMany(json.dumps(values))
 
+    def set_quality(self, name, quality):
+        self.proxy.SetQuality([name, quality])
+
     def report(self, what):
         return json.loads(self.proxy.Report())[what]
 
@@ -96,6 +99,8 @@ class Plant:
 
 
 class Site(Sandbox):
+    wait_for = staticmethod(wait_for)
+
     def __init__(self, folder, host=""):
         super().__init__(folder, host)
         self.plants = []

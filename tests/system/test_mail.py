@@ -7,6 +7,7 @@ import pwd
 import shutil
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,8 @@ from pyalarm.config.receivers import Channel
 from pyalarm.config.settings import Settings
 from pyalarm.demo.sandbox import free_port, wait_for
 from pyalarm.notify import channels
+from pyalarm.notify.back_off import Gateway
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.message import Message
 from support.cli import alarmctl
 from support.debian import is_listening
@@ -47,7 +50,8 @@ def test_each_mail_command_sends_sender_thread_and_accents(program, dash_r, tmp_
     monkeypatch.setenv("LC_ALL", "C")
     data, body = {"thread": "t", "is_first": False}, "TAG: A\n30 °C\n~! false\n.\nend\n"
     message = Message(Channel.MAIL, "a@x.org", 0, subject="A ALARM Ω", body=body, data=data)
-    channels.send(message, Settings(from_address="Hall B <hall@x.org>", mail_dash_r=dash_r))
+    settings = Settings(from_address="Hall B <hall@x.org>", mail_dash_r=dash_r)
+    channels.SENDERS[Channel.MAIL](message, Attempt(settings, Gateway(time)))
     wait_for((tmp_path / "got").exists)
     mail = parse((tmp_path / "got").read_bytes())
     assert (mail.get_all("From"), mail["To"].addresses[0].addr_spec) == (

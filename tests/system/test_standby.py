@@ -18,14 +18,14 @@ BY_SECRET = "${PYALARM_SECRET_URL}"  # so that each server has its own way to on
 STALLING = """
 import pathlib, time
 from pyalarm.devices import server
-from pyalarm.engine.group import Group
+from pyalarm.engine import Evaluator
 
-def begin_cycle(group, awaited, begin=Group.begin_cycle):
+def begin_cycle(evaluator, awaited, begin=Evaluator.begin_cycle):
     while pathlib.Path("stall").exists():
         time.sleep(0.1)
-    begin(group, awaited)
+    begin(evaluator, awaited)
 
-Group.begin_cycle = begin_cycle
+Evaluator.begin_cycle = begin_cycle
 server.main()
 """
 

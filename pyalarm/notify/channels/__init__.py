@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
-from pyalarm.config.receivers import Channel
-from pyalarm.config.settings import Settings
-from pyalarm.notify.back_off import Server
+from pyalarm.config import Channel
 from pyalarm.notify.channels import action, chat, files, mail, sms, telegram, web
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.message import Message
 
-_SENDERS: dict[Channel, Callable[[Message, Settings], object]] = {
+# All but actions, which must not be repeated: see `action.prepare`.
+SENDERS: dict[Channel, Callable[[Message, Attempt], None]] = {
+    Channel.MAIL: mail.send,
+    Channel.SMS: sms.send,
     Channel.TELEGRAM: telegram.send,
     Channel.CHAT: chat.send,
     Channel.WEBHOOK: web.send_webhook,
@@ -17,14 +19,3 @@ _SENDERS: dict[Channel, Callable[[Message, Settings], object]] = {
     Channel.FLAG: files.write_flag,
     Channel.CONTACT: action.write_contact,
 }
-
-
-def send(message: Message, settings: Settings, server: Server | None = None) -> None:
-    """Any message but an action, which must not be repeated: see `action.prepare`."""
-    if message.channel is Channel.MAIL:
-        mail.send(message, settings, server or Server())
-    elif message.channel is Channel.SMS:
-        with (server or Server()).contact():
-            sms.send(message, settings)
-    else:
-        _SENDERS[message.channel](message, settings)

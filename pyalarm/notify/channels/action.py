@@ -9,17 +9,15 @@ from typing import Any
 
 import tango
 
-from pyalarm.config.actions import Argument
-from pyalarm.config.settings import Settings
-from pyalarm.decoding import texts_of
-from pyalarm.formula.references import split_attribute
+from pyalarm.base.names import split_attribute
+from pyalarm.base.patterns import compile_pattern
+from pyalarm.concurrency import spawn
+from pyalarm.config import Argument, Settings
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.channels.conversion import convert, flatten
 from pyalarm.notify.failures import ActionError
 from pyalarm.notify.message import Message
-from pyalarm.notify.permit import wait_for_permit
-from pyalarm.patterns import compile_pattern
-from pyalarm.wire import cause_of, has_reason, is_timeout
-from pyalarm.workers import spawn
+from pyalarm.wire import cause_of, has_reason, is_timeout, texts_of
 
 _PROGRAM_WAIT = 1.0  # keeps quick programs in order; a slow one goes on by itself
 
@@ -66,11 +64,11 @@ def _call_for(proxy: Any, kind: str, name: str, arguments: list[Argument]) -> tu
     return proxy.command_inout, [name, *values]
 
 
-def write_contact(message: Message, settings: Settings) -> None:
+def write_contact(message: Message, attempt: Attempt) -> None:
     device, name = split_attribute(message.address)
     proxy = tango.DeviceProxy(device)
     attribute = proxy.get_attribute_config(name)  # given a name, the write would first ask for it
-    wait_for_permit()
+    attempt.permit()
     proxy.write_attribute(attribute, message.data["closed"])
 
 

@@ -3,39 +3,39 @@
 import logging
 import re
 import threading
+import time
 from functools import cache, lru_cache
 from typing import Any
 
-from pyalarm.config.secrets import reveal, without_tokens
-from pyalarm.config.settings import Settings
-from pyalarm.extras import MissingExtraError, require
-from pyalarm.levels import Priority
+from pyalarm.base.extras import MissingExtraError, require
+from pyalarm.base.levels import Priority
+from pyalarm.base.secrets import reveal, without_tokens
+from pyalarm.base.text import did_you_mean, fit, shorten, without_mentions
 from pyalarm.notify.channels import web
-from pyalarm.notify.failures import RefusedError, ServerError, UnconfirmedError
+from pyalarm.notify.channels.attempt import Attempt
+from pyalarm.notify.failures import RefusedError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, HEALTH_ENDED, Message
-from pyalarm.text import did_you_mean, fit, shorten, without_mentions
 
 _CONNECT_TIMEOUT = 10.0
 _NTFY_BYTES = 4096  # Apprise allows more than ntfy does
 _TYPES = {Priority.ERROR: "failure", Priority.ALARM: "failure", Priority.WARNING: "warning"}
-_last = threading.local()  # how this thread's latest HTTP request ended
 _loading = threading.Lock()
 
 
-def send(message: Message, settings: Settings) -> None:
+def send(message: Message, attempt: Attempt) -> None:
     url = reveal(message.address, in_url=True)
     if not url.startswith(("http://", "https://")):
         is_over = message.event in ("RECOVERED", "AUTORESET", HEALTH_ENDED)
         kind = "success" if is_over else _TYPES.get(message.priority, "info")
         notify(url, without_mentions(message.subject), without_mentions(message.body), kind)
     elif web.is_chat_hook(url):  # a secret holds the whole URL
-        web.post_text(url, message.body)
+        web.post_text(url, message.body, attempt)
     else:
-        web.post(url, {"id": message.id, "text": message.body})
+        web.post(url, {"id": message.id, "text": message.body}, attempt)
 
 
 @lru_cache(maxsize=1024)
-def fault_of(url: str) -> str | None:
+def apprise_fault(url: str) -> str | None:
     """Why Apprise would not take it, as far as can be told without its secrets."""
     scheme, is_url, _ = url.partition("://")
     with _loading:
@@ -66,46 +66,24 @@ def notify(url: str, title: str, body: str, kind: str = "info") -> None:
     body = shorten(body, service.body_maxlen - len(title) - 2)
     if url.lower().startswith("ntfy"):
         body = fit(body, _NTFY_BYTES - len(title.encode(errors="replace")) - 2)
-    _last.outcome = None
+    began_at = time.monotonic()
     result = services.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT)
     if not result:
         said = without_tokens(" ".join(entry.message for entry in result.logs()), url)
-        failure = _failure(_last.outcome, said or "the service refused it", url)
-        is_in_part = len(service) > 1 and isinstance(failure, RefusedError)
-        raise UnconfirmedError(f"some of its targets failed: {failure}") if is_in_part else failure
-
-
-def _failure(outcome: object, said: str, url: str) -> Exception:
-    if isinstance(outcome, require("requests", "notify").ReadTimeout):
-        return UnconfirmedError("it was handed over, but the service did not answer in time")
-    if isinstance(outcome, Exception):
-        return OSError(said)
-    if not isinstance(outcome, web.Answer) or outcome.status < 400:
-        return RefusedError(said)
-    failure = outcome.failure(outcome.said(url))
-    return ServerError(str(failure)) if outcome.status == 401 else failure
+        cause = said or "the service refused it"
+        # Apprise tells only that a send has failed, and not whether any of it has arrived.
+        if time.monotonic() - began_at >= service.socket_read_timeout:
+            raise UnconfirmedError(f"the service did not answer in time: {cause}")
+        if len(service) > 1:
+            raise UnconfirmedError(f"some of its targets failed: {cause}")
+        raise RefusedError(cause)
 
 
 @cache
 def _apprise() -> Any:
-    """Apprise tells only that a send failed, so its HTTP library is made to note how."""
     try:
         apprise = require("apprise", "notify")
     except MissingExtraError as error:
         raise OSError(str(error)) from None  # retried, so it goes once the extra is installed
     logging.getLogger("apprise").propagate = False  # it would print tokens
-    session = require("requests", "notify").Session
-    send_request = session.send
-
-    def send_and_note(*arguments: Any, **options: Any) -> Any:
-        try:
-            reply = send_request(*arguments, **options)
-        except Exception as error:
-            _last.outcome = error
-            raise
-        text, wait = "" if reply.ok else reply.text, reply.headers.get("Retry-After")
-        _last.outcome = web.Answer(reply.status_code, reply.reason, text, wait)
-        return reply
-
-    session.send = send_and_note
     return apprise

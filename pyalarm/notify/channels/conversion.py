@@ -5,8 +5,7 @@ from typing import Any
 
 import tango
 
-from pyalarm.config.actions import Argument
-from pyalarm.config.parsers import boolean
+from pyalarm.config import Argument, boolean
 from pyalarm.wire import to_wire
 
 

@@ -4,7 +4,8 @@ import html
 import uuid
 from pathlib import Path
 
-from pyalarm.config.settings import Settings
+from pyalarm.config import Settings
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.message import Message
 
 FOLDER_DEVICE = "a FolderDS device (tango://) cannot take the log"
@@ -14,7 +15,7 @@ def is_folder_device(name: str) -> bool:
     return name.lower().startswith(("tango:", "folderds:"))
 
 
-def append_report(message: Message, settings: Settings) -> None:
+def append_report(message: Message, attempt: Attempt) -> None:
     name = message.data["path"]
     if is_folder_device(name):
         raise OSError(f"{FOLDER_DEVICE}; name a file")
@@ -24,18 +25,20 @@ def append_report(message: Message, settings: Settings) -> None:
         file.write(message.body + "\n")
 
 
-def send_html(message: Message, settings: Settings) -> None:
-    path = Path(settings.html_folder, f"{message.data['name']}.html")
-    _replace(path, html_page(message.subject, message.body))
+def send_html(message: Message, attempt: Attempt) -> None:
+    save_page(attempt.settings, message.data["name"], message.subject, message.body)
 
 
-def html_page(title: str, text: str) -> str:
+def save_page(settings: Settings, name: str, title: str, text: str) -> str:
+    """Returns the page."""
     title, text = html.escape(title), html.escape(text)
     head = f'<!doctype html>\n<meta charset="utf-8">\n<title>{title}</title>\n'
-    return f"{head}<h1>{title}</h1>\n<pre>{text}</pre>\n"
+    page = f"{head}<h1>{title}</h1>\n<pre>{text}</pre>\n"
+    _replace(Path(settings.html_folder, f"{name}.html"), page)
+    return page
 
 
-def write_flag(message: Message, settings: Settings) -> None:
+def write_flag(message: Message, attempt: Attempt) -> None:
     path = Path(message.address)
     path.parent.mkdir(parents=True, exist_ok=True)
     # Overwritten in place, since a reader must never find it empty and it may be a link.

@@ -5,18 +5,18 @@ from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate
 
-from pyalarm.config.secrets import reveal
-from pyalarm.config.settings import Settings
-from pyalarm.notify.back_off import Server
+from pyalarm.base.secrets import reveal
+from pyalarm.base.text import one_line
 from pyalarm.notify.channels import mail_command, smtp
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.message import Message
-from pyalarm.text import one_line
 
 _BODY_POLICY = SMTP.clone(cte_type="7bit", max_line_length=76)
 _HEADER_POLICY = _BODY_POLICY.clone(max_line_length=200)  # filters may not unfold a subject
 
 
-def send(message: Message, settings: Settings, server: Server) -> None:
+def send(message: Message, attempt: Attempt) -> None:
+    settings = attempt.settings
     sender = one_line(settings.from_address) or f"pyalarm@{socket.gethostname()}"
     # "=?" would open an encoded word, which can smuggle in a line break.
     subject = one_line(message.subject).replace("=?", "= ?")
@@ -30,7 +30,7 @@ def send(message: Message, settings: Settings, server: Server) -> None:
     else:
         content = _compose(message, sender, subject, body)
         url = reveal(settings.mail_method, in_url=True)
-        smtp.send(url, sender, message.address, content, server)
+        smtp.send(url, sender, message.address, content, attempt)
 
 
 def _headers(message: Message) -> dict[str, str]:

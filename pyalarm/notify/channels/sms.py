@@ -3,27 +3,26 @@
 import importlib
 import re
 import threading
-from contextvars import copy_context
 from functools import partial
 from typing import Any
 
-from pyalarm.config.secrets import mask_error, reveal
-from pyalarm.config.settings import Settings
+from pyalarm.base.secrets import mask_error, reveal
+from pyalarm.concurrency import call_within
 from pyalarm.notify.channels import chat
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.failures import RefusedError, UnconfirmedError
 from pyalarm.notify.message import Message
-from pyalarm.notify.sms_text import cut, for_sms, length_limit
-from pyalarm.threads import call_within
+from pyalarm.notify.sms_text import cut, for_sms, sms_length
 
 _MODULES = ("panic.extra.smslib", "albasmslib", "smslib")  # in PANIC's order
 _SMSLIB_TIMEOUT = 30.0
 
 
-def send(message: Message, settings: Settings) -> None:
-    number = message.address
+def send(message: Message, attempt: Attempt) -> None:
+    number, settings = message.address, attempt.settings
     config = reveal(settings.sms_config, in_url=True)
     late = message.since and f" (since {message.since})"
-    text = cut(for_sms(message.summary), length_limit(settings) - len(late)) + late
+    text = cut(for_sms(message.summary), sms_length(settings) - len(late)) + late
     if "://" in config:
         if "{number}" not in config:
             raise OSError("the URL in SMSConfig does not hold {number}")
@@ -43,8 +42,7 @@ def _send_by_smslib(number: str, text: str, login: str, sender: str) -> None:
     letters = re.search("[A-Za-z]+", sender)  # gateways take a short name, not an address
     source = letters[0] if letters else "PyAlarm"
     given = {"message": text, "dest": [number], "username": username, "password": password}
-    run = partial(copy_context().run, _run_smslib, given | {"source": source})  # with the permit
-    outcome = call_within(run, _SMSLIB_TIMEOUT)
+    outcome = call_within(partial(_run_smslib, given | {"source": source}), _SMSLIB_TIMEOUT)
     if isinstance(outcome, TimeoutError):
         raise UnconfirmedError(f"smslib: {outcome}")
     if isinstance(outcome, Exception):

@@ -5,11 +5,12 @@ import re
 import smtplib
 import socket
 import ssl
+from collections.abc import Callable
 from email.utils import parseaddr
 from urllib.parse import SplitResult, unquote, urlsplit
 
-from pyalarm.config.secrets import mask_error
-from pyalarm.notify.back_off import Server
+from pyalarm.base.secrets import mask_error
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.failures import RefusedError, ServerError, UnconfirmedError
 
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
@@ -31,18 +32,18 @@ class _PatientTls(_Patient, smtplib.SMTP_SSL):
     pass
 
 
-def send(address: str, sender: str, to: str, content: bytes, server: Server) -> None:
+def send(address: str, sender: str, to: str, content: bytes, attempt: Attempt) -> None:
     url = urlsplit(address)
     name = f"mail server {url.hostname}:{url.port or _PORTS[url.scheme]}"
     with contextlib.ExitStack() as stack:
-        with server.contact(logs_in=bool(url.username)):
+        with attempt.gateway.contact(logs_in=bool(url.username)):
             try:
                 client = _connect(url, stack)
             except OSError as error:
                 said = mask_error(_words(error), unquote(url.password or ""))
                 raise ServerError(f"{name}: {said}") from None
         try:
-            _hand_over(client, parseaddr(sender)[1], to, content)
+            _hand_over(client, parseaddr(sender)[1], to, content, attempt.permit)
         except OSError as error:
             is_ours = isinstance(error, RefusedError | UnconfirmedError)
             raise (type(error) if is_ours else OSError)(f"{name}: {_words(error)}") from None
@@ -78,13 +79,16 @@ def _own_name(connection: socket.socket) -> str:
     return f"[IPv6:{address}]" if ":" in address else f"[{address}]"
 
 
-def _hand_over(client: smtplib.SMTP, sender: str, to: str, content: bytes) -> None:
+def _hand_over(
+    client: smtplib.SMTP, sender: str, to: str, content: bytes, permit: Callable[[], None]
+) -> None:
     code, reply = client.mail(sender)
     if code != 250:
         raise OSError(_reply(code, reply))
     code, reply = client.rcpt(to)
     if code not in (250, 251):
         raise OSError(_reply(code, reply))
+    permit()
     _socket_of(client).settimeout(_FINAL_TIMEOUT)
     try:
         code, reply = client.data(content)

@@ -9,16 +9,16 @@ import re
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from pyalarm.config.secrets import reveal, without_tokens
-from pyalarm.config.settings import Settings
+from pyalarm.base.secrets import reveal, without_tokens
+from pyalarm.base.text import one_line, shorten, without_mentions
+from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.failures import RefusedError, RetryError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, Message
-from pyalarm.text import one_line, shorten, without_mentions
 
 _BUSY = (408, 425, 429, 502, 503, 504)  # these say nothing of the message
 _LONGEST_WAIT = 3600.0
@@ -31,7 +31,7 @@ _CHAT_HOOK = re.compile(
 _CHAT_LENGTH = 4000
 
 
-class Answer(NamedTuple):
+class HttpAnswer(NamedTuple):
     status: int
     reason: str
     text: str = ""
@@ -65,15 +65,17 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def send_webhook(message: Message, settings: Settings) -> None:
+def send_webhook(message: Message, attempt: Attempt) -> None:
     url = reveal(message.address, in_url=True)
     if is_chat_hook(url):
-        return post_text(url, message.body or f"{message.subject}: {message.data.get('text')}")
+        return post_text(
+            url, message.body or f"{message.subject}: {message.data.get('text')}", attempt
+        )
     body = {**message.data, "id": message.id}
     body["text"] = body.get("text") or message.summary  # which is all that a chat would show
     body["text"] += message.since and f" (since {message.since})"
     try:
-        answer = request(url, body, {"Idempotency-Key": message.id})
+        answer = http_request(url, body, attempt.permit, {"Idempotency-Key": message.id})
     except UnconfirmedError as error:  # a copy does no harm, as it has the same id
         raise RefusedError(str(error)) from None
     _check(answer, url)
@@ -83,28 +85,29 @@ def is_chat_hook(url: str) -> bool:
     return bool(_CHAT_HOOK.match(url))
 
 
-def post_text(url: str, text: str) -> None:
+def post_text(url: str, text: str, attempt: Attempt) -> None:
     # Escaped, so that a formula's < and > make no link.
-    post(url, {"text": without_mentions(html.escape(shorten(text, _CHAT_LENGTH), False))})
+    post(url, {"text": without_mentions(html.escape(shorten(text, _CHAT_LENGTH), False))}, attempt)
 
 
-def post(url: str, body: Mapping[str, Any]) -> None:
-    _check(request(url, body), url)
+def post(url: str, body: Mapping[str, Any], attempt: Attempt) -> None:
+    _check(http_request(url, body, attempt.permit), url)
 
 
-def _check(answer: Answer, url: str) -> None:
+def _check(answer: HttpAnswer, url: str) -> None:
     if answer.status in (302, 303):  # as a login page answers, but also a script that has run
         raise UnconfirmedError(str(answer.failure()))
     if answer.status >= 300:
         raise answer.failure(answer.said(url))
 
 
-def request(
+def http_request(
     address: str,
     body: Mapping[str, Any] | None = None,
+    permit: Callable[[], None] = lambda: None,
     headers: Mapping[str, str] = {},
     timeout: float = ANSWER_TIMEOUT,
-) -> Answer:
+) -> HttpAnswer:
     """A POST; without a body, a GET."""
     try:
         url, headers = urlsplit(address), {"User-Agent": "PyAlarm", **headers}
@@ -114,13 +117,15 @@ def request(
         target = url._replace(netloc=url.netloc.rpartition("@")[2]).geturl()
         content, opener = None, urllib.request.build_opener(_NoRedirects)
         if body is not None:
-            content = json.dumps(body).encode()
-            headers["Content-Type"] = "application/json"
+            content = _once_permitted(data := json.dumps(body).encode(), permit)
+            headers |= {"Content-Type": "application/json", "Content-Length": str(len(data))}
         with opener.open(urllib.request.Request(target, content, headers), None, timeout) as done:
-            return Answer(done.status, done.reason, "" if content else _text_of(done))
+            return HttpAnswer(done.status, done.reason, "" if content else _text_of(done))
     except urllib.error.HTTPError as error:
         with error:
-            return Answer(error.code, error.reason, _text_of(error), error.headers["Retry-After"])
+            return HttpAnswer(
+                error.code, error.reason, _text_of(error), error.headers["Retry-After"]
+            )
     except urllib.error.URLError as error:
         raise OSError(str(error.reason)) from None
     except TimeoutError:
@@ -129,6 +134,12 @@ def request(
         raise OSError("the URL is not valid") from None
     except (OSError, http.client.HTTPException) as error:
         raise UnconfirmedError(f"it broke off: {error}") from None
+
+
+def _once_permitted(data: bytes, permit: Callable[[], None]) -> Iterator[bytes]:
+    """urllib asks for it when the connection stands, which can take long."""
+    permit()
+    yield data
 
 
 def _text_of(answer: http.client.HTTPResponse | urllib.error.HTTPError) -> str:

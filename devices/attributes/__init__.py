@@ -1,0 +1,1 @@
+"""The attributes that come and go with the alarms, and the events of all."""

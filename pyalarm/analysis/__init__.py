@@ -1,0 +1,17 @@
+"""Figures and replays, made from a site's history and definitions."""
+
+from pyalarm.analysis.floods import (
+    ACTIVATIONS,
+    Activation,
+    find_floods,
+    flood_summary,
+    is_activation,
+)
+from pyalarm.analysis.kpi import site_kpis
+from pyalarm.analysis.overview import site_areas, urgency_of
+from pyalarm.analysis.replay import Replay
+
+__all__ = [
+    "ACTIVATIONS", "Activation", "Replay", "find_floods", "flood_summary", "is_activation",
+    "site_areas", "site_kpis", "urgency_of",
+]  # fmt: skip

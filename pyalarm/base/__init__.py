@@ -1,0 +1,1 @@
+"""Small tools that every package may use. Each module stands by itself."""

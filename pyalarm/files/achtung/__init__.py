@@ -1,0 +1,1 @@
+"""Turns a configuration of Achtung, the other server of class PyAlarm, into ours."""

@@ -1,0 +1,95 @@
+"""The content of a configuration file, whatever its format."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from pyalarm.config import MAX_ALARMS, Properties
+from pyalarm.editing import AlarmRecord, read_records
+
+
+class FileError(ValueError):
+    def __init__(self, cause: str, line: int = 0) -> None:
+        super().__init__(f"line {line}: {cause}" if line else cause)
+        self.line = line
+
+
+@dataclass(frozen=True, slots=True)
+class FileProblem:
+    message: str
+    fix: str
+    is_warning: bool = False
+    line: int = 0  # in the file
+    device: str = ""
+    property: str = ""  # with its line and the tag
+    tag: str = ""
+    loses_messages: bool = False
+
+    def judged(self) -> "FileProblem":
+        """What an edit or an import only warns of, `check` counts as an error."""
+        return replace(self, is_warning=False) if self.loses_messages else self
+
+    def place(self) -> str:
+        parts = (f"line {self.line}" if self.line else "", self.device, self.property)
+        return ", ".join(filter(None, parts)) or "the file"
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "level": "warning" if self.is_warning else "error",
+            "place": self.place(),
+            "line": self.line or None,
+            "device": self.device,
+            "tag": self.tag,
+            "message": self.message,
+            "fix": self.fix,
+        }
+
+
+@dataclass
+class DeviceEntry:
+    server: str = ""
+    properties: Properties = field(default_factory=Properties)
+    attributes: dict[str, Properties] = field(default_factory=dict)  # their own properties
+    # The file's line for each line of a property, by lower-case property name.
+    origins: dict[str, list[int]] = field(default_factory=dict)
+
+    def check_size(self, name: str) -> None:
+        """Twice the limit leaves room for comments. The loader finds the exact place."""
+        if len(self.properties.get(self.properties.table_name("AlarmList"), ())) > 2 * MAX_ALARMS:
+            raise FileError(f"a device is limited to {MAX_ALARMS} alarms, and {name} has more")
+
+    def file_line(self, name: str, line: int) -> int:
+        origins = self.origins.get(name.lower(), [])
+        return origins[max(line - 1, 0)] if max(line, 1) <= len(origins) else 0
+
+
+@dataclass
+class Document:
+    devices: dict[str, DeviceEntry] = field(default_factory=dict)  # by lower-case name
+    klass: Properties = field(default_factory=Properties)
+    site: Properties = field(default_factory=Properties)
+    # A table sets these fields of single alarms. The other formats set whole properties.
+    columns: tuple[str, ...] | None = None
+    findings: list[FileProblem] = field(default_factory=list)
+    class_attributes: dict[str, Properties] = field(default_factory=dict)
+    other_devices: int = 0  # of other classes, which are not read
+
+    def entry(self, device: str, line: int = 0) -> DeviceEntry:
+        name = device.strip().lower()
+        if name not in self.devices:
+            self.devices[name] = DeviceEntry()
+            if not is_device_name(name):
+                cause = f"{device!r} is not a device name" if name else "no device is given"
+                self.findings.append(FileProblem(cause, "write domain/family/member", line=line))
+        return self.devices[name]
+
+    def records(self) -> list[AlarmRecord]:
+        entries = self.devices.items()
+        return [
+            record
+            for name, entry in entries
+            for record in read_records(name, entry.properties, repeats=True)
+        ]
+
+
+def is_device_name(name: str) -> bool:
+    return re.fullmatch(r"[\w.+\-]+(/[\w.+\-]+){2}", name, re.ASCII) is not None

@@ -1,0 +1,1 @@
+"""The kinds of condition, each of which yields an assessment."""

@@ -1,0 +1,1 @@
+"""What compiled formulas call while they run."""

@@ -1,1 +1,0 @@
-"""Everything that is read from Tango: attributes, change events and names."""

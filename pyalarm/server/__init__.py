@@ -1,0 +1,8 @@
+"""A server at work, apart from its Tango classes."""
+
+from pyalarm.server.commands.surface import ATTRIBUTES, COMMANDS, CommandTypes
+from pyalarm.server.group.live import BusyError
+from pyalarm.server.runtime import Runtime
+from pyalarm.server.service import Service
+
+__all__ = ["ATTRIBUTES", "COMMANDS", "BusyError", "CommandTypes", "Runtime", "Service"]

@@ -1,0 +1,129 @@
+"""What becomes of a device's messages. The outbox reports it from its own threads."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from pyalarm.base.data import Json
+from pyalarm.base.logs import device_log
+from pyalarm.base.text import listing, shorten
+from pyalarm.concurrency import Clock
+from pyalarm.config import Channel, Receiver, Settings
+from pyalarm.engine import AlarmState, EventKind, Fate, Group, apart_from_alarm, note_fate
+from pyalarm.journal import DeviceJournal, Entry
+from pyalarm.notify import HEALTH, HEALTH_ENDED, Loss, Message, SmsLimit
+from pyalarm.server.group.chores import Chores
+from pyalarm.server.group.undelivered import GivenUp, Undelivered
+
+_LISTED, _LONGEST_TEXT = 200, 2000
+
+
+class Deliveries:
+    """`on_event` gets the events that it adds to history."""
+
+    def __init__(
+        self,
+        group: Group,
+        journal: DeviceJournal,
+        chores: Chores,
+        clock: Clock,
+        on_event: Callable[[Json], None],
+    ) -> None:
+        self.sms_limit = SmsLimit()
+        self.sent: Counter[Receiver] = Counter()
+        self.reached_at: dict[str, float] = {}  # by receiver
+        self.delivered: dict[str, float] = {}  # when each channel last reached somebody
+        self.undelivered = Undelivered(group.config.device, journal.store_notes)
+        self._group, self._journal, self._chores = group, journal, chores
+        self._clock, self._on_event = clock, on_event
+
+    @property
+    def settings(self) -> Settings:
+        return self._group.config.settings
+
+    def resume(self, notes: Mapping[str, Any]) -> None:
+        self.sms_limit.load(notes.get("sms", []))
+        self.sms_limit.update(self._clock.time())
+        self.undelivered.resume(notes)
+        self.delivered = notes.get("delivered", {}) | self.delivered
+
+    def starting(self, message: Message) -> None:
+        journal, entry = (
+            self._journal,
+            Entry(outbox={message.id: message.dump() | {"started": True}}),
+        )
+        is_marked = journal.wait(journal.submit(entry))
+        # If the journal has never held the action, only a successor can repeat it.
+        if not is_marked and (journal.has_stored(message.ticket) or journal.successor):
+            raise OSError(f"its start cannot be recorded: {journal.problem}")
+
+    def has_removed(self, message: Message) -> bool:
+        config, receiver = self._group.config, message.receiver
+        if not message.is_listed:
+            return False
+        if message.event in (HEALTH, HEALTH_ENDED):
+            return receiver not in config.health_receivers
+        own = config.alarms.get(message.tag.lower())
+        return not any(
+            alarm.lists(receiver) for alarm in ([own] if own else config.alarms.values())
+        )
+
+    def state_of(self, message: Message) -> AlarmState | None:
+        alarm = self._group.under_any_tag(message.tag.lower())
+        return alarm.state if alarm else None
+
+    def failed(self, message: Message) -> None:
+        self.note_fate(message, Fate.UNREACHED)
+
+    def finished(self, messages: list[Message], was_sent: bool) -> None:
+        receiver = messages[0].receiver
+        if was_sent and receiver.channel in (Channel.MAIL, Channel.SMS):
+            self.sent[receiver] += 1
+        if was_sent:
+            self.reached_at[str(receiver)] = self._clock.monotonic()
+            self.undelivered.note_later(messages, were_sent=True)
+            for message in filter(lambda message: message.tries, messages):
+                self.note_fate(message, Fate.REACHED)
+        notes: Json = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
+        if was_sent and receiver.channel.reaches_somebody:
+            notes["delivered"] = self.delivered = self.delivered | {
+                receiver.channel: self._clock.time()
+            }
+        self._journal.submit(Entry(outbox={message.id: None for message in messages}, notes=notes))
+
+    def given_up(self, message: Message, loss: Loss) -> None:
+        self.record_loss(message, loss.cause)
+        if not loss.has_lapsed:
+            self.undelivered.add(GivenUp(message, loss.cause, self._clock.time(), loss.is_removed))
+            self.note_fate(message, Fate.FORGOTTEN if loss.is_removed else Fate.UNREACHED)
+        elif message.is_news:
+            self.note_fate(message, Fate.FORGOTTEN)
+
+    def note_fate(self, message: Message, fate: Fate) -> None:
+        def note() -> None:
+            if alarm := self._group.alarms.get(message.tag.lower()):
+                note_fate(alarm, message.receiver, fate)
+
+        if fate is Fate.FORGOTTEN or message.event in ("ALARM", "REMINDER"):
+            self._chores.add(note)
+
+    def record_sent(self, messages: Sequence[Message], tag: str, text: str, user: str) -> None:
+        """History holds whatever a command has sent."""
+        names = list(dict.fromkeys(str(message.receiver) for message in messages))
+        comment = f"to {listing(names, _LISTED) or 'nobody'}"
+        self._record(
+            EventKind.SENT, tag, text=shorten(text, _LONGEST_TEXT), comment=comment, user=user
+        )
+
+    def record_loss(self, message: Message, cause: str, user: str = "") -> None:
+        comment = f"{message.what} to {message.receiver}: {cause}"
+        device_log(self._group.config.device).error("not delivered: %s", comment)
+        priority = message.priority.name
+        self._record(
+            EventKind.UNDELIVERED, message.tag, priority=priority, comment=comment, user=user
+        )
+
+    def _record(self, kind: EventKind, tag: str, **fields: str) -> None:
+        event = apart_from_alarm(kind, self._clock.time(), self._group.config.device, tag) | fields
+        self._journal.submit(Entry(), [event])
+        self._on_event(event)

@@ -1,0 +1,1 @@
+"""The server watches itself, and tells of what it finds."""

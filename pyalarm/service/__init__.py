@@ -1,1 +1,0 @@
-"""One running alarm group: the engine, wired to inputs, journal and receivers."""

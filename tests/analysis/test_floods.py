@@ -1,0 +1,19 @@
+from pyalarm.analysis.floods import Activation, find_floods, flood_summary
+
+
+def raised(tag, *times):
+    return [Activation(time, "a/b/c", tag, "ALARM", "") for time in times]
+
+
+def test_the_first_of_a_flood_is_neither_an_earlier_stray_nor_one_that_chatters():
+    burst = [each for n in range(11) for each in raised(f"B{n}", 1000 + n // 2)]
+    others = raised("STRAY", 900) + raised("CHATTER", *range(0, 1100, 20))
+    [flood] = find_floods(others + burst + raised("LATER", 2000))
+    assert (flood[0].tag, flood_summary(flood)["tied"], flood_summary(flood)["count"]) == (
+        "B0",
+        1,
+        11,
+    )
+    assert find_floods(others + burst[:10]) == []
+    [flood] = find_floods(burst + raised("OTHER", 930) + raised("FLICKERS", 925, 938, 995))
+    assert flood[0].tag == "FLICKERS"

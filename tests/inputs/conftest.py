@@ -1,8 +1,0 @@
-import pytest
-
-from support.read_path import ReadPath
-
-
-@pytest.fixture
-def path(monkeypatch):
-    return ReadPath(monkeypatch)

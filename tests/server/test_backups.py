@@ -1,0 +1,50 @@
+"""A backup is restored under a running server."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+ALARMS = [f"{tag}:t/m/1/{tag.lower()} > 5" for tag in "ABC"]
+
+
+def states(alarms):
+    return [alarms[tag]["state"] for tag in "ABC"]
+
+
+def copy_database(source, target):
+    with closing(sqlite3.connect(source)) as reading, closing(sqlite3.connect(target)) as writing:
+        reading.backup(writing)
+
+
+@pytest.mark.parametrize("how", ["restored", "moved into place"])
+def test_a_backup_that_comes_back_under_a_running_server_undoes_nothing(site, smtp, tmp_path, how):
+    journal, backup = tmp_path / "journal", tmp_path / "backup"
+    smtp.stop()
+    plant = site.plant(a=9.0, b=0.0, c=0.0)
+    alarms = site.alarms(
+        AlarmList=ALARMS,
+        AlarmReceivers="A:ops@example.org",
+        MailMethod=smtp.method,
+        StateURL=f"sqlite:///{journal}",
+    )
+    alarms.reaches("A", "UNACK")
+    alarms.Disable(["B", "before"])
+    copy_database(journal, backup)
+    smtp.start()
+    alarms.Acknowledge(["A", "seen"])
+    alarms.Enable("B")
+    alarms.Disable(["C", "since"])
+    alarms.settle()
+    if how == "restored":
+        copy_database(backup, journal)
+    else:
+        for part in tmp_path.glob("journal-*"):
+            part.unlink()
+        backup.rename(journal)
+    alarms.says("has lost data")
+    site.wait_for(lambda: alarms.Acknowledge(["A", "raises until all is stored"]) or True)
+    alarms.crash_and_restart()
+    plant.set(b=9.0, c=9.0)
+    alarms.settle()
+    assert (states(alarms), len(smtp.mails)) == (["ACKED", "UNACK", "SHLVD"], 1)

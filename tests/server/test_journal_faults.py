@@ -1,0 +1,75 @@
+"""The journal is unusable, or gets damaged."""
+
+import contextlib
+import sqlite3
+
+import pytest
+import tango
+
+FAULT = tango.DevState.FAULT
+
+
+def watching(site, smtp, url):
+    plant = site.plant(v=0.0, w=9.0)
+    return plant, site.alarms(
+        AlarmList=["A:t/m/1/v > 5", "B:t/m/1/w > 5"],
+        AlarmReceivers="A:ops@example.org",
+        MailMethod=smtp.method,
+        StateURL=url,
+    )
+
+
+def assert_still_alarms(plant, alarms, smtp, cause):
+    plant.set(v=9.0)
+    alarms.site.wait_for(lambda: [mail.subject for mail in smtp.mails] == ["A ALARM"])
+    alarms.says(cause)
+    assert (alarms.State(), alarms["A"]["active"]) == (FAULT, True)
+
+
+@pytest.mark.parametrize("fault", ["read-only", "corrupt", "newer"])
+def test_a_journal_that_is_unusable_at_start_is_never_overwritten(site, smtp, tmp_path, fault):
+    path = tmp_path / "journal"
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute(
+            "create table pyalarm_format as select 99 as version where ?", [fault == "newer"]
+        )
+    if fault == "corrupt":
+        path.write_bytes(b"not a database " * 500)
+    content = path.read_bytes()
+    # Root ignores file modes, so the URL asks for it.
+    url = f"sqlite:///file:{path}?mode=ro&uri=true" if fault == "read-only" else f"sqlite:///{path}"
+    plant, alarms = watching(site, smtp, url)
+    causes = {"read-only": "readonly", "corrupt": "set aside as", "newer": "version 99, newer"}
+    assert_still_alarms(plant, alarms, smtp, causes[fault])
+    kept = next(tmp_path.glob("journal.damaged-*")) if fault == "corrupt" else path
+    assert kept.read_bytes() == content
+    if fault == "corrupt":
+        site.wait_for(
+            lambda: "cannot be written" not in alarms.Status() and not alarms.PendingMessages
+        )
+        alarms.Acknowledge(["A", "seen"])
+        alarms.crash_and_restart()
+        alarms.says("has lost data: it was corrupt")
+        alarms.Init()
+    else:
+        alarms.edit(StateURL=f"sqlite:///{tmp_path}/new")
+    alarms.Acknowledge(["A", "seen"])
+    assert alarms.State() == tango.DevState.ALARM
+    alarms.crash_and_restart()
+    alarms.settle()
+    told = [mail.subject for mail in smtp.mails if "HEALTH" not in mail.subject]
+    assert (alarms["A"]["state"], alarms["B"]["state"], told) == ("ACKED", "UNACK", ["A ALARM"])
+    assert alarms.State() == tango.DevState.ALARM
+
+
+def test_lost_data_is_told_at_once_since_any_edit_clears_the_notice(site, smtp, tmp_path):
+    (path := tmp_path / "journal").write_bytes(b"not a database " * 500)
+    alarms = site.alarms(
+        AlarmList="A:False",
+        HealthReceivers="controls@example.org",
+        HealthDelay=3600,
+        MailMethod=smtp.method,
+        StateURL=f"sqlite:///{path}",
+    )
+    site.wait_for(lambda: any("has lost data" in mail.subject for mail in smtp.mails))
+    assert "set aside as" in alarms.process.output

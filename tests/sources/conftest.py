@@ -1,0 +1,8 @@
+import pytest
+
+from support.read_path import ReadPath
+
+
+@pytest.fixture
+def path():
+    return ReadPath()
