@@ -19,7 +19,7 @@ from pyalarm.wire import cause_of, is_unreachable, to_wire
 
 from .attributes.publisher import Publisher
 
-_PERIOD = 5.0
+_PERIOD, _PERIOD_WHILE_STARTING = 5.0, 0.01
 _REBUILD_TIME = 30.0  # a device that Tango has not brought back by then will not come
 
 
@@ -36,10 +36,10 @@ class Host:
         start_afresh: Callable[[str], NoReturn],
     ) -> None:
         self.started_at = 0.0
-        self.is_serving = False  # Tango's own start has ended
         self.task = scheduler.task("moves", self._look_for_lost_devices)
         self._runtime, self._database, self._scheduler = runtime, database, scheduler
         self._start_afresh = start_afresh
+        self._is_serving = False  # Tango's own start has ended
         self._lock = threading.Lock()
         self._newest: dict[str, Any] = {}  # Tango may have destroyed them
         self._devices: dict[str, Any] = {}  # those of the newest that are attached
@@ -80,7 +80,7 @@ class Host:
         return Publisher(device, lambda: self._runtime.services, self._database, self._scheduler)
 
     def detach(self, device: Any) -> None:
-        if self.is_serving and tango.Util.instance().is_svr_starting():
+        if self._is_serving and tango.Util.instance().is_svr_starting():
             self._start_afresh("for RestartServer")  # in Tango's thread, which so gets no further
         with self._lock:
             if self._newest[key := device.get_name().lower()] is device:
@@ -100,6 +100,9 @@ class Host:
         self._deleted_at[key] = time.monotonic()
 
     def _look_for_lost_devices(self) -> float:
+        if not self._is_serving:
+            self._is_serving = not tango.Util.instance().is_svr_starting()
+            return time.monotonic() + _PERIOD_WHILE_STARTING
         with self._lock:  # which keeps Tango from destroying one meanwhile
             for key in self._deleted_at.keys() & self._devices.keys():
                 if self._devices[key].get_exported_flag():

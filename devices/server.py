@@ -48,6 +48,7 @@ If the database does not answer, it waits.
   -?         list the instances in the database
   -v[level]  Tango's own logging"""
 _SUPERSEDED = 3  # the exit status
+_PAUSE = 0.5
 _LONGEST_START = 30.0  # for which a server that is starting counts as watching
 _START_TIME, _UNEXPORT_TIME = 2.0, 1.5  # that a stop gives each
 _log = logging.getLogger("pyalarm")
@@ -68,7 +69,7 @@ def main() -> None:
     gc.set_threshold(50_000)
     status = 1
     try:
-        _Server(arguments).run(is_standby="--standby" in sys.argv)
+        _Server(arguments, is_standby="--standby" in sys.argv).run()
         status = 0
     except KeyboardInterrupt:
         status = 0
@@ -81,8 +82,8 @@ def main() -> None:
 
 
 class _Server:
-    def __init__(self, arguments: list[str]) -> None:
-        self._arguments = arguments
+    def __init__(self, arguments: list[str], is_standby: bool) -> None:
+        self._arguments, self._is_standby, self._keeps_leases = arguments, is_standby, False
         self._name = name = f"PyAlarm/{arguments[0]}"
         self._has_database = not any(a.startswith(("-?", "-file", "-nodb")) for a in arguments)
         self._address: str | None = None  # the admin device's CORBA reference, once it is exported
@@ -101,11 +102,11 @@ class _Server:
             self._tasks.append(scheduler.task("moves", self._moves.step))
             self._tasks.append(MissedEdits(lambda: runtime.services, database, scheduler).task)
 
-    def run(self, is_standby: bool) -> None:
+    def run(self) -> None:
         if self._has_database:
             wait_for_database(self._name)
         try:
-            self._start_in_order(is_standby)
+            self._start_in_order()
         except Exception as error:
             self._start_has_ended.set()
             if self._has_database and not self._address and is_outage(error, self._name):
@@ -115,10 +116,10 @@ class _Server:
             self._start_has_ended.set()
             self._stop()
 
-    def _start_in_order(self, is_standby: bool) -> None:
+    def _start_in_order(self) -> None:
         """The first device that Tango builds then starts the runtime."""
         if self._has_database:
-            take_leases(self._name, self._journals, is_standby)
+            take_leases(self._name, self._journals, self._is_standby)
             wait_for_database(self._name)  # again, as Tango ends the process if it finds none
         else:
             _prepare_file(self._arguments)
@@ -130,7 +131,6 @@ class _Server:
         tango.server.run(classes, util=util, post_init_callback=self._on_start, raises=True)
 
     def _on_start(self) -> None:
-        self._host.is_serving = True
         util = tango.Util.instance()
         self._address = util.get_dserver_ior(util.get_dserver_device())
         instead_of_aborting(lambda: self._start_afresh("since a thread of Tango ended in an error"))
@@ -149,12 +149,16 @@ class _Server:
         self._runtime.stop()
         if self._has_database and self._address:  # before a successor can export them
             call_within(self._unexport, _UNEXPORT_TIME)
-        self._journals.release_leases()
+        if not self._keeps_leases:
+            self._journals.release_leases()
 
     def _start_afresh(self, reason: str) -> NoReturn:
         """The alarms are watched until the database answers, and the journal keeps their state."""
         if self._has_database:
             wait_for_database(self._name)
+        while self._is_standby and any(lease.failure for lease in self._journals.leases):
+            time.sleep(_PAUSE)  # it would stand by until PostgreSQL is back
+        self._keeps_leases = True
         self._stop()
         start_again(reason)
 

@@ -12,16 +12,14 @@ from pyalarm.concurrency import Scheduler
 from pyalarm.editing import EDITS_OBJECT, is_claim, read_signatures
 from pyalarm.server import Service
 from pyalarm.tangodb import Database
-from pyalarm.wire import cause_of, is_unreachable
 
 _PERIOD = 5.0
 _LONGEST_EDIT = 30.0  # an editor that writes nothing for this long may have died
 _REST, _LONGEST_REST = 200, 60.0  # times as long as a look took, and seconds
-_INIT_TIME_MS = 120_000
 
 
 class MissedEdits:
-    """An editor runs no `Init` on a device that is frozen, cut off or still starting."""
+    """An editor runs no `Init` on a device that is frozen, locked, cut off or still starting."""
 
     def __init__(
         self,
@@ -43,25 +41,15 @@ class MissedEdits:
                 self._names, self._since = names, now
             is_editing = any(map(is_claim, names)) and now - self._since < _LONGEST_EDIT
             if not is_editing and (names != self._checked or now >= self._look_at):
-                if self._load_what_is_missed():
-                    self._checked = names
+                self._load_what_is_missed()
+                self._checked = names
                 self._look_at = now + min(_REST * (time.monotonic() - now), _LONGEST_REST)
         return time.monotonic() + _PERIOD
 
-    def _load_what_is_missed(self) -> bool:
-        """Returns whether all devices have what our tools wrote."""
+    def _load_what_is_missed(self) -> None:
         signatures = cache(lambda: list(read_signatures(self._database).values()))
-        shared, has_all = self._database.shared_properties(), True
+        shared = self._database.shared_properties()
         for device, service in self._services().items():
             if service.loader.has_missed_an_edit(shared, signatures):
                 device_log(device).warning("loading an edit that it has missed")
-                proxy = tango.DeviceProxy(device)
-                proxy.set_timeout_millis(_INIT_TIME_MS)
-                try:
-                    proxy.command_inout("Init")
-                except tango.DevFailed as error:
-                    if is_unreachable(error):
-                        raise
-                    service.loader.note_failure(cause_of(error))  # as when a client has locked it
-                has_all &= service.loader.error is None
-        return has_all
+                service.loader.reload()

@@ -3,6 +3,7 @@
 Tango's own shutdown waits for every call under way, so one frozen source would hold it for ever.
 """
 
+import contextlib
 import logging
 import os
 import select
@@ -46,12 +47,20 @@ def _has_signal(within: float) -> bool:
     return bool(select.select([_signals], [], [], within)[0])
 
 
+def _is_killed() -> bool:
+    """Tango also says that it shuts down when a start has failed."""
+    with contextlib.suppress(tango.DevFailed):  # it has not begun
+        util = tango.Util.instance(False)
+        return bool(util.is_svr_shutting_down() and not util.is_svr_starting())
+    return False
+
+
 def start_again(reason: str) -> NoReturn:
     """Tango can start only once in a process, so this runs the program anew under the same pid."""
     _log.warning("starting again, %s", reason)
     TANGO_LOG.stop()
     logs.flush()
-    if _has_signal(0):
+    if _has_signal(0) or _is_killed():
         exit_at_once(0)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
@@ -86,8 +95,7 @@ class Stopper:
 
     def _wait(self) -> None:
         while not _has_signal(_CHECK_PERIOD):
-            util = tango.Util.instance()
-            if util.is_svr_shutting_down() and not util.is_svr_starting():
+            if _is_killed():
                 time.sleep(_ANSWER_TIME)  # lets the answer to Kill go out
                 break
         self()

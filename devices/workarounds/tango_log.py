@@ -38,7 +38,7 @@ class TangoLog:
     """`outlet` takes the records. They wait there until `start`, when the admin device answers."""
 
     def __init__(self) -> None:
-        self.outlet = Outlet(self._route)
+        self.outlet = _outlet(self._route)
         self._is_started = threading.Event()
         self._is_stopping = False
         self._levels: dict[str, int] = {}  # by device
@@ -47,7 +47,7 @@ class TangoLog:
         self._frozen_until = 0.0
         self._failing: set[str] = set()
         # One thread for each kind in use, so that a frozen consumer delays no file.
-        self._outlets = {kind: Outlet(partial(self._write, kind)) for kind in _WRITERS}
+        self._outlets = {kind: _outlet(partial(self._write, kind)) for kind in _WRITERS}
 
     def start(self) -> None:
         self._is_started.set()
@@ -107,6 +107,14 @@ class TangoLog:
             if record.target not in self._failing:
                 self._failing.add(record.target)
                 _log.warning("log records for %s are dropped: %s", record.target, cause_of(error))
+
+
+def _outlet(write: Callable[[LogRecord], None]) -> Outlet:
+    def write_for_tango(record: LogRecord) -> None:
+        with tango.EnsureOmniThread():
+            write(record)
+
+    return Outlet(write_for_tango)
 
 
 @cache

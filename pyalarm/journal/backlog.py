@@ -25,7 +25,7 @@ class Stage(Enum):
 
 
 class Backlog:
-    """Use it with the writer's lock, `changed`, held. `on_open` gets its content once read."""
+    """Use it with the writer's lock, `changed`, held. `on_open` gets content that comes late."""
 
     def __init__(
         self, device: str, changed: threading.Condition, on_open: Callable[[Stored], None]
@@ -41,6 +41,8 @@ class Backlog:
         self.submitted = self.written = 0  # tickets
         self._changed = changed
         self._on_open = on_open
+        self._first: Stored | None = None
+        self._is_awaited = True  # by `take_content`
         self._log = device_log(device)
 
     @property
@@ -82,8 +84,19 @@ class Backlog:
             self.set_loss(f"{stored.unreadable} damaged rows were skipped")
         elif "seq" not in stored.notes:  # a file that was deleted or emptied looks the same
             self._log.info("the journal holds nothing of this device yet")
-        self._on_open(stored)
+        if self._is_awaited:
+            self._first = stored
+        else:
+            self._on_open(stored)
         self._changed.notify_all()
+
+    def take_content(self) -> Stored | None:
+        """None if it has not been loaded yet. It then goes to `on_open`."""
+        with self._changed:
+            if self.stage is Stage.OPENING and not self.problem:
+                self.set_problem(NO_ANSWER)
+            first, self._first, self._is_awaited = self._first, None, False
+            return first
 
     def reopen(self, loss: str) -> None:
         self.stage = Stage.OPENING

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pyalarm.base.data import Json
 from pyalarm.concurrency import Patience, spawn
 from pyalarm.journal import history
-from pyalarm.journal.backlog import NO_ANSWER, TIMEOUT, Backlog, Stage
+from pyalarm.journal.backlog import TIMEOUT, Backlog, Stage
 from pyalarm.journal.chatter import Chatter
 from pyalarm.journal.connection import JournalError
 from pyalarm.journal.entries import Entry, Stored
@@ -39,7 +39,6 @@ class DeviceJournal:
         self._journals, self._clock = journals, journals.clock
         self._device = device.lower()
         self._on_open = on_open
-        self._first: list[Stored] | None = None  # holds the content, until `take_content`
         self._numbering = threading.Lock()
         self._seq: int | None = None
         self._chatter = Chatter()
@@ -76,10 +75,6 @@ class DeviceJournal:
             return "one would lose this device's state, which is not in PostgreSQL"
         return None
 
-    @property
-    def has_lease(self) -> bool:
-        return self._place.writer.lease is not None
-
     # Opening.
 
     def open(self, url: str) -> Place:
@@ -89,37 +84,27 @@ class DeviceJournal:
         return place
 
     def _open(self, url: str) -> Place:
-        self._first, writer = [], self._journals.writer(url)
-        return Place(writer, writer.open(self._device, self._opened))
-
-    def _opened(self, stored: Stored) -> None:
-        if self._first is None:
-            self._on_open(stored)
-        else:
-            self._first[:] = [stored]
+        writer = self._journals.writer(url)
+        return Place(writer, writer.open(self._device, self._on_open))
 
     def take_content(self) -> Stored | None:
-        """None if it has not been loaded yet. It then goes to `on_open`."""
-        writer, backlog = self._place
-        with writer.changed:
-            if not (self._first or backlog.problem):
-                backlog.set_problem(NO_ANSWER)
-            first, self._first = self._first, None
-        return first[0] if first else None
+        return self._place.backlog.take_content()
 
     def resume(self, stored: Stored) -> None:
         writer, backlog = self._place
         with writer.changed:
             self._seq = max(self._seq or 0, stored.notes.get("seq", 0))
-            backlog.stage = Stage.WRITING
+            if backlog.stage is Stage.LOADED:  # and not being opened anew
+                backlog.stage = Stage.WRITING
         # A journal that cannot be written should show now, not at the first alarm.
         self.store_notes({"opened": self._clock.time(), "seq": self._seq})
         writer.retry_now()
 
     def switch_to(self, place: Place) -> Place:
         """Returns the former place, for `leave`. History stays there."""
+        with place.writer.changed:
+            place.backlog.submitted += self.latest_ticket  # so that no ticket means two entries
         former, self._place = self._place, place
-        place.backlog.submitted += former.backlog.submitted  # so that no ticket means two entries
         return former
 
     def leave(self, former: Place, ids: Collection[str], are_pending: bool) -> None:

@@ -16,9 +16,6 @@ class Entry:
     outbox: dict[str, Json | None] = field(default_factory=dict)  # messages, by id
     notes: dict[str, Any] = field(default_factory=dict)
 
-    def __bool__(self) -> bool:
-        return bool(self.states or self.events or self.outbox or self.notes)
-
     def add(self, later: "Entry") -> None:
         self.states |= later.states
         self.outbox |= later.outbox

@@ -51,10 +51,8 @@ _OVERTAKEN = Loss("it kept failing, and later news of its alarm has arrived")
 class Origin(Protocol):
     """The device that a message comes from."""
 
+    settings: Settings
     sms_limit: SmsLimit
-
-    @property
-    def settings(self) -> Settings: ...
 
     def starting(self, message: Message) -> None:
         """An action is about to run. Raises if a restart might run it again."""

@@ -42,8 +42,8 @@ class Reading(NamedTuple):
         return cls(None, None, time, cause, via=via, is_stale=True)
 
     @classmethod
-    def invalid(cls, time: float, cause: str = "its quality is invalid") -> "Reading":
-        return cls(None, Quality.ATTR_INVALID, time, cause)
+    def invalid(cls, time: float) -> "Reading":
+        return cls(None, Quality.ATTR_INVALID, time, "its quality is invalid")
 
 
 NOT_READ = Reading.unreadable("it has not been read yet", 0.0)

@@ -2,7 +2,6 @@
 
 from pyalarm.server.commands.surface import ATTRIBUTES, COMMANDS, CommandTypes
 from pyalarm.server.group.live import BusyError
-from pyalarm.server.runtime import Runtime
-from pyalarm.server.service import Service
+from pyalarm.server.runtime import Runtime, Service
 
 __all__ = ["ATTRIBUTES", "COMMANDS", "BusyError", "CommandTypes", "Runtime", "Service"]

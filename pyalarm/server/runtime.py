@@ -1,7 +1,8 @@
 """Builds the parts of a server, gives each what it needs, and starts and stops them in order."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 from pyalarm.base.data import Json
 from pyalarm.calendars import Calendars, Follower
@@ -40,11 +41,20 @@ from pyalarm.server.monitoring.checkup import Checkup
 from pyalarm.server.monitoring.monitor import Monitor
 from pyalarm.server.monitoring.sight import Sight
 from pyalarm.server.monitoring.voice import Voice
-from pyalarm.server.service import Service
 from pyalarm.sources import DeviceReader, Finder, Hosted, Polling
 from pyalarm.tangodb import Database
 
 _CYCLE_STOP_TIME, _SEND_STOP_TIME = 1.0, 2.0
+
+
+class Service(NamedTuple):
+    """One device's alarms at work, as its Tango device sees them."""
+
+    methods: Mapping[str, Callable[..., Any]]  # of `COMMANDS` and `ATTRIBUTES`, by name
+    readouts: Readouts
+    status: DeviceStatus
+    pushes: Pushes
+    loader: Loader
 
 
 class Runtime:

@@ -1,6 +1,5 @@
 """Many devices in one server, which share its sources, outbox and threads."""
 
-import json
 import re
 import time
 
@@ -157,15 +156,12 @@ def test_devices_that_a_restart_is_still_adding_are_not_taken_back(site):
 
 
 @pytest.mark.slow
-def test_an_edit_that_a_locked_device_cannot_load_is_a_cause_until_it_is_loaded(site):
+def test_a_locked_device_loads_an_edit_by_itself(site):
     alarms = site.alarms(AlarmList="A:0")
     alarms.lock()
     assert "locked" in alarmctl("edit", "A", "-f", "1", site=site, status=1)
-    alarms.says("Init failed, so the earlier configuration runs")
-    assert "locked" in wait_for(lambda: json.loads(alarms.Health())["causes"])[0]["text"]
-    alarms.unlock()
     alarms.reaches("A", "UNACK")
-    assert "Init failed" not in alarms.Status()
+    alarms.unlock()
 
 
 @pytest.mark.parametrize("how", ["signal", "restart and signal", "Kill"])

@@ -232,3 +232,22 @@ def test_the_lease_in_a_database_that_is_left_is_dropped(site, url):
     assert wait_for(lambda: table.stand_by().is_released)
     table.release()
     assert "Standby" not in alarms.Status()
+
+
+def test_restart_server_waits_for_postgresql_and_keeps_the_lease(site, smtp, url):
+    with relay_to(url) as (relay, relayed):
+        plant, alarms = watching(site, smtp, StateURL=relayed)
+        alarms.process.stop()
+        alarms.process.command.insert(4, "--standby")
+        alarms.crash_and_restart()
+        wait_for(lambda: alarms.process.output.count("Ready to accept request") == 2)
+        relay.is_up = False
+        alarms.says("PostgreSQL does not answer")
+        site.proxy("dserver/PyAlarm/lab_ct_alarms").RestartServer()
+        plant.set(b=9.0)
+        wait_for(lambda: "B ALARM" in subjects(smtp))
+        assert "starting again" not in alarms.process.output
+        relay.is_up = True
+        wait_for(lambda: alarms.process.output.count("Ready to accept request") == 3)
+        alarms.connect()
+        assert alarms.reaches("B", "UNACK")

@@ -8,7 +8,7 @@ from pyalarm.base.data import Json
 from pyalarm.base.logs import device_log
 from pyalarm.base.text import listing, shorten
 from pyalarm.concurrency import Clock
-from pyalarm.config import Channel, Receiver, Settings
+from pyalarm.config import Channel, Receiver
 from pyalarm.engine import AlarmState, EventKind, Fate, Group, apart_from_alarm, note_fate
 from pyalarm.journal import DeviceJournal, Entry
 from pyalarm.notify import HEALTH, HEALTH_ENDED, Loss, Message, SmsLimit
@@ -29,6 +29,7 @@ class Deliveries:
         clock: Clock,
         on_event: Callable[[Json], None],
     ) -> None:
+        self._config, self.settings = group.config, group.config.settings
         self.sms_limit = SmsLimit()
         self.sent: Counter[Receiver] = Counter()
         self.reached_at: dict[str, float] = {}  # by receiver
@@ -37,9 +38,11 @@ class Deliveries:
         self._group, self._journal, self._chores = group, journal, chores
         self._clock, self._on_event = clock, on_event
 
-    @property
-    def settings(self) -> Settings:
-        return self._group.config.settings
+    def follow_config(self) -> None:
+        """Only once the messages of alarms that have moved are seen to."""
+        self._config, self.settings = self._group.config, self._group.config.settings
+        self.sms_limit.per_day = self.settings.sms_max_per_day
+        self.sms_limit.update(self._clock.time())
 
     def resume(self, notes: Mapping[str, Any]) -> None:
         self.sms_limit.load(notes.get("sms", []))
@@ -58,7 +61,7 @@ class Deliveries:
             raise OSError(f"its start cannot be recorded: {journal.problem}")
 
     def has_removed(self, message: Message) -> bool:
-        config, receiver = self._group.config, message.receiver
+        config, receiver = self._config, message.receiver
         if not message.is_listed:
             return False
         if message.event in (HEALTH, HEALTH_ENDED):
@@ -117,13 +120,13 @@ class Deliveries:
 
     def record_loss(self, message: Message, cause: str, user: str = "") -> None:
         comment = f"{message.what} to {message.receiver}: {cause}"
-        device_log(self._group.config.device).error("not delivered: %s", comment)
+        device_log(self._config.device).error("not delivered: %s", comment)
         priority = message.priority.name
         self._record(
             EventKind.UNDELIVERED, message.tag, priority=priority, comment=comment, user=user
         )
 
     def _record(self, kind: EventKind, tag: str, **fields: str) -> None:
-        event = apart_from_alarm(kind, self._clock.time(), self._group.config.device, tag) | fields
+        event = apart_from_alarm(kind, self._clock.time(), self._config.device, tag) | fields
         self._journal.submit(Entry(), [event])
         self._on_event(event)

@@ -32,10 +32,8 @@ class Dispatcher:
         self._positions = count(int(clock.time() * 1e9))
         self._told: set[tuple[str, Receiver]] = set()  # of which alarms, by this process
 
-    def follow_settings(self) -> None:
-        limit = self._deliveries.sms_limit
-        limit.per_day = self._deliveries.settings.sms_max_per_day
-        limit.update(self._clock.time())
+    def follow_config(self) -> None:
+        self._deliveries.follow_config()
         self._outbox.configure(self._device, self._deliveries)
 
     def send(self, messages: Sequence[Message], notes: Json | None = None) -> None:

@@ -44,10 +44,6 @@ class Loader:
     def config(self) -> GroupConfig:
         return self._live.group.config
 
-    @property
-    def error(self) -> str | None:
-        return self._problems.reload_error
-
     def note_failure(self, cause: str) -> None:
         self._problems.reload_error = cause
         device_log(self.config.device).error("cannot reload: %s", cause)
@@ -89,7 +85,7 @@ class Loader:
                 departures.let_go(moved)
             if deleted := states.keys() - moved:
                 self._dispatcher.drop_actions(deleted, "its alarm was deleted")
-            self._dispatcher.follow_settings()
+            self._dispatcher.follow_config()
             self._journal.keep_history_for(config.settings.history)
             departures.keep(states | dict.fromkeys(moved))
             arriving = {k: s for k, s in (loaded.handover or {}).items() if k not in known}

@@ -117,10 +117,6 @@ class Checkup:
             self._shown, self._pushes.figures = shown, shown[1]
             self._pushes.wake()
 
-    @property
-    def standby(self) -> str | None:
-        return self._journal.standby if self._journal.has_lease else None
-
     def describe(self, now: float) -> Json:
         group, problems = self._live.group, self._problems.of_host
         return {

@@ -68,12 +68,11 @@ class Monitor:
         with self._lock:
             self._check(now := self._now())
             causes = [_describe_cause(cause) for cause in self._tracker.present]
-        checkups = self._checkups.values()
         return {
             "server": self._server,
-            "standby": next(filter(None, (checkup.standby for checkup in checkups)), None),
+            "standby": next((lease.describe_standby() for lease in self._journals.leases), None),
             "causes": causes,
-            "devices": [checkup.describe(now) for checkup in checkups],
+            "devices": [checkup.describe(now) for checkup in self._checkups.values()],
         }
 
     def _step(self) -> float:
