@@ -27,6 +27,13 @@ def _cause(error: Exception) -> str:
     return DATABASE_IS_AWAY if is_unreachable(error) else cause_of(error)
 
 
+def _reload(service: Service) -> None:
+    try:
+        service.loader.reload()
+    except Exception as error:  # Tango would show it as an "UNKNOWN CORBA exception"
+        service.loader.note_failure(_cause(error))
+
+
 class Host:
     def __init__(
         self,
@@ -55,7 +62,8 @@ class Host:
             with client_waiting():
                 self._database.ping()
         except tango.DevFailed as error:
-            tango.Except.throw_exception("PyAlarm_Refused", to_wire(_cause(error)), "restart")
+            cause = f"{_cause(error)}. The alarms are still watched, and the server will restart"
+            tango.Except.throw_exception("PyAlarm_Refused", to_wire(cause), "restart")
 
     def attach(self, device: Any, is_init: bool) -> Service:
         """Starts the device's service, or makes the running one reload."""
@@ -66,10 +74,7 @@ class Host:
         if key in self._attached:
             if service.status.successor and not is_init:
                 spawn("stop", lambda: self._start_afresh("since the journal holds a newer state"))
-            try:
-                service.loader.reload()
-            except Exception as error:  # Tango would show it as an "UNKNOWN CORBA exception"
-                service.loader.note_failure(_cause(error))
+            _reload(service)
         self._attached.add(key)
         with self._lock:
             if self._newest[key] is device:
@@ -81,6 +86,8 @@ class Host:
 
     def detach(self, device: Any) -> None:
         if self._is_serving and tango.Util.instance().is_svr_starting():
+            for service in self._runtime.services.values():
+                _reload(service)  # which takes the state along if `StateURL` has changed
             self._start_afresh("for RestartServer")  # in Tango's thread, which so gets no further
         with self._lock:
             if self._newest[key := device.get_name().lower()] is device:

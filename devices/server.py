@@ -35,7 +35,7 @@ from .process.stopping import (
 )
 from .process.waiting import is_outage, outage_cause, wait_for_database
 from .workarounds.aborts import instead_of_aborting
-from .workarounds.database_file import protect_accents
+from .workarounds.database_file import protect_values
 from .workarounds.event_socket import open_event_socket
 from .workarounds.tango_log import TANGO_LOG
 
@@ -197,7 +197,7 @@ def _raise_file_limit() -> None:
 def _prepare_file(arguments: list[str]) -> None:
     for path in (a.removeprefix("-file=") for a in arguments if a.startswith("-file=")):
         try:
-            protect_accents(Path(path))
+            protect_values(Path(path))
         except (OSError, ValueError) as error:
             raise StartError(f"{path}: {error}") from None
 

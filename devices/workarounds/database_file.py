@@ -1,7 +1,8 @@
 """Prepares the file of `-file=`, which Tango reads and rewrites at each start.
 
-Tango writes a value without quotes unless it holds a space. It then reads such a value only as far
-as its first byte outside ASCII, and drops the rest of the file.
+Tango writes a value without quotes unless it holds a space. It then splits such a value at each
+comma, and drops the rest of the file at a byte outside ASCII. It also halves the backslashes each time
+that it reads the file, which is twice in a start.
 """
 
 import os
@@ -19,17 +20,18 @@ _TOKEN = re.compile(
       | \\[ \t\r]*\n[ \t]*(?=\S)""",
     re.VERBOSE | re.MULTILINE | re.ASCII,
 )
+_BACKSLASHES = re.compile(r'\\+(?!["\\])')
 
 
-def protect_accents(path: Path) -> None:
-    """Gives each such value a trailing space. Raises `ValueError` if a name is not ASCII."""
+def protect_values(path: Path) -> None:
+    """Adds spaces and backslashes. Raises `ValueError` if a name is not ASCII."""
 
     def protect(token: re.Match[str]) -> str:
-        if token[0].isascii() or token["comment"]:
-            return token[0]
-        if token["name"]:
+        if token["name"] and not token["name"].isascii():
             raise ValueError(f"Tango cannot read the name {token['name'].strip(': ')}; use ASCII")
-        return f'"{for_file(token["quoted"] or token["bare"])}"'
+        value = token["quoted"] or token["bare"] or ""
+        safe = for_file(_BACKSLASHES.sub(lambda _: "\\" * 4, value))
+        return token[0] if safe == value else f'"{safe}"'
 
     text = path.read_bytes().decode("latin-1")
     if (protected := _TOKEN.sub(protect, text)) != text:

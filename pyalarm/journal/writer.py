@@ -86,7 +86,8 @@ class Writer:
         with self.changed:
             self.changed.wait_for(is_done, deadline - self._clock.monotonic())
             for device in self.devices:
-                if device.has_waiting or device.stage is not Stage.WRITING:
+                is_unwritten = device.has_waiting or device.stage is not Stage.WRITING
+                if is_unwritten and not device.successor:  # which has the newer state
                     device_log(device.device).error("its latest changes could not be stored")
                 device.problem = "the server is stopping"
             self.devices = []

@@ -25,8 +25,9 @@ def from_wire(text: str) -> str:
 
 
 def for_file(text: str) -> str:
-    """For a database file, in which Tango keeps accents only if the value holds a space."""
-    return text if text.isascii() or " " in text else f"{text} "
+    """For a database file, in which Tango quotes a value only if it holds a space."""
+    is_word = text.isascii() and not any(character in text for character in ',"\\#\t')
+    return text if is_word or " " in text else f"{text} "
 
 
 def bytes_of(get: Callable[[], str]) -> bytes:

@@ -1,5 +1,7 @@
 """What a site has set on attributes and devices: texts, polling and subscriptions."""
 
+import string
+
 import pytest
 
 from pyalarm.demo.sandbox import ALARM_SERVER, wait_for
@@ -96,3 +98,20 @@ def test_a_restarted_device_answers_though_another_spells_one_of_its_tags_otherw
     site.proxy("dserver/PyAlarm/two").DevRestart(DEVICE)
     alarms.connect()
     assert [each.value for each in alarms.read_attributes(["same", "C"])] == [True, True]
+
+
+def test_a_database_file_keeps_every_character_of_its_values(site):
+    texts = [f"a{c}b" for c in string.punctuation]
+    escaped = [text.replace("\\", "\\\\").replace('"', '\\"') for text in texts]
+    described = ",\\\n".join(f'"D{n}:{text}"' for n, text in enumerate(escaped))
+    listed = ",\\\n".join(f'"D{n}:max(0,1)"' for n in range(len(texts)))
+    lines = f"{DEVICE}->AlarmList: {listed}\n{DEVICE}->AlarmDescriptions: {described}\n"
+    alarms = serve_file(site, f'{lines}{DEVICE}->AlarmReceivers: "D0:a@x.org,b@x.org"\n'.encode())
+    alarms.AddReceiver(["D1", "c@x.org"])
+    alarms.AddReceiver(["D1", "d@x.org"])
+    alarms.process.stop()
+    alarms.process.start()
+    alarms.connect()
+    alarms.reaches("D0", "UNACK")
+    assert [alarms[f"D{n}"]["description"] for n in range(len(texts))] == texts
+    assert alarms.rows("AlarmReceivers")[:2] == ["D0:a@x.org,b@x.org", "D1:c@x.org,d@x.org"]

@@ -153,3 +153,17 @@ def test_state_and_subscribers_are_back_after_restart_server(site, smtp):
     assert alarms["A"]["state"] == "SHLVD"
     alarms.Enable("A")
     wait_for(lambda: seen[-1], timeout=40)  # Tango's clients look every 10 s
+
+
+def test_restart_server_takes_the_state_to_a_new_journal(site, smtp):
+    plant, alarms, admin = serve(site, smtp, site.host)
+    plant.set(v=9.0)
+    alarms.reaches("A", "UNACK")
+    alarms.Acknowledge(["A", "seen"])
+    alarms.settle()
+    site.put(DEVICE, StateURL=f"sqlite:///{site.folder}/new.sqlite")
+    admin.RestartServer()
+    wait_for(lambda: starts(alarms.process) == 2)
+    alarms.connect()
+    alarms.settle()
+    assert (alarms["A"]["state"], len(smtp.mails)) == ("ACKED", 1)

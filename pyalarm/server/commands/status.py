@@ -148,7 +148,7 @@ class DeviceStatus:
         causes = [f"{a.definition.tag}: {a.state.error}" for a in failed[:_LISTED]]
         return [
             *lines,
-            *_section("Active", rows, len(active)),
+            *_section("Active", [row.removesuffix(": ") for row in rows], len(active)),
             *_section("Failed", causes, len(failed)),
             *_section("In doubt", unsure[:_LISTED], len(unsure)),
         ]
