@@ -1,8 +1,8 @@
 """Prepares the file of `-file=`, which Tango reads and rewrites at each start.
 
 Tango writes a value without quotes unless it holds a space. It then splits such a value at each
-comma, and drops the rest of the file at a byte outside ASCII. It also halves the backslashes each time
-that it reads the file, which is twice in a start.
+comma, and drops the rest of the file at a byte outside ASCII. It also halves the backslashes each
+time that it reads the file, which is twice in a start.
 """
 
 import os

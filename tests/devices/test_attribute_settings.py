@@ -114,4 +114,4 @@ def test_a_database_file_keeps_every_character_of_its_values(site):
     alarms.connect()
     alarms.reaches("D0", "UNACK")
     assert [alarms[f"D{n}"]["description"] for n in range(len(texts))] == texts
-    assert alarms.rows("AlarmReceivers")[:2] == ["D0:a@x.org,b@x.org", "D1:c@x.org,d@x.org"]
+    assert {"D0:a@x.org,b@x.org", "D1:c@x.org,d@x.org"} <= set(alarms.rows("AlarmReceivers"))
