@@ -225,6 +225,7 @@ def test_an_edit_that_a_frozen_device_missed_is_loaded_and_one_in_jive_waits_for
         ({"AlarmList": ["VC1:False", "VC2:False", "ANY:GROUP(VC*)"]}, "any on lab/ct/alarms"),
     ],
 )
+@pytest.mark.slow
 def test_a_rename_after_which_something_would_be_missed_is_refused(site, properties, reason):
     alarms = site.alarms(**{"AlarmList": "VC1:False"} | properties)
     assert reason in alarmctl("edit", "VC1", "--rename", "P1", site=site, status=1)

@@ -87,6 +87,7 @@ def test_who_a_calendar_names_after_a_restart_hears_what_went_by_the_old_copy(si
     wait_for(lambda: ("b@x.org", "A ALARM") in [mail[:2] for mail in smtp.mails])
 
 
+@pytest.mark.slow
 def test_planned_windows_are_journalled_listed_and_cancelled(site):
     slow = {"PollingPeriod": 600}  # a window waits for no cycle
 

@@ -10,6 +10,7 @@ from support.servers import HURRIED_SERVER, serve_file
 from support.site import DEVICE, FAST, Alarms
 
 
+@pytest.mark.slow
 def test_any_text_may_be_latin_1(site):
     jive.check_latin_1(site)
 
@@ -19,6 +20,7 @@ def test_what_jive_sets_on_an_attribute_is_kept(site):
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+@pytest.mark.slow
 def test_a_database_file_keeps_its_accents(site, encoding):
     lines = f"""# Réglages
 {DEVICE}->AlarmDescriptions: "A:Température",\\
@@ -106,6 +108,7 @@ def test_a_database_file_keeps_every_character_of_its_values(site):
     described = ",\\\n".join(f'"D{n}:{text}"' for n, text in enumerate(escaped))
     listed = ",\\\n".join(f'"D{n}:max(0,1)"' for n in range(len(texts)))
     lines = f"{DEVICE}->AlarmList: {listed}\n{DEVICE}->AlarmDescriptions: {described}\n"
+    lines += f"{DEVICE}->AlarmThreshold: 1\n"
     alarms = serve_file(site, f'{lines}{DEVICE}->AlarmReceivers: "D0:a@x.org,b@x.org"\n'.encode())
     alarms.AddReceiver(["D1", "c@x.org"])
     alarms.AddReceiver(["D1", "d@x.org"])

@@ -34,6 +34,7 @@ def test_the_server_waits_for_a_database_that_is_late_and_then_fails_in_mid_star
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.slow
 def test_a_signal_ends_the_wait_for_a_database_that_accepts_and_never_answers(site, how):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         host = f"127.0.0.1:{silent.getsockname()[1]}"

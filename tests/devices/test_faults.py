@@ -12,25 +12,7 @@ import tango
 
 from pyalarm.demo.sandbox import wait_for
 from support.cli import alarmctl
-
-FAULT = tango.DevState.FAULT
-
-
-def watching(site, smtp, url):
-    plant = site.plant(v=0.0, w=9.0)
-    return plant, site.alarms(
-        AlarmList=["A:t/m/1/v > 5", "B:t/m/1/w > 5"],
-        AlarmReceivers="A:ops@example.org",
-        MailMethod=smtp.method,
-        StateURL=url,
-    )
-
-
-def assert_still_alarms(plant, alarms, smtp, cause):
-    plant.set(v=9.0)
-    wait_for(lambda: [mail.subject for mail in smtp.mails] == ["A ALARM"])
-    alarms.says(cause)
-    assert (alarms.State(), alarms.A) == (FAULT, True)
+from support.failing_journal import FAULT, assert_still_alarms, watching
 
 
 def test_a_full_disk_shows_fault_and_the_journal_catches_up(site, smtp, tmp_path):
@@ -102,6 +84,7 @@ class Operator(threading.Thread):
 
 
 @pytest.mark.timeout(3600)
+@pytest.mark.slow
 def test_kill_9_at_random_moments_loses_nothing_and_repeats_no_action(site, smtp, request):
     tags = [f"a{n}" for n in range(12)]
     plant = site.plant(steady=9.0, **dict.fromkeys(tags, 0.0))
@@ -146,6 +129,7 @@ def test_kill_9_at_random_moments_loses_nothing_and_repeats_no_action(site, smtp
     )
 
 
+@pytest.mark.slow
 def test_alarmctl_warns_of_a_journal_that_is_away_and_exports_nothing_of_it(site, tmp_path):
     alarms = site.alarms(AlarmList="B:True", StateURL=f"sqlite:///{tmp_path}/folder/journal")
     alarms.Disable(["B", "long", "1h"])

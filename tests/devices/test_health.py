@@ -3,6 +3,7 @@
 import json
 from urllib.request import urlopen
 
+import pytest
 import tango
 
 from pyalarm.demo.catchers import Reply
@@ -14,6 +15,7 @@ def causes(alarms):
     return {cause["kind"]: cause for cause in json.loads(alarms.Health())["causes"]}
 
 
+@pytest.mark.slow
 def test_a_dead_source_is_one_cause_that_is_told_once_through_a_crash(site, smtp, http):
     plant = site.plant()
     shared = {
@@ -50,6 +52,7 @@ def test_a_dead_source_is_one_cause_that_is_told_once_through_a_crash(site, smtp
     assert "PyAlarm/many: DOWN" in alarmctl("status", site=site, status=1)
 
 
+@pytest.mark.slow
 def test_the_outbox_can_be_listed_retried_and_dropped(site, http):
     answers = {"/busy": 503, "/gone": Reply(404, "no such hook"), "/old": 503}
     http.answer = lambda post: answers.get(post.path, 200)

@@ -56,6 +56,7 @@ def test_a_dip_that_ends_while_the_server_is_frozen_ends_no_alarm(site):
     assert alarms.story("AUTO") == ["ALARM", "RECOVERED", "REACTIVATED"]
 
 
+@pytest.mark.slow
 def test_a_frozen_source_holds_up_only_its_own_alarms(site):
     healthy, frozen = site.plant("t/m/1"), site.plant("t/m/2")
     alarms = site.alarms(
@@ -139,6 +140,7 @@ def test_sources_without_events_are_polled_and_events_resume_after_a_restart(sit
     assert alarms.story("A") == ["FAILED", "RESTORED", "ALARM"]
 
 
+@pytest.mark.slow
 def test_evaluation_goes_on_while_the_tango_database_is_down(tmp_path, smtp):
     with Site(tmp_path) as site:
         plant = site.plant()

@@ -129,6 +129,7 @@ def test_alarms_are_sent_while_the_other_devices_are_still_being_built(site, smt
         (b"DbGetClassAttributeList", True),
     ],
 )
+@pytest.mark.slow
 def test_a_database_that_falls_silent_during_an_init_keeps_no_client_waiting(site, call, is_loaded):
     site.define("PyAlarm/cut", {DEVICE: FAST | {"AlarmList": ["A:1", "B:0"]}})
     with Relay(site.host) as relay:
@@ -149,6 +150,7 @@ def test_a_database_that_falls_silent_during_an_init_keeps_no_client_waiting(sit
 @pytest.mark.parametrize(
     "command", [("AddReceiver", ["A", "ops@example.org"]), ("EvaluateFormula", "ELSEWHERE")]
 )
+@pytest.mark.slow
 def test_a_database_that_is_silent_keeps_no_client_of_a_command_waiting(site, command):
     site.define("PyAlarm/cut", {DEVICE: FAST | {"AlarmList": "A:0"}})
     with Relay(site.host) as relay:

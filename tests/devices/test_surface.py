@@ -151,6 +151,7 @@ def test_commands(site):
 
 
 @pytest.mark.parametrize("how", ["Init", "DevRestart", "RestartServer"])
+@pytest.mark.slow
 def test_an_edit_takes_effect_and_keeps_the_state(site, smtp, how):
     plant = site.plant(v=9.0)
     common = FAST | {"GlobalReceivers": "ops@example.org", "MailMethod": smtp.method}

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from pyalarm.demo.sandbox import wait_for
 from support.cli import alarmctl
 
@@ -23,6 +25,7 @@ def test_what_loses_messages_is_an_error_and_a_cause(site):
     assert wait_for(lambda: causes(alarms).count("did you mean") == 3)
 
 
+@pytest.mark.slow
 def test_an_edit_in_jive_that_nobody_has_loaded_is_a_cause(site):
     alarms = site.alarms(AlarmList="A:False")
     site.put(alarms.name, AlarmList=["A:False", "B:True"])

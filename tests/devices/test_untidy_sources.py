@@ -11,6 +11,7 @@ from support.untidy import ERROR, TYPES
 DEFAULT_TIMEOUT = {"EvalTimeout": []}
 
 
+@pytest.mark.slow
 def test_an_alarm_added_on_a_slow_source_is_raised_and_mailed_and_no_other(site, smtp):
     source = site.untidy(Delays=json.dumps({"request": 0.8}))
     alarms = site.alarms(
@@ -25,6 +26,7 @@ def test_an_alarm_added_on_a_slow_source_is_raised_and_mailed_and_no_other(site,
     assert {event["tag"] for event in alarms.history()} == {"HIGH"}
 
 
+@pytest.mark.slow
 def test_only_the_alarms_on_a_bad_attribute_fail_and_batching_resumes(site):
     source = site.untidy()
     alarms = site.alarms(

@@ -57,6 +57,7 @@ def test_an_alarm_of_the_same_server_is_read_without_tango(site):
     second.reaches("LEVEL", "NORM")
 
 
+@pytest.mark.slow
 def test_a_parent_on_another_device_suppresses_from_the_same_cycle_and_through_restarts(site):
     plant = site.plant(v=0.0)
     properties = (
@@ -165,6 +166,7 @@ def test_a_locked_device_loads_an_edit_by_itself(site):
 
 
 @pytest.mark.parametrize("how", ["signal", "restart and signal", "Kill"])
+@pytest.mark.slow
 def test_a_frozen_source_does_not_hold_up_the_stop(site, how):
     plant = site.plant()
     first, *_ = site.many(4, lambda n: {"AlarmList": f"A{n}:t/m/1/v > 5", "EvalTimeout": 600_000})

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from pyalarm.readings.inputs import Input
 from pyalarm.sources.probe import read_once
 from support.rig import truth
@@ -57,6 +59,7 @@ def compare(site, formulas, names):
     return theirs, {formula: truth(formula, readings, times=2) for formula in theirs}
 
 
+@pytest.mark.slow
 def test_generated_formulas_agree(site):
     plant = site.plant(**VALUES)
     plant.proxy.SetQuality(["p1", "ATTR_ALARM"])
@@ -120,6 +123,7 @@ def on_arrays(pick):
     )
 
 
+@pytest.mark.slow
 def test_arrays_agree_except_where_a_list_gives_the_wrong_answer(site):
     assert site.plant(properties={"Types": json.dumps(TYPES)}, **ARRAYS).proxy
     pick = random.Random(7).choice

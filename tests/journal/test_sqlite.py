@@ -40,6 +40,7 @@ def test_an_idle_journal_whose_file_is_lost_begins_anew_and_says_so(url, tmp_pat
 
 
 @pytest.mark.parametrize("names", [["journal"], ["journal-wal"], ["journal", "journal-wal"]])
+@pytest.mark.slow
 def test_an_idle_journal_that_is_emptied_begins_anew_and_says_so(url, tmp_path, names):
     reopened = []
     with running(url, on_open=reopened.append) as [journal]:

@@ -36,6 +36,7 @@ def mishaps(dice, rate):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_jobs_are_dropped_wedged_and_delayed_at_random(path, seed):
     dice = random.Random(seed)
     path.serve("apart", [0, 0, 0.1, 0.8])

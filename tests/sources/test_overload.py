@@ -20,6 +20,7 @@ def freeze(path, server, seconds):
 
 @pytest.mark.parametrize("period", [1, 15])
 @pytest.mark.parametrize("case", BUSES)
+@pytest.mark.slow
 def test_devices_that_wait_for_each_other_are_soon_read_in_turn_also_after_a_freeze(
     path, case, period
 ):

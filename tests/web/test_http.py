@@ -52,6 +52,7 @@ def test_api_metrics_and_guards(site):
         assert {alarm["state"] for alarm in web.get("/api/alarms").json()} == {"OOSRV"}
 
 
+@pytest.mark.slow
 def test_with_logins_acting_needs_one_and_history_names_the_user(site, tmp_path):
     alarms = site.alarms(AlarmList="A:True")
     alarmctl("passwd", tmp_path / "users", "ana", input="correct horse\n")
