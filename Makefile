@@ -5,11 +5,14 @@ BOOT_TESTS ?= $(addprefix tests/devices/test_,just_booted.py attribute_settings.
 	tests/api/test_alarm_api.py \
 	tests/devices/test_whole_site.py::test_a_device_that_has_moved_runs_until_its_new_server_starts_it
 
-.PHONY: demo test test-slow test-boot test-system test-crash test-drill drill lint bench
+.PHONY: demo docs test test-slow test-boot test-system test-crash test-drill drill lint bench
 
 # exec, here and below: Ctrl-C and kill then reach the program, which stops what it started.
 demo: .venv/ready
-	@exec $(BIN)/alarmctl demo
+	@exec $(BIN)/alarmctl demo $(DEMO)
+
+docs: .venv/ready
+	$(BIN)/zensical build --strict --clean
 
 # Tests start hundreds of processes, which must not each compile the code.
 test: MARKED = not slow

@@ -1,45 +1,90 @@
-"""Parts of the docs are drawn from the code. Run this file with Python to redraw them."""
+"""Parts of the manual are drawn from the code. Run this file with Python to redraw them."""
 
 import re
 from pathlib import Path
 
 import pytest
+import typer
 
+from pyalarm.cli.main import app
+from pyalarm.config import Latch
 from pyalarm.config.settings import OPTIONS, SETTINGS
-from pyalarm.engine.transitions import TRANSITIONS, Trigger
+from pyalarm.devices.attributes.health import HEALTH_ATTRIBUTES
+from pyalarm.engine.transitions import TRANSITIONS, Phase
+from pyalarm.formula.runtime.functions import CONSTANTS, FUNCTIONS
+from pyalarm.server import ATTRIBUTES, COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- drawn: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def keywords(text):
-    return re.sub(r"\$\w+", r"`\g<0>`", text)
+def table(header, rows):
+    lines = ["| " + " | ".join(cell.replace("|", " or ") for cell in row) + " |" for row in rows]
+    return "\n".join(["", f"| {header} |", "|---" * (header.count("|") + 1) + "|", *lines, "", ""])
 
 
-def table(settings):
-    rows = [f"| `{s.name}` | {s.default} | {keywords(s.help)} |" for s in settings]
-    return "\n".join(["| Property | Default | Meaning |", "|---|---|---|", *rows, ""])
+def quoted(names):
+    return ", ".join(f"`{name}`" for name in names)
 
 
-def diagram():
-    labels = {}
-    # Disabling and suppressing start from any state, and the last two rows follow an edit.
-    for row in TRANSITIONS[:-2]:
-        is_from_any = row.trigger in (Trigger.DISABLE, Trigger.SUPPRESS)
-        latches = "" if len(row.latches) == 3 else f" ({', '.join(row.latches)})"
-        for source in ["any"] if is_from_any else row.sources:
-            label = row.trigger if is_from_any else row.trigger + latches
-            labels.setdefault((source, row.target), {})[label] = None
-    arrows = [f"    {a} --> {b}: {', '.join(names)}" for (a, b), names in labels.items()]
-    return "\n".join(["```mermaid", "stateDiagram-v2", "    [*] --> NORM", *arrows, "```", ""])
+def settings(chosen):
+    rows = [(f"`{s.name}`", s.default, re.sub(r"\$\w+", r"`\g<0>`", s.help)) for s in chosen]
+    return table("Property | Default | Meaning", rows)
+
+
+def transitions():
+    rows = [
+        (
+            "any" if len(row.sources) == len(Phase) else quoted(row.sources),
+            row.trigger,
+            "any" if len(row.latches) == len(Latch) else quoted(row.latches),
+            f"`{row.target}`",
+            f"`{row.event}`",
+        )
+        for row in TRANSITIONS[:-2]  # the last two only follow an edit of Latch
+    ]
+    return table("From | On | With `Latch` | To | Event", rows)
+
+
+def attributes():
+    rows = [(name, each["doc"], each.get("unit", "")) for name, each in sorted(ATTRIBUTES.items())]
+    rows += [(name, each.description, each.unit) for name, each in HEALTH_ATTRIBUTES.items()]
+    return table("Attribute | Value | Unit", [(f"`{name}`", *rest) for name, *rest in rows])
+
+
+def commands():
+    rows = [
+        (f"`{name}`", types.doc_in and f"`{types.doc_in}`", types.doc_out)
+        for name, types in sorted(COMMANDS.items())
+    ]
+    return table("Command | Takes | Returns", rows)
+
+
+def functions():
+    return f"\nThese work as in Python or NumPy: {quoted(sorted(FUNCTIONS))}.\n\n" + (
+        f"The constants are {quoted(CONSTANTS)}.\n\n"
+    )
+
+
+def alarmctl():
+    rows = []
+    for name, command in typer.main.get_command(app).commands.items():
+        arguments = [p for p in command.params if p.param_type_name == "argument"]
+        words = [p.name.upper() if p.required else f"[{p.name.upper()}]" for p in arguments]
+        options = [p for p in command.params if p not in arguments]
+        flags = [name for p in options for name in (max(p.opts, key=len), *p.secondary_opts)]
+        if not command.hidden:
+            summary = " ".join(command.help.partition("\n\n")[0].split())
+            rows.append((f"`{' '.join([name, *words])}`", summary, quoted(flags)))
+    return table("Command | Does | Options", rows)
 
 
 DRAWINGS = {
-    "options": lambda: table(OPTIONS.values()),
-    "settings": lambda: table(s for s in SETTINGS.values() if not s.site_wide),
-    "site": lambda: table(s for s in SETTINGS.values() if s.site_wide),
-    "diagram": diagram,
+    "options": lambda: settings(OPTIONS.values()),
+    "settings": lambda: settings(s for s in SETTINGS.values() if not s.site_wide),
+    "site": lambda: settings(s for s in SETTINGS.values() if s.site_wide),
+    **{f.__name__: f for f in (transitions, attributes, commands, functions, alarmctl)},
 }
 
 
@@ -48,11 +93,19 @@ def redrawn(text):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_is_current_and_its_links_lead_somewhere(page):
+def test_a_page_is_current(page):
     text = page.read_text()
     assert text == redrawn(text), "run: .venv/bin/python tests/test_docs.py"
-    links = re.findall(r"\]\((?!http)([^)#]+)", text)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES[:2], ids=lambda page: page.name)
+def test_links_from_outside_the_manual_lead_somewhere(page):
+    """`make docs` checks those within it."""
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (ROOT / path).exists(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (ROOT / path).read_text())
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
 if __name__ == "__main__":

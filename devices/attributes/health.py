@@ -22,7 +22,7 @@ class _Described(NamedTuple):
 HEALTH_ATTRIBUTES = {
     "BlindAlarms": _Described(tango.DevLong, "", "Alarms that cannot be evaluated in full"),
     "UndeliveredMessages": _Described(tango.DevLong, "", "Messages given up, and not dealt with"),
-    "OldestMessageAge": _Described(tango.DevDouble, "s", "Of the oldest message that waits"),
+    "OldestMessageAge": _Described(tango.DevDouble, "s", "How long the oldest message has waited"),
 }
 
 

@@ -63,11 +63,16 @@ def passwd(
     say(f"{user} can log in{role} once the console is restarted")
 
 
-def demo(port: Port = 0) -> None:
+def demo(
+    port: Port = 0,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", help="Let the plant do nothing by itself.")
+    ] = False,
+) -> None:
     """Run a small simulated site on loopback, until Ctrl-C."""
     from pyalarm.demo.show import run_demo
 
-    run_demo(port, say)
+    run_demo(port, say, quiet)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (web, passwd, demo)}

@@ -20,7 +20,7 @@ from pyalarm.demo.catchers import CaughtMail, HttpCatcher, MailCatcher, Post
 from pyalarm.demo.sandbox import Process, Sandbox, as_lines, free_port, wait_for
 
 
-def run_demo(port: int, say: Callable[[str], None]) -> None:
+def run_demo(port: int, say: Callable[[str], None], is_quiet: bool) -> None:
     for module in ("databaseds", "aiosmtpd", "apprise", "fastapi", "recurring_ical_events"):
         require(module, "demo")
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -42,7 +42,8 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
         api = AlarmAPI(tango_host=site.host)
 
         def on_event(event: Json) -> None:
-            tell("alarm", f"{event['tag']} {event['event']}, now {event['state']}  {event['text']}")
+            now = f", now {event['state']}" if event["state"] else ""
+            tell("alarm", f"{event['tag']} {event['event']}{now}  {event['text']}")
 
         stack.callback(LiveView(api, on_event).close)
         for line in (
@@ -54,6 +55,8 @@ def run_demo(port: int, say: Callable[[str], None]) -> None:
             say(line)
         say("  Ctrl-C stops everything.")
         say("")
+        if is_quiet:
+            threading.Event().wait()
         _play(site, mortal, api, tell)
     say("The demo has stopped.")
 

@@ -21,6 +21,7 @@ PLANT = {
     WATER: _plant({"flow": "l/min", "temperature": "C"}, flow=12.0, temperature=21.0, lamp=False),
     CRYO: _plant({"level": "%", "speed": "Hz"}, level=82.0, speed=50.0),
     MAGNETS: _plant({}, **dict.fromkeys(_COILS, 35.0)),
+    "lab/oven/1": _plant({"temperature": "C"}, temperature=20.0),  # for the tutorial
 }
 LOST_PLANT = {MONITOR: _plant({}, **dict.fromkeys(_PLACES, 0.1))}  # in a server that dies
 

@@ -1,4 +1,4 @@
-"""The life cycle as one table. The state diagram in the docs is drawn from it."""
+"""The life cycle as one table. The manual's table is drawn from it."""
 
 from enum import StrEnum
 from typing import NamedTuple

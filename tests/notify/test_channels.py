@@ -270,7 +270,7 @@ def test_a_slack_or_mattermost_webhook_gets_a_text_that_calls_nobody(http, path)
 
 
 def test_the_manuals_sms_gateway_is_one_that_apprise_accepts():
-    [url] = re.findall(r"twilio://[^`]+", (ROOT / "docs/receivers.md").read_text())
+    [url] = re.findall(r"twilio://[^`]+", (ROOT / "docs/how-to/phones.md").read_text())
     filled = re.sub(r"\$\{\w+\}", "b" * 32, url).replace("{number}", "+34600000000")
     [service] = apprise.Apprise(filled)
     assert "34600000000" in str(service.targets)

@@ -1,6 +1,6 @@
 """One configuration on PANIC's server and on ours, against the untidy device.
 
-Each difference that is expected here has its row in docs/migrating.md.
+Each difference that is expected here has its row in docs/reference/other-systems.md.
 """
 
 import contextlib

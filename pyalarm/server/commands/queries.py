@@ -51,7 +51,7 @@ class Queries:
     def GetRelease(self) -> str:
         return PANIC_VERSION
 
-    @command(TEXTS, "tag, attributes...", "int32", "never returns")
+    @command(TEXTS, "tag, attributes...", "int32", "an error, since there are no snapshots")
     def CreateAlarmContext(self, arguments: list[str]) -> int:
         raise ValueError(
             "there are no snapshot contexts: History stores every event's input values"

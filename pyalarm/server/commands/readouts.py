@@ -23,16 +23,25 @@ from pyalarm.wire import to_wire
 
 _MAX_ROWS = 10 * MAX_ALARMS  # areas can outnumber alarms
 _ROWS: dict[str, tuple[str, Callable[[Attributes], list[str]]]] = {
-    "AlarmSummary": ("tag=;state=;priority=;time=;formula=;message=", Attributes.summary),
-    "ActiveAlarms": ("TAG:time raised:formula", Attributes.active_rows),
-    "AcknowledgedAlarms": ("Active and acknowledged", Attributes.acknowledged),
-    "FailedAlarms": ("Alarms that cannot be evaluated", Attributes.failed),
-    "DisabledAlarms": ("TAG:end of the disabling", Attributes.disabled),
-    "AreaSummary": ("area=;status=;active=;unacked=;failed=;disabled=", Attributes.areas),
-    "AlarmList": ("TAG:formula", Attributes.formulas),
-    "AlarmReceivers": ("TAG:receivers", Attributes.receivers),
-    "PhoneBook": ("%NAME:receivers", Attributes.phone_book),
-    "AlarmConfiguration": ("Setting:value in use", Attributes.configuration),
+    "AlarmSummary": (
+        "Each alarm, as tag=;state=;priority=;time=;formula=;message=",
+        Attributes.summary,
+    ),
+    "ActiveAlarms": ("Active alarms, as TAG:time raised:formula", Attributes.active_rows),
+    "AcknowledgedAlarms": ("Tags of the acknowledged alarms", Attributes.acknowledged),
+    "FailedAlarms": ("Tags of the alarms that cannot be evaluated", Attributes.failed),
+    "DisabledAlarms": (
+        "Disabled alarms, as TAG:end. January 2038 means no end",
+        Attributes.disabled,
+    ),
+    "AreaSummary": (
+        "Each area, as area=;status=;active=;unacked=;failed=;disabled=",
+        Attributes.areas,
+    ),
+    "AlarmList": ("Rows of TAG:formula", Attributes.formulas),
+    "AlarmReceivers": ("Rows of TAG:receivers", Attributes.receivers),
+    "PhoneBook": ("Rows of %NAME:receivers", Attributes.phone_book),
+    "AlarmConfiguration": ("The settings in use, as name:value", Attributes.configuration),
 }
 ATTRIBUTES.update(
     {name: {"dtype": TEXTS, "doc": doc, "max_dim_x": _MAX_ROWS} for name, (doc, _) in _ROWS.items()}
@@ -96,13 +105,13 @@ class Readouts:
         counts = self._deliveries.sent.copy()
         return [[address, str(n)] for (kind, address), n in counts.items() if kind is channel]
 
-    @attribute(TEXTS, "TAG:time raised:formula of cleared alarms", max_dim_x=PAST_ALARMS)
+    @attribute(TEXTS, "Cleared alarms, as TAG:time raised:formula", max_dim_x=PAST_ALARMS)
     def PastAlarms(self) -> list[str]:
         cleared = self._journal.cleared()
         with self._live.locked():
             return self._attributes.past_rows(cleared)
 
-    @attribute(str, "The latest transition as JSON, with its sequence number")
+    @attribute(str, "The latest event, as JSON")
     def AlarmEvent(self) -> str:
         return json.dumps(self._pushes.latest_event)
 
