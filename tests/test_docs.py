@@ -72,12 +72,10 @@ def alarmctl():
     for name, command in typer.main.get_command(app).commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         words = [p.name.upper() if p.required else f"[{p.name.upper()}]" for p in arguments]
-        options = [p for p in command.params if p not in arguments]
-        flags = [name for p in options for name in (max(p.opts, key=len), *p.secondary_opts)]
         if not command.hidden:
             summary = " ".join(command.help.partition("\n\n")[0].split())
-            rows.append((f"`{' '.join([name, *words])}`", summary, quoted(flags)))
-    return table("Command | Does | Options", rows)
+            rows.append((f"`{' '.join([name, *words])}`", summary))
+    return table("Command | Does", rows)
 
 
 DRAWINGS = {
