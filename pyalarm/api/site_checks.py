@@ -19,9 +19,7 @@ def check_running_site(client: Client) -> list[FileProblem]:
     devices, found = client.database.alarm_devices(), []
     for device in outdated(client, devices):
         cause = "it runs other than what is stored"
-        found.append(
-            FileProblem(cause, "repeat the command that was cut short, or run Init", device=device)
-        )
+        found.append(FileProblem(cause, "run its Init", device=device))
     for tag, source, new_tag, target in interrupted_moves(client):
         words = [f"edit {tag} --rename {new_tag}"] * (tag != new_tag)
         words += [f"move {tag} {target}"] * (source != target)

@@ -29,15 +29,15 @@ from pyalarm.config import Setting
 from pyalarm.editing import CLASS_OWNER, SETTING_BY_NAME, SITE_OWNER
 from pyalarm.files import is_device_name
 
-_ASSIGNMENT = re.compile(r"(\w+)\s*(\+?)=(.*)", re.DOTALL)
+_ASSIGNMENT = re.compile(r"(\w+)\s*([+-]?)=(.*)", re.DOTALL)
 
 
 def set_settings(
     words: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[DEVICE] [NAME | NAME=VALUE | NAME+=LINE]...",
-            help="A name alone reads. += adds a line to a list such as PhoneBook.",
+            metavar="[DEVICE] [NAME | NAME=VALUE | NAME+=LINE | NAME-=LINE]...",
+            help="A name alone reads. += adds a line to a list, and -= removes one.",
         ),
     ] = None,
     device: Annotated[str, typer.Option(help="Of this device.")] = "",
@@ -69,20 +69,17 @@ def set_settings(
         raise AlarmError("write each setting as NAME=VALUE, in quotes if it holds a space")
     with editing(client, comment) as editor:
         edits: dict[str, dict[str, list[str]]] = {}
-        for name, plus, value in [
+        for name, sign, value in [
             *((n, "", "") for n in to_unset or ()),
             *(a.groups() for a in assignments),
         ]:
             setting = setting_named(name)
             own = edits.setdefault(owner := _owner(setting, owners, devices), {})
-            if plus and not setting.is_list:
+            if sign and not setting.is_list:
                 raise AlarmError(f"{setting.name} is not a list, so write {setting.name}=VALUE")
-            kept = lines_to_extend(client, owner, setting.name) if plus else []
+            kept = lines_to_extend(client, owner, setting.name) if sign else []
             kept = own.get(setting.name, kept) if setting.is_list else []
-            own[setting.name] = [
-                *kept,
-                *(line for line in value.strip().splitlines() if line not in kept),
-            ]
+            own[setting.name] = _edited(kept, sign, value.strip().splitlines())
         warnings = [str(problem) for problem in write_settings(client, edits)]
         lacking = of_hosts(client, devices if edits.keys() - devices else edits)
     named = {name for own in edits.values() for name in own}
@@ -93,6 +90,14 @@ def set_settings(
     print_changes(editor.changes)
     for warning in warnings:
         complain(f"warning: {warning}")
+
+
+def _edited(kept: list[str], sign: str, lines: list[str]) -> list[str]:
+    if sign != "-":
+        return [*kept, *(line for line in lines if line not in kept)]
+    if not set(lines) <= set(map(str.strip, kept)):
+        raise AlarmError("there is no such line to remove; give it whole")
+    return [line for line in kept if line.strip() not in lines]
 
 
 def _setting_to_read(word: str) -> Setting:

@@ -113,3 +113,10 @@ def test_planned_windows_are_journalled_listed_and_cancelled(site):
     assert second.story("A1")[-3:] == ["CANCELLED", "PLANNED", "DISABLED"]
     with pytest.raises(tango.DevFailed, match="over already"):
         first.Disable(["A0", "late", "1h", "from=2020-01-01 00:00"])
+
+
+def test_one_line_of_a_list_is_removed(site):
+    site.database.write("PANIC", {"PhoneBook": ["%A:a@x.org", "%B:b@x.org"]}, "")
+    assert "no such line" in alarmctl("set", "PhoneBook-=%A", site=site, status=1)
+    alarmctl("set", "PhoneBook-=%A:a@x.org", site=site)
+    assert site.database.free_properties("PANIC")["PhoneBook"] == ["%B:b@x.org"]
