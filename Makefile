@@ -5,7 +5,9 @@ BOOT_TESTS ?= $(addprefix tests/devices/test_,just_booted.py attribute_settings.
 	tests/api/test_alarm_api.py \
 	tests/devices/test_whole_site.py::test_a_device_that_has_moved_runs_until_its_new_server_starts_it
 
-.PHONY: demo docs test test-slow test-boot test-system test-crash test-drill drill lint bench
+LOWEST_TESTS := $(addprefix tests/,calendars cli files formula journal notify web)
+
+.PHONY: demo docs test test-slow test-boot test-system test-lowest test-crash test-drill drill lint bench
 
 # exec, here and below: Ctrl-C and kill then reach the program, which stops what it started.
 demo: .venv/ready
@@ -25,9 +27,15 @@ test test-slow: .venv/ready
 test-boot: .venv/ready
 	tests/boot/just-booted $(BIN)/pytest -q -n 2 $(BOOT_TESTS)
 
-test-system: .venv/ready .venv-peers/ready node_modules/ready
+test-system: .venv/ready .venv-peers/ready .jive/ready node_modules/ready
 	tests/system/install-debian-packages
 	$(BIN)/pytest -q -n 4 --dist loadfile tests/system
+
+test-lowest: .venv/ready
+	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install -q --compile-bytecode --python .venv-lowest --resolution lowest-direct -e '.[all]'
+	$(BIN)/uv pip install -q --python .venv-lowest httpx hypothesis pytest pytest-timeout pytest-xdist trustme
+	.venv-lowest/bin/pytest -q -n 4 --dist worksteal -m 'not slow' -W ignore $(LOWEST_TESTS)
 
 test-crash: .venv/ready
 	$(BIN)/pytest -q -s tests/devices/test_faults.py -k kill_9 --kills 200
@@ -60,6 +68,10 @@ bench: .venv/ready .venv-peers/ready
 .venv-peers/ready: tests/system/peers.txt
 	$(PYTHON) -m venv .venv-peers
 	$(PEERS)/pip install -q -r $<
+	touch $@
+
+.jive/ready:
+	micromamba create -q -y -p $(CURDIR)/.jive -c conda-forge --no-deps jive=7.46
 	touch $@
 
 # ESLint, Prettier and axe-core.

@@ -14,9 +14,9 @@ from typing import NoReturn
 import tango
 
 from pyalarm.base import logs
-from pyalarm.concurrency import Scheduler, call_within
+from pyalarm.concurrency import Scheduler, call_within, spawn
 from pyalarm.journal import Journals, Tenant
-from pyalarm.server import Runtime
+from pyalarm.server import LOOKING, Runtime
 from pyalarm.tangodb import Database
 from pyalarm.wire import cause_of
 
@@ -139,6 +139,13 @@ class _Server:
         for task in self._tasks:
             task.wake()
         self._start_has_ended.set()
+        spawn("access", self._allow_looking)
+
+    def _allow_looking(self) -> None:
+        try:
+            self._database.allow_to_readers(LOOKING)
+        except tango.DevFailed as error:
+            _log.warning("cannot check the class property AllowedAccessCmd: %s", cause_of(error))
 
     def _stop_in_order(self) -> None:
         self._start_has_ended.wait(_START_TIME)  # or Tango would go on exporting devices

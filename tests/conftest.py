@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 from pyalarm.demo.sandbox import Sandbox
+from support.internet import Internet
 from support.site import Site
 
 pytest.register_assert_rewrite(
@@ -63,3 +64,12 @@ def http():
     catcher = HttpCatcher()
     yield catcher
     catcher.stop()
+
+
+@pytest.fixture
+def internet(tmp_path, monkeypatch):
+    proxy = Internet(tmp_path)
+    for name, value in proxy.env.items():
+        monkeypatch.setenv(name, value)
+    yield proxy
+    proxy.stop()

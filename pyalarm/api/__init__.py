@@ -2,6 +2,7 @@
 
 from pyalarm.api.alarm import Alarm, login_name, record_of
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history
+from pyalarm.api.buttons import listen_to_buttons
 from pyalarm.api.changes import site_changes, undo_change
 from pyalarm.api.checking import calendars_of, check_document, in_order, load_document
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client
@@ -32,9 +33,9 @@ __all__ = [
     "LiveView", "Mirror", "Order", "Verb", "Wanted", "apply_import", "calendars_of",
     "cancel_overrides", "check_document", "check_running_site", "client_of", "disablings",
     "editing", "export_site", "failing_journals", "in_order", "interrupted_moves",
-    "lines_to_extend", "load_document", "login_name", "missing_history", "move_journal",
-    "of_devices", "of_hosts", "operate", "outdated", "override_on_call", "plan_import",
-    "read_settings", "record_of", "retire_members", "setting_named", "site_changes", "site_health",
-    "site_outbox", "states_of", "try_receivers", "undo_change", "warnings_on", "who_is_on_call",
-    "write_settings", "zone_of",
+    "lines_to_extend", "listen_to_buttons", "load_document", "login_name", "missing_history",
+    "move_journal", "of_devices", "of_hosts", "operate", "outdated", "override_on_call",
+    "plan_import", "read_settings", "record_of", "retire_members", "setting_named", "site_changes",
+    "site_health", "site_outbox", "states_of", "try_receivers", "undo_change", "warnings_on",
+    "who_is_on_call", "write_settings", "zone_of",
 ]  # fmt: skip

@@ -20,7 +20,8 @@ def site_outbox(api: AlarmAPI, verb: str, names: Sequence[str]) -> tuple[list[Js
     def ask(device: str) -> list[Json]:
         if not client.is_ours(device):
             return []
-        return list(json.loads(client.call(device, "Outbox", signed([verb, *names]))))
+        command, words = ("Messages", names) if verb == "list" else ("Outbox", [verb, *names])
+        return list(json.loads(client.call(device, command, signed(list(words)))))
 
     answers = client.ask_running(ask, api.devices)
     rows = [row for answer in answers.values() if isinstance(answer, list) for row in answer]

@@ -123,11 +123,14 @@ def disablings(alarms: Iterable[Json]) -> list[Json]:
     return sorted(found.values(), key=lambda each: (each["from"], each["id"]))
 
 
+def settings_of(client: Client, device: str) -> Settings:
+    with client.errors():
+        return Settings(**SettingsReader(client.database.layers(device)).read(SETTINGS))
+
+
 def zone_of(client: Client, device: str) -> tzinfo | None:
     """In which people give and read that device's times."""
-    with client.errors():
-        layers = client.database.layers(device)
-    return Settings(**SettingsReader(layers).read({"time_zone": SETTINGS["time_zone"]})).zone
+    return settings_of(client, device).zone
 
 
 def retire_members(

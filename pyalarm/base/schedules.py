@@ -1,6 +1,7 @@
 """Spans of local time, such as `Mon-Fri 22:00-06:00`. A zone of None is the host's."""
 
 import re
+from calendar import monthrange
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -14,7 +15,13 @@ _DAY_SECONDS = 86400
 _DAYS = r"[A-Za-z]+(?: ?[-,] ?[A-Za-z]+)*"
 _HOURS = rf"{CLOCK} ?- ?{CLOCK}"
 MOMENT = rf"{DATE}(?:[ T]{CLOCK}(?::\d\d)?(?:[-+]\d\d:\d\d|Z)?)?"
-_FORMS = "Mon-Fri 22:00-06:00, Sat-Sun, Fri 18:00..Mon 08:00 or 2027-01-12 06:00..2027-01-12 14:00"
+_FORMS = "Mon-Fri 22:00-06:00, 2nd Tue, Fri 18:00..Mon 08:00 or 2027-01-12 06:00..2027-01-12 14:00"
+_ORDINALS = {
+    **{word: n for n, word in enumerate(("first", "second", "third", "fourth", "fifth"), 1)},
+    **{word: n for n, word in enumerate(("1st", "2nd", "3rd", "4th", "5th"), 1)},
+    "last": -1,
+}
+_ORDINAL = f"(?:{'|'.join(_ORDINALS)})"
 
 
 class Weekly(NamedTuple):
@@ -23,11 +30,17 @@ class Weekly(NamedTuple):
     days: frozenset[int]
     start: timedelta
     end: timedelta
+    of_month: frozenset[int] = frozenset()  # 2 is the second such day, -1 the last; none is all
 
     def near(self, day: date) -> Iterator[tuple[datetime, datetime]]:
         for back in range(-1, self.end.days + 2):
-            if (midnight := datetime.combine(day - back * _DAY, time())).weekday() in self.days:
+            if self._begins_on(midnight := datetime.combine(day - back * _DAY, time())):
                 yield midnight + self.start, midnight + self.end
+
+    def _begins_on(self, day: date) -> bool:
+        left = monthrange(day.year, day.month)[1] - day.day
+        places = {(day.day + 6) // 7, -1 - left // 7}
+        return day.weekday() in self.days and bool(places & self.of_month or not self.of_month)
 
 
 class Dated(NamedTuple):
@@ -69,6 +82,8 @@ def _spans_of_day(schedule: Schedule, number: int) -> Sequence[tuple[float, floa
 def parse_spans(text: str) -> list[Weekly | Dated]:
     """Raises ValueError."""
     text = " ".join(re.sub("[\u2010-\u2015]", "-", text).split())
+    if match := re.fullmatch(rf"(?i)(?:the )?((?:{_ORDINAL}(?: ?, ?| and | ))+)(.+)", text):
+        return _monthly(match[1].lower(), re.sub(r"(?i) of (the|each|every) month,?", "", match[2]))
     if match := re.fullmatch(rf"({MOMENT}) ?\.\. ?({MOMENT})", text):
         start, end = _moment(match[1], is_end=False), _moment(match[2], is_end=True)
         if start.astimezone() >= end.astimezone() if start.tzinfo or end.tzinfo else start >= end:
@@ -86,6 +101,14 @@ def parse_spans(text: str) -> list[Weekly | Dated]:
         midnight = _moment(days, is_end=False)
         return [Dated(midnight + begins, midnight + ends) for begins, ends in hours]
     return [Weekly(_days(days), *each) for each in hours]
+
+
+def _monthly(ordinals: str, rest: str) -> list[Weekly | Dated]:
+    places = frozenset(_ORDINALS[word] for word in re.findall(_ORDINAL, ordinals))
+    spans = [span for span in parse_spans(rest) if isinstance(span, Weekly) and len(span.days) == 1]
+    if not spans:  # the second Saturday and the second Sunday need not be one weekend
+        raise ValueError(f"one day must follow {ordinals.strip()}, as in 2nd Sat 00:00..Mon 00:00")
+    return [span._replace(of_month=places) for span in spans]
 
 
 def _moment(text: str, is_end: bool) -> datetime:

@@ -26,6 +26,12 @@ def reveal(text: str, in_url: bool = False) -> str:
     return _SECRET.sub(value, text)
 
 
+def scheme_of(url: str) -> str:
+    """In lower case. A secret may hold all of the URL, and then only its host can tell."""
+    whole = _SECRET.fullmatch(url)
+    return (os.environ.get(whole[1], "") if whole else url).partition("://")[0].lower()
+
+
 def mask_login(text: str) -> str:
     """Hide the password of a database or mail server URL."""
     return _LOGIN.sub(lambda m: f"{m[1]}{MASK}@" if m[1] else m[2] + MASK, text)

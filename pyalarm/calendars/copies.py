@@ -11,7 +11,7 @@ from pyalarm.base.data import Json
 from pyalarm.calendars.on_call import CalendarCopy
 from pyalarm.calendars.reading import CalendarError, read_calendar
 from pyalarm.concurrency import Scheduler
-from pyalarm.config import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, GroupConfig, Shift, Shifts
+from pyalarm.config import CALENDAR_AHEAD, CALENDAR_BACK, Calendar, GroupConfig, Shift
 
 PERIOD, RETRY_PERIOD = 300.0, 60.0
 _STORE_PERIOD = 3600.0  # of a copy that has not changed
@@ -23,7 +23,6 @@ class Follower(NamedTuple):
 
     calendars: Collection[Calendar]
     store_notes: Callable[[Json], None]
-    on_read: Callable[[Shifts], None]  # gets the copies from before
 
 
 def _note_of(calendar: Calendar) -> str:
@@ -83,11 +82,10 @@ class Calendars:
     def _read(self, calendar: Calendar) -> None:
         now = self._clock.time()
         try:
-            shifts = read_calendar(calendar, now - CALENDAR_BACK, now + CALENDAR_AHEAD)
-            before, self.shifts[calendar] = self.shifts.copy(), shifts
+            self.shifts[calendar] = read_calendar(
+                calendar, now - CALENDAR_BACK, now + CALENDAR_AHEAD
+            )
             self._read_at[calendar], self._errors[calendar] = now, None
-            for follower in self._followers.values():
-                follower.on_read(before)
         except CalendarError as error:
             self._errors[calendar] = str(error)
             self._due[calendar] = min(self._due[calendar], self._clock.monotonic() + RETRY_PERIOD)

@@ -1,11 +1,10 @@
 """Reads one iCalendar file or URL into shifts. It runs as a process of its own; see `reading`."""
 
-import base64
 import json
 import re
 import resource
 import sys
-import urllib.request
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any
@@ -13,9 +12,11 @@ from urllib.parse import unquote, urlsplit
 from zoneinfo import ZoneInfo
 
 from pyalarm.base.extras import require
+from pyalarm.base.http import http_request
 from pyalarm.base.text import encoding_of
 from pyalarm.base.times import instant
 
+_TIMEOUT = 25.0  # within the time that this process is given
 MOST_BYTES = 10_000_000
 MOST_SHIFTS = 20_000
 _MOST_MEMORY = 2**30
@@ -25,14 +26,12 @@ _LONGEST_TITLE = 200
 def fetch(address: str) -> bytes:
     url = urlsplit(re.sub(r"(?i)^webcals?:", "https:", address))
     if url.scheme.lower() in ("http", "https"):
-        login, _, host = url.netloc.rpartition("@")
-        headers = {"User-Agent": "PyAlarm", "Accept": "text/calendar, */*"}
-        request = urllib.request.Request(url._replace(netloc=host).geturl(), headers=headers)
-        if login:
-            token = base64.b64encode(unquote(login).encode()).decode()
-            request.add_unredirected_header("Authorization", f"Basic {token}")
-        with urllib.request.urlopen(request) as answer:
-            data: bytes = answer.read(MOST_BYTES + 1)
+        answer = http_request(
+            url.geturl(), timeout=_TIMEOUT, most_bytes=MOST_BYTES, follows_redirects=True
+        )
+        if answer.status >= 300:
+            raise OSError(str(answer))
+        data = answer.content
     else:
         with open(unquote(url.path) if url.scheme == "file" else address, "rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -66,11 +65,16 @@ def shifts_in(
 def _shifts(
     calendar: Any, zone: tzinfo | None, start: float, end: float
 ) -> Iterator[tuple[float, float, str, str]]:
+    uids: Counter[tuple[str, str]] = Counter()
     for event in calendar.walk("VEVENT"):
-        if fault := _fault_of(event, zone):
+        if fault := _fault_of(event, zone) or _mend_ends(event, zone):
             calendar.subcomponents[:] = [c for c in calendar.subcomponents if c is not event]
             if not _is_past(event, start):
                 yield 0.0, 0.0, _title(event), fault
+        elif "RECURRENCE-ID" not in event:
+            # A later version of an event has a higher SEQUENCE. A mere copy must not replace it.
+            uids[key := (str(event.get("UID")), str(event.get("SEQUENCE", 0)))] += 1
+            event["UID"] = key[0] + f" {uids[key]}" * (uids[key] > 1 or "UID" not in event)
     try:
         ZoneInfo(str(calendar.get("X-WR-TIMEZONE", "UTC")))
     except (LookupError, ValueError, OSError):
@@ -106,6 +110,29 @@ def _fault_of(event: Any, zone: tzinfo | None) -> str | None:
         if isinstance(first, datetime) and not {"DTEND", "DURATION"} & {*event}
         else None
     )
+
+
+def _mend_ends(event: Any, zone: tzinfo | None) -> str | None:
+    """Makes each UNTIL a time like the start, or the last shift is lost. Returns any fault."""
+    first, rules = event["DTSTART"].dt, event.get("RRULE", [])
+    for rule in rules if isinstance(rules, list) else [rules]:
+        if "UNTIL" in rule:
+            rule["UNTIL"] = [until := _like(first, rule["UNTIL"][0], zone)]
+            if until < first:
+                return "repeats until before it starts"
+    return None
+
+
+def _like(first: date, until: date, zone: tzinfo | None) -> date:
+    if not isinstance(first, datetime):
+        if isinstance(until, datetime) and until.tzinfo and not until.second:
+            # Outlook writes its own midnight of the last day, in UTC.
+            until = until.astimezone(zone) + timedelta(hours=12)
+        return until.date() if isinstance(until, datetime) else until
+    last = until if isinstance(until, datetime) else datetime.combine(until, time(23, 59, 59))
+    if first.tzinfo:
+        return (last if last.tzinfo else last.replace(tzinfo=first.tzinfo)).astimezone(UTC)
+    return last.astimezone(zone).replace(tzinfo=None) if last.tzinfo else last
 
 
 def _is_past(event: Any, start: float) -> bool:

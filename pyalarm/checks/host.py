@@ -31,7 +31,7 @@ def _lacking(config: GroupConfig, receivers: set[Receiver]) -> Iterator[tuple[st
             "install it, or name an SMTP server",
         )
     gateway = settings.sms_config * (Channel.SMS in channels)
-    has_chat = any(r.channel is Channel.CHAT and "://" in r.address for r in receivers)
+    has_chat = any(r.is_for_apprise and "://" in r.address for r in receivers)
     if (has_chat or "://" in gateway) and not find_spec("apprise"):
         yield "AlarmReceivers", "Apprise is not installed", "install tangods-pyalarm[notify]"
     if ":" in gateway and "://" not in gateway and (cause := missing_smslib()):

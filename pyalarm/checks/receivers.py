@@ -85,6 +85,8 @@ def of_settings(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
         for number, alias, _ in parse_rows(settings.phone_book):
             for cause in config.rota.book.expand(alias).errors:
                 yield Problem("PhoneBook", number, cause, "correct it", is_warning=True)
+    if "tenant=" in settings.mail_method and not settings.from_address:
+        yield Problem("FromAddress", 0, "OAuth needs the mailbox that sends", "set it")
     if is_folder_device(settings.log_file):
         yield Problem("LogFile", 0, FOLDER_DEVICE, "name a file")
     if fault := _gateway_fault(settings.sms_config):
@@ -130,11 +132,11 @@ def _faults(
     if channel in _NEEDS and knows_settings and not getattr(settings, _NEEDS[channel][1]):
         name = _NEEDS[channel][0]
         yield f"{receiver} needs {name}, which is not set", f"set {name}", True
-    elif channel is Channel.CHAT and (fault := apprise_fault(address)):
+    elif receiver.is_for_apprise and (fault := apprise_fault(address)):
         yield fault, "correct the URL", False
     elif channel is Channel.FILE and is_folder_device(address):
         yield FOLDER_DEVICE, "name a file", False
-    elif channel is Channel.WEBHOOK and not _has_host(address):
+    elif channel is Channel.WEBHOOK and not (receiver.is_pager or _has_host(address)):
         yield f"{receiver} names no valid host and port", "correct the URL", False
     elif channel is Channel.MAIL and ".." in address:
         yield f"{receiver} holds two dots in a row", "correct the address", True

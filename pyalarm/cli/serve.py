@@ -1,15 +1,17 @@
 """Commands that run until they are stopped, and their set-up."""
 
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pyalarm.api import AlarmAPI
+from pyalarm.api import AlarmAPI, listen_to_buttons
 from pyalarm.base.extras import require
 from pyalarm.cli.output import say
+from pyalarm.concurrency import spawn
 from pyalarm.web.access import Access
 from pyalarm.web.passwords import read_users, set_password
 
@@ -32,6 +34,9 @@ def web(
         list[str] | None, typer.Option(help="That proxy's IP address.")
     ] = None,
     is_private: Annotated[bool, typer.Option("--private", help="Looking needs a login.")] = False,
+    with_telegram: Annotated[
+        bool, typer.Option("--telegram", help="Also do what alarmctl telegram does.")
+    ] = False,
 ) -> None:
     """Serve the operator's console. Off loopback, acting needs a login."""
     for module in ("fastapi", "uvicorn", "prometheus_client"):
@@ -44,7 +49,20 @@ def web(
         raise typer.BadParameter("--private needs --users or --proxy-header")
     logins = read_users(users) if users else {}
     access = Access(host, allow_host or [], logins, proxy_header, trusted_proxy or [], is_private)
-    serve(AlarmAPI(), access, host, port, say)
+    api = AlarmAPI()
+    if with_telegram:
+        spawn("telegram", lambda: listen_to_buttons(api, _tell, threading.Event()))
+    serve(api, access, host, port, say)
+
+
+def telegram() -> None:
+    """Make the Acknowledge buttons of Telegram messages work. Run one for the whole site."""
+    listen_to_buttons(AlarmAPI(), _tell, threading.Event())
+
+
+def _tell(text: str) -> None:
+    say(text)
+    sys.stdout.flush()
 
 
 def passwd(
@@ -75,4 +93,4 @@ def demo(
     run_demo(port, say, quiet)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (web, passwd, demo)}
+COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (web, telegram, passwd, demo)}

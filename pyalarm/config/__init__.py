@@ -25,7 +25,7 @@ from pyalarm.config.parsers import (
 )
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Layers, Properties, Row, parse_rows, without_comments
-from pyalarm.config.receivers import Channel, Duty, PhoneBook, Receiver
+from pyalarm.config.receivers import PAGERS, Channel, Duty, PhoneBook, Receiver
 from pyalarm.config.rota import Rota, Shifts
 from pyalarm.config.settings import (
     ACHTUNG_PROPERTIES,
@@ -50,11 +50,12 @@ from pyalarm.config.settings import (
 __all__ = [
     "ACHTUNG_PROPERTIES", "CALENDAR_AHEAD", "CALENDAR_BACK", "DISABLINGS_COPY", "FAIL_AFTER",
     "FIXED_ATTRIBUTES", "JOURNAL_TOKEN", "LATEST_PROCESSES", "MAX_ALARMS", "OPTIONS",
-    "OTHER_PROPERTIES", "OWN_RECORDS", "PANIC_VERSION", "PROPERTY_NAMES", "RESERVED_ATTRIBUTES",
-    "SETTINGS", "TABLES", "Argument", "Audiences", "Calendar", "Channel", "Definition", "Directory",
-    "Duty", "GroupConfig", "Latch", "Layers", "Options", "PhoneBook", "Problem", "Properties",
-    "Receiver", "Rota", "RotaLine", "Row", "Setting", "Settings", "SettingsReader", "Shift",
-    "Shifts", "SiteAlarm", "boolean", "duration", "enabled", "escalations", "is_within",
-    "load_group", "mask_lines", "mask_options", "milliseconds", "parse_actions", "parse_rows",
-    "period", "read_lines", "read_options", "split_global", "with_options", "without_comments",
+    "OTHER_PROPERTIES", "OWN_RECORDS", "PAGERS", "PANIC_VERSION", "PROPERTY_NAMES",
+    "RESERVED_ATTRIBUTES", "SETTINGS", "TABLES", "Argument", "Audiences", "Calendar", "Channel",
+    "Definition", "Directory", "Duty", "GroupConfig", "Latch", "Layers", "Options", "PhoneBook",
+    "Problem", "Properties", "Receiver", "Rota", "RotaLine", "Row", "Setting", "Settings",
+    "SettingsReader", "Shift", "Shifts", "SiteAlarm", "boolean", "duration", "enabled",
+    "escalations", "is_within", "load_group", "mask_lines", "mask_options", "milliseconds",
+    "parse_actions", "parse_rows", "period", "read_lines", "read_options", "split_global",
+    "with_options", "without_comments",
 ]  # fmt: skip

@@ -152,6 +152,8 @@ def mail_method(text: str) -> str:
     if short := re.fullmatch(r"(?i:smtp)(?::([\w.\-]*)(:\d+)?)?", text):
         text = f"smtp://{short[1] or 'localhost'}{short[2] or ''}"
     url = urlsplit(text)
+    if "tenant=" in url.query and (url.scheme == "smtp" or not url.password):
+        raise ValueError("with a tenant, write smtp+starttls://CLIENT_ID:SECRET@host?tenant=...")
     try:
         if url.scheme in ("smtp", "smtp+starttls", "smtps") and url.hostname and url.port != 0:
             return text

@@ -6,7 +6,7 @@ from enum import Enum, StrEnum, auto
 from functools import reduce
 from typing import NamedTuple
 
-from pyalarm.base.secrets import MASK, mask_url, mask_urls
+from pyalarm.base.secrets import MASK, mask_url, mask_urls, scheme_of
 from pyalarm.base.text import did_you_mean, shorten, split_outside, unquote
 from pyalarm.config.actions import parse_actions
 from pyalarm.config.items import ACTION, MAIL, SMS, TELEGRAM, URL, is_torn, mask_item, split_items
@@ -18,13 +18,31 @@ _MAX_NESTING = 50
 _ON_CALL = "on call for "
 _SHORTEST_NUMBER, _LONGEST_NUMBER = 7, 17  # E.164's 15 digits, after 00
 
+# Paging services, by Apprise's scheme: its name for an incident's key, and its actions that open,
+# acknowledge and resolve one.
+PAGERS = {
+    **dict.fromkeys(
+        ("pagerduty", "ilert", "signl4"), ("dedup", "trigger", "acknowledge", "resolve")
+    ),
+    **dict.fromkeys(("opsgenie", "jira"), ("alias", "new", "acknowledge", "close")),
+    **dict.fromkeys(
+        ("splunk", "victorops"), ("entity_id", "critical", "acknowledgement", "recovery")
+    ),
+    "pagertree": ("dedup", "create", "acknowledge", "resolve"),
+    **dict.fromkeys(("goalert", "goalerts"), ("dedup", "trigger", "", "close")),
+    **dict.fromkeys(
+        ("incidentio", "squadcast", "firehydrant", "opsimate", "opsimates"),
+        ("dedup", "trigger", "", "resolve"),
+    ),
+}
+
 
 class Channel(StrEnum):
     MAIL = "mail"
     SMS = "sms"
     TELEGRAM = "tg"
     CHAT = "chat"
-    WEBHOOK = "webhook"
+    WEBHOOK = "webhook"  # or a paging service
     HTML = "html"
     FILE = "file"
     ACTION = "action"
@@ -37,13 +55,20 @@ class Channel(StrEnum):
 
     @property
     def reaches_somebody(self) -> bool:
-        """A webhook may be a paging service."""
         return self.reaches_people or self is Channel.WEBHOOK
 
 
 class Receiver(NamedTuple):
     channel: Channel
     address: str
+
+    @property
+    def is_pager(self) -> bool:
+        return self.channel is Channel.WEBHOOK and scheme_of(self.address) in PAGERS
+
+    @property
+    def is_for_apprise(self) -> bool:
+        return self.channel is Channel.CHAT or self.is_pager
 
     def __str__(self) -> str:
         """As it would be written, with tokens masked."""
@@ -196,8 +221,8 @@ class PhoneBook:
         if upper.startswith("FILE:") and item[5:].strip():
             return (Receiver(Channel.FILE, item[5:].strip().removeprefix("//")),)
         if URL.fullmatch(item):
-            is_http = upper.startswith(("HTTP://", "HTTPS://"))
-            return (Receiver(Channel.WEBHOOK if is_http else Channel.CHAT, item),)
+            is_machine = upper.startswith(("HTTP://", "HTTPS://")) or scheme_of(item) in PAGERS
+            return (Receiver(Channel.WEBHOOK if is_machine else Channel.CHAT, item),)
         if match := SMS.fullmatch(item):
             return (Receiver(Channel.SMS, re.sub(r"[ \-]", "", match[1])),)
         if match := TELEGRAM.fullmatch(item):

@@ -92,7 +92,7 @@ class Rota:
         if line.calendar is None or (own := shifts.get(line.calendar)) is None:
             return None
         for shift in own:
-            if shift.fault and self.named_in(shift.title, line):
+            if shift.fault and (self.named_in(shift.title, line) or not shift.title):
                 return "has a faulty event", f"{shift.title!r} {shift.fault}, so it is left out"
         if all(shift.end <= moment for shift in own):
             return "has run out", "it holds no more shifts"

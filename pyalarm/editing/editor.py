@@ -16,7 +16,7 @@ from pyalarm.editing.changes import (
 from pyalarm.editing.lines import changed
 from pyalarm.editing.lock import EditLock
 from pyalarm.editing.signatures import Signature, read_signatures, write_signature
-from pyalarm.tangodb import CLASS, SITE_OBJECT, Database
+from pyalarm.tangodb import CLASS, SITE_OBJECT, Database, check_lengths
 
 _MOST_MARKS = 100  # for one owner; beyond that its whole content is marked
 _MAX_COMMENT = 2000
@@ -59,7 +59,8 @@ class Editor:
         """Takes each owner's properties before and after. Returns the owners that have changed."""
         writes = {owner: lines for owner, pair in edits.items() if (lines := changed(*pair))}
         marks: set[str] = set()
-        for owner in writes:
+        for owner, lines in writes.items():
+            check_lengths(lines)
             before, after = (snapshot_of(owner, properties) for properties in edits[owner])
             own = [mark for change in differences(before, after) for mark in change.marks]
             marks.update(own if len(own) <= _MOST_MARKS else [fingerprint(after)])

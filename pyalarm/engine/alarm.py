@@ -24,6 +24,7 @@ _WITH_TRENDS = (EventKind.ALARM, EventKind.REACTIVATED)
 class Context:
     """What the alarms of a group share."""
 
+    device: str
     world: Surroundings
     rota: Rota
     shifts: Shifts = field(default_factory=dict)  # of the calendars, as last read
@@ -49,7 +50,7 @@ class LiveAlarm:
     idle: bool = False  # a clear assessment would change nothing
     is_rebound: bool = False  # its inputs may have changed since it was last true
     is_edited: bool = False  # since it was last evaluated
-    is_unassessed: bool = False  # since it was enabled
+    is_unassessed: bool = True  # since it was defined, given another formula or enabled
     # A raising waits one cycle for the alarms on other devices that may suppress this one.
     defers: bool = False
     deferred: Assessment | None = None

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from enum import Enum, auto
 
-from pyalarm.config import Definition, Receiver
+from pyalarm.config import Receiver
 from pyalarm.engine import announcing
 from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import (
@@ -13,18 +12,17 @@ from pyalarm.engine.audience import (
     NO_AUDIENCE,
     Audience,
     Listeners,
-    Word,
     forget,
     note_ended_shifts,
     note_reach,
     reached_by,
 )
-from pyalarm.engine.events import NOBODY, Event, Operator
+from pyalarm.engine.events import NOBODY, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
 _NOBODY_ON_CALL = Operator(comment="nobody is on call")
-_TOLD_LATE = Operator(comment="it reached nobody at the time")
+_BRIEFING = Operator(comment="it is still unacknowledged, and you are now on call for it")
 _TAKEN_BACK = "its acknowledgement was taken back"
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
 
@@ -38,8 +36,9 @@ class Fate(Enum):
 
 
 def listeners(alarm: LiveAlarm) -> Listeners:
-    is_wanted = alarm.is_above_min_priority
-    return Listeners(alarm.state, alarm.addressed, alarm.definition, alarm.context.log, is_wanted)
+    context, is_wanted = alarm.context, alarm.is_above_min_priority
+    seed = context.device.lower(), alarm.key, alarm.now.wall
+    return Listeners(alarm.state, alarm.addressed, alarm.definition, context.log, is_wanted, seed)
 
 
 def announce(
@@ -54,7 +53,7 @@ def announce(
     alarm.emit(alarm.event(kind, operator, audience))
     if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.context.muted:
         why = Operator(operator.user, ": ".join(filter(None, (_TAKEN_BACK, operator.comment))))
-        _tell_late(alarm, alarm.event(EventKind.ALARM, why), listeners(alarm).of_renunciation())
+        _tell_late(alarm, EventKind.ALARM, why, listeners(alarm).of_renunciation())
     elif kind is EventKind.RENOUNCED:
         _tell_if_returned(alarm)
 
@@ -83,7 +82,7 @@ def _audience(alarm: LiveAlarm, kind: EventKind, before: Phase) -> Audience:
 
 def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
     state, now = alarm.state, min(alarm.now.steady, until)
-    if alarm.definition.timed_lists is not None and Word.UNREACHED in state.told.heard.values():
+    if alarm.definition.timed_lists is not None and state.told.heard:
         note_ended_shifts(state, alarm.addressed)
     if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
         return
@@ -100,7 +99,7 @@ def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
         alarm.emit(alarm.event(kind, _NOBODY_ON_CALL if is_unheard else NOBODY, audience))
         _tell_if_returned(alarm)
     if state.phase is Phase.UNACK:
-        _tell_what_nobody_heard(alarm)
+        _brief_newcomers(alarm)
 
 
 def _has_reached_somebody(alarm: LiveAlarm) -> bool:
@@ -131,15 +130,17 @@ def waits_for_somebody_on_call(alarm: LiveAlarm) -> bool:
     return any(not listed for step, listed in enumerate(steps) if step in state.told.unheard_steps)
 
 
-def _tell_what_nobody_heard(alarm: LiveAlarm) -> None:
-    state = alarm.state
-    if not _has_reached_somebody(alarm):
-        _tell_those_on_call(alarm)
-    for step in state.told.unheard_steps if alarm.definition.timed_lists is not None else ():
-        is_due = step < min(state.told.escalated, len(alarm.definition.options.escalations))
-        if is_due and (audience := listeners(alarm).of_escalation(step, is_late=True)).receivers:
+def _brief_newcomers(alarm: LiveAlarm) -> None:
+    """Whoever comes on call hears of it, and so does a new receiver if it has reached nobody."""
+    state, is_timed = alarm.state, alarm.definition.timed_lists is not None
+    if is_timed or not _has_reached_somebody(alarm):
+        _tell_late(alarm, EventKind.ALARM, _BRIEFING, listeners(alarm).of_briefing())
+    for step in range(
+        min(state.told.escalated, len(alarm.definition.options.escalations)) * is_timed
+    ):
+        if (audience := listeners(alarm).of_briefing(step)).receivers:
             state.told.unheard_steps = tuple(s for s in state.told.unheard_steps if s != step)
-            _tell_late(alarm, alarm.event(EventKind.ESCALATED, _TOLD_LATE), audience)
+            _tell_late(alarm, EventKind.ESCALATED, _BRIEFING, audience)
 
 
 def note_fate(alarm: LiveAlarm, receiver: Receiver, fate: Fate) -> None:
@@ -158,34 +159,18 @@ def note_fate(alarm: LiveAlarm, receiver: Receiver, fate: Fate) -> None:
     alarm.touch()
 
 
-def note_sent_by_hand(alarm: LiveAlarm, receivers: Iterable[Receiver]) -> None:
+def note_sent_by_hand(alarm: LiveAlarm, receivers: Iterable[Receiver]) -> Audience:
     """So that they hear of its end too."""
-    if alarm.is_active:
-        listeners(alarm).include(receivers)
-        alarm.touch()
-
-
-def note_wrongly_addressed(alarm: LiveAlarm, before: Definition) -> None:
-    """What it has sent may have gone `before`'s way, by an outdated copy of a calendar."""
-    state, now = alarm.state, alarm.addressed
-    if set(now.receivers) - set(before.receivers):
-        _tell_those_on_call(alarm)
-    pairs = zip(now.escalation_receivers, before.escalation_receivers, strict=True)
-    others = [set(new) - set(old) - set(reached_by(state)) for new, old in pairs]
-    if steps := {step for step, unaware in enumerate(others[: state.told.escalated]) if unaware}:
-        state.told.unheard_steps = tuple(sorted({*state.told.unheard_steps, *steps}))
-        alarm.touch()
-
-
-def _tell_those_on_call(alarm: LiveAlarm) -> None:
-    if not alarm.context.muted and (audience := listeners(alarm).of_missed_alarm()).receivers:
-        _tell_late(alarm, alarm.event(EventKind.ALARM, _TOLD_LATE), audience)
-        alarm.touch()
+    if not alarm.is_active:
+        return NO_AUDIENCE
+    alarm.touch()
+    return listeners(alarm).include(receivers)
 
 
 def _tell_if_returned(alarm: LiveAlarm) -> None:
     if alarm.state.phase in RETURNED and not alarm.context.muted:
-        _tell_late(alarm, alarm.event(EventKind.RECOVERED), listeners(alarm).of_late_end())
+        # An incident that is resolved at once wakes nobody, so it waits for the acknowledgement.
+        _tell_late(alarm, EventKind.RECOVERED, NOBODY, listeners(alarm).of_late_end(False))
 
 
 def announce_removal(alarm: LiveAlarm, has_moved: bool) -> None:
@@ -203,18 +188,19 @@ def catch_up(alarm: LiveAlarm) -> None:
     why = _DEFINED_AGAIN if state.told.untold == EventKind.REMOVED else _WHILE_OFF
     if state.phase not in RAISED:
         is_known = state.told.untold in (*ENDS, EventKind.ACKNOWLEDGED) and not alarm.is_active
-        end = alarm.event(EventKind(state.told.untold) if is_known else EventKind.RECOVERED, why)
-        _tell_late(alarm, replace(end, cleared=not alarm.is_active), hearing.of_late_end())
+        end = EventKind(state.told.untold) if is_known else EventKind.RECOVERED
+        _tell_late(alarm, end, why, hearing.of_late_end())
     elif state.told.announced or state.phase is Phase.ACKED:  # else its ALARM is still to go out
-        back = alarm.event(EventKind.REACTIVATED, why)
-        _tell_late(alarm, back, hearing.of_reactivation())
+        _tell_late(alarm, EventKind.REACTIVATED, why, hearing.of_reactivation())
     state.told.untold = ""
     if not alarm.is_active:
         state.told.heard = {}
     alarm.touch()
 
 
-def _tell_late(alarm: LiveAlarm, event: Event, audience: Audience) -> None:
+def _tell_late(alarm: LiveAlarm, kind: EventKind, operator: Operator, audience: Audience) -> None:
     """History has it already."""
     if audience.receivers:
-        alarm.context.changes.announced.append(replace(event, audience=audience))
+        event = alarm.event(kind, operator, audience)
+        event.cleared = not alarm.is_active
+        alarm.context.changes.announced.append(event)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from pyalarm.base.levels import Priority
 from pyalarm.config import Channel, Definition, Receiver
+from pyalarm.engine.incidents import IncidentStep, Steps, follow_incident, open_incident
 from pyalarm.engine.state import AlarmState
-from pyalarm.engine.transitions import ACTIVE, RAISED, EventKind, Phase
+from pyalarm.engine.transitions import ACTIVE, RAISED, UNACKNOWLEDGED, EventKind, Phase
 
 ENDS = (
     *(EventKind.RECOVERED, EventKind.AUTORESET, EventKind.RESET),
@@ -20,14 +21,17 @@ class Word(StrEnum):
     """What a receiver was last told of an occurrence."""
 
     RAISED = "raised"
+    RAISED_EARLIER = "raised earlier"  # in a shift that has ended
     ACKNOWLEDGED = "acknowledged"
     RETURNED = "returned"
     UNREACHED = "unreached"  # the word that it is raised has not arrived
-    UNREACHED_EARLIER = "unreached earlier"  # in a shift that has ended
+    UNREACHED_EARLIER = "unreached earlier"
     REMOVED = "removed"  # it may yet be defined again
 
 
 _NOT_REACHED = (Word.UNREACHED, Word.UNREACHED_EARLIER)
+_AFTER_A_SHIFT = {Word.RAISED: Word.RAISED_EARLIER, Word.UNREACHED: Word.UNREACHED_EARLIER}
+_UNTOLD_IN_THIS_SHIFT = (None, *_AFTER_A_SHIFT.values())
 
 
 class Audience(NamedTuple):
@@ -36,6 +40,9 @@ class Audience(NamedTuple):
     occurrence: int = 0
     phase: str = ""
     skips_actions: bool = False  # those for `alarm` have run for this raising
+    incidents: Mapping[Receiver, Steps] = {}  # of the pagers among them
+    stamp: str = ""  # of the ALARM, while it can be acknowledged
+    is_briefing: bool = False  # for those who have come on call
 
 
 NO_AUDIENCE = Audience()
@@ -67,10 +74,10 @@ def note_reach(state: AlarmState, receiver: Receiver, is_reached: bool) -> None:
 
 
 def note_ended_shifts(state: AlarmState, on_call: Definition) -> None:
-    """Whoever could not be reached is tried again in their next shift."""
-    unreached = (r for r, word in heard_by(state).items() if word is Word.UNREACHED)
-    if gone := {_key(r): Word.UNREACHED_EARLIER for r in unreached if not on_call.lists(r)}:
-        state.told.heard = {**state.told.heard, **gone}
+    """In their next shift they hear of it again."""
+    gone = ((r, word) for r, word in heard_by(state).items() if not on_call.lists(r))
+    if words := {_key(r): _AFTER_A_SHIFT[word] for r, word in gone if word in _AFTER_A_SHIFT}:
+        state.told.heard = {**state.told.heard, **words}
 
 
 def reached_by(state: AlarmState) -> list[Receiver]:
@@ -82,6 +89,7 @@ class Listeners:
 
     `definition` holds those who are on call now, and `timeless` all who ever are.
     `is_wanted` is false below `MinPriority`, where only those who have heard already hear more.
+    `seed` is this alarm's and this moment's own.
     """
 
     def __init__(
@@ -91,27 +99,26 @@ class Listeners:
         timeless: Definition,
         log: Iterable[Receiver],
         is_wanted: bool,
+        seed: object,
     ) -> None:
         self._state, self._definition, self._options = state, definition, definition.options
-        self._timeless = timeless
+        self._timeless, self._seed = timeless, seed
         self._heard = heard_by(state)
         self._listed = (*definition.receivers, *log)
         self._own = self._listed if is_wanted and state.told.announced else ()
         self._is_wanted = is_wanted
 
-    def include(self, receivers: Iterable[Receiver]) -> None:
-        """They have been sent the ALARM by hand."""
-        self._tell(receivers, Word.RAISED)
+    def include(self, receivers: Iterable[Receiver]) -> Audience:
+        """They are sent the ALARM by hand."""
+        return self._tell(receivers, Word.RAISED)
 
     def of_alarm(self) -> Audience:
         self._state.told.messages += self._is_wanted
         return self._tell_of_raising(chain(filter(self._hears_alarm, self._own), self._misled))
 
-    def of_escalation(self, step: int, is_late: bool = False) -> Audience:
-        """Those who could not be reached are not tried again with a late one."""
+    def of_escalation(self, step: int) -> Audience:
         receivers = self._definition.escalation_receivers[step] if self._is_wanted else ()
-        due = (r for r in receivers if not (is_late and self._heard.get(r) is Word.UNREACHED))
-        return self._tell(filter(self._hears_alarm, due), Word.RAISED)
+        return self._tell(filter(self._hears_alarm, receivers), Word.RAISED)
 
     def of_renunciation(self) -> Audience:
         """Those who think that somebody sees to it."""
@@ -122,9 +129,12 @@ class Listeners:
         due = self._within_limit([r for r in self._own if self._hears_more(r, is_reminder=True)])
         return self._tell(chain(due, self._misled, self._unaware_on_call), Word.RAISED)
 
-    def of_missed_alarm(self) -> Audience:
-        untried = (r for r in self._unaware if self._heard.get(r) is not Word.UNREACHED)
-        return self._tell(untried, Word.RAISED)
+    def of_briefing(self, step: int | None = None) -> Audience:
+        """Those who have come on call, for the alarm itself or for that step of its escalation."""
+        listed = self._own if step is None else self._definition.escalation_receivers[step]
+        new = (r for r in listed if self._heard.get(r) in _UNTOLD_IN_THIS_SHIFT)
+        due = (r for r in new if r.channel.reaches_somebody and self._hears_alarm(r))
+        return self._tell(due if self._is_wanted else (), Word.RAISED)._replace(is_briefing=True)
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
@@ -144,7 +154,11 @@ class Listeners:
     def of_end(self) -> Audience:
         told = self._followers
         if self._state.phase is Phase.RTNACK:  # as in PANIC; they hear when it is cleared
-            unaware = {r for r, w in self._heard.items() if w in (Word.RAISED, *_NOT_REACHED)}
+            unaware = {
+                r
+                for r, w in self._heard.items()
+                if w in (*_AFTER_A_SHIFT, *_AFTER_A_SHIFT.values())
+            }
             told = [r for r in told if not r.channel.reaches_people or r in unaware]
         return self._tell(self._within_limit(told), Word.RETURNED)
 
@@ -153,12 +167,13 @@ class Listeners:
         self._tell((r for r, word in self._heard.items() if word is Word.RETURNED), Word.RETURNED)
         return audience
 
-    def of_late_end(self) -> Audience:
+    def of_late_end(self, with_pagers: bool = True) -> Audience:
         """Those who still take it for raised. No action runs late."""
         told = [
             r
             for r in self._followers
             if r.channel is not Channel.ACTION
+            and (with_pagers or not r.is_pager)
             and self._heard.get(r, Word.RETURNED) is not Word.RETURNED
         ]
         return self._tell(self._within_limit(told), Word.RETURNED)
@@ -178,7 +193,9 @@ class Listeners:
 
     @property
     def _unaware(self) -> list[Receiver]:
-        unaware = (r for r in self._own if self._heard.get(r) in (None, *_NOT_REACHED))
+        unaware = (
+            r for r in self._own if self._heard.get(r) in (Word.UNREACHED, *_UNTOLD_IN_THIS_SHIFT)
+        )
         return [r for r in unaware if r.channel.reaches_somebody and self._hears_alarm(r)]
 
     @property
@@ -218,4 +235,14 @@ class Listeners:
         words = {_key(r): word for r in told if by_actions or r.channel is not Channel.ACTION}
         state.told.heard = {**state.told.heard, **words}
         state.told.told_as = (self._definition.tag, *sorted(self._options.alert_on_recovery))
-        return Audience(told, self._heard, state.occurrence, state.phase)
+        steps = {r: self._steps_for(r, word) for r in told if r.is_pager}
+        told = tuple(r for r in told if steps.get(r, True))
+        stamp = state.told.stamp * (word is Word.RAISED and state.phase in UNACKNOWLEDGED)
+        return Audience(told, self._heard, state.occurrence, state.phase, False, steps, stamp)
+
+    def _steps_for(self, pager: Receiver, word: Word) -> Steps:
+        if word is Word.RAISED:
+            was_acknowledged = self._heard.get(pager) is Word.ACKNOWLEDGED
+            return open_incident(self._state.told, pager, self._seed, was_acknowledged)
+        step = IncidentStep.ACKNOWLEDGE if word is Word.ACKNOWLEDGED else IncidentStep.RESOLVE
+        return follow_incident(self._state.told, pager, step)

@@ -5,7 +5,7 @@ from collections.abc import Set as AbstractSet
 from typing import Any
 
 from pyalarm.base.text import did_you_mean, key_of
-from pyalarm.config import Channel, Directory, GroupConfig, Receiver, Shifts, is_within
+from pyalarm.config import Channel, Directory, GroupConfig, Receiver, is_within
 from pyalarm.engine import announcer, disabling
 from pyalarm.engine.alarm import Context, LiveAlarm
 from pyalarm.engine.audience import heard_by
@@ -36,7 +36,7 @@ class Group:
         self.patterns: set[str] = set()  # to be searched for, and handed to `bind`
         self.searching_since: float | None = None
         self.world = Surroundings(now, started=now.steady)
-        self.context = Context(self.world, self.config.rota)
+        self.context = Context(device, self.world, self.config.rota)
         self.gate = Gate(self.context)
         self.timers = Timers()
         self._created = now.steady
@@ -85,6 +85,7 @@ class Group:
             elif (alarm := self.alarms[key]).definition == definition:
                 continue
             else:
+                alarm.is_unassessed |= alarm.definition.text != definition.text
                 alarm.definition, alarm.idle, alarm.is_edited = definition, False, True
                 self._follow_edit(alarm)
             edited.add(key)
@@ -225,13 +226,6 @@ class Group:
             return self.alarms.get(key)
         alarms = list(self.alarms.values())
         return next((a for a in alarms if key in map(str.lower, dict(a.state.former))), None)
-
-    def follow_calendars(self, before: Shifts) -> None:
-        """A calendar has been read, and may name others for now than the copies `before` did."""
-        book = self.context.rota.book_at(self.world.now.wall, before)
-        for alarm in self.alarms.values():
-            if alarm.definition.timed_lists is not None and alarm.state.phase is Phase.UNACK:
-                announcer.note_wrongly_addressed(alarm, alarm.definition.as_in(book))
 
     def select(self, name: str) -> list[LiveAlarm]:
         """The alarm with this tag, or those of `@area`. Raises LookupError if there is none."""

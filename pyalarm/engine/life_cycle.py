@@ -34,6 +34,7 @@ def fire(alarm: LiveAlarm, trigger: Trigger, operator: Operator = NOBODY) -> boo
         if before is Phase.NORM:
             state.since, state.occurrence = now.wall, state.occurrence + 1
         state.told.announced, state.told.escalated = False, 0
+        state.told.stamp = f"{now.wall:.6f}"
     elif row.event is EventKind.ACKNOWLEDGED:
         state.acknowledged_at, state.acked_since = now.wall, now.steady
         state.acknowledged_by, state.acknowledgement = operator
@@ -58,9 +59,10 @@ def _close_occurrence(alarm: LiveAlarm, trigger: Trigger) -> None:
     state, told, tracks = alarm.state, alarm.state.told, alarm.definition.options.track_disabled
     state.since = state.acked_since = alarm.deferred = None
     state.cover, state.count.ended = Cover(subject=state.cover.subject), False
-    state.told = (
-        Told(heard=told.heard, told_as=told.told_as, untold=told.untold) if told.untold else Told()
+    owed = Told(
+        heard=told.heard, incidents=told.incidents, told_as=told.told_as, untold=told.untold
     )
+    state.told = owed if told.untold else Told()
     if state.phase is not Phase.SHLVD:
         state.enable_at = state.disabled_until = None
         state.disablings = tuple(each for each in state.disablings if each.is_planned)

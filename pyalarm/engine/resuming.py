@@ -78,6 +78,7 @@ def _restore_listeners(group: Group, alarm: LiveAlarm, earlier: AlarmState) -> N
     others = {r: word for r, word in heard_by(earlier).items() if r.channel is not Channel.ACTION}
     if others and (alarm.is_active or state.phase is Phase.SHLVD):
         remember(state, others)
+        state.told.incidents = {**earlier.told.incidents, **state.told.incidents}
         state.told.untold = EventKind.RECOVERED if alarm.is_active else EventKind.DISABLED
         if not group.context.muted:
             announcer.catch_up(alarm)

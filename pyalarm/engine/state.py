@@ -77,6 +77,7 @@ class Told:
     """What receivers have heard of this occurrence. Times are on the steady clock."""
 
     announced: bool = False
+    stamp: str = ""  # changes with each ALARM, so that an old message cannot acknowledge a new one
     announced_at: float | None = None
     reminded_at: float | None = None
     filtered: bool = False  # nothing, since it was below MinPriority
@@ -85,6 +86,7 @@ class Told:
     escalated: int = 0
     unheard_steps: tuple[int, ...] = ()  # of escalation, for which nobody was on call
     heard: Mapping[str, str] = field(default_factory=lambda: _NOTHING)  # each one's last word
+    incidents: Mapping[str, str] = field(default_factory=lambda: _NOTHING)  # keys, by pager
     told_as: tuple[str, ...] = ()  # its tag and AlertOnRecovery, should its definition be deleted
     untold: str = ""  # the last event that they have missed, since the device was not enabled
 

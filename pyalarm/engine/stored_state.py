@@ -29,7 +29,7 @@ _TYPES: dict[str, Callable[[Any], Any]] = {
     "live_level": Level,
     "counter": int,
     **dict.fromkeys(("tripped", "causes", "inputs", "subject", "told_as", "unheard_steps"), tuple),
-    **dict.fromkeys(("heard", "input_counts"), dict),
+    **dict.fromkeys(("heard", "incidents", "input_counts"), dict),
     "former": lambda pairs: tuple((tag, until) for tag, until in pairs),
     "contacts": lambda rows: tuple(ContactState(*row) for row in rows),
     "disablings": lambda rows: tuple(Disabling(*row) for row in rows),

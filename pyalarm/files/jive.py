@@ -10,6 +10,9 @@ _KEY = r"([^\s:#]+?)\s*->\s*([^\s:]+)|([^\s:#]+)/(?i:DEVICE)/([^\s:/]+)"
 _STATEMENT = re.compile(rf"^[ \t]*(?:{_KEY})[ \t]*:(.*)", re.MULTILINE)
 _QUOTED = re.compile(r'\s*"((?:[^"\\]|\\.)*+)"\s*(?:,|$|(?=#))')
 
+# Jive 7.46 escapes a quote, and then the backslash that it has just put before it.
+_AS_JIVE_SAVES = re.compile(r'"((?:[^"\\]|\\\\"?)*)"\s*,?')
+
 
 def is_jive(text: str) -> bool:
     starts = (line[:300] for line in text.split("\n", 1000)[:1000])
@@ -71,6 +74,8 @@ def _values(text: str, number: int) -> list[str]:
     text = text.strip()
     if not text.startswith('"'):
         return [text.removesuffix(",").strip()] if text else []
+    if match := _AS_JIVE_SAVES.fullmatch(text):
+        return [match[1].replace("\\\\", "\\").replace('\\"', '"')]
     values, at = [], 0
     while at < len(text) and text[at] != "#":
         if not (match := _QUOTED.match(text, at)):

@@ -5,10 +5,10 @@ from pyalarm.health.causes import Cause, CauseKind, Symptom
 from pyalarm.health.delivery import symptoms_of_losses, symptoms_of_retries
 from pyalarm.health.reach import Addressed, Reach
 from pyalarm.health.tracker import Hearers, News, Tracker
-from pyalarm.health.wording import ADVICE, health_message
+from pyalarm.health.wording import ADVICE, health_messages
 
 __all__ = [
     "ADVICE", "Addressed", "Blind", "Cause", "CauseKind", "Hearers", "News", "Reach", "Symptom",
-    "Tracker", "health_message", "symptoms_of_blindness", "symptoms_of_losses",
+    "Tracker", "health_messages", "symptoms_of_blindness", "symptoms_of_losses",
     "symptoms_of_retries", "trace_blindness",
 ]  # fmt: skip

@@ -7,6 +7,7 @@ from pyalarm.base.levels import Priority
 from pyalarm.base.text import counted, listing, one_line, shorten
 from pyalarm.base.times import format_duration, format_zoned
 from pyalarm.config import Channel, Settings
+from pyalarm.engine import IncidentStep, incident_key
 from pyalarm.health.causes import Cause, CauseKind
 from pyalarm.health.tracker import News
 from pyalarm.notify import (
@@ -44,7 +45,14 @@ ADVICE = {
 }
 
 
-def health_message(news: News, server: str, settings: Settings, now: float) -> Message:
+def health_messages(news: News, server: str, settings: Settings, now: float) -> list[Message]:
+    """One, but a pager gets an incident for each cause."""
+    is_pager = news.receiver.is_pager
+    parts = [news._replace(causes=[cause]) for cause in news.causes] if is_pager else [news]
+    return [_message(part, server, settings, now) for part in parts]
+
+
+def _message(news: News, server: str, settings: Settings, now: float) -> Message:
     causes, (channel, address) = news.causes, news.receiver
     event = HEALTH_ENDED if news.is_end else HEALTH
     more = f" (and {len(causes) - 1} more)" if len(causes) > 1 else ""
@@ -65,7 +73,10 @@ def health_message(news: News, server: str, settings: Settings, now: float) -> M
         message.summary = fit_sms(head, parts, sms_length(settings))
     else:
         message.summary = subject
-    if channel is Channel.WEBHOOK:
+    if news.receiver.is_pager:
+        step = IncidentStep.RESOLVE if news.is_end else IncidentStep.OPEN
+        message.data = {"incident": [(step, incident_key(server.lower(), causes[0].key))]}
+    elif channel is Channel.WEBHOOK:
         told = [cause.as_json() for cause in causes]
         message.data = {"event": event, "server": server, "time": now, "text": body, "causes": told}
     elif channel in (Channel.FILE, Channel.HTML):

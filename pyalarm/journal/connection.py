@@ -10,7 +10,7 @@ from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, inspect, select
 from sqlalchemy.engine import Dialect, make_url
@@ -34,7 +34,20 @@ _POSTGRESQL_OPTIONS = {
     "tcp_user_timeout": "5000",
     "keepalives_idle": "5",
     "keepalives_interval": "1",
+    "target_session_attrs": "read-write",  # of several hosts, the primary
 }
+_POSTGRESQL = re.compile(r"postgres(?:ql)?(?:\+psycopg)?://(?:([^:/@]*):([^@]*)@)?(.*)", re.DOTALL)
+# For each transaction, since PgBouncer lends the session to others in between.
+_POSTGRESQL_SETTINGS = "; ".join(
+    f"SET LOCAL {setting}"
+    for setting in (
+        # A server that freezes in a transaction must not keep its successor from those rows.
+        "idle_in_transaction_session_timeout = '4s'",
+        # Each query here has an index for its order. Stale statistics must not lead away from it.
+        *("enable_seqscan = off", "enable_bitmapscan = off", "enable_sort = off"),
+        "jit = off",  # which the cost of a step that is switched off would start
+    )
+)
 
 
 class JournalError(Exception):
@@ -51,19 +64,29 @@ def default_url(database_address: str, device: str) -> str:
 
 def parse_url(text: str) -> URL:
     try:
-        url = make_url(reveal(text, in_url=True))
+        revealed = reveal(text, in_url=True)
+        match = _POSTGRESQL.fullmatch(revealed)
+        url = _read_by_libpq(*match.groups()) if match else make_url(revealed)
     except (ArgumentError, ValueError):
         raise JournalError(f"{mask_login(text)} is not a database URL") from None
     except LookupError as error:
         raise JournalError(str(error)) from None
-    if "@" in (url.host or ""):  # the driver's error would show the rest of the password
-        raise JournalError("write an @ in its password as %40")
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        query = {**_POSTGRESQL_OPTIONS, **url.query}
-        return url.set(drivername="postgresql+psycopg", query=query)
-    if url.get_backend_name() != "sqlite":
+    if not match and url.get_backend_name() != "sqlite":
         raise JournalError(f"{mask_login(text)} is neither SQLite nor PostgreSQL")
     return url
+
+
+def _read_by_libpq(user: str | None, password: str, rest: str) -> URL:
+    """All that it finds goes into the URL's query."""
+    psycopg = require("psycopg", "postgresql")
+    login = "" if user is None else f"{user}:{quote(unquote(password), safe='')}@"
+    if login and "@" in rest.partition("?")[0]:  # an error would show the rest of the password
+        raise JournalError("write an @ in its password as %40")
+    try:
+        options = psycopg.conninfo.conninfo_to_dict(f"postgresql://{login}{rest}")
+    except psycopg.Error:
+        raise ValueError from None  # its words may hold the password
+    return URL.create("postgresql+psycopg", query=_POSTGRESQL_OPTIONS | options)
 
 
 def sqlite_file(url: URL) -> Path | None:
@@ -78,16 +101,18 @@ def is_shared(url: str) -> bool:
 def connect(url: URL, session_name: str = "", connections: int = 1) -> Engine:
     """PostgreSQL gets no more than that many connections, which it lists under that name."""
     if url.get_backend_name() == "postgresql":
-        require("psycopg", "postgresql")
+        own = {"application_name": session_name or "pyalarm"}
         engine = create_engine(
-            url.update_query_dict({"application_name": session_name or "pyalarm"}),
+            url.set(query={}),
+            # Behind PgBouncer, a prepared statement would be missing in the next transaction.
+            connect_args={**url.query, **own, "prepare_threshold": None},
             pool_size=connections,
             max_overflow=0,
             pool_timeout=_POOL_TIMEOUT,
             pool_pre_ping=True,
             hide_parameters=True,
         )
-        event.listen(engine, "connect", _set_up_postgresql)
+        event.listen(engine, "begin", _set_up_transaction)
         return engine
     if (path := sqlite_file(url)) and not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -128,13 +153,9 @@ def _free_page_cache(raw: Any, _: object) -> None:
             raw.execute("PRAGMA shrink_memory")
 
 
-def _set_up_postgresql(raw: Any, _: object) -> None:
-    # A server that freezes in a transaction must not keep its successor from those rows.
-    raw.execute("SET idle_in_transaction_session_timeout = '4s'")
-    # Each query here has an index for its order. Stale statistics must not lead away from it.
-    raw.execute("SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off")
-    raw.execute("SET jit = off")  # which the cost of a step that is switched off would start
-    raw.commit()
+def _set_up_transaction(connection: Connection) -> None:
+    if connection.get_execution_options().get("isolation_level") != "AUTOCOMMIT":
+        connection.exec_driver_sql(_POSTGRESQL_SETTINGS)
 
 
 def prepare(engine: Engine) -> None:

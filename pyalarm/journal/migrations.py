@@ -9,7 +9,7 @@ from typing import Any
 
 from pyalarm.base.data import Json
 from pyalarm.base.levels import Priority
-from pyalarm.config import Channel, Definition, GroupConfig
+from pyalarm.config import Channel, Definition, GroupConfig, Receiver
 from pyalarm.engine import RAISED, RETURNED, Phase, Word
 from pyalarm.journal.entries import Stored
 
@@ -35,6 +35,9 @@ def _upgrade_state(state: Json, alarm: Definition | None) -> None:
     if state.get("phase") == Phase.SHLVD and not state.get("disablings"):  # by nobody known
         start = state.get("changed_at") or 0.0
         state["disablings"] = [["", "", "", "", start, state.get("disabled_until")]]
+    for key in list(state.get("heard", ())):  # pagers were chats
+        if key.startswith("chat ") and (pager := Receiver(Channel.WEBHOOK, key[5:])).is_pager:
+            state["heard"][" ".join(pager)] = state["heard"].pop(key)
     if "heard" not in state and state.get("announced") and alarm:
         state["heard"] = _presume_heard(state, alarm)
         state["told_as"] = [alarm.tag, *sorted(alarm.options.alert_on_recovery)]

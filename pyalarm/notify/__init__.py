@@ -3,7 +3,9 @@
 from pyalarm.notify.channels.chat import apprise_fault
 from pyalarm.notify.channels.files import FOLDER_DEVICE, is_folder_device, save_page
 from pyalarm.notify.channels.sms import missing_smslib
-from pyalarm.notify.channels.web import http_request, is_chat_hook
+from pyalarm.notify.channels.telegram import bot_url, button_name
+from pyalarm.notify.channels.web import words_of
+from pyalarm.notify.chat_hooks import is_chat_hook
 from pyalarm.notify.message import HEALTH, HEALTH_ENDED, MESSAGE_LIFE, Message
 from pyalarm.notify.outbox import Loss, Outbox
 from pyalarm.notify.routing import compose, route, route_changes
@@ -20,7 +22,8 @@ from pyalarm.notify.wording import (
 
 __all__ = [
     "FOLDER_DEVICE", "HEALTH", "HEALTH_ENDED", "MESSAGE_LIFE", "SMS_TIME", "TEST", "TEST_NOTE",
-    "Loss", "Message", "Outbox", "SmsLimit", "Wording", "apprise_fault", "compose", "console_link",
-    "file_name", "fit_sms", "http_request", "is_chat_hook", "is_folder_device", "missing_smslib",
-    "route", "route_changes", "save_page", "sms_length", "unknown_keywords",
+    "Loss", "Message", "Outbox", "SmsLimit", "Wording", "apprise_fault", "bot_url", "button_name",
+    "compose", "console_link", "file_name", "fit_sms", "is_chat_hook", "is_folder_device",
+    "missing_smslib", "route", "route_changes", "save_page", "sms_length", "unknown_keywords",
+    "words_of",
 ]  # fmt: skip

@@ -38,10 +38,13 @@ def digest(messages: Sequence[Message], settings: Settings) -> Message:
     listed = ordered if len(ordered) <= _MANY_MESSAGES else _latest_of_each(ordered)
     note = " Of each alarm, only the last ALARM and the last word." * (len(listed) < len(ordered))
     head = f"{len(ordered)} messages from {origin}, most urgent first.{note}{link and ' ' + link}"
+    if all(message.is_briefing for message in messages):
+        head = f"You are now on call, and these are still unacknowledged. {head}"
     head += "\n\n"
     rows = [_row(message, len(devices) > 1, settings) for message in listed]
     if ordered[0].channel is not Channel.MAIL:
         rows = _as_many_as_fit(rows, _CHAT_BYTES - len(head.encode()))
+    buttons = {data: tag for m in ordered for data, tag in m.data.get("buttons", {}).items()}
     return replace(
         ordered[0],
         tag="",
@@ -49,7 +52,7 @@ def digest(messages: Sequence[Message], settings: Settings) -> Message:
         subject=f"DIGEST of {origin}: {_tally(ordered)}",
         summary=_sms(ordered, settings),
         body=head + "".join(rows),
-        data={},
+        data={"buttons": buttons} if buttons else {},
         since="",
         id=hashlib.sha256("".join(message.id for message in messages).encode()).hexdigest()[:32],
     )

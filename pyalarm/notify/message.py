@@ -9,6 +9,7 @@ from typing import Any
 from pyalarm.base.levels import Priority
 from pyalarm.concurrency import Clock
 from pyalarm.config import Channel, Receiver
+from pyalarm.notify.chat_hooks import is_chat_hook
 
 MESSAGE_LIFE = 24 * 3600.0
 ACTION_LIFE = 60.0
@@ -34,6 +35,7 @@ class Message:
     is_listed: bool = False  # its receiver comes from the configuration, and can be removed
     is_news: bool = False  # a REMINDER or escalation to somebody who does not know of the alarm
     is_escalation: bool = False
+    is_briefing: bool = False  # of somebody who has come on call, who gets them as one digest
     phase: str = ""  # of its alarm, when it was written
     occurrence: int = 0  # 0 if it is not known
     # The rest is not stored.
@@ -53,11 +55,21 @@ class Message:
         return self.event == "ALARM" or self.is_news
 
     @property
+    def is_for_a_person(self) -> bool:
+        return self.channel.reaches_people or is_chat_hook(self.address)
+
+    @property
+    def topic(self) -> tuple[str, ...]:
+        """Its alarm, and its incident. Messages of one topic keep their order."""
+        [(_, key), *_] = self.data.get("incident") or [("", "")]
+        return (self.device, self.tag, key) if self.tag or key else ()
+
+    @property
     def what(self) -> str:
         return " ".join(filter(None, (self.tag, self.event))) or "a message"
 
-    def is_of_same_alarm(self, other: "Message") -> bool:
-        return bool(self.tag) and (self.device, self.tag) == (other.device, other.tag)
+    def has_same_topic(self, other: "Message") -> bool:
+        return bool(self.topic) and self.topic == other.topic
 
     def start_its_life(self, clock: Clock) -> None:
         life = ACTION_LIFE if self.channel is Channel.ACTION else MESSAGE_LIFE

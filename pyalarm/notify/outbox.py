@@ -194,9 +194,7 @@ class Outbox:
             state = origin.state_of(message)
             if has_lapsed(message, state):
                 # Whoever has not been woken for an alarm is not woken for its end.
-                rest = (
-                    m for m in queue.messages if message.is_of_same_alarm(m) and message.is_news
-                )
+                rest = (m for m in queue.messages if message.has_same_topic(m) and message.is_news)
                 later = [m for m in rest if m.position > message.position and not m.is_alarm]
                 return {_LAPSED: [message, *later]}
             if failure and origin.has_removed(message):

@@ -95,14 +95,15 @@ class ReceiverQueue:
         while self._sent_at and now - self._sent_at[0] >= _FLOOD_WINDOW:
             self._sent_at.popleft()
         oldest = next(filter(is_open, self._held), None)
-        waiting = self._queued if self._queued and self._queued[0].channel.reaches_people else ()
+        waiting = self._queued if self._queued and self._queued[0].is_for_a_person else ()
         if urgent := next((m for m in waiting if _is_urgent(m) and is_open(m)), None):
             # It must not overtake older news of the same alarm.
-            earlier = filter(urgent.is_of_same_alarm, chain(self._held, self._queued))
+            earlier = filter(urgent.has_same_topic, chain(self._held, self._queued))
             return [next(filter(is_open, earlier), urgent)]
         while first := next(filter(is_open, self._queued), None):
             is_flood = oldest or 0 < self._settings_of(first).flood_limit <= len(self._sent_at)
-            if not (is_flood and first.channel.reaches_people and first.priority < Priority.ERROR):
+            is_held = first.is_briefing or (is_flood and first.priority < Priority.ERROR)
+            if not (is_held and first.is_for_a_person):
                 return [first]
             if oldest is None:
                 oldest, self._digest_at = first, max(self._digest_at, now + _GATHER_TIME)
@@ -132,9 +133,9 @@ class ReceiverQueue:
         """The older messages of their alarms, which would now mislead."""
         if not self.is_failing:
             return []
-        latest = {(m.device, m.tag): m.position for m in sent if m.tag}
+        latest = {m.topic: m.position for m in sent if m.topic}
         rest = set(self.messages).difference(sent)
-        return [m for m in rest if m.position < latest.get((m.device, m.tag), -1)]
+        return [m for m in rest if m.position < latest.get(m.topic, -1)]
 
     def next_time(self, now: float) -> float:
         """When `due` may next have something; if never, when the flood count is over."""
@@ -156,7 +157,7 @@ class ReceiverQueue:
         self.remove(messages)
         if was_sent:
             self._unconfirmed = _due_now(self._unconfirmed)
-            if messages[0].channel.reaches_people:
+            if messages[0].is_for_a_person:
                 self._sent_at.append(now)
 
     def remove(self, messages: list[Message]) -> None:
@@ -203,12 +204,12 @@ class ReceiverQueue:
         routes = {route for route, retry in self._retries.items() if now < retry.at}
         retries = chain(self._refused.items(), self._unconfirmed.items())
         aside = {message for message, retry in retries if now < retry.at} | self._barred_ones()
-        alarms = {(message.device, message.tag) for message in aside if message.tag}
+        topics = {message.topic for message in aside} - {()}
 
         def is_open(message: Message) -> bool:
             if routes and self._route(message) in routes:
                 return False
-            is_behind = (message.device, message.tag) in alarms and not message.is_alarm
+            is_behind = topics and message.topic in topics and not message.is_alarm
             return not (is_behind or message in aside)
 
         return is_open
@@ -221,7 +222,7 @@ class ReceiverQueue:
 
 
 def _is_urgent(message: Message) -> bool:
-    return message.priority is Priority.ERROR and bool(message.tag)
+    return message.priority is Priority.ERROR and bool(message.tag) and not message.is_briefing
 
 
 def _due_now(retries: dict[_Key, Retry]) -> dict[_Key, Retry]:

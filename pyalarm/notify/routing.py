@@ -7,6 +7,7 @@ from typing import Any
 
 from pyalarm.config import Argument, Channel, GroupConfig, Receiver, parse_actions
 from pyalarm.engine import Changes, Event, EventKind, Word
+from pyalarm.notify.channels.telegram import button_name
 from pyalarm.notify.digest import most_urgent_first
 from pyalarm.notify.message import Message
 from pyalarm.notify.wording import TEST, Wording, file_name
@@ -33,6 +34,7 @@ def route(event: Event, config: GroupConfig) -> list[Message]:
     messages = compose(event, event.audience.receivers, config)
     for message in messages:
         message.is_listed = event.definition.lists(message.receiver)
+        message.is_briefing = event.audience.is_briefing
         message.is_escalation = event.kind is EventKind.ESCALATED
         if event.kind in (EventKind.REMINDER, EventKind.ESCALATED):
             message.is_news = event.audience.heard.get(message.receiver) not in _AWARE
@@ -58,6 +60,9 @@ def _compose(
     data: dict[str, Any]
     if channel is Channel.ACTION:
         yield from _actions(message, event, words)
+    elif receiver.is_pager:
+        data = {"guidance": words.guidance, "incident": event.audience.incidents.get(receiver)}
+        yield replace(message, body=words.report, summary=words.summary, data=data)
     elif channel is Channel.WEBHOOK:
         data = _webhook_data(event, config) | ({"event": TEST} if words.heading == TEST else {})
         yield replace(message, body=words.report, summary=words.summary, data=data)
@@ -72,6 +77,8 @@ def _compose(
         data = {"guidance": words.guidance}
         if channel is Channel.MAIL:
             message.subject, data = words.mail_subject, data | _thread(event, receiver)
+        if channel is Channel.TELEGRAM and (stamp := event.audience.stamp):
+            data["buttons"] = {f"{button_name(config.device, tag)} {stamp}": tag}
         message.body, message.summary, message.data = words.report, words.summary, data
         yield message
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pyalarm.base.data import Json
 from pyalarm.calendars import Calendars, Follower
 from pyalarm.concurrency import Scheduler
-from pyalarm.config import GroupConfig, Shifts
+from pyalarm.config import GroupConfig
 from pyalarm.engine import Group
 from pyalarm.journal import DeviceJournal, Journals, Stored
 from pyalarm.notify import Outbox
@@ -130,14 +130,11 @@ class Runtime:
 
         def on_loaded(config: GroupConfig, is_repeat: bool) -> None:
             polling.set_serial_servers(device, config.settings.serial_servers)
-            calendars.follow(device, Follower(config.rota.calendars, store_notes, on_calendar))
+            calendars.follow(device, Follower(config.rota.calendars, store_notes))
             if is_repeat:  # an edit says nothing of the standby
                 monitor.expect_standby(False)
             monitor.follow_settings()
             cycle.task.wake()
-
-        def on_calendar(before: Shifts) -> None:
-            chores.add(partial(group.follow_calendars, before))
 
         device, database, scheduler = loaded.config.device, self._database, self._scheduler
         polling, calendars, monitor = self._polling, self._calendars, self._monitor

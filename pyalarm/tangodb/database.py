@@ -33,6 +33,7 @@ from pyalarm.wire import (
 
 CLASS = "PyAlarm"
 _WRITE_TIMEOUT_MS, _MS_PER_LINE = 3000, 10
+_LONGEST_LINE = 65_535  # bytes, in the Tango schema of MariaDB
 SITE_OBJECT = "PANIC"
 _SETTING_NAMES = [n for s in (OPTIONS | SETTINGS).values() for n in (s.name, s.old_name) if n]
 
@@ -129,6 +130,14 @@ class Database:
     def add_device(self, device: str, server: str, klass: str = CLASS) -> None:
         self._ask("DbAddDevice", [server, device, klass])
 
+    def allow_to_readers(self, commands: Sequence[str]) -> None:
+        """Tango's access control, where it is in use, refuses them every other command."""
+        services = self.free_properties("CtrlSystem", "Services").get("Services", [])
+        if any(line.lower().startswith("accesscontrol") for line in services):
+            listed = self.class_properties().get("AllowedAccessCmd", [])
+            if missing := [name for name in commands if name not in listed]:
+                self.write(CLASS, {"AllowedAccessCmd": [*listed, *missing]}, "Class")
+
     def layers(self, device: str) -> Layers:
         return Layers(self.device_properties(device), *self.shared_properties())
 
@@ -171,6 +180,7 @@ class Database:
     def write_attribute_properties(
         self, owner: str, attribute: str, properties: Mapping[str, Sequence[str]], kind: str
     ) -> None:
+        check_lengths(properties)
         filled = {name: lines for name, lines in properties.items() if lines}
         request = [to_wire(owner), "1", to_wire(attribute), str(len(filled))]
         for name, lines in filled.items():
@@ -217,6 +227,7 @@ class Database:
         if self.is_file:
             self._write_file(owner, properties)
             return
+        check_lengths(properties)
         before = Properties()
         if is_risky := not all(line.isascii() for lines in properties.values() for line in lines):
             before = self._read(f"DbGet{kind}Property", owner, list(properties), decode=str)
@@ -298,6 +309,17 @@ class Database:
             elif at < len(reply) and not reply[at].strip():
                 at += 1  # some commands pad a missing property with a blank
         return properties
+
+
+def check_lengths(properties: Mapping[str, Sequence[str]]) -> None:
+    """MariaDB would refuse a longer line only after it has deleted all that follow it."""
+    for name, lines in properties.items():
+        for line in lines:
+            if len(as_utf8(line)) > _LONGEST_LINE:
+                cause = (
+                    f"a line of {name} is longer than the {_LONGEST_LINE} bytes that Tango keeps"
+                )
+                tango.Except.throw_exception("PyAlarm_Refused", cause, "write")
 
 
 def _present(properties: Mapping[str, Any]) -> Properties:

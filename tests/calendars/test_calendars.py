@@ -131,3 +131,37 @@ def test_a_faulty_event_is_named_and_harms_no_other(lines, faults):
         *faults,
         ("30 00:00", "31 00:00", "B"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("start", "until"),
+    [
+        *(
+            (";VALUE=DATE:20270321", u)
+            for u in ("20270322T230000Z", "20270322T220000Z", "20270323T050000Z")
+        ),
+        *(
+            (";VALUE=DATE:20270321", u)
+            for u in ("20270323", "20270323T235959Z", "20270323T000000Z")
+        ),
+        *(
+            (f";{ZONE}:20270321T220000", u)
+            for u in ("20270323", "20270323T220000", "20270323T210000Z")
+        ),
+        (":20270321T220000", "20270323T210000Z"),
+    ],
+)
+def test_a_series_keeps_its_last_shift_however_its_end_is_written(start, until):
+    text = calendar(
+        event("A", f"DTSTART{start}", "DURATION:P1D", f"RRULE:FREQ=DAILY;UNTIL={until}")
+    )
+    assert [first[:2] for first, *_ in shifts(text.encode())] == ["21", "22", "23"]
+
+
+def test_no_event_is_dropped_without_a_word():
+    copies = (
+        event(name, f"DTSTART;VALUE=DATE:2027032{n}", uid="same") for n, name in enumerate("AB", 1)
+    )
+    backwards = event("C", "DTSTART;VALUE=DATE:20270325", "RRULE:FREQ=DAILY;UNTIL=20260325")
+    fault, *found = shifts(calendar(*copies, backwards).encode())
+    assert (fault, [title for *_, title in found]) == ("repeats until before it starts", ["A", "B"])

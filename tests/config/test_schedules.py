@@ -29,6 +29,9 @@ def schedule(text, zone=MADRID):
         ("Tue 08:00-08:00", ["12 08:00", "13 07:59"], ["12 07:59", "13 08:00"]),
         ("Fri 18:00..Mon 08:00", ["15 18:00", "17 12:00", "18 07:59"], ["15 17:59", "18 08:00"]),
         ("2027-01-12 06:00..2027-01-12 14:00", ["12 06:00"], ["12 14:00", "19 07:00"]),
+        ("the second Tuesday of the month", ["12 00:00", "12 23:59"], ["05 12:00", "19 12:00"]),
+        ("1st, 3rd Tue 22:00-06:00", ["06 05:00", "19 22:00"], ["12 22:00", "26 22:00"]),
+        ("Last Fri 18:00..Mon 08:00", ["29 18:00", "31 23:00"], ["22 19:00", "29 17:00"]),
         ("2027-01-12 22:00-06:00", ["13 05:00"], ["12 05:00"]),
         ("2027-01-12..2027-01-13", ["12 00:00", "13 23:59"], ["14 00:00"]),
         ("2027-01-12T06:00Z..2027-01-12 08:00", ["12 07:00"], ["12 06:59"]),
@@ -88,3 +91,9 @@ def test_coming_times(text, expected):
 def test_a_time_in_doubt_is_refused(text):
     with pytest.raises(ValueError, match="is not a time such as"):
         parse_coming(text, 0, MADRID)
+
+
+@pytest.mark.parametrize("span", ["2nd Sat-Sun", "last 08:00-09:00", "first 2027-01-12"])
+def test_a_monthly_span_needs_one_day(span):
+    with pytest.raises(ValueError, match="one day must follow"):
+        parse_spans(span)

@@ -52,7 +52,7 @@ def test_a_schedule_in_doubt_suppresses_nothing_and_fails_visibly():
 def test_reminders_and_escalations_reach_who_is_on_call_and_all_hear_the_end():
     options = "Reminder=14h;Escalate=15h:%VAC;AlertOnRecovery=email;MaxMessagesPerAlarm=3"
     rig = Rig(options=options, **SITE).cycle(v=9)
-    assert len(told(until(rig, "2027-01-15 22:30"))) == 1
+    assert len(told(until(rig, "2027-01-15 21:59"))) == 1
     until(until(rig, "2027-01-15 23:01").restart(), "2027-01-16 00:01").cycle(v=0)
     assert told(rig) == [
         *("day@x.org ALARM", "+34600000000 REMINDER", "+34600000000 ALARM", "day@x.org RECOVERED")
@@ -75,26 +75,23 @@ def test_so_does_an_escalation_and_so_after_a_calendars_first_reading():
     rig = Rig(options="Escalate=1:%UP", **SITE | {"OnCall": lines}).cycle(v=9).wait(2).restart()
     shifts = [Shift(START, START + HOUR, "Team A")]
     rig.group.context.shifts = dict.fromkeys(rig.group.config.rota.calendars, shifts)
-    rig.group.follow_calendars({})
-    until(rig.collect(), "2027-01-15 22:00").wait(2)
-    assert told(rig) == ["day@x.org ALARM", "a@x.org ALARM", "up@x.org ALARM"]
+    until(rig.cycle(), "2027-01-15 22:00").wait(2)
+    assert told(rig) == ["day@x.org ALARM", "a@x.org ALARM", "day@x.org ALARM", "up@x.org ALARM"]
 
 
 def test_a_reading_that_changes_who_is_on_call_tells_them_and_no_other_does():
     def read(*shifts):
-        before = rig.group.context.shifts
         rig.group.context.shifts = dict.fromkeys(rig.group.config.rota.calendars, shifts)
-        rig.group.follow_calendars(before)
-        return told(rig.collect().cycle())
+        return told(rig.cycle())
 
     site = SITE | {"PhoneBook": [f"%{name}:{name}@x.org" for name in "abc"]}
     site |= {"OnCall": "%VAC:*:calendar:/r.ics", "AlarmConfigurations": "B:Escalate=1:%VAC"}
     rig = Rig(**site | {"AlarmList": ["A:t/m/1/v > 5", "B:t/m/1/v > 5"]}).cycle(v=0)
     first, second = Shift(START, START + HOUR, "A"), Shift(START + HOUR, START + 9 * HOUR, "B")
     read(first, second)
-    assert told(until(rig.cycle(v=9).wait(2), "2027-01-15 11:00")) == ["a@x.org ALARM"] * 2
-    assert read(second)[2:] == []
-    assert read(second._replace(title="C"))[2:] == ["c@x.org ALARM"] * 2
+    until(rig.cycle(v=9).wait(2), "2027-01-15 11:00")
+    assert read(second) == ["a@x.org ALARM"] * 2 + ["b@x.org ALARM"] * 2
+    assert read(second._replace(title="C"))[4:] == ["c@x.org ALARM"] * 2
 
 
 @pytest.mark.parametrize(
@@ -157,10 +154,12 @@ def test_an_escalation_that_was_heard_does_not_stand_for_the_alarm():
     assert told(until(rig, "2027-01-15 22:00").wait(3))[1:] == ["+34600000000 ALARM"]
 
 
-def test_but_not_if_another_has_heard_it():
+def test_whoever_comes_on_call_hears_of_it_once_in_each_shift_until_it_is_acknowledged():
     rig = Rig(**SITE | {"AlarmReceivers": "A:%VAC,%TEAM_A"}).cycle(v=9)
-    note_fate(rig.group.alarms["a"], rig.messages[0].receiver, Fate.UNREACHED)
-    assert len(told(until(rig, "2027-01-15 22:00").wait(3))) == 2
+    until(until(rig, "2027-01-15 22:00").wait(3).restart(), "2027-01-16 06:00").wait(3)
+    until(rig.acknowledge(), "2027-01-16 22:00")
+    assert told(rig)[2:] == ["+34600000000 ALARM", "day@x.org ALARM"]
+    assert rig.history == ["ALARM", "ACKNOWLEDGED"]
 
 
 @pytest.mark.parametrize(

@@ -89,3 +89,9 @@ def test_nan_ends_no_alarm_on_a_quality(formula):
     assert rig.states(alarming(), math.nan) == "UNACK UNACK"
     assert "is NaN" in rig["A"]["error"]
     assert rig.states(0.0, math.nan) == "NORM ERROR"
+
+
+def test_an_alarm_that_has_not_been_looked_at_is_pending():
+    rig = Rig()
+    assert [rig["A"]["pending"], rig.cycle(v=0)["A"]["pending"]] == [True, False]
+    assert rig.init(AlarmList="A:t/m/1/w > 5")["A"]["pending"]

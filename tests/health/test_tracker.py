@@ -9,7 +9,7 @@ from pyalarm.config.settings import Settings
 from pyalarm.health import blindness
 from pyalarm.health.causes import CauseKind, Symptom
 from pyalarm.health.tracker import Hearers, Tracker
-from pyalarm.health.wording import health_message
+from pyalarm.health.wording import health_messages
 from pyalarm.server.group.attributes import Attributes
 from pyalarm.server.group.pushes import Pushes
 from support.rig import DEAD, DEVICE, INVALID, Rig
@@ -35,7 +35,7 @@ class Server:
                 self.tracker.update(device, findings.get(device, ()), self.now, unsure)
             for news in self.tracker.take_news(self.listeners, self.now):
                 self.news.append((self.now, news.is_end, [cause.title for cause in news.causes]))
-                self.message = health_message(news, "PyAlarm/x", Settings(), self.now)
+                [self.message] = health_messages(news, "PyAlarm/x", Settings(), self.now)
                 self.carriers.add(news.device)
             for device, notes in json.loads(json.dumps(self.tracker.take_notes())).items():
                 merged = self.journals[device] | notes

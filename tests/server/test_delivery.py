@@ -2,11 +2,13 @@
 
 import json
 import re
+from datetime import datetime
 
 import pytest
 import tango
 
 from pyalarm.demo.catchers import MailCatcher
+from support.services import Telegram
 
 NASTY = "Ω <script>alert(1)</script> $(touch pwned) ../../x\nBcc: evil@example.org"
 
@@ -115,3 +117,34 @@ def test_an_escalation_that_waits_is_dropped_once_the_alarm_is_acknowledged(site
     http.answer = lambda post: 200
     alarms.settle()
     assert (http.posts, alarms.UndeliveredMessages) == ([], 0)
+
+
+def test_whoever_comes_on_call_gets_one_digest_with_a_button_for_each_alarm(site, internet):
+    telegram = Telegram(internet)
+    night = "..".join(datetime.fromtimestamp(site.clock.time() + s).isoformat() for s in (60, 600))
+    devices = site.many(
+        2,
+        lambda n: {
+            "AlarmList": [f"A{n}:True", f"URGENT{n}:True", f"SEEN{n}:True", f"QUIET{n}:False"],
+            "AlarmSeverities": f"URGENT{n}:ERROR",
+            "GlobalReceivers": "*:%ON",
+            "Schedules": "NIGHT:" + re.sub(r"\.\d{6}", "", night),
+            "OnCall": ["%ON:NIGHT:TG:2", "%ON:*:TG:1"],
+            "TGConfig": "1:TOKEN",
+            "PollingPeriod": 5,
+        },
+    )
+    site.run(30)
+    for n, device in enumerate(devices):
+        device.Acknowledge([f"SEEN{n}", "seen"])
+    site.run(300)
+    [digest] = [message for message in telegram.messages if message["chat_id"] == "2"]
+    buttons = [button for [button] in digest["reply_markup"]["inline_keyboard"]]
+    assert digest["text"].startswith("You are now on call")
+    assert [b["text"].split()[1] for b in buttons] == ["URGENT0", "URGENT1", "A0", "A1"]
+    devices[0].AcknowledgeMessage(["URGENT0", buttons[0]["callback_data"].split()[1], "2"])
+    site.run(600)
+    assert (telegram.messages[-1]["chat_id"], "3 messages" in telegram.messages[-1]["text"]) == (
+        "1",
+        True,
+    )

@@ -10,6 +10,7 @@ import socket
 import subprocess
 import tempfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psycopg
 
@@ -37,6 +38,9 @@ def is_listening(port):
 
 
 class PostgreSQL:
+    def __init__(self, replica_of=None):
+        self._primary = replica_of
+
     def __enter__(self):
         self._bin = max(Path("/usr/lib/postgresql").glob("*/bin"))
         # It refuses to run as root, and could not enter pytest's folders as another user.
@@ -45,7 +49,14 @@ class PostgreSQL:
         if self._as_owner:
             shutil.chown(self._folder, "postgres")
         self._port, self._is_running = free_port(), False
-        self._run("initdb", "--auth=trust", "--username=pyalarm", "--no-sync", "--encoding=UTF8")
+        self.address = f"127.0.0.1:{self._port}"
+        if self._primary:
+            source = f"postgresql://pyalarm@{self._primary.address}"
+            self._run("pg_basebackup", "-d", source, "-R", "--no-sync", "--checkpoint=fast")
+        else:
+            self._run(
+                "initdb", "--auth=trust", "--username=pyalarm", "--no-sync", "--encoding=UTF8"
+            )
         return self
 
     def __exit__(self, *error):
@@ -67,11 +78,40 @@ class PostgreSQL:
             self._run("pg_ctl", "stop", "-m", "immediate")
         self._is_running = False
 
+    def promote(self):
+        self._run("pg_ctl", "promote")
+
     def create_database(self, name):
         server = f"postgresql://pyalarm@127.0.0.1:{self._port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"create database {name}")
         return f"{server}/{name}"
+
+
+@contextlib.contextmanager
+def pgbouncer(url):
+    """Yields the same database's URL behind it. Clients take turns on two sessions."""
+    port, target = free_port(), urlsplit(url)
+    with tempfile.TemporaryDirectory() as name:
+        (folder := Path(name)).chmod(0o755)
+        (folder / "ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={target.port} user=pyalarm\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+        )
+        command = ["/usr/sbin/pgbouncer", *["-u", "postgres"] * (os.geteuid() == 0), f"{name}/ini"]
+        process = Process(command, os.environ, folder / "log")
+        try:
+            process.wait_for(lambda: is_listening(port), "PgBouncer")
+            yield url.replace(f":{target.port}/", f":{port}/")
+        finally:
+            process.kill()
+
+
+def sql_env(folder):
+    """For Tango's own servers on the MariaDB in that folder."""
+    login = dict.fromkeys(("MYSQL_USER", "MYSQL_PASSWORD", "MYSQL_DATABASE"), "tango")
+    return login | {"MYSQL_HOST": f"127.0.0.1:{(folder / 'sql.port').read_text()}"}
 
 
 @contextlib.contextmanager
@@ -94,8 +134,8 @@ def start_tango_database(folder, *sql_options):
         client = ["mariadb", "--no-defaults", f"--socket={folder}/socket"]
         subprocess.run(client, input=f"{setup}\n{schema}", text=True, check=True)
         host = f"127.0.0.1:{port}"
-        env = {"MYSQL_USER": "tango", "MYSQL_PASSWORD": "tango", "MYSQL_DATABASE": "tango"}
-        env |= {"MYSQL_HOST": f"127.0.0.1:{sql_port}", "TANGO_HOST": host}
+        (folder / "sql.port").write_text(str(sql_port))
+        env = sql_env(folder) | {"TANGO_HOST": host}
         command = [str(TANGO / "DataBaseds"), "2", "-ORBendPoint", f"giop:tcp:{host}"]
         database = Process(command, env, folder / "tango.log")
         stack.callback(database.kill)

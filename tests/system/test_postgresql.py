@@ -5,6 +5,7 @@ import tango
 
 from pyalarm.demo.sandbox import wait_for
 from support.cli import alarmctl
+from support.debian import PostgreSQL, pgbouncer
 from support.journal_contract import JournalContract
 from support.released_journal import FOLDER, assert_it_opens_whole
 from support.servers import relay_to
@@ -124,3 +125,43 @@ def test_a_silent_postgresql_is_waited_for_once_and_stored_disablings_come_back(
         last.connect()
         last.cycles()
         assert (last["A39"]["state"], plant.report("calls")) == ("SHLVD", [])
+
+
+def test_behind_pgbouncer_the_standby_takes_over_and_no_setting_leaks(site, smtp, url):
+    with pgbouncer(url) as pooled:
+        plant, alarms = watching(site, smtp, StateURL=pooled)
+        standby = second(site, "--standby")
+        wait_for(lambda: "standing by for" in standby.output)
+        for _ in range(10):  # psycopg would prepare a statement at its sixth use
+            alarms.Disable(["B", "for now"])
+            alarms.Enable("B")
+        with psycopg.connect(pooled, autocommit=True, prepare_threshold=None) as other:
+            assert {other.execute("show enable_sort").fetchone() for _ in range(4)} == {("on",)}
+        alarms.process.freeze()
+        plant.set(b=9.0)
+        wait_for(lambda: plant.report("calls"), what="the standby's action")
+        alarms.process.kill()
+        alarms.reaches("A", "ACKED")
+        assert (len(alarms.story("B")), alarms.State()) == (21, tango.DevState.ALARM)
+
+
+def test_of_a_cluster_the_primary_is_used_also_after_a_failover(site, smtp):
+    def has_event(server, count):
+        with psycopg.connect(f"postgresql://pyalarm@{server.address}/alarms") as database:
+            return database.execute("select count(*) from pyalarm_history").fetchone() == (count,)
+
+    with PostgreSQL() as primary:
+        primary.start()
+        primary.create_database("alarms")
+        with PostgreSQL(replica_of=primary) as replica:
+            replica.start()
+            cluster = f"postgresql://pyalarm:p/w%@{replica.address},{primary.address}/alarms"
+            plant, alarms = watching(site, smtp, StateURL=cluster)
+            alarms.settle()
+            wait_for(lambda: has_event(replica, 2))
+            primary.stop()
+            replica.promote()
+            plant.set(b=9.0)
+            wait_for(lambda: has_event(replica, 3) and alarms.State() != FAULT)
+            alarms.crash_and_restart()
+            assert alarms.reaches("A", "ACKED")["acknowledged"]

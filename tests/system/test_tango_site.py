@@ -1,6 +1,7 @@
 """Debian's TangoTest and Starter, on the C++ database."""
 
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import tango
 from pyalarm import AlarmAPI, AlarmError
 from pyalarm.demo.sandbox import wait_for
 from support import jive
-from support.debian import TANGO, start_tango_database
+from support.cli import ROOT, alarmctl
+from support.debian import TANGO, sql_env, start_tango_database
 from support.site import DEVICE, FAST, Alarms, Site
 
 TEST = "sys/tg_test/1"
@@ -138,3 +140,70 @@ def test_any_text_may_be_latin_1(tmp_path_factory):
 
 def test_what_jive_sets_on_an_attribute_is_kept(site):
     jive.check_descriptions(site)
+
+
+def test_a_line_that_mariadb_cannot_hold_is_refused_before_any_is_lost(site):
+    site.define(
+        "PyAlarm/lab", {DEVICE: {"AlarmList": ["A:1", "B:2"], "AlarmDescriptions": ["A:a", "B:b"]}}
+    )
+    api = AlarmAPI(tango_host=site.host)
+    with pytest.raises(AlarmError, match="AlarmDescriptions is longer than the 65535 bytes"):
+        api.modify("A", formula="3", description="x" * 65_534)
+    assert (api["A"].formula, AlarmAPI(tango_host=site.host)["B"].description) == ("1", "b")
+    api.modify("A", description="x" * 65_533)
+    assert (len(api["A"].description), api["B"].description) == (65_533, "b")
+
+
+def test_jive_and_alarmctl_read_each_others_files(site, display):
+    def in_jive(*words):
+        source, jar = (
+            Path(__file__).with_name("peers") / "JiveFiles.java",
+            ROOT / ".jive/share/java/Jive.jar",
+        )
+        command = [
+            "java",
+            "-DOAIAddr=127.0.0.1",
+            f"-DTANGO_HOST={site.host}",
+            "-cp",
+            jar,
+            source,
+            *words,
+        ]
+        process = site.run("jive", list(map(str, command)), display)
+        assert process.popen.wait(120) == 0, process.output
+
+    def stored():
+        return site.database.device_properties(DEVICE)["AlarmDescriptions"]
+
+    lines = ['A:say "on", or "#1"', 'B:"x"', r"C:a\b \d+", "E:plain"]
+    tags = [f"{line[0]}:True" for line in lines]
+    site.define("PyAlarm/lab", {DEVICE: {"AlarmList": tags, "AlarmDescriptions": lines}})
+    in_jive("save", "PyAlarm/lab", "saved.jive")
+    alarmctl("export", site.folder / "exported.jive", site=site)
+    site.put(DEVICE, AlarmDescriptions="A:other")
+    alarmctl("import", site.folder / "saved.jive", "--write", site=site)
+    assert stored() == lines
+    site.put(DEVICE, AlarmDescriptions="A:other")
+    in_jive("load", "exported.jive")
+    assert stored() == lines
+
+
+def test_a_user_who_may_only_read_can_look(tmp_path_factory):
+    folder, control = tmp_path_factory.mktemp("access"), "sys/access_control/1"
+    with start_tango_database(folder) as host, Site(folder, host) as site:
+        trusted = {"SUPER_TANGO": "true"}
+        site.serve(
+            "TangoAccessControl/1", str(TANGO / "TangoAccessControl"), env=trusted | sql_env(folder)
+        )
+        client = ["mariadb", "--no-defaults", f"--socket={folder}/socket", "tango", "-e"]
+        subprocess.run([*client, "update access_device set rights = 'read'"], check=True)
+        site.define("PyAlarm/lab", {DEVICE: FAST | {"AlarmList": "A:True"}})
+        site.proxy(control)
+        site.database.write("PyAlarm", {"AllowedAccessCmd": ["SendTest"]}, "Class")
+        site.database.write("CtrlSystem", {"Services": [f"AccessControl/tango:{control}"]}, "")
+        site.serve("PyAlarm/lab", env=trusted)
+        wait_for(lambda: "UNACK" in alarmctl("list", site=site, status=None))
+        assert site.database.class_properties()["AllowedAccessCmd"][0] == "SendTest"
+        for command in ("status", "history", "outbox", "oncall", "check", "changes", "kpi"):
+            assert "not authorized" not in alarmctl(command, site=site)
+        assert "not authorized" in alarmctl("ack", "A", "-m", "x", site=site, status=1)

@@ -1,4 +1,4 @@
-"""Slack, Teams, ntfy, SMS gateways and the other services that Apprise knows."""
+"""The services that Apprise knows: chats, SMS gateways and pagers."""
 
 import logging
 import re
@@ -6,6 +6,7 @@ import threading
 import time
 from functools import cache, lru_cache
 from typing import Any
+from urllib.parse import urlencode
 
 from pyalarm.base.extras import MissingExtraError, require
 from pyalarm.base.levels import Priority
@@ -13,6 +14,7 @@ from pyalarm.base.secrets import reveal, without_tokens
 from pyalarm.base.text import did_you_mean, fit, shorten, without_mentions
 from pyalarm.notify.channels import web
 from pyalarm.notify.channels.attempt import Attempt
+from pyalarm.notify.chat_hooks import chat_request
 from pyalarm.notify.failures import RefusedError, UnconfirmedError
 from pyalarm.notify.message import ANSWER_TIMEOUT, HEALTH_ENDED, Message
 
@@ -24,14 +26,18 @@ _loading = threading.Lock()
 
 def send(message: Message, attempt: Attempt) -> None:
     url = reveal(message.address, in_url=True)
-    if not url.startswith(("http://", "https://")):
-        is_over = message.event in ("RECOVERED", "AUTORESET", HEALTH_ENDED)
-        kind = "success" if is_over else _TYPES.get(message.priority, "info")
-        notify(url, without_mentions(message.subject), without_mentions(message.body), kind)
-    elif web.is_chat_hook(url):  # a secret holds the whole URL
-        web.post_text(url, message.body, attempt)
+    if url.startswith(("http://", "https://")):  # a secret holds the whole URL
+        event = {"id": message.id, "text": message.body}
+        url, content = chat_request(url, message.subject, message.body, event) or (url, event)
+        web.post(url, content, attempt)
     else:
-        web.post(url, {"id": message.id, "text": message.body}, attempt)
+        title, body = without_mentions(message.subject), without_mentions(message.body)
+        notify(url, title, body, attempt, kind_of(message))
+
+
+def kind_of(message: Message) -> str:
+    is_over = message.event in ("RECOVERED", "AUTORESET", HEALTH_ENDED)
+    return "success" if is_over else _TYPES.get(message.priority, "info")
 
 
 @lru_cache(maxsize=1024)
@@ -51,14 +57,21 @@ def apprise_fault(url: str) -> str | None:
     return None
 
 
-def notify(url: str, title: str, body: str, kind: str = "info") -> None:
+def service_at(url: str) -> Any:
     with _loading:
         apprise = _apprise()
         # With a timeout of its own, Apprise would send on a few threads that all receivers share.
-        services = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False, service_timeout=0))
-        if not services.add(url):
+        asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
+        if (service := apprise.Apprise.instantiate(url, asset)) is None:
             raise OSError(f"Apprise does not accept this {url.partition(':')[0]} URL")
-    service = services[0]
+    return service
+
+
+def notify(url: str, title: str, body: str, attempt: Attempt, kind: str = "info") -> None:
+    apprise, service = _apprise(), service_at(url)
+    if service.schema in ("vonage", "nexmo"):
+        return _send_by_vonage(service, f"{title}\n{body}".strip(), attempt)
+    services = apprise.Apprise(service, asset=service.asset)
     if not re.search("[?&]rto=", url):
         service.socket_read_timeout = ANSWER_TIMEOUT
     if not re.search("[?&]cto=", url):
@@ -77,6 +90,18 @@ def notify(url: str, title: str, body: str, kind: str = "info") -> None:
         if len(service) > 1:
             raise UnconfirmedError(f"some of its targets failed: {cause}")
         raise RefusedError(cause)
+
+
+def _send_by_vonage(service: Any, text: str, attempt: Attempt) -> None:
+    """It refuses with the status 200, which Apprise takes for success."""
+    login = {"api_key": service.apikey, "api_secret": service.secret, "from": service.source}
+    if not service.targets:
+        raise RefusedError("Vonage has no valid number to send to")
+    for number in service.targets:
+        form = urlencode(login | {"to": number, "text": text, "ttl": service.ttl})
+        for part in web.post(service.notify_url, form, attempt).fields.get("messages") or [{}]:
+            if str(part.get("status")) != "0":
+                raise RefusedError(f"Vonage: {part.get('error-text', 'it did not confirm it')}")
 
 
 @cache

@@ -29,7 +29,7 @@ def send(message: Message, attempt: Attempt) -> None:
         path, mark, query = config.partition("?")
         # In a query, a bare plus sign would be read as a space.
         query = query.replace("{number}", number.replace("+", "%2B"))
-        chat.notify(path.replace("{number}", number) + mark + query, "", text)
+        chat.notify(path.replace("{number}", number) + mark + query, "", text, attempt)
     elif ":" in config:
         _send_by_smslib(number, text, config, settings.from_address)
     else:

@@ -10,6 +10,7 @@ from email.utils import parseaddr
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from pyalarm.base.secrets import mask_error
+from pyalarm.notify.channels import oauth
 from pyalarm.notify.channels.attempt import Attempt
 from pyalarm.notify.failures import RefusedError, ServerError, UnconfirmedError
 
@@ -33,17 +34,18 @@ class _PatientTls(_Patient, smtplib.SMTP_SSL):
 
 
 def send(address: str, sender: str, to: str, content: bytes, attempt: Attempt) -> None:
-    url = urlsplit(address)
+    url, sender = urlsplit(address), parseaddr(sender)[1]
     name = f"mail server {url.hostname}:{url.port or _PORTS[url.scheme]}"
     with contextlib.ExitStack() as stack:
         with attempt.gateway.contact(logs_in=bool(url.username)):
             try:
                 client = _connect(url, stack)
+                _log_in(client, url, sender)
             except OSError as error:
                 said = mask_error(_words(error), unquote(url.password or ""))
                 raise ServerError(f"{name}: {said}") from None
         try:
-            _hand_over(client, parseaddr(sender)[1], to, content, attempt.permit)
+            _hand_over(client, sender, to, content, attempt.permit)
         except OSError as error:
             is_ours = isinstance(error, RefusedError | UnconfirmedError)
             raise (type(error) if is_ours else OSError)(f"{name}: {_words(error)}") from None
@@ -66,9 +68,20 @@ def _connect(url: SplitResult, stack: contextlib.ExitStack) -> smtplib.SMTP:
     if url.scheme == "smtp+starttls":
         client.starttls(context=ssl.create_default_context())
         client.ehlo_or_helo_if_needed()
-    if url.username:
-        client.login(unquote(url.username), unquote(url.password or ""))
     return client
+
+
+def _log_in(client: smtplib.SMTP, url: SplitResult, mailbox: str) -> None:
+    if oauth.uses_oauth(url):
+        proof = f"user={mailbox}\1auth=Bearer {oauth.token_for(url)}\1\1"
+        try:
+            # In two steps, as Microsoft shows it: a token is longer than a command may be.
+            client.auth("XOAUTH2", lambda challenge=None: proof, initial_response_ok=False)
+        except OSError:
+            oauth.forget_token(url)
+            raise
+    elif url.username:
+        client.login(unquote(url.username), unquote(url.password or ""))
 
 
 def _own_name(connection: socket.socket) -> str:

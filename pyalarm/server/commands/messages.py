@@ -25,6 +25,11 @@ class OutboxCommand:
     _deliveries: Deliveries
     _outbox: Outbox
 
+    @command(TEXTS, "[ids, tags or receivers...]", str, "what Outbox lists")
+    def Messages(self, names: Sequence[str]) -> str:
+        """A command of its own, so that access control can allow it."""
+        return self.Outbox(["list", *names])
+
     @command(TEXTS, "list|retry|drop[, ids, tags or receivers...]", str, "a JSON list of messages")
     def Outbox(self, arguments: Sequence[str]) -> str:
         """The messages that are named, or all. After retry or drop, each has an `error` or None."""

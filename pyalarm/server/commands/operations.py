@@ -8,8 +8,17 @@ from dataclasses import dataclass, replace
 from pyalarm.base.names import split_attribute
 from pyalarm.base.text import listing
 from pyalarm.base.times import format_span, parse_coming, parse_duration
-from pyalarm.config import Latch
-from pyalarm.engine import NOBODY, EventKind, Group, acknowledge, renounce, reset, unacknowledge
+from pyalarm.config import Channel, Latch
+from pyalarm.engine import (
+    NOBODY,
+    EventKind,
+    Group,
+    acknowledge,
+    heard_by,
+    renounce,
+    reset,
+    unacknowledge,
+)
 from pyalarm.journal import DeviceJournal, JournalError
 from pyalarm.server.commands.arguments import CommandArguments
 from pyalarm.server.commands.surface import DONE, TEXTS, command
@@ -75,6 +84,29 @@ class Operations:
                     tag, state = alarm.definition.tag, alarm.shown_state
                     raise ValueError(f"{tag} is {state}, so there is nothing to acknowledge")
         return self._active_tags()
+
+    @command(TEXTS, "tag, the stamp in a message, its chat[, user=NAME]", str, DONE)
+    def AcknowledgeMessage(self, arguments: Sequence[str]) -> str:
+        """For the button of a Telegram message."""
+        request = CommandArguments.parse(arguments)
+        if len(request.words) < 3:
+            raise ValueError("the argument must be [tag, stamp, chat]")
+        name, stamp, *chats = request.words  # a chat may have a number and a name
+        with self._stored() as group:
+            alarm = group.select(name)[0]
+            state, tag = alarm.state, alarm.definition.tag
+            if not alarm.is_active:
+                raise ValueError(f"{tag} is no longer active")
+            told = (r.address.lower() for r in heard_by(state) if r.channel is Channel.TELEGRAM)
+            if set(told).isdisjoint(map(str.lower, chats)):
+                raise ValueError(f"this chat was not told of {tag}")
+            if stamp != state.told.stamp:
+                raise ValueError(f"{tag} has been raised again since; use its latest message")
+            if not acknowledge(alarm, request.operator([f"in the chat TG:{chats[0]}"])):
+                raise ValueError(
+                    f"{state.acknowledged_by or 'Somebody'} has acknowledged it already"
+                )
+        return DONE
 
     @command(str, "tag or @area whose acknowledgement is taken back", str, DONE)
     def Renounce(self, name: str) -> str:

@@ -75,8 +75,8 @@ class Sending:
                 receivers = receivers if items else alarm.addressed.receivers
                 if alarm.state.phase in SILENCED or alarm.context.muted:  # it may be under repair
                     receivers = tuple(r for r in receivers if r.channel is not Channel.ACTION)
-                event = alarm.event(EventKind.ALARM, request.operator(["sent by hand"]))
-                note_sent_by_hand(alarm, receivers)
+                audience = note_sent_by_hand(alarm, receivers)._replace(receivers=())
+                event = alarm.event(EventKind.ALARM, request.operator(["sent by hand"]), audience)
                 messages, tag = compose(event, receivers, group.config), alarm.definition.tag
                 return self._send(messages, tag, f"{tag} ALARM", request.user)
         if not receivers or not all(receiver.channel.reaches_people for receiver in receivers):

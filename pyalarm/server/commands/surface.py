@@ -7,6 +7,13 @@ DONE = "DONE"
 TEXTS = (str,)
 Method = TypeVar("Method", bound=Callable[..., Any])
 
+# What Tango's access control lets a user run who may only read. None of them changes anything.
+LOOKING = (
+    *("CheckAcknowledged", "CheckDisabled", "Describe", "EvaluateFormula", "GenerateReport"),
+    *("GenerateSummary", "GetAlarmInfo", "GetRelease", "Health", "History", "Messages", "OnCall"),
+    "Trend",
+)
+
 
 class CommandTypes(NamedTuple):
     dtype_in: Any

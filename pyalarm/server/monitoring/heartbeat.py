@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from urllib.parse import quote
 
+from pyalarm.base.http import http_request
 from pyalarm.base.secrets import mask_error, mask_url, reveal
 from pyalarm.concurrency import Scheduler, in_parallel
 from pyalarm.health import CauseKind, Symptom
-from pyalarm.notify import http_request
+from pyalarm.notify import words_of
 from pyalarm.wire import cause_of
 
 PERIOD = 60.0
@@ -55,8 +56,8 @@ class Heartbeat:
             reveal(url, in_url=True).replace("{server}", instance), timeout=_TIMEOUT
         )
         if 300 <= answer.status < 400:
-            raise answer.failure("a redirect may lead to a login page, so give the final URL")
+            raise OSError(f"{answer}: a redirect may lead to a login page, so give the final URL")
         if answer.status >= 400:
-            raise answer.failure()
+            raise OSError(str(answer))
         if answer.text.startswith("OK ("):  # as Healthchecks answers when it ignores a ping
-            raise answer.failure(answer.said(url))
+            raise OSError(f"{answer}: {words_of(answer.text, url)}")

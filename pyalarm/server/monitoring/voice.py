@@ -12,7 +12,7 @@ from pyalarm.health import (
     CauseKind,
     News,
     Symptom,
-    health_message,
+    health_messages,
     symptoms_of_losses,
     symptoms_of_retries,
 )
@@ -57,7 +57,8 @@ class Voice:
 
     def tell(self, news: Sequence[News], server: str, notes: Json, now: float) -> None:
         settings = self._group.config.settings
-        self._dispatcher.send([health_message(each, server, settings, now) for each in news], notes)
+        messages = [m for each in news for m in health_messages(each, server, settings, now)]
+        self._dispatcher.send(messages, notes)
 
     def symptoms(self, now: float) -> Iterator[Symptom]:
         settings, limit = self._group.config.settings, self._deliveries.sms_limit
