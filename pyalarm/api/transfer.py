@@ -33,17 +33,17 @@ def _configuration(properties: Properties) -> Properties:
     return Properties({n: v for n, v in properties.items() if n.lower() not in _NOT_CONFIGURATION})
 
 
-def export_site(client: Client) -> Document:
+def export_site(client: Client, with_attributes: bool = True) -> Document:
+    """Tango's access control shows the properties of attributes only to those who may write."""
     database = client.database
     with client.errors():
         document = Document({}, database.class_properties(), database.free_properties(SITE_OBJECT))
-        document.class_attributes = database.attribute_properties(CLASS, "Class")
         for device in database.alarm_devices():
-            server = database.server_of(device)
             properties = _configuration(database.device_properties(device))
-            document.devices[device] = DeviceEntry(
-                server, properties, database.attribute_properties(device)
-            )
+            entry = document.devices[device] = DeviceEntry(database.server_of(device), properties)
+            entry.attributes = database.attribute_properties(device) if with_attributes else {}
+        if with_attributes:
+            document.class_attributes = database.attribute_properties(CLASS, "Class")
     return document
 
 

@@ -84,9 +84,11 @@ def http_request(
             verify=trusted.cafile or trusted.capath or True,
             stream=True,
         ) as answer:
-            for chunk in answer.iter_content(_CHUNK):
-                if len(received := received + chunk) > most_bytes:
-                    break
+            # The status of a POST stands, whatever becomes of the rest of its answer.
+            with contextlib.suppress(*[requests.RequestException] * bool(content)):
+                for chunk in answer.iter_content(_CHUNK):
+                    if len(received := received + chunk) > most_bytes:
+                        break
             return HttpAnswer(answer.status_code, answer.reason, bytes(received), answer.headers)
     except ValueError:
         raise OSError("the URL, or that of the proxy, is not valid") from None
@@ -103,8 +105,9 @@ def http_request(
 
 def _login_in(url: str) -> Any:
     """As bytes, or letters outside Latin-1 would be refused."""
-    parts = urlsplit(url)
-    return parts.username and tuple(map(unquote_to_bytes, (parts.username, parts.password or "")))
+    if not (parts := urlsplit(url)).username:
+        return lambda request: request  # with None, a login from ~/.netrc would go along
+    return tuple(map(unquote_to_bytes, (parts.username, parts.password or "")))
 
 
 def _root_of(error: BaseException) -> BaseException:

@@ -22,6 +22,7 @@ _ORDINALS = {
     "last": -1,
 }
 _ORDINAL = f"(?:{'|'.join(_ORDINALS)})"
+_ORDINALS_LISTED = f"{_ORDINAL}(?:(?: ?, ?| and ){_ORDINAL})*"
 
 
 class Weekly(NamedTuple):
@@ -82,7 +83,7 @@ def _spans_of_day(schedule: Schedule, number: int) -> Sequence[tuple[float, floa
 def parse_spans(text: str) -> list[Weekly | Dated]:
     """Raises ValueError."""
     text = " ".join(re.sub("[\u2010-\u2015]", "-", text).split())
-    if match := re.fullmatch(rf"(?i)(?:the )?((?:{_ORDINAL}(?: ?, ?| and | ))+)(.+)", text):
+    if match := re.fullmatch(rf"(?i)(?:the )?({_ORDINALS_LISTED}) (?!{_ORDINAL})(.+)", text):
         return _monthly(match[1].lower(), re.sub(r"(?i) of (the|each|every) month,?", "", match[2]))
     if match := re.fullmatch(rf"({MOMENT}) ?\.\. ?({MOMENT})", text):
         start, end = _moment(match[1], is_end=False), _moment(match[2], is_end=True)
@@ -107,7 +108,7 @@ def _monthly(ordinals: str, rest: str) -> list[Weekly | Dated]:
     places = frozenset(_ORDINALS[word] for word in re.findall(_ORDINAL, ordinals))
     spans = [span for span in parse_spans(rest) if isinstance(span, Weekly) and len(span.days) == 1]
     if not spans:  # the second Saturday and the second Sunday need not be one weekend
-        raise ValueError(f"one day must follow {ordinals.strip()}, as in 2nd Sat 00:00..Mon 00:00")
+        raise ValueError(f"one day must follow {ordinals}, as in 2nd Sat 00:00..Mon 00:00")
     return [span._replace(of_month=places) for span in spans]
 
 

@@ -125,7 +125,7 @@ def _mend_ends(event: Any, zone: tzinfo | None) -> str | None:
 
 def _like(first: date, until: date, zone: tzinfo | None) -> date:
     if not isinstance(first, datetime):
-        if isinstance(until, datetime) and until.tzinfo and not until.second:
+        if isinstance(until, datetime) and until.tzinfo and not (until.minute % 15 or until.second):
             # Outlook writes its own midnight of the last day, in UTC.
             until = until.astimezone(zone) + timedelta(hours=12)
         return until.date() if isinstance(until, datetime) else until

@@ -72,7 +72,7 @@ def check(
     client = Client()
     with progress("Checking"), client.errors():
         try:
-            document = read_document(file, encoding, device) if file else export_site(client)
+            document = read_document(file, encoding, device) if file else export_site(client, False)
         except FileError as error:
             cause = f"{file}: {error}"
             document = Document(findings=[FileProblem(cause, "correct the file", line=error.line)])

@@ -16,7 +16,13 @@ from pyalarm.engine.events import (
 )
 from pyalarm.engine.group import Group
 from pyalarm.engine.incidents import IncidentStep, incident_key
-from pyalarm.engine.life_cycle import acknowledge, renounce, reset, unacknowledge
+from pyalarm.engine.life_cycle import (
+    acknowledge,
+    acknowledge_as_told,
+    renounce,
+    reset,
+    unacknowledge,
+)
 from pyalarm.engine.plan import Plan
 from pyalarm.engine.resuming import States, announce_deleted, restore, resume
 from pyalarm.engine.simulation import Simulation
@@ -40,10 +46,10 @@ __all__ = [
     "BELOW_MIN_PRIORITY", "ENDS", "NOBODY", "RAISED", "RETURNED", "SILENCED", "UNACKNOWLEDGED",
     "AlarmState", "Binder", "Changes", "Disabling", "Evaluator", "Event", "EventKind", "Fate",
     "Found", "Group", "IncidentStep", "LiveAlarm", "Matches", "Member", "Operator", "Phase", "Plan",
-    "Simulation", "States", "Status", "Word", "acknowledge", "announce_deleted", "apart_from_alarm",
-    "as_member", "as_reading", "describe_alarm", "disabled_state", "dump_state", "heard_by",
-    "incident_key", "is_acknowledged", "is_blind", "names_other_alarms", "note_fate",
-    "note_sent_by_hand", "priority_of", "quality_for", "quality_of", "readings_for_other_devices",
-    "renounce", "reset", "restore", "resume", "roll_up", "rules_for", "unacknowledge", "unknown_of",
-    "waits_for_somebody_on_call",
+    "Simulation", "States", "Status", "Word", "acknowledge", "acknowledge_as_told",
+    "announce_deleted", "apart_from_alarm", "as_member", "as_reading", "describe_alarm",
+    "disabled_state", "dump_state", "heard_by", "incident_key", "is_acknowledged", "is_blind",
+    "names_other_alarms", "note_fate", "note_sent_by_hand", "priority_of", "quality_for",
+    "quality_of", "readings_for_other_devices", "renounce", "reset", "restore", "resume", "roll_up",
+    "rules_for", "unacknowledge", "unknown_of", "waits_for_somebody_on_call",
 ]  # fmt: skip

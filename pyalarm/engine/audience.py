@@ -31,6 +31,7 @@ class Word(StrEnum):
 
 _NOT_REACHED = (Word.UNREACHED, Word.UNREACHED_EARLIER)
 _AFTER_A_SHIFT = {Word.RAISED: Word.RAISED_EARLIER, Word.UNREACHED: Word.UNREACHED_EARLIER}
+_TAKEN_FOR_RAISED = (Word.RAISED, Word.RAISED_EARLIER, *_NOT_REACHED)
 _UNTOLD_IN_THIS_SHIFT = (None, *_AFTER_A_SHIFT.values())
 
 
@@ -137,6 +138,7 @@ class Listeners:
         return self._tell(due if self._is_wanted else (), Word.RAISED)._replace(is_briefing=True)
 
     def of_reactivation(self, with_people: bool = True) -> Audience:
+        self._state.told.is_back = True
         misled = [r for r in self._misled if with_people or not r.channel.reaches_people]
         actions = (
             r for r in self._own if r.channel is Channel.ACTION and self._state.told.owes_actions
@@ -160,6 +162,8 @@ class Listeners:
                 if w in (*_AFTER_A_SHIFT, *_AFTER_A_SHIFT.values())
             }
             told = [r for r in told if not r.channel.reaches_people or r in unaware]
+        elif self._state.phase is Phase.RTNUN and self._state.told.is_back:
+            told = [r for r in told if not r.is_pager]  # or each flap would wake somebody
         return self._tell(self._within_limit(told), Word.RETURNED)
 
     def of_removal(self) -> Audience:

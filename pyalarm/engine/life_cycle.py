@@ -17,7 +17,7 @@ from pyalarm.engine.transitions import (
     Trigger,
     transition,
 )
-from pyalarm.formula import CLEAR, NO_MEMORY, Assessment
+from pyalarm.formula import CLEAR, NO_MEMORY, Assessment, input_of
 from pyalarm.readings import Unknown
 
 
@@ -104,6 +104,14 @@ def acknowledge(alarm: LiveAlarm, operator: Operator) -> bool:
     if is_raised and alarm.definition.options.latch is not Latch.RESET and alarm.last_true.level:
         alarm.hold(alarm.last_true, stamp=False)
     return fire(alarm, Trigger.ACKNOWLEDGE, operator)
+
+
+def acknowledge_as_told(alarm: LiveAlarm, operator: Operator) -> bool:
+    """By somebody who has seen only its ALARM, so an input that has tripped since is news."""
+    cover, told = alarm.state.cover, alarm.state.held.tripped
+    if alarm.state.phase is Phase.UNACK and told:
+        cover.inputs = tuple(each for each in cover.inputs if input_of(each) in told) or told
+    return acknowledge(alarm, operator)
 
 
 def renounce(alarm: LiveAlarm, operator: Operator) -> bool:

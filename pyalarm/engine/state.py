@@ -82,6 +82,7 @@ class Told:
     reminded_at: float | None = None
     filtered: bool = False  # nothing, since it was below MinPriority
     owes_actions: bool = False  # it has been raised or got worse since its `alarm` actions ran
+    is_back: bool = False  # it has returned and tripped again, unacknowledged
     messages: int = 0
     escalated: int = 0
     unheard_steps: tuple[int, ...] = ()  # of escalation, for which nobody was on call

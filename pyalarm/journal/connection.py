@@ -36,7 +36,7 @@ _POSTGRESQL_OPTIONS = {
     "keepalives_interval": "1",
     "target_session_attrs": "read-write",  # of several hosts, the primary
 }
-_POSTGRESQL = re.compile(r"postgres(?:ql)?(?:\+psycopg)?://(?:([^:/@]*):([^@]*)@)?(.*)", re.DOTALL)
+_POSTGRESQL = re.compile(r"postgres(?:ql)?(?:\+psycopg)?://(?:([^:/]*):([^@]*)@)?(.*)", re.DOTALL)
 # For each transaction, since PgBouncer lends the session to others in between.
 _POSTGRESQL_SETTINGS = "; ".join(
     f"SET LOCAL {setting}"
@@ -79,7 +79,8 @@ def parse_url(text: str) -> URL:
 def _read_by_libpq(user: str | None, password: str, rest: str) -> URL:
     """All that it finds goes into the URL's query."""
     psycopg = require("psycopg", "postgresql")
-    login = "" if user is None else f"{user}:{quote(unquote(password), safe='')}@"
+    parts = () if user is None else (quote(unquote(part), safe="") for part in (user, password))
+    login = ":".join(parts) + "@" * (user is not None)
     if login and "@" in rest.partition("?")[0]:  # an error would show the rest of the password
         raise JournalError("write an @ in its password as %40")
     try:

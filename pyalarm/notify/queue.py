@@ -107,7 +107,8 @@ class ReceiverQueue:
                 return [first]
             if oldest is None:
                 oldest, self._digest_at = first, max(self._digest_at, now + _GATHER_TIME)
-            if first.is_alarm and not self._digest_had_alarm:  # good news delays no alarm
+            # Good news delays no alarm, and no digest delays a change of shift.
+            if first.is_briefing or (first.is_alarm and not self._digest_had_alarm):
                 self._digest_at = min(self._digest_at, now + _GATHER_TIME)
             self._queued.remove(first)
             self._held.append(first)

@@ -142,7 +142,7 @@ def test_a_faulty_event_is_named_and_harms_no_other(lines, faults):
         ),
         *(
             (";VALUE=DATE:20270321", u)
-            for u in ("20270323", "20270323T235959Z", "20270323T000000Z")
+            for u in ("20270323", "20270323T235959Z", "20270323T225900Z", "20270323T000000Z")
         ),
         *(
             (f";{ZONE}:20270321T220000", u)

@@ -44,7 +44,16 @@ def test_when_a_span_holds(span, inside, outside):
 
 @pytest.mark.parametrize(
     "span",
-    ["", "Lun-Vie", "25:00-06:00", "22-06", "2027-02-30", "2027-01-13..2027-01-12", "Mon 8:00"],
+    [
+        "",
+        "Lun-Vie",
+        "25:00-06:00",
+        "22-06",
+        "2027-02-30",
+        "2027-01-13..2027-01-12",
+        "Mon 8:00",
+        "2nd last Fri",
+    ],
 )
 def test_what_is_no_span_is_refused(span):
     with pytest.raises(ValueError, match=r"not|no such"):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pyalarm.demo.sandbox import wait_for
-from pyalarm.journal.connection import default_url
+from pyalarm.journal.connection import default_url, parse_url
 from pyalarm.journal.entries import Entry
 from support.journal_contract import ENTRY, JournalContract, opened, running
 
@@ -86,3 +86,9 @@ def test_servers_that_start_together_share_a_new_file(tmp_path):
     with ThreadPoolExecutor(4) as servers:
         for attempt in range(20):
             assert list(servers.map(start, [f"sqlite:///{tmp_path}/{attempt}"] * 4)) == [{}] * 4
+
+
+def test_libpq_reads_a_login_as_people_write_it():
+    query = parse_url("postgresql://me@srv:a/b%@one:1,two:2/db").query
+    assert [query[n] for n in ("user", "password", "host")] == ["me@srv", "a/b%", "one,two"]
+    assert parse_url("postgresql://me@one:1,two:2/db").query["port"] == "1,2"

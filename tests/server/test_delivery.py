@@ -148,3 +148,18 @@ def test_whoever_comes_on_call_gets_one_digest_with_a_button_for_each_alarm(site
         "1",
         True,
     )
+
+
+def test_a_button_covers_only_the_inputs_of_its_message(site, internet):
+    telegram, plant = Telegram(internet), site.plant(v=9.0, w=0.0)
+    alarms = site.alarms(
+        AlarmList="A:t/m/1/v > 5 or t/m/1/w > 5", AlarmReceivers="A:TG:1", TGConfig="1:TOKEN"
+    )
+    alarms.settle()
+    plant.set(w=9.0)
+    for state in ("UNACK", "ACKED"):
+        alarms.settle()
+        [[button]] = telegram.messages[-1]["reply_markup"]["inline_keyboard"]
+        alarms.AcknowledgeMessage(["A", button["callback_data"].split()[1], "1"])
+        alarms.settle()
+        assert (alarms["A"]["state"], len(telegram.messages)) == (state, 2)

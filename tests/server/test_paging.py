@@ -96,3 +96,14 @@ def test_each_health_cause_is_an_incident(site, pager):
     plants[0].restart()
     site.wait_for(lambda: sorted(pager.states) == ["open", "resolved"])
     assert ["t/m/2" in title for _, title, state in pager.incidents if state == "open"] == [True]
+
+
+def test_an_alarm_that_flaps_does_not_page_at_each_trip(site, pager):
+    alarms, after = paged(site)
+    for value in (0.0, 9.0) * 4:
+        after(a=value)
+    after(a=0.0)
+    assert pager.states == ["resolved", "open"]
+    alarms.Acknowledge(["A", "seen"])
+    after()
+    assert pager.states == ["resolved"] * 2

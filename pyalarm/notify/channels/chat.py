@@ -97,11 +97,14 @@ def _send_by_vonage(service: Any, text: str, attempt: Attempt) -> None:
     login = {"api_key": service.apikey, "api_secret": service.secret, "from": service.source}
     if not service.targets:
         raise RefusedError("Vonage has no valid number to send to")
+    refusals = []
     for number in service.targets:
         form = urlencode(login | {"to": number, "text": text, "ttl": service.ttl})
-        for part in web.post(service.notify_url, form, attempt).fields.get("messages") or [{}]:
-            if str(part.get("status")) != "0":
-                raise RefusedError(f"Vonage: {part.get('error-text', 'it did not confirm it')}")
+        parts = web.post(service.notify_url, form, attempt).fields.get("messages") or [{}]
+        refusals += [p.get("error-text", "no reason") for p in parts if str(p.get("status")) != "0"]
+    if refusals:  # with several numbers, a repeat may be a copy for some
+        kind = UnconfirmedError if len(service.targets) > 1 else RefusedError
+        raise kind(f"Vonage refused it: {refusals[0]}")
 
 
 @cache

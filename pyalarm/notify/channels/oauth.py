@@ -15,7 +15,7 @@ _tokens: dict[SplitResult, tuple[str, float]] = {}  # each with when to renew it
 
 
 def uses_oauth(url: SplitResult) -> bool:
-    return "tenant" in dict(parse_qsl(url.query))
+    return "tenant=" in url.query
 
 
 def token_for(url: SplitResult) -> str:
@@ -31,7 +31,7 @@ def forget_token(url: SplitResult) -> None:
 
 
 def _fetch(url: SplitResult) -> tuple[str, float]:
-    options = _DEFAULTS | dict(parse_qsl(url.query))
+    options = _DEFAULTS | dict(parse_qsl(url.query, keep_blank_values=True))
     form = {
         "grant_type": "client_credentials",
         "client_id": unquote(url.username or ""),

@@ -19,6 +19,10 @@ _BUSY = (408, 425, 429, 502, 503, 504)  # these say nothing of the message
 _LONGEST_WAIT = 3600.0
 
 
+class SilenceError(UnconfirmedError):
+    """It got no answer at all."""
+
+
 def send(message: Message, attempt: Attempt) -> None:
     url = reveal(message.address, in_url=True)
     event = {**message.data, "id": message.id}
@@ -26,19 +30,18 @@ def send(message: Message, attempt: Attempt) -> None:
     event["text"] += message.since and f" (since {message.since})"
     if chat := chat_request(url, message.subject, message.body, event):
         post(*chat, attempt)
-    else:
-        post(url, event, attempt, {"Idempotency-Key": message.id}, is_repeatable=True)
+        return
+    try:
+        post(url, event, attempt, {"Idempotency-Key": message.id})
+    except SilenceError as error:  # a copy does no harm, as it has the same id
+        raise RefusedError(str(error)) from None
 
 
 def post(
-    url: str,
-    body: Mapping[str, Any] | str,
-    attempt: Attempt,
-    headers: Mapping[str, str] = {},
-    is_repeatable: bool = False,
+    url: str, body: Mapping[str, Any] | str, attempt: Attempt, headers: Mapping[str, str] = {}
 ) -> HttpAnswer:
-    """Raises unless it is accepted. If it `is_repeatable`, a copy does no harm."""
-    answer = ask(url, body, attempt, headers, is_repeatable)
+    """Raises unless it is accepted."""
+    answer = ask(url, body, attempt, headers)
     if answer.status in (302, 303):  # as a login page answers, but also a script that has run
         raise UnconfirmedError(str(answer))
     if answer.status >= 300:
@@ -47,18 +50,14 @@ def post(
 
 
 def ask(
-    url: str,
-    body: Mapping[str, Any] | str,
-    attempt: Attempt,
-    headers: Mapping[str, str] = {},
-    is_repeatable: bool = False,
+    url: str, body: Mapping[str, Any] | str, attempt: Attempt, headers: Mapping[str, str] = {}
 ) -> HttpAnswer:
     try:
         return http_request(
             url, body, timeout=ANSWER_TIMEOUT, headers=headers, permit=attempt.permit
         )
     except NoAnswerError as error:
-        raise (RefusedError if is_repeatable else UnconfirmedError)(str(error)) from None
+        raise SilenceError(str(error)) from None
 
 
 def failure_of(answer: HttpAnswer, said: str = "", wait: float = 0.0) -> Exception:

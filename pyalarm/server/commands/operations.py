@@ -14,6 +14,7 @@ from pyalarm.engine import (
     EventKind,
     Group,
     acknowledge,
+    acknowledge_as_told,
     heard_by,
     renounce,
     reset,
@@ -102,7 +103,7 @@ class Operations:
                 raise ValueError(f"this chat was not told of {tag}")
             if stamp != state.told.stamp:
                 raise ValueError(f"{tag} has been raised again since; use its latest message")
-            if not acknowledge(alarm, request.operator([f"in the chat TG:{chats[0]}"])):
+            if not acknowledge_as_told(alarm, request.operator([f"in the chat TG:{chats[0]}"])):
                 raise ValueError(
                     f"{state.acknowledged_by or 'Somebody'} has acknowledged it already"
                 )
