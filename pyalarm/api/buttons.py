@@ -109,14 +109,14 @@ class _Bot:
         """The server checks all this, since a client of Telegram can send any `data`."""
         name, _, stamp = data.partition(" ")
         chats = [str(chat.get("id")), *([f"@{chat['username']}"] if "username" in chat else [])]
-        for _ in range(2):
-            for alarm in self._api.filter_alarms():
-                if button_name(alarm.device, alarm.tag) == name:
-                    words = signed([alarm.tag, stamp, *chats], user)
-                    client_of(self._api).call(alarm.device, "AcknowledgeMessage", words)
-                    return alarm.tag
-            self._api.load()  # it may be new
-        raise DeviceRefusedError("This alarm has been removed, renamed or moved")
+        with contextlib.suppress(AlarmError):  # the server may be reached without the database
+            self._api.load()
+        for alarm in self._api.filter_alarms():
+            if button_name(alarm.device, alarm.tag) == name:
+                words = signed([alarm.tag, stamp, *chats], user)
+                client_of(self._api).call(alarm.device, "AcknowledgeMessage", words)
+                return alarm.tag
+        raise DeviceRefusedError("Not acknowledged: this alarm has been renamed, moved or removed")
 
     def _call(self, method: str, body: Json) -> Any:
         url = f"{self._url}/{method}"

@@ -156,11 +156,7 @@ class Listeners:
     def of_end(self) -> Audience:
         told = self._followers
         if self._state.phase is Phase.RTNACK:  # as in PANIC; they hear when it is cleared
-            unaware = {
-                r
-                for r, w in self._heard.items()
-                if w in (*_AFTER_A_SHIFT, *_AFTER_A_SHIFT.values())
-            }
+            unaware = {r for r, w in self._heard.items() if w in _TAKEN_FOR_RAISED}
             told = [r for r in told if not r.channel.reaches_people or r in unaware]
         elif self._state.phase is Phase.RTNUN and self._state.told.is_back:
             told = [r for r in told if not r.is_pager]  # or each flap would wake somebody

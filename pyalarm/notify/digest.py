@@ -126,7 +126,8 @@ def _sms(ordered: Sequence[Message], settings: Settings) -> str:
     (outcome, leading), *others = by_outcome.items()
     when = format_zoned(leading[0].created, sms_text.SMS_TIME, settings.zone)
     priority = f" ({leading[0].priority.name})" * (outcome in _RAISED)
-    head = f"DIGEST {when} {len(leading)} {outcome}{priority}: "
+    name = "ON CALL" if all(message.is_briefing for message in ordered) else "DIGEST"
+    head = f"{name} {when} {len(leading)} {outcome}{priority}: "
     tails = [f"; {len(rest)} {outcome}" for outcome, rest in others]
     room, names = limit - len(head) - sum(map(len, tails)), _tags(leading)
     share = (room - len(names)) // len(leading) - 3

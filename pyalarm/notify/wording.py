@@ -57,8 +57,19 @@ class Wording:
     def summary(self) -> str:
         event = self._event
         inputs = [f"{name}={event.values.get(name)}" for name in event.tripped[:3]]
-        details = filter(None, (event.definition.description, event.text, *inputs))
+        details = filter(None, (*self._marks, event.definition.description, event.text, *inputs))
         return shorten(one_line(": ".join(filter(None, (self.subject, "; ".join(details))))), 300)
+
+    @property
+    def _marks(self) -> list[str]:
+        """Why it is no ALARM of this moment."""
+        event, is_escalation = self._event, self._event.kind is EventKind.ESCALATED
+        marks = ["ESCALATED"] * is_escalation + ["returned"] * (
+            is_escalation and event.state == "RTNUN"
+        )
+        if event.audience.is_briefing and event.since:
+            marks.append(f"since {format_zoned(event.since, sms_text.SMS_TIME, self._zone)}")
+        return marks
 
     @cached_property
     def guidance(self) -> str:
@@ -72,8 +83,7 @@ class Wording:
         if settings.sms_text:
             return self._from_template(settings.sms_text, sms_text.sms_length(settings))
         marks = {
-            "ESCALATED": event.kind is EventKind.ESCALATED,
-            "returned": event.kind is EventKind.ESCALATED and event.state == "RTNUN",
+            **dict.fromkeys(self._marks, True),
             "again": event.kind is EventKind.REACTIVATED,
             "only a test": self.heading == TEST,
         }

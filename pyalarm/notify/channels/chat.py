@@ -53,7 +53,13 @@ def apprise_fault(url: str) -> str | None:
         if is_url and scheme.lower() not in known:
             return f"Apprise knows no service {scheme}://{did_you_mean(scheme, known)}"
         if "${" not in url and not apprise.Apprise().add(url):
-            return f"Apprise does not accept this {scheme}:// URL"
+            forms = (
+                require("apprise.plugins", "notify").N_MGR[scheme.lower()].templates[:1]
+                if is_url
+                else ()
+            )
+            hint = "".join(f"; its form is {form.partition('://')[2]}" for form in forms)
+            return f"Apprise does not accept this {scheme}:// URL{hint}"
     return None
 
 

@@ -1,7 +1,7 @@
 """Paging services. Apprise reads their URLs and opens incidents; we do what it cannot."""
 
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, urlencode, urlsplit
 
 from pyalarm.base.secrets import reveal
 from pyalarm.base.text import shorten
@@ -38,6 +38,8 @@ def _take_step(url: str, step: IncidentStep, key: str, message: Message, attempt
     elif action:
         if scheme == "pagerduty":  # all of its text becomes the incident's title
             options["+report"], title = report, ""
+            if "source=" not in url and not urlsplit(url).path.strip("/"):
+                options |= {"source": message.device, "component": message.tag or "health"}
             report = "; ".join(filter(None, (message.summary, message.data.get("guidance"))))
         query = urlencode(options, quote_via=quote, safe="").replace("%2Breport=", "+report=")
         chat.notify(url + "?&"["?" in url] + query, title, report, attempt, chat.kind_of(message))
