@@ -34,7 +34,7 @@ test-system: .venv/ready .venv-peers/ready .jive/ready node_modules/ready
 test-lowest: .venv/ready
 	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install -q --compile-bytecode --python .venv-lowest --resolution lowest-direct -e '.[all]'
-	$(BIN)/uv pip install -q --python .venv-lowest httpx hypothesis pytest pytest-timeout pytest-xdist trustme
+	$(BIN)/uv pip install -q --python .venv-lowest httpx hypothesis jsonschema pytest pytest-timeout pytest-xdist trustme
 	.venv-lowest/bin/pytest -q -n 4 --dist worksteal -m 'not slow' -W ignore $(LOWEST_TESTS)
 
 test-crash: .venv/ready

@@ -22,9 +22,11 @@ nav:
   - Switch over:
       - how-to/from-panic.md
       - how-to/from-achtung.md
+      - how-to/from-alarmhandler.md
   - Define alarms:
       - how-to/recipes.md
       - how-to/change-alarms.md
+      - how-to/site-file.md
       - how-to/import.md
       - how-to/calm-an-alarm.md
       - how-to/maintenance.md

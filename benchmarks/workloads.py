@@ -29,6 +29,7 @@ from benchmarks.stage import (
     stage_for,
     timed,
 )
+from benchmarks.tools import site_files
 from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
 
@@ -307,4 +308,4 @@ def huge() -> Iterator[Row]:
 
 
 _ALL = (steady, site, latency, frozen, large, image, mixed, flood, storm, soak, history, standby)
-WORKLOADS = {workload.__name__: workload for workload in (*_ALL, huge)}
+WORKLOADS = {workload.__name__: workload for workload in (*_ALL, site_files, huge)}

@@ -1,5 +1,6 @@
 """The client side: `AlarmAPI`, and the tools that `alarmctl` and the web console build on it."""
 
+from pyalarm.api.adopting import adopt_states, hand_back
 from pyalarm.api.alarm import Alarm, login_name, record_of
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history
 from pyalarm.api.buttons import listen_to_buttons
@@ -22,20 +23,21 @@ from pyalarm.api.operating import (
     states_of,
     zone_of,
 )
+from pyalarm.api.owning import large_removals
 from pyalarm.api.reconfiguring import interrupted_moves
 from pyalarm.api.settings import lines_to_extend, read_settings, setting_named, write_settings
 from pyalarm.api.site_checks import check_running_site, of_hosts, warnings_on
-from pyalarm.api.transfer import Import, apply_import, export_site, plan_import
+from pyalarm.api.transfer import Import, apply_import, drift, export_site, plan_import
 from pyalarm.api.turns import editing, outdated
 
 __all__ = [
     "OUT_OF_SERVICE", "Alarm", "AlarmAPI", "AlarmError", "Client", "HistorySearch", "Import",
-    "LiveView", "Mirror", "Order", "Verb", "Wanted", "apply_import", "calendars_of",
-    "cancel_overrides", "check_document", "check_running_site", "client_of", "disablings",
-    "editing", "export_site", "failing_journals", "in_order", "interrupted_moves",
-    "lines_to_extend", "listen_to_buttons", "load_document", "login_name", "missing_history",
-    "move_journal", "of_devices", "of_hosts", "operate", "outdated", "override_on_call",
-    "plan_import", "read_settings", "record_of", "retire_members", "setting_named", "site_changes",
-    "site_health", "site_outbox", "states_of", "try_receivers", "undo_change", "warnings_on",
-    "who_is_on_call", "write_settings", "zone_of",
+    "LiveView", "Mirror", "Order", "Verb", "Wanted", "adopt_states", "apply_import", "calendars_of",
+    "cancel_overrides", "check_document", "check_running_site", "client_of", "disablings", "drift",
+    "editing", "export_site", "failing_journals", "hand_back", "in_order", "interrupted_moves",
+    "large_removals", "lines_to_extend", "listen_to_buttons", "load_document", "login_name",
+    "missing_history", "move_journal", "of_devices", "of_hosts", "operate", "outdated",
+    "override_on_call", "plan_import", "read_settings", "record_of", "retire_members",
+    "setting_named", "site_changes", "site_health", "site_outbox", "states_of", "try_receivers",
+    "undo_change", "warnings_on", "who_is_on_call", "write_settings", "zone_of",
 ]  # fmt: skip

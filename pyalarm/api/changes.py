@@ -7,6 +7,7 @@ from functools import partial
 from pyalarm.api import reconfiguring, settings
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history
 from pyalarm.api.client import AlarmError, Client
+from pyalarm.api.imports import past_imports, undo_import
 from pyalarm.api.turns import editing, outdated
 from pyalarm.base.data import Json
 from pyalarm.base.patterns import matches
@@ -70,10 +71,16 @@ def _named(found: list[Json], name: str | None) -> list[Json]:
 
 
 def undo_change(api: AlarmAPI, name: str | None) -> Json:
-    """Takes back the change with that id, or the latest of that name or of all. Returns it."""
+    """Takes back the change or import with that id, or the latest of that name or of all."""
     client = client_of(api)
-    with editing(client):
+    with editing(client) as editor:
         found, missing = site_changes(api, None, None, _SEARCHED)
+        in_jive = max((change["time"] for change in found if not change["user"]), default=0)
+        for past in past_imports(client):
+            is_latest = past.last_edit == editor.number and past.time > in_jive
+            if name == past.id or (is_latest and not name):
+                undo_import(client, past)
+                return {"id": past.id, "tag": "", "owner": "an import"}
         chosen = [change for change in found if change["id"] == name]
         if not chosen and missing:
             device, why = min(missing.items())

@@ -24,14 +24,13 @@ from pyalarm.config import (
     Latch,
     Layers,
     Problem,
-    Settings,
     Shifts,
     SiteAlarm,
     load_group,
     parse_actions,
 )
 from pyalarm.engine import Found, Group
-from pyalarm.files import DeviceEntry, Document, FileProblem, is_achtung
+from pyalarm.files import DeviceEntry, Document, FileProblem, is_achtung, once_each
 from pyalarm.formula import Condition, ReferenceKind
 from pyalarm.readings import Instant
 from pyalarm.sources import members_of, read_once, search_patterns
@@ -95,15 +94,17 @@ def check_document(
         findings += [
             _finding(problem, name, entry, is_whole) for problem in dict.fromkeys(problems)
         ]
-    if document.klass.has_text("AreaReceivers") and configs and only is None:
-        areas = {
-            alarm.options.area for config in configs.values() for alarm in config.alarms.values()
-        }
-        shared = of_areas(Settings(area_receivers=tuple(document.klass["AreaReceivers"])), areas)
-        findings += [_finding(problem, "", DeviceEntry()) for problem in shared]
+    areas = {alarm.options.area for config in configs.values() for alarm in config.alarms.values()}
+    first = next(iter(document.devices.values()), DeviceEntry())
+    first = first if document.site_file else DeviceEntry()  # where shared settings have lines
+    shared = {("AreaReceivers", tuple(document.klass.get("AreaReceivers", ())))}
+    if all(alarm.device in configs for alarm in directory.values()):  # else others may be in them
+        shared |= {("AreaConfigurations", c.settings.area_options) for c in configs.values()}
+    for table, lines in shared if configs and only is None else ():
+        findings += [_finding(problem, "", first) for problem in of_areas(table, lines, areas)]
     for lines in {c.settings.global_receivers for c in configs.values()} if only is None else ():
         tags = [alarm.tag for alarm in directory.values()]
-        findings += [_finding(p, "", DeviceEntry(), bool(live)) for p in of_masks(lines, tags)]
+        findings += [_finding(p, "", first, bool(live)) for p in of_masks(lines, tags)]
     return in_order(findings)
 
 
@@ -118,7 +119,7 @@ def calendars_of(
 
 
 def in_order(findings: list[FileProblem]) -> list[FileProblem]:
-    return sorted(findings, key=lambda finding: (finding.is_warning, finding.device, finding.line))
+    return sorted(once_each(findings), key=lambda each: (each.is_warning, each.device, each.line))
 
 
 def _finding(

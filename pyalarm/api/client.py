@@ -159,6 +159,8 @@ def stand_in(record: AlarmRecord, state: str, error: str | None = None) -> Json:
     status = f"{level}_{'ACKED' if state == 'ACKED' else 'ALARM'}" if is_active else "NO_ALARM"
     return {
         **dict.fromkeys(("since", "last_value", "last_time", "acknowledged_at", "disabled_until")),
+        "suppressed_by": [],
+        "true_underneath": None,
         **dict.fromkeys(("text", "live_text", "acknowledged_by", "acknowledgement"), ""),
         "tag": record.tag,
         "device": record.device,

@@ -91,7 +91,8 @@ class Coverage:
                 return condition.truth()
 
         gate = self._group.at(Instant(moment, 0)).gate.condition
-        return truth(alarm.suppress_when) is True or False in (truth(gate), truth(alarm.condition))
+        is_suppressed = any(truth(switch) is True for switch in alarm.suppress_when)
+        return is_suppressed or False in (truth(gate), truth(alarm.condition))
 
     def _of_calendars(self) -> Iterator[Problem]:
         for line in self._rota.lines:

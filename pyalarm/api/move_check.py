@@ -1,6 +1,6 @@
 """Tries a move or a rename in memory, and refuses one after which anything would be missed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from pyalarm.api.checking import load_document
 from pyalarm.api.client import AlarmError, Client
@@ -22,11 +22,16 @@ def check_move(client: Client, move: Move) -> None:
     concerned = {device for device, own in after.items() if redirect(own, device, move)}
     concerned |= {move.source, move.target}
     shared, site = database.shared_properties(), database.directory()
+    shared_after = [Properties(layer) for layer in shared]
+    if [layer for layer in shared_after if redirect(layer, move.source, move)]:
+        concerned = set(before)
 
-    def loaded(properties: Mapping[str, Properties]) -> tuple[dict[str, GroupConfig], _Inputs]:
+    def loaded(
+        properties: Mapping[str, Properties], shared: Sequence[Properties]
+    ) -> tuple[dict[str, GroupConfig], _Inputs]:
         entries = {device: DeviceEntry("", properties[device]) for device in concerned}
         others = {key: alarm for key, alarm in site.items() if alarm.device not in concerned}
-        configs, directory = load_document(Document(entries, *shared), others)
+        configs, directory = load_document(Document(entries, shared[0], shared[1]), others)
         inputs: _Inputs = {}
         for device, config in configs.items():
             (group := Group(device, Instant(0, 0))).configure(config, directory)
@@ -35,7 +40,7 @@ def check_move(client: Client, move: Move) -> None:
                 inputs[device, key] = {each.name.replace(ALARM_MARK, "") for each in own}
         return configs, inputs
 
-    (_, old), (configs, new) = loaded(before), loaded(after)
+    (_, old), (configs, new) = loaded(before, shared), loaded(after, shared_after)
     if losses := [*_lost_inputs(old, new, move), *_lost_receivers(configs[move.target], move)]:
         raise AlarmError(f"{move.tag} is left as it is, since {listing(losses, 5)}")
 

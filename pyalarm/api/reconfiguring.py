@@ -10,6 +10,8 @@ from pyalarm.api.turns import editing
 from pyalarm.checks import problems_of
 from pyalarm.config import Properties, load_group
 from pyalarm.editing import (
+    CLASS_OWNER,
+    SITE_OWNER,
     AlarmRecord,
     Move,
     give_lines,
@@ -138,8 +140,15 @@ def interrupted_moves(client: Client) -> list[Move]:
 
 def _redirect(client: Client, move: Move) -> set[str]:
     """Rewrite formulas that name the alarm. Returns the devices that must look for it anew."""
-    affected = set()
-    for device in client.database.alarm_devices():
+    affected, devices = set(), client.database.alarm_devices()
+    for owner, before in zip(
+        (CLASS_OWNER, SITE_OWNER), client.database.shared_properties(), strict=True
+    ):
+        if redirect(after := Properties(before), move.source, move):
+            affected.update(devices)
+        with editing(client) as editor:
+            editor.write({owner: (before, after)}, move)
+    for device in devices:
         edit = Edit(client, device)
         if redirect(edit.properties, device, move):
             affected.add(device)

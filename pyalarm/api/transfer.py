@@ -1,24 +1,32 @@
 """Between the Tango database and a `Document`: export, and import with its differences."""
 
 import difflib
+import re
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from pyalarm.api import reconfiguring
 from pyalarm.api.checking import check_document
 from pyalarm.api.client import Client
+from pyalarm.api.imports import keep_import, new_import
+from pyalarm.api.owning import Authors, as_owned, file_of, large_removals, ownership
 from pyalarm.api.turns import editing, reload
-from pyalarm.config import ACHTUNG_PROPERTIES, OWN_RECORDS, Properties
+from pyalarm.config import ACHTUNG_PROPERTIES, OWN_RECORDS, SITE_FILE, Properties
 from pyalarm.editing import (
     CLASS_OWNER,
     FIELD_TABLES,
     SITE_OWNER,
+    Change,
     Move,
     changed,
+    differences,
     masked_line,
     place_of,
     read_records,
+    read_signatures,
     set_values,
+    snapshot_of,
     take_lines,
 )
 from pyalarm.files import DeviceEntry, Document, FileProblem, is_achtung
@@ -34,12 +42,20 @@ def _configuration(properties: Properties) -> Properties:
 
 
 def export_site(client: Client, with_attributes: bool = True) -> Document:
+    document = _stored_site(client, with_attributes)
+    document.klass, document.site = _configuration(document.klass), _configuration(document.site)
+    for entry in document.devices.values():
+        entry.properties = _configuration(entry.properties)
+    return document
+
+
+def _stored_site(client: Client, with_attributes: bool) -> Document:
     """Tango's access control shows the properties of attributes only to those who may write."""
     database = client.database
     with client.errors():
         document = Document({}, database.class_properties(), database.free_properties(SITE_OBJECT))
         for device in database.alarm_devices():
-            properties = _configuration(database.device_properties(device))
+            properties = database.device_properties(device)
             entry = document.devices[device] = DeviceEntry(database.server_of(device), properties)
             entry.attributes = database.attribute_properties(device) if with_attributes else {}
         if with_attributes:
@@ -60,18 +76,24 @@ class Import:
     attributes: dict[tuple[str, str], tuple[Properties, Properties]] = field(default_factory=dict)
     from_achtung: dict[str, str] = field(default_factory=dict)  # devices, and their new servers
     caught_up: list[str] = field(default_factory=list)  # devices that had not loaded all
+    other_servers: dict[str, str] = field(default_factory=dict)  # of devices, than a site file says
+    # Of a site file: each change, and whose edit it overwrites.
+    changes: list[tuple[Change, str]] = field(default_factory=list)
+    id: str = ""  # once it is written
 
     @property
     def has_errors(self) -> bool:
         return not all(finding.is_warning for finding in self.findings)
 
+    @property
+    def pairs(self) -> dict[str, tuple[Properties, Properties]]:
+        return {owner: (self.before[owner], after) for owner, after in self.after.items()}
+
     def differences(self) -> Iterator[tuple[str, str, list[str]]]:
         """Owner, property, and its lines that go (-) and come (+), with secrets masked."""
         for device, server in self.from_achtung.items():
             yield device, "server", [f"+ {server}"]
-        pairs = {
-            _SHOWN_OWNERS.get(o, o): (self.before[o], after) for o, after in self.after.items()
-        }
+        pairs = {_SHOWN_OWNERS.get(owner, owner): pair for owner, pair in self.pairs.items()}
         pairs |= {
             f"{_SHOWN_OWNERS.get(o, o)}/{a}": pair for (o, a), pair in self.attributes.items()
         }
@@ -89,36 +111,110 @@ def _marked_lines(old: list[str], new: list[str]) -> list[tuple[str, str]]:
 
 
 def plan_import(client: Client, document: Document, server: str = "") -> Import:
-    present = export_site(client)
+    """With all that is wrong with it."""
+    present = _stored_site(client, not document.site_file)
+    plan = _compare(client, present, document, server)
+    running = client.running({device for m in plan.moves for device in (m.source, m.target)})
+    for tag, source, _, target in plan.moves:
+        if source in running and target not in running:
+            cause = f"{tag} would move here from {source}, and no longer be watched"
+            plan.findings.append(
+                FileProblem(cause, "start this device first", device=target, tag=tag)
+            )
+    context = replace(document, klass=plan.after[CLASS_OWNER], site=plan.after[SITE_OWNER])
+    owned = document.devices if document.site_file else {}
+    if document.site_file:
+        plan.findings += _of_the_rest(plan, present, document)
+    else:
+        context.devices = {
+            name: replace(entry, properties=_with_settings(entry.properties, plan.after[name]))
+            for name, entry in document.devices.items()
+        }
+    with client.errors():
+        directory = {k: a for k, a in client.database.directory().items() if a.device not in owned}
+    plan.findings += check_document(context, directory)
+    return plan
+
+
+def drift(client: Client, document: Document) -> Import:
+    """What an import would change, without the checks."""
+    return _compare(client, _stored_site(client, not document.site_file), document, "")
+
+
+def _compare(client: Client, present: Document, document: Document, server: str) -> Import:
+    plan = Import([])
     shared = {
         CLASS_OWNER: (present.klass, document.klass),
         SITE_OWNER: (present.site, document.site),
     }
-    plan = Import([])
     for owner, (old, new) in shared.items():
-        plan.before[owner], plan.after[owner] = old, _overlay(old, new)
+        plan.before[owner] = old
+        plan.after[owner] = (
+            as_owned(owner, old, new) if document.site_file else _overlay(old, _configuration(new))
+        )
     for device, entry in document.devices.items():
-        plan.before[device] = present.devices.get(device, DeviceEntry()).properties
-        plan.after[device] = _merged(plan.before[device], device, entry, document.columns)
+        stored = present.devices.get(device, DeviceEntry())
+        plan.before[device], plan.after[device] = (
+            stored.properties,
+            _merged(stored.properties, device, document),
+        )
         if device not in present.devices:
             _plan_device(client, plan, device, server or entry.server)
         elif document.columns is None:
-            _plan_conversion(client, plan, device, present.devices[device].server, entry)
-        _plan_attributes(
-            plan, device, present.devices.get(device, DeviceEntry()).attributes, entry.attributes
-        )
+            _plan_conversion(client, plan, device, stored.server, entry)
+            is_same = (
+                entry.server.lower() in ("", stored.server.lower()) or device in plan.from_achtung
+            )
+            plan.other_servers |= (
+                {device: stored.server} if document.site_file and not is_same else {}
+            )
+        _plan_attributes(plan, device, stored.attributes, entry.attributes)
     _plan_attributes(plan, CLASS_OWNER, present.class_attributes, document.class_attributes)
-    if document.columns is not None:
-        _plan_moves(client, plan, present, document)
-    with client.errors():
-        directory = client.database.directory()
-    context = replace(document, klass=plan.after[CLASS_OWNER], site=plan.after[SITE_OWNER])
-    context.devices = {
-        name: replace(entry, properties=_with_settings(entry.properties, plan.after[name]))
-        for name, entry in document.devices.items()
-    }
-    plan.findings += check_document(context, directory)
+    if document.columns is not None or document.site_file:
+        _plan_moves(plan, present, document)
+    if document.site_file:
+        _list_changes(client, plan)
     return plan
+
+
+def _list_changes(client: Client, plan: Import) -> None:
+    with client.errors():
+        signatures = list(read_signatures(client.database).values())
+    moves = {move.tag.lower(): move for move in plan.moves}
+    differing = {owner: pair for owner, pair in plan.pairs.items() if changed(*pair)}
+    snapshots = {o: [snapshot_of(o, side) for side in pair] for o, pair in differing.items()}
+    for owner, (old, new) in snapshots.items():
+        authors = Authors(plan.before[owner], old, signatures)
+        for change in differences(old, new):
+            move = moves.get(change.tag.lower())
+            if not (move and (moved := change.as_move(move))):
+                plan.changes.append((change, authors.of(change)))
+            elif change.after:
+                was = {change.key: snapshots[move.source][0][f"{move.source} {move.tag.lower()}"]}
+                plan.changes += [
+                    (each, "") for each in (moved, *differences(was, {change.key: change.after}))
+                ]
+
+
+def _of_the_rest(plan: Import, present: Document, document: Document) -> Iterator[FileProblem]:
+    """Of the devices that a site file does not name, or does not move."""
+    for device, server in plan.other_servers.items():
+        cause = f"it belongs to {server}, and an import moves no device to another server"
+        yield FileProblem(cause, "correct the file, or move it in Jive", True, device=device)
+    removed = {c.tag.lower(): c.tag for c, _ in plan.changes if c.after is None}
+    for device in present.devices.keys() - document.devices.keys():
+        records = read_records(device, properties := present.devices[device].properties)
+        if records and file_of(properties) == document.site_file:
+            cause = (
+                f"it came from {document.site_file}, which no longer names it, so it stays as it is"
+            )
+            yield FileProblem(cause, "to remove its alarms, name it with none", True, device=device)
+        for record in records if removed else ():
+            for key in removed.keys() & re.findall(
+                r"\w+", f"{record.formula} {record.options}".lower()
+            ):
+                cause = f"{record.tag} may name {removed[key]}, which is removed"
+                yield FileProblem(cause, "correct that alarm", True, device=device, tag=record.tag)
 
 
 def _overlay(old: Properties, new: Mapping[str, list[str]]) -> Properties:
@@ -135,9 +231,10 @@ def _with_settings(given: Properties, final: Properties) -> Properties:
     return _overlay(Properties(rest), given)
 
 
-def _merged(
-    old: Properties, device: str, entry: DeviceEntry, columns: tuple[str, ...] | None
-) -> Properties:
+def _merged(old: Properties, device: str, document: Document) -> Properties:
+    entry, columns = document.devices[device], document.columns
+    if document.site_file:
+        return as_owned(device, old, entry.properties)
     if columns is None:
         given = _configuration(entry.properties)
         if given.table_name("AlarmList") == "AlarmsList" and old.has_text("AlarmList"):
@@ -186,26 +283,18 @@ def _plan_device(client: Client, plan: Import, device: str, server: str) -> None
         plan.new_devices[device] = server
 
 
-def _plan_moves(client: Client, plan: Import, present: Document, document: Document) -> None:
-    """An alarm that a table lists under another device is moved there."""
+def _plan_moves(plan: Import, present: Document, document: Document) -> None:
+    """An alarm listed under another device is moved there. A site file moves only its own."""
     listed = {(record.device, record.tag.lower()) for record in document.records()}
     existing = {(record.device, record.tag.lower()) for record in present.records()}
-    homes = {tag: device for device, tag in existing - listed}
+    owned = document.devices if document.site_file else present.devices
+    homes = {tag: device for device, tag in existing - listed if device in owned}
     for record in document.records():
         key = record.tag.lower()
         if (record.device, key) not in existing and (home := homes.pop(key, None)):
             plan.moves.append(Move(record.tag, home, record.tag, record.device))
             plan.before.setdefault(home, present.devices[home].properties)
             take_lines(plan.after.setdefault(home, Properties(plan.before[home])), record.tag)
-    running = client.running(
-        {device for move in plan.moves for device in (move.source, move.target)}
-    )
-    for tag, source, _, target in plan.moves:
-        if source in running and target not in running:
-            cause = f"{tag} would move here from {source}, and no longer be watched"
-            plan.findings.append(
-                FileProblem(cause, "start this device first", device=target, tag=tag)
-            )
 
 
 def apply_import(
@@ -214,13 +303,19 @@ def apply_import(
     server: str,
     on_step: Callable[[str], None],
     comment: str = "",
+    may_remove_many: bool = False,
 ) -> Import:
     """Changes nothing if the plan has errors. Cut short, the same call finishes the job."""
     database = client.database
     with editing(client, comment) as editor:
         plan = plan_import(client, document, server)
+        if not may_remove_many:
+            plan.findings += large_removals((change for change, _ in plan.changes), plan.before)
         if plan.has_errors:
             return plan
+        if (past := new_import(plan.pairs, plan.moves)).lines:
+            plan.id = past.id
+            keep_import(client, past)
         for device, instance in plan.new_devices.items():
             database.add_device(device, instance)
         listed = {(record.device, record.tag.lower()) for record in document.records()}
@@ -235,14 +330,20 @@ def apply_import(
         for (owner, attribute), pair in rest.attributes.items():
             name, kind = place_of(owner)
             database.write_attribute_properties(name, attribute, changed(*pair), kind)
-        written = editor.write(
-            {owner: (rest.before[owner], rest.after[owner]) for owner in rest.after}
-        )
+        written = editor.write(rest.pairs)
+        for owner, after in rest.after.items() if document.site_file else ():
+            name, kind = place_of(owner)
+            if (lines := ownership(document.site_file, owner, after)) != after.get(SITE_FILE):
+                database.write(name, {SITE_FILE: lines}, kind)
         for device, instance in plan.from_achtung.items():
             database.add_device(device, instance)
         on_step("reloading")
         everyone = database.alarm_devices()
         concerned = everyone if document.klass or document.site else document.devices
         is_shared = _SHOWN_OWNERS.keys() & written
-        plan.caught_up += reload(client, everyone if is_shared else written, concerned)
+        try:
+            plan.caught_up += reload(client, everyone if is_shared else written, concerned)
+        finally:
+            if past.lines:
+                keep_import(client, past._replace(last_edit=editor.number, time=time.time()))
     return plan

@@ -15,9 +15,11 @@ from pyalarm.config import (
     enabled,
     escalations,
     milliseconds,
+    parse_rows,
     period,
 )
 from pyalarm.formula import (
+    Formula,
     FormulaError,
     ReferenceKind,
     compile_formula,
@@ -44,17 +46,19 @@ def problems(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
         cause = f"{enabled} is taken for the tag of an alarm; did you mean {meant}?"
         yield Problem("Enabled", 0, cause, f"write {meant}", "", True, True)
     values: dict[tuple[str, str], str] = {}
-    for line, tag, items in layers.device.rows("AlarmConfigurations"):
+    rows = [("AlarmConfigurations", *row) for row in layers.device.rows("AlarmConfigurations")]
+    rows += [("AreaConfigurations", *row) for row in parse_rows(config.settings.area_options)]
+    for table, line, tag, items in rows:
         for item in split_outside(items or "", ";\n"):
             name, _, text = (part.strip() for part in item.partition("="))
             found = list(_of_value(name, text))
             if second := _SECOND_OPTION.search(text):
                 found.append((f"{second[1]} is taken as a part of {name}", "put ; before it"))
-            is_repeated = values.setdefault((tag.lower(), name.lower()), text) != text
+            is_repeated = values.setdefault((table + tag.lower(), name.lower()), text) != text
             if is_repeated and name.lower() != "escalate":
                 found.append((f"{name} is given twice, and the last counts", "remove one"))
             for cause, fix in found:
-                yield Problem("AlarmConfigurations", line, cause, fix, tag, True, True)
+                yield Problem(table, line, cause, fix, tag, True, True)
 
 
 def _of_value(name: str, text: str) -> Iterator[tuple[str, str]]:
@@ -63,10 +67,9 @@ def _of_value(name: str, text: str) -> Iterator[tuple[str, str]]:
         yield cause, "write m for minutes, or give the time in days"
 
 
-def self_suppression(alarm: Definition) -> str | None:
-    """Why its `SuppressWhen` defeats it."""
-    formula, switch = alarm.formula, alarm.suppress_when
-    if not (formula and switch):
+def self_suppression(alarm: Definition, switch: Formula) -> str | None:
+    """Why that `SuppressWhen` defeats it."""
+    if not (formula := alarm.formula):
         return None
     if any(
         r.kind is ReferenceKind.ALARM and r.name.lower() == alarm.tag.lower()

@@ -20,7 +20,7 @@ CONVERT = "turn it into our form with alarmctl convert"
 _KNOWN = {name.lower() for name in (*PROPERTY_NAMES, *ACHTUNG_PROPERTIES, *OWN_RECORDS)}
 _WITH_RECEIVERS = (
     *("AlarmReceivers", "AlarmConfigurations", "Escalate", "PhoneBook"),
-    *("GlobalReceivers", "AreaReceivers", "HealthReceivers", "OnCall"),
+    *("GlobalReceivers", "AreaReceivers", "HealthReceivers", "OnCall", "AreaConfigurations"),
 )
 
 

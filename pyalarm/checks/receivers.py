@@ -96,20 +96,21 @@ def of_settings(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
     if not re.search(r"^$|:|\$\{", settings.telegram_token):
         yield Problem("TGConfig", 0, "it is no token, such as 123456:ABC", "correct it", "", True)
     yield from _of_phone_book(config)
+    areas = {alarm.options.area for alarm in config.alarms.values()}
     if layers.device.has_text("AreaReceivers"):  # those of the class may be for other devices
-        yield from of_areas(settings, {alarm.options.area for alarm in config.alarms.values()})
+        yield from of_areas("AreaReceivers", settings.area_receivers, areas)
 
 
-def of_areas(settings: Settings, areas: set[str]) -> Iterator[Problem]:
-    for number, area, items in parse_rows(settings.area_receivers):
+def of_areas(table: str, lines: Sequence[str], areas: set[str]) -> Iterator[Problem]:
+    for number, area, items in parse_rows(lines):
         if items is not None and not any(is_within(used, area) for used in areas):
             names = {part for used in areas for part in (used, used.partition("/")[0]) if part}
             cause = f"no alarm is in the area {area}{did_you_mean(area, names)}"
-            yield Problem("AreaReceivers", number, cause, "correct the area", "", True, True)
-        elif items == "":
             yield Problem(
-                "AreaReceivers", number, f"{area} has no receivers", "name some", "", True
+                table, number, cause, "correct the area", "", True, table == "AreaReceivers"
             )
+        elif items == "":
+            yield Problem(table, number, f"the line gives {area} nothing", "fill it in", "", True)
 
 
 def of_masks(lines: Sequence[str], tags: Collection[str]) -> Iterator[Problem]:

@@ -34,9 +34,11 @@ def _of_formulas(alarm: Definition, config: GroupConfig, places: Places) -> Iter
     yield from _of_formula(alarm.formula, config, *places.of(alarm, "AlarmList"), alarm.tag, "")
     place = places.of(alarm, "AlarmConfigurations")
     yield from _of_formula(alarm.end_when, config, *place, alarm.tag, "EndWhen: ")
-    yield from _of_formula(alarm.suppress_when, config, *place, alarm.tag, "SuppressWhen: ")
-    if cause := options.self_suppression(alarm):
-        yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, True, True)
+    for switch, area in alarm.suppressors:
+        where = ("AreaConfigurations", 0, "") if area else (*place, alarm.tag)
+        yield from _of_formula(switch, config, *where, "SuppressWhen: ")
+        if cause := options.self_suppression(alarm, switch):
+            yield Problem(*place, cause, "correct it, or disable the alarm", alarm.tag, True, True)
 
 
 def _of_formula(

@@ -3,12 +3,13 @@
 import contextlib
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from pyalarm.analysis import Replay
+from pyalarm.analysis import Replay, run_tests
 from pyalarm.api import (
     AlarmError,
     Client,
@@ -16,9 +17,12 @@ from pyalarm.api import (
     apply_import,
     check_document,
     check_running_site,
+    drift,
     export_site,
     in_order,
+    large_removals,
     move_journal,
+    outdated,
     plan_import,
 )
 from pyalarm.base.data import Json
@@ -26,25 +30,26 @@ from pyalarm.base.text import counted
 from pyalarm.cli.arguments import AsJson, Comment, Encoding
 from pyalarm.cli.look import event_row
 from pyalarm.cli.output import complain, print_findings, print_json, print_table, progress, say
-from pyalarm.editing import AlarmRecord, masked_record
+from pyalarm.cli.plans import plan_json, print_plan
+from pyalarm.config import Properties
+from pyalarm.editing import AlarmRecord, masked_line, masked_record
 from pyalarm.files import (
+    SITE_SCHEMA,
     Document,
     FileError,
     FileProblem,
-    from_achtung,
     read_document,
     read_recording,
     write_document,
 )
 
-_FORMATS = "A table (CSV, TSV, xlsx), dsconfig JSON or a Jive property file."
+_FORMATS = "A site file or its folder, a table (CSV, TSV, xlsx), dsconfig JSON or a Jive file."
 File = Annotated[Path, typer.Argument(help=_FORMATS)]
 DefaultDevice = Annotated[str, typer.Option(help="The device for a table's rows that name none.")]
-_SHOWN_LINES = 200
 
 
 @contextlib.contextmanager
-def _about(path: Path) -> Iterator[None]:
+def about(path: Path) -> Iterator[None]:
     try:
         yield
     except FileError as error:
@@ -55,7 +60,7 @@ def _alarm_json(record: AlarmRecord) -> Json:
     return masked_record(record) | {"severity": record.severity.upper() or "WARNING"}
 
 
-def _tally(findings: list[FileProblem]) -> str:
+def tally(findings: list[FileProblem]) -> str:
     warnings = sum(finding.is_warning for finding in findings)
     return f"{counted(len(findings) - warnings, 'error')}, {counted(warnings, 'warning')}"
 
@@ -77,7 +82,15 @@ def check(
             cause = f"{file}: {error}"
             document = Document(findings=[FileProblem(cause, "correct the file", line=error.line)])
         database = client.database if live or not file else None
+        if database and file:  # what the file does not set comes from the site
+            klass, site = database.shared_properties()
+            document.klass, document.site = (
+                Properties({**klass, **document.klass}),
+                Properties({**site, **document.site}),
+            )
         findings = check_document(document, database.directory() if database else {}, database)
+        failures = run_tests(document) if all(each.is_warning for each in findings) else []
+        findings += chain(*failures)
         findings += check_running_site(client) if not file else []
         findings = in_order([finding.judged() for finding in findings])
     records = document.records()
@@ -86,13 +99,15 @@ def check(
         print_json({"alarms": [_alarm_json(record) for record in records], "problems": problems})
     else:
         print_findings(findings)
-        say(f"{counted(len(records), 'alarm')}: {_tally(findings)}")
+        passed = f", {failures.count([])} of {counted(len(document.tests), 'test')} passed"
+        say(f"{counted(len(records), 'alarm')}: {tally(findings)}" + passed * bool(failures))
     raise typer.Exit(any(strict or not finding.is_warning for finding in findings))
 
 
 def import_file(
     file: File,
     write: Annotated[bool, typer.Option("--write", help="Apply the changes.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Even if it removes many alarms.")] = False,
     server: Annotated[str, typer.Option(help="Create missing devices in PyAlarm/<instance>.")] = "",
     device: DefaultDevice = "",
     encoding: Encoding = None,
@@ -100,62 +115,87 @@ def import_file(
     as_json: AsJson = False,
 ) -> None:
     """Show what a file would change, and apply it with --write."""
-    with progress(f"Reading {file}") as on_step, _about(file):
+    with progress(f"Reading {file}") as on_step, about(file):
         document = read_document(file, encoding, device)
+        if not any(not each.is_warning for each in document.findings):
+            document.findings += chain(*run_tests(document))
         if write:
-            plan = apply_import(Client(), document, server, on_step, comment or file.name)
+            plan = apply_import(Client(), document, server, on_step, comment or file.name, yes)
         else:
             plan = plan_import(Client(), document, server)
-    differences = list(plan.differences())
+    plan.findings = in_order(plan.findings)
     if as_json:
+        facts = {
+            "written": write and not plan.has_errors,
+            "id": plan.id,
+            "caught_up": plan.caught_up,
+        }
         print_json(
-            {
-                "written": write and not plan.has_errors,
-                "new_devices": plan.new_devices,
-                "caught_up": plan.caught_up,
-                "changes": [{"owner": o, "property": p, "lines": ls} for o, p, ls in differences],
-                "problems": [finding.as_json() for finding in plan.findings],
-            }
+            facts | plan_json(plan) | {"problems": [each.as_json() for each in plan.findings]}
         )
     else:
-        _print_import(plan, differences, write)
+        _print_import(plan, write)
     raise typer.Exit(plan.has_errors)
 
 
-def _print_import(plan: Import, differences: list[tuple[str, str, list[str]]], write: bool) -> None:
-    if plan.has_errors:
-        print_findings(plan.findings)
-        return say(f"Nothing was changed: {_tally(plan.findings)}.")
-    for name, server in plan.new_devices.items():
-        say(f"new device {name} in {server}")
-    for owner, name, lines in differences:
-        say(f"{owner} {name}")
-        for line in lines[:_SHOWN_LINES]:
-            say(f"  {line}")
-        if len(lines) > _SHOWN_LINES:
-            say(f"  and {len(lines) - _SHOWN_LINES} more lines, which --json shows")
+def _print_import(plan: Import, write: bool) -> None:
+    removals = list(large_removals((change for change, _ in plan.changes), plan.before))
+    has_mistakes = any(not each.is_warning and each not in removals for each in plan.findings)
+    has_changes = not has_mistakes and print_plan(plan)
     print_findings(plan.findings)
     if plan.caught_up:
         say(f"Now running what was already stored: {', '.join(plan.caught_up)}.")
-    if not (differences or plan.new_devices):
+    if plan.has_errors:
+        say(f"Nothing was changed: {tally(plan.findings)}.")
+    elif not has_changes:
         say("No changes.")
     elif not write:
-        say("Nothing was changed. Add --write to apply this.")
+        flags = "--write and, since it removes many alarms, --yes" if removals else "--write"
+        say(f"Nothing was changed. Add {flags} to apply this.")
     else:
         servers = ", ".join(sorted({*plan.new_devices.values(), *plan.from_achtung.values()}))
-        say(
-            "Written." + (f" Start or restart {servers} to run the new devices." if servers else "")
-        )
+        say("Written." + f" Start or restart {servers} to run the new devices." * bool(servers))
+        if plan.id:
+            say(f"To take it back: alarmctl undo {plan.id}")
+
+
+def diff(
+    file: File, device: DefaultDevice = "", encoding: Encoding = None, as_json: AsJson = False
+) -> None:
+    """Exit with 1 if the site differs from a file, and show what an import would change."""
+    with progress(f"Reading {file}"), about(file), (client := Client()).errors():
+        document = read_document(file, encoding, device)
+        if errors := [each for each in in_order(document.findings) if not each.is_warning]:
+            print_findings(errors, complain)
+            raise typer.Exit(1)
+        plan = drift(client, document)
+        notes = [f"{each.device}: {each.message}" for each in plan.findings]
+        notes += [f"{name} belongs to {server}" for name, server in plan.other_servers.items()]
+        notes += [
+            f"{name} runs other than what is stored" for name in outdated(client, document.devices)
+        ]
+    if as_json:
+        print_json(facts := plan_json(plan) | {"notes": notes})
+        raise typer.Exit(any(facts.values()))
+    has_drift = print_plan(plan) or notes
+    for line in notes if has_drift else ["No drift."]:
+        say(line)
+    raise typer.Exit(bool(has_drift))
+
+
+def schema() -> None:
+    """Print the JSON Schema of site files, for your editor."""
+    print_json(SITE_SCHEMA)
 
 
 def export(
     file: Annotated[
-        Path, typer.Argument(help="Its ending picks the format: .csv .tsv .xlsx .json .jive")
+        Path, typer.Argument(help="Its ending picks the format: .yaml .csv .tsv .xlsx .json .jive")
     ],
     as_json: AsJson = False,
 ) -> None:
     """Write the site's alarms to a file."""
-    with progress("Exporting"), _about(file):
+    with progress("Exporting"), about(file):
         document = export_site(Client())
         write_document(file, document)
     count = len(document.records())
@@ -163,36 +203,16 @@ def export(
         print_json({"file": str(file), "alarms": count})
     else:
         say(f"{counted(count, 'alarm')} written to {file}")
+    owners = (document.site, document.klass, *(e.properties for e in document.devices.values()))
+    lines = ((name, line) for own in owners for name in own for line in own[name])
+    if file.suffix.lower() in (".yaml", ".yml") and (
+        secret := next(
+            (n for n, line in lines if "${" not in line and masked_line(n, line) != line), None
+        )
+    ):
+        complain(f"note: {secret} may hold a secret; for git, write ${{PYALARM_SECRET_NAME}}")
     if file.suffix.lower() == ".json" and document.site:
         complain("note: dsconfig has no place for the site's settings; a .jive file holds them too")
-
-
-def convert(
-    old: Annotated[Path, typer.Argument(help="Achtung's configuration: dsconfig JSON or Jive.")],
-    new: Annotated[Path, typer.Argument(help="Ours: .json or .jive")],
-    encoding: Encoding = None,
-    as_json: AsJson = False,
-) -> None:
-    """Turn an Achtung configuration into ours, and list what needs your attention."""
-    with _about(old):
-        document = read_document(old, encoding)
-        if document.columns is not None or not document.devices:
-            raise FileError("it holds no devices of class PyAlarm with their properties")
-    if new.exists() and new.samefile(old):
-        raise AlarmError("give another file to write, since the old one is your way back")
-    document, findings = from_achtung(document)
-    findings = in_order(findings + check_document(document))
-    with _about(new):
-        if new.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-            raise FileError("a table cannot hold settings; name a .json or .jive file")
-        write_document(new, document)
-    count = len(document.records())
-    if as_json:
-        print_json({"file": str(new), "alarms": count, "problems": [f.as_json() for f in findings]})
-    else:
-        print_findings(findings)
-        say(f"{counted(count, 'alarm')} written to {new}: {_tally(findings)}")
-    raise typer.Exit(not all(finding.is_warning for finding in findings))
 
 
 def replay(
@@ -208,13 +228,13 @@ def replay(
 ) -> None:
     """Run a configuration over a recording, and list what would have happened. Sends nothing."""
     with progress("Reading") as on_step:
-        with _about(file):
+        with about(file):
             document = read_document(file, encoding, device)
-        with _about(recording):
+        with about(recording):
             samples, doubts = read_recording(recording, encoding, day_first, decimal)
         findings = check_document(document) + doubts
         run = Replay(document, samples)
-        events = list(run.events(lambda done: on_step(f"Replaying: {done:.0%}")))
+        events = run.events(lambda done: on_step(f"Replaying: {done:.0%}"))
     print_findings(findings, complain)
     for calendar, why in run.unread.items():
         complain(f"warning: the calendar {calendar} counts as empty: {why}")
@@ -252,7 +272,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "check": check,
     "import": import_file,
     "export": export,
-    "convert": convert,
+    "diff": diff,
+    "schema": schema,
     "replay": replay,
     "copy-journal": copy_journal,
 }

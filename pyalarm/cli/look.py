@@ -101,6 +101,10 @@ def show(tag: Tag, as_json: AsJson = False) -> None:
 def _print_alarm(facts: Json, zone: tzinfo | None) -> None:
     disablings = [("disabling", disabling_text(d, zone)) for d in facts.pop("disablings", ())]
     facts["former_tags"] = ", ".join(each["tag"] for each in facts["former_tags"])
+    if by := "; ".join(facts.pop("suppressed_by")):
+        truth = {True: "yes", False: "no", None: "not known"}[facts.pop("true_underneath")]
+        facts |= {"suppressed_by": by, "true_underneath": truth}
+    facts["for_want_of_value"] = facts["for_want_of_value"] or None
     values, tripped, links = facts.pop("values"), facts.pop("tripped"), facts.pop("links")
     live, unknown = facts.pop("live_tripped", ()), facts.pop("unknown", None)
     facts |= {name: when(facts[name]) for name in _TIMES}

@@ -11,7 +11,7 @@ import typer
 
 from pyalarm.api import AlarmError
 from pyalarm.base.extras import MissingExtraError
-from pyalarm.cli import configure, files, health, look, on_call, operate, serve, settings
+from pyalarm.cli import configure, files, health, look, on_call, operate, serve, settings, switching
 from pyalarm.cli.output import complain, say
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for panel, module in {
     "Configure": configure,
     "Settings and changes": settings,
     "Files": files,
+    "Switch over": switching,
     "Serve": serve,
 }.items():
     for name, function in module.COMMANDS.items():

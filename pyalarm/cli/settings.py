@@ -25,6 +25,7 @@ from pyalarm.base.data import Json
 from pyalarm.base.text import did_you_mean, nearest
 from pyalarm.cli.arguments import AsJson, Comment, Since, moment
 from pyalarm.cli.output import complain, fail_if, print_changes, print_json, print_table, say, when
+from pyalarm.cli.plans import grouped
 from pyalarm.config import Setting
 from pyalarm.editing import CLASS_OWNER, SETTING_BY_NAME, SITE_OWNER
 from pyalarm.files import is_device_name
@@ -162,7 +163,7 @@ def undo(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Take one change back: by default the latest. That is a change too."""
+    """Take one change or a whole import back: by default the latest. That is a change too."""
     api = AlarmAPI()
     with editing(client_of(api), comment or "undo") as editor:
         change = undo_change(api, name)
@@ -170,7 +171,11 @@ def undo(
         print_json({"undone": change, "changes": [c.as_json() for c in editor.changes]})
     else:
         say(f"Change {change['id']} of {_place(change)} is taken back:")
-        print_changes(editor.changes)
+        if len(editor.changes) > 1:
+            for line in grouped([(each, "") for each in editor.changes]):
+                say(f"  {line}")
+        else:
+            print_changes(editor.changes)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"set": set_settings, "changes": changes, "undo": undo}

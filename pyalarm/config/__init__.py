@@ -2,8 +2,15 @@
 
 from pyalarm.config.actions import Argument, parse_actions
 from pyalarm.config.audiences import Audiences, is_within, split_global
-from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig, SiteAlarm
-from pyalarm.config.items import mask_lines
+from pyalarm.config.definitions import (
+    MAX_ALARMS,
+    Definition,
+    Directory,
+    GroupConfig,
+    SiteAlarm,
+    Suppressor,
+)
+from pyalarm.config.items import mask_lines, split_items
 from pyalarm.config.loader import load_group
 from pyalarm.config.on_call import (
     CALENDAR_AHEAD,
@@ -13,7 +20,13 @@ from pyalarm.config.on_call import (
     Shift,
     read_lines,
 )
-from pyalarm.config.options import SettingsReader, mask_options, read_options, with_options
+from pyalarm.config.options import (
+    SettingsReader,
+    mask_options,
+    option_item,
+    read_options,
+    with_options,
+)
 from pyalarm.config.parsers import (
     Latch,
     boolean,
@@ -21,6 +34,7 @@ from pyalarm.config.parsers import (
     enabled,
     escalations,
     milliseconds,
+    one_of,
     period,
 )
 from pyalarm.config.problems import Problem
@@ -41,6 +55,7 @@ from pyalarm.config.settings import (
     PROPERTY_NAMES,
     RESERVED_ATTRIBUTES,
     SETTINGS,
+    SITE_FILE,
     TABLES,
     Options,
     Setting,
@@ -51,11 +66,11 @@ __all__ = [
     "ACHTUNG_PROPERTIES", "CALENDAR_AHEAD", "CALENDAR_BACK", "DISABLINGS_COPY", "FAIL_AFTER",
     "FIXED_ATTRIBUTES", "JOURNAL_TOKEN", "LATEST_PROCESSES", "MAX_ALARMS", "OPTIONS",
     "OTHER_PROPERTIES", "OWN_RECORDS", "PAGERS", "PANIC_VERSION", "PROPERTY_NAMES",
-    "RESERVED_ATTRIBUTES", "SETTINGS", "TABLES", "Argument", "Audiences", "Calendar", "Channel",
-    "Definition", "Directory", "Duty", "GroupConfig", "Latch", "Layers", "Options", "PhoneBook",
-    "Problem", "Properties", "Receiver", "Rota", "RotaLine", "Row", "Setting", "Settings",
-    "SettingsReader", "Shift", "Shifts", "SiteAlarm", "boolean", "duration", "enabled",
-    "escalations", "is_within", "load_group", "mask_lines", "mask_options", "milliseconds",
-    "parse_actions", "parse_rows", "period", "read_lines", "read_options", "split_global",
-    "with_options", "without_comments",
+    "RESERVED_ATTRIBUTES", "SETTINGS", "SITE_FILE", "TABLES", "Argument", "Audiences", "Calendar",
+    "Channel", "Definition", "Directory", "Duty", "GroupConfig", "Latch", "Layers", "Options",
+    "PhoneBook", "Problem", "Properties", "Receiver", "Rota", "RotaLine", "Row", "Setting",
+    "Settings", "SettingsReader", "Shift", "Shifts", "SiteAlarm", "Suppressor", "boolean",
+    "duration", "enabled", "escalations", "is_within", "load_group", "mask_lines", "mask_options",
+    "milliseconds", "one_of", "option_item", "parse_actions", "parse_rows", "period", "read_lines",
+    "read_options", "split_global", "split_items", "with_options", "without_comments",
 ]  # fmt: skip

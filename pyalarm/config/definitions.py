@@ -15,6 +15,17 @@ from pyalarm.formula import Formula
 MAX_ALARMS = 20_000
 
 
+class Suppressor(NamedTuple):
+    """A `SuppressWhen`."""
+
+    formula: Formula
+    area: str = ""  # none, for the alarm's own
+
+    def names(self, device: str, tag: str) -> bool:
+        named = (name for each in self.formula.references for name in each.name.lower().split(","))
+        return not {tag.lower(), f"{device}/{tag}".lower()}.isdisjoint(named)
+
+
 class Definition(NamedTuple):
     tag: str
     attribute: str | None  # None: its name is taken or cannot be used
@@ -27,7 +38,7 @@ class Definition(NamedTuple):
     receivers: tuple[Receiver, ...]  # its own, the global ones and its area's, at any time
     escalation_receivers: tuple[tuple[Receiver, ...], ...]
     end_when: Formula | None
-    suppress_when: Formula | None
+    suppressors: tuple[Suppressor, ...]
     error: str | None  # what is wrong with its lines
     timed_lists: tuple[str, ...] | None = None  # as written, if it depends on who is on call
 

@@ -11,10 +11,11 @@ from pyalarm.base.levels import Priority
 from pyalarm.base.secrets import mask_urls
 from pyalarm.base.text import did_you_mean, key_of, shorten
 from pyalarm.config import parsers
+from pyalarm.config.areas import AreaOptions
 from pyalarm.config.audiences import Audiences
-from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig
+from pyalarm.config.definitions import MAX_ALARMS, Definition, Directory, GroupConfig, Suppressor
 from pyalarm.config.items import mask_item
-from pyalarm.config.options import SettingsReader, read_options
+from pyalarm.config.options import SettingsReader, option_values
 from pyalarm.config.parsers import Escalation
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Layers, Row
@@ -101,6 +102,7 @@ class _Loader:
         self._attributes: set[str] = set()
         self._listed = self._read_list()
         self._tables = {name: self._read_table(name) for name in TABLES if name != "AlarmList"}
+        self._areas = AreaOptions(self._settings, self._options, self._of_area, self._problems)
 
     def load(self) -> GroupConfig:
         known = self._previous.alarms.get
@@ -181,7 +183,9 @@ class _Loader:
         priority = self._priority(key)
         option_rows = self._tables["AlarmConfigurations"].get(key, [])
         before = len(self._problems)
-        options = read_options(option_rows, self._options, self._problems)
+        values = option_values(option_rows, self._problems)
+        options, of_areas = self._areas.of(values.get("area", self._options.area))
+        options = replace(options, **values) if values else options
         for problem in self._problems[before:]:
             self._errors[key].append(problem.cause)
         place = "AlarmConfigurations" if option_rows else "Escalate"
@@ -208,7 +212,7 @@ class _Loader:
                 for step in options.escalations
             ),
             end_when=self._switch("EndWhen", options.end_when, option_row),
-            suppress_when=self._switch("SuppressWhen", options.suppress_when, option_row),
+            suppressors=self._suppressors(options, of_areas, option_row),
             error=", ".join(self._errors[key]) if key in self._errors else None,
             timed_lists=lists if is_timed else None,
         )
@@ -257,6 +261,18 @@ class _Loader:
         except FormulaError as error:
             self._report(self._list_name, row, str(error), "correct the priorities")
         return formula
+
+    def _suppressors(
+        self, options: Options, of_areas: tuple[Suppressor, ...], row: Row
+    ) -> tuple[Suppressor, ...]:
+        own = self._switch("SuppressWhen", options.suppress_when, row)
+        others = (
+            s for s in of_areas if options.area_suppression and not s.names(self._device, row.tag)
+        )
+        return (*([Suppressor(own)] if own else ()), *others)
+
+    def _of_area(self, text: str, row: Row) -> Formula | None:
+        return self._compile(text, "AreaConfigurations", row, "SuppressWhen: ")
 
     def _switch(self, name: str, text: str, row: Row) -> Formula | None:
         if not text:

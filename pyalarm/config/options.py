@@ -70,6 +70,13 @@ def _setting_text(setting: Setting, layers: Layers) -> str:
 
 
 def read_options(rows: Iterable[Row], defaults: Options, problems: list[Problem]) -> Options:
+    return replace(defaults, **option_values(rows, problems))
+
+
+def option_values(
+    rows: Iterable[Row], problems: list[Problem], table: str = "AlarmConfigurations"
+) -> dict[str, Any]:
+    """Those that are set, by field."""
     values: dict[str, Any] = {}
     for row in rows:
         for item in split_outside(row.value or "", ";\n"):
@@ -77,12 +84,12 @@ def read_options(rows: Iterable[Row], defaults: Options, problems: list[Problem]
                 field, value = _read_option(item, row.value or "")
             except ValueError as error:
                 fix = "correct or remove the option"
-                problems.append(Problem("AlarmConfigurations", row.line, str(error), fix, row.tag))
+                problems.append(Problem(table, row.line, str(error), fix, row.tag))
                 continue
             if field == "escalations":
                 value = tuple(sorted(values.get(field, ()) + value))
             values[field] = value
-    return replace(defaults, **values) if values else defaults
+    return values
 
 
 def mask_options(text: str) -> str:
@@ -128,14 +135,9 @@ def with_options(text: str, to_set: Iterable[str], to_unset: Iterable[str]) -> s
     mistyped = {_name_of(item) for item in items}.intersection(unset).difference(_FIELDS)
     new: dict[str, list[str]] = {_field_named(name): [] for name in unset if name not in mistyped}
     for item in to_set:
-        name, _, value = (part.strip() for part in item.partition("="))
+        value = item.partition("=")[2].strip()
         field, _ = _read_option(item)
-        is_cut = strip_comment(value) != value or len(split_outside(value, ";")) > 1
-        if is_cut and field == "guidance":
-            value = f'"{value}"' if '"' not in value else f"'{value}'"
-        elif is_cut:
-            raise ValueError(f"the value of {name} holds a ; or #; give each option its own --set")
-        new.setdefault(field, []).append(f"{OPTIONS[field].name}={value}")
+        new.setdefault(field, []).append(option_item(OPTIONS[field].name, value))
     result: list[str] = []
     for item in items:
         if (field := _FIELDS.get(_name_of(item), "")) in new:
@@ -144,6 +146,15 @@ def with_options(text: str, to_set: Iterable[str], to_unset: Iterable[str]) -> s
         elif _name_of(item) not in mistyped:
             result.append(item)
     return ";".join([*result, *(item for rest in new.values() for item in rest)])
+
+
+def option_item(name: str, value: str) -> str:
+    """As it stands in a line. Raises ValueError."""
+    if strip_comment(value) != value or len(split_outside(value, ";")) > 1:
+        if name.lower() != "guidance":
+            raise ValueError(f"the value of {name} holds a ; or #; give each option by itself")
+        value = f'"{value}"' if '"' not in value else f"'{value}'"
+    return f"{name}={value}"
 
 
 def _name_of(item: str) -> str:

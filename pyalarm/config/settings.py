@@ -1,6 +1,7 @@
 """The table of settings: each one's property name, default, parser and help."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -65,6 +66,11 @@ def _after(heads: int) -> Callable[[str], str]:
     return partial(mask_lines, heads=heads)
 
 
+def _of_areas(text: str) -> str:
+    """All that follows a URL's scheme is hidden, since a mistyped one has no end."""
+    return re.sub(r"(?i)(escalate\b[^/\n]*/|\w://).*", rf"\1{MASK}", text)
+
+
 # fmt: off
 @dataclass(frozen=True, slots=True)
 class Options:
@@ -102,6 +108,8 @@ class Options:
         "A formula. A raised alarm counts as true until this is true.")
     suppress_when: str = _setting("SuppressWhen", "", str,
         "A formula. While it is true, the alarm is suppressed.")
+    area_suppression: bool = _setting("AreaSuppression", "true", p.boolean,
+        "false spares the alarm the SuppressWhen of its areas.")
     track_disabled: bool = _setting("TrackDisabled", "false", p.boolean,
         "A disabled or suppressed alarm goes on showing its status, last value and time.")
     area: str = _setting("Area", "", p.area,
@@ -157,6 +165,8 @@ class Settings:
         "Lines of %NAME:receivers. An alias may name others.", mask=_after(1))
     global_receivers: tuple[str, ...] = _site("GlobalReceivers", "", p.lines,
         "Lines of mask[,!mask]:receivers, added to every alarm whose tag matches.", mask=_after(1))
+    area_options: tuple[str, ...] = _site("AreaConfigurations", "", p.lines,
+        "Lines of area:Option=value;Option=value, for every alarm in that area.", mask=_of_areas)
     time_zone: str = _site("TimeZone", "", p.time_zone,
         "The zone of schedules, planned windows and messages, such as Europe/Madrid. By default "
         "the host's.")
@@ -236,9 +246,9 @@ OTHER_PROPERTIES = {
     "VersionNumber": "Written by the server: the version of PANIC whose interface it serves.",
     **dict.fromkeys(("UseProcess", "UseSnap", "CreateNewContexts", "UseTaurus"), _NO_EFFECT),
 }
-# The server's own records. dsconfig leaves names alone that begin with _.
-OWN_RECORDS = ("_AlarmJournal", "_AlarmProcesses", "_AlarmDisablings")
-JOURNAL_TOKEN, LATEST_PROCESSES, DISABLINGS_COPY = OWN_RECORDS
+# Our own records. dsconfig leaves names alone that begin with _.
+OWN_RECORDS = ("_AlarmJournal", "_AlarmProcesses", "_AlarmDisablings", "_AlarmSiteFile")
+JOURNAL_TOKEN, LATEST_PROCESSES, DISABLINGS_COPY, SITE_FILE = OWN_RECORDS
 # Achtung's devices are of class PyAlarm too. Only they have these.
 ACHTUNG_PROPERTIES = (
     *("Actions", "HttpConsumers", "Variables", "ReportLogfile", "ReportLogfileTemplate"),

@@ -15,6 +15,7 @@ from pyalarm.editing.changes import (
     masked,
     masked_line,
     masked_record,
+    snapshot_of,
     snapshots_of,
 )
 from pyalarm.editing.editor import Editor, place_of
@@ -41,5 +42,5 @@ __all__ = [
     "Snapshot", "changed", "describe_change", "differences", "fingerprint", "give_lines", "hint_of",
     "is_claim", "masked", "masked_line", "masked_record", "note_move", "place_of", "put_records",
     "read_handovers", "read_records", "read_signatures", "read_value", "redirect", "set_value",
-    "set_values", "snapshots_of", "take_lines", "unfinished_moves", "write_handover",
+    "set_values", "snapshot_of", "snapshots_of", "take_lines", "unfinished_moves", "write_handover",
 ]  # fmt: skip

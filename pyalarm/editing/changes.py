@@ -115,6 +115,11 @@ class Change(NamedTuple):
     before: Fields | None
     after: Fields | None
 
+    @property
+    def key(self) -> str:
+        """In a snapshot."""
+        return f"{self.owner} {self.tag.lower() or '=' + next(iter(self.after or ()))}"
+
     def mark(self, field: str) -> str:
         """Tells that an editor made this very change, and not a later one in Jive."""
         return _hash(self.owner, self.tag.lower(), field, self.after and self.after.get(field))

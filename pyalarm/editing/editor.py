@@ -37,7 +37,7 @@ class Editor:
         self._author = user, comment[:_MAX_COMMENT]
         earlier = read_signatures(database)
         self._signatures = list(earlier)
-        self._number = max((signature.number for signature in earlier.values()), default=0)
+        self.number = max((signature.number for signature in earlier.values()), default=0)
         self._first: dict[str, Snapshot] = {}
         self._last: dict[str, Snapshot] = {}
         self._moves: list[Move] = []
@@ -69,8 +69,8 @@ class Editor:
         if move and move not in self._moves:
             self._moves.append(move)
         if marks and not self._database.is_file:  # first, or an Init meanwhile would miss it
-            self._number += 1
-            signature = Signature(self._number, *self._author, [move] if move else [], marks)
+            self.number += 1
+            signature = Signature(self.number, *self._author, [move] if move else [], marks)
             self._signatures.append(write_signature(self._database, signature, self._signatures))
         for owner, lines in writes.items():
             self._lock.confirm()

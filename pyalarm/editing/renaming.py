@@ -13,7 +13,7 @@ from pyalarm.formula import (
     expand_templates,
 )
 
-_TABLES = ("AlarmList", "AlarmsList", "AlarmConfigurations")
+_TABLES = ("AlarmList", "AlarmsList", "AlarmConfigurations", "AreaConfigurations")
 _SWITCHES = re.compile(r"(?i)((?:^|;)\s*(?:EndWhen|SuppressWhen)\s*=)((?:\([^()]*\)|[^;])*)")
 _COPY = re.compile(r"""\bCOPY\s*\((?=\s*['"]?(?P<tag>[\w.\-]+))""")
 _OTHER = "zz_other"  # stands in where one use of a name is tried alone
@@ -38,7 +38,7 @@ def _in_line(name: str, line: str, rewrite: Callable[[str], str]) -> str:
     if line.lstrip().startswith("#"):
         return line
     tag, colon, text = line.partition(":") if name in _TABLES else ("", "", line)
-    if name == "AlarmConfigurations":
+    if name.endswith("Configurations"):
         return tag + colon + _SWITCHES.sub(lambda m: m[1] + rewrite(m[2]), text)
     return tag + colon + rewrite(text)
 

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from typing import Any
 
 from pyalarm.base.levels import Priority
-from pyalarm.config import Definition, Receiver, Rota, Shifts
+from pyalarm.config import Definition, Receiver, Rota, Shifts, Suppressor
 from pyalarm.engine.audience import NO_AUDIENCE, Audience
 from pyalarm.engine.events import NOBODY, Changes, Event, Operator
 from pyalarm.engine.state import AlarmState
@@ -43,7 +43,8 @@ class LiveAlarm:
     state: AlarmState
     condition: Condition | None = None
     end_when: Condition | None = None
-    suppress_when: Condition | None = None
+    suppress_when: tuple[Condition, ...] = ()  # one for each of its definition's suppressors
+    suppressed_by: tuple[Suppressor, ...] = ()
     live: Assessment = CLEAR
     last_true: Assessment = CLEAR  # the latest that was known to be true
     read_at: float = -math.inf
@@ -80,7 +81,7 @@ class LiveAlarm:
 
     @property
     def conditions(self) -> list[Condition]:
-        return [c for c in (self.condition, self.end_when, self.suppress_when) if c]
+        return [c for c in (self.condition, self.end_when, *self.suppress_when) if c]
 
     @property
     def inputs(self) -> list[Input]:

@@ -139,12 +139,9 @@ class Group:
             binder.bind(definition.formula, rules, tag) if definition.formula else None
         )
         switch = switch_rules(definition.options, period)
-        alarm.end_when, alarm.suppress_when = (
-            binder.bind(formula, switch, tag, mark) if formula else None
-            for formula, mark in (
-                (definition.end_when, ALARM_MARK),
-                (definition.suppress_when, RAISED_MARK),
-            )
+        alarm.end_when = binder.bind(end, switch, tag) if (end := definition.end_when) else None
+        alarm.suppress_when = tuple(
+            binder.bind(each.formula, switch, tag, RAISED_MARK) for each in definition.suppressors
         )
         alarm.is_rebound = True
         if alarm.condition:

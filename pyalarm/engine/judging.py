@@ -45,15 +45,19 @@ def judge(alarm: LiveAlarm, found: Assessment, is_cycle: bool, is_current: bool 
 
 def _follow_suppression(alarm: LiveAlarm) -> bool:
     """Age alone raises nothing, so an alarm whose switch goes stale fails where it stands."""
-    state, truth = alarm.state, alarm.suppress_when is not None and alarm.suppress_when.truth()
-    if isinstance(truth, Unknown) and truth.is_stale and state.phase is Phase.DSUPR:
-        fail(alarm, truth._replace(cause=f"SuppressWhen: {truth.cause}"))
-    elif truth is not NOT_YET:
+    state, truths = alarm.state, [switch.truth() for switch in alarm.suppress_when]
+    pairs = zip(alarm.definition.suppressors, truths, strict=True)
+    alarm.suppressed_by = tuple(each for each, truth in pairs if truth is True)
+    doubts = [] if alarm.suppressed_by else [t for t in truths if isinstance(t, Unknown)]
+    stale = next((doubt for doubt in doubts if doubt.is_stale), None)
+    if stale and state.phase is Phase.DSUPR:
+        fail(alarm, stale._replace(cause=f"SuppressWhen: {stale.cause}"))
+    elif not any(doubt is NOT_YET for doubt in doubts):
         if state.phase is Phase.DSUPR:
             state.unknown = None
             set_error(alarm, None)
-        fire(alarm, Trigger.SUPPRESS if truth is True else Trigger.RELEASE)
-    return truth is True
+        fire(alarm, Trigger.SUPPRESS if alarm.suppressed_by else Trigger.RELEASE)
+    return bool(alarm.suppressed_by)
 
 
 def _follow(

@@ -62,7 +62,7 @@ class Plan:
 
     def _parents_first(self, alarms: Mapping[str, LiveAlarm]) -> list[LiveAlarm]:
         for alarm in alarms.values():
-            for source in alarm.suppress_when.inputs if alarm.suppress_when else ():
+            for source in (each for switch in alarm.suppress_when for each in switch.inputs):
                 if source.name.startswith(self._own_prefix):
                     self.parents.setdefault(alarm, []).append(source)
                 elif source.attribute.startswith(ALARM_MARK):

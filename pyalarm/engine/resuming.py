@@ -9,11 +9,11 @@ from typing import Any
 from pyalarm.config import Channel, Definition
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import LiveAlarm
-from pyalarm.engine.audience import heard_by, remember
+from pyalarm.engine.audience import Word, heard_by, remember
 from pyalarm.engine.group import Group
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.stored_state import dump_state, load_state
-from pyalarm.engine.transitions import EventKind, Phase
+from pyalarm.engine.transitions import RAISED, UNACKNOWLEDGED, EventKind, Phase
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
 
@@ -64,12 +64,32 @@ def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, An
         tag, *channels = state.told.told_as
         options = replace(group.config.options, alert_on_recovery=frozenset(channels))
         nothing = Definition(
-            tag, None, "", None, "", state.held.priority, options, "", (), (), None, None, None
+            tag, None, "", None, "", state.held.priority, options, "", (), (), None, (), None
         )
         alarm = LiveAlarm(tag.lower(), nothing, group.context, state)
         announcer.announce_removal(alarm, has_moved=False)
         return dump_state(state, group.world.now)
     return stored
+
+
+def adopt(alarm: LiveAlarm, phase: Phase, since: float) -> None:
+    """Makes it active as in another server, which has told its receivers and run its actions."""
+    state, now, priority = alarm.state, alarm.now, alarm.definition.priority
+    state.phase, state.since, state.changed_at, state.occurrence = phase, since, since, 1
+    state.held.priority, state.held.level = priority, priority.level
+    state.told.announced, state.told.announced_at, state.told.reminded_at = (
+        True,
+        now.steady,
+        now.steady,
+    )
+    if phase in RAISED:
+        state.count.counter, state.live_level = alarm.definition.options.threshold, priority.level
+    else:
+        state.returned_at = now.steady
+    if phase not in UNACKNOWLEDGED:
+        state.acknowledged_at, state.acked_since = now.wall, now.steady
+    alarm.note_subject()
+    remember(state, {r: Word.RAISED for r in alarm.addressed.receivers if not r.is_pager})
 
 
 def _restore_listeners(group: Group, alarm: LiveAlarm, earlier: AlarmState) -> None:

@@ -13,6 +13,7 @@ from pyalarm.formula import UNREADABLE
 from pyalarm.readings import ALARM_MARK, RAISED_MARK, Quality, Reading, Unknown, alarm_reading
 
 _MAX_LISTED = 1000
+_UNSUPPRESSED = {"suppressed_by": (), "true_underneath": None}
 
 
 def priority_of(alarm: LiveAlarm) -> Priority:
@@ -107,6 +108,18 @@ def describe_disabling(each: Disabling) -> dict[str, Any]:
     }
 
 
+def _suppression(alarm: LiveAlarm) -> dict[str, Any]:
+    causes = [
+        each.formula.text + (each.area and f" (of the area {each.area})")
+        for each in alarm.suppressed_by
+    ]
+    is_known = alarm.live.level or not (alarm.live.unknown or alarm.is_unassessed)
+    return {
+        "suppressed_by": causes + ["the device's Enabled"] * alarm.context.muted,
+        "true_underneath": bool(alarm.live.level) if is_known else None,
+    }
+
+
 def describe_alarm(alarm: LiveAlarm, device: str) -> dict[str, Any]:
     definition, state, live = alarm.definition, alarm.state, alarm.live
     tripped = state.held.tripped if state.held.level else ()
@@ -144,6 +157,7 @@ def describe_alarm(alarm: LiveAlarm, device: str) -> dict[str, Any]:
         "disablings": [describe_disabling(each) for each in disabling.listed(alarm)]
         if state.disablings
         else [],
+        **(_suppression(alarm) if alarm.shown_state == "DSUPR" else _UNSUPPRESSED),
         "for_want_of_value": is_for_want_of_value(alarm),
         "error": state.error,
         "unknown": unknown and unknown._asdict(),

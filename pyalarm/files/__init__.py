@@ -1,13 +1,26 @@
 """Configuration files and recordings, read as people really save them."""
 
 from pyalarm.files.achtung.devices import from_achtung, is_achtung
-from pyalarm.files.content import decode, read_bytes
-from pyalarm.files.document import DeviceEntry, Document, FileError, FileProblem, is_device_name
+from pyalarm.files.content import MAX_SIZE, decode, read_bytes
+from pyalarm.files.document import (
+    DeviceEntry,
+    Document,
+    FileError,
+    FileProblem,
+    SiteTest,
+    TestStep,
+    is_device_name,
+    once_each,
+)
+from pyalarm.files.elettra.rules import is_elettra, read_rules
 from pyalarm.files.formats import read_document, write_document
 from pyalarm.files.recording import Sample, read_recording
+from pyalarm.files.site.forms import alarm_in_file, settings_in
+from pyalarm.files.site.keys import FILE_SETTINGS, SITE_SCHEMA
 
 __all__ = [
-    "DeviceEntry", "Document", "FileError", "FileProblem", "Sample", "decode", "from_achtung",
-    "is_achtung", "is_device_name", "read_bytes", "read_document", "read_recording",
-    "write_document",
+    "FILE_SETTINGS", "MAX_SIZE", "SITE_SCHEMA", "DeviceEntry", "Document", "FileError",
+    "FileProblem", "Sample", "SiteTest", "TestStep", "alarm_in_file", "decode", "from_achtung",
+    "is_achtung", "is_device_name", "is_elettra", "once_each", "read_bytes", "read_document",
+    "read_recording", "read_rules", "settings_in", "write_document",
 ]  # fmt: skip

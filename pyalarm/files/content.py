@@ -7,6 +7,7 @@ from pathlib import Path
 from pyalarm.base.text import encoding_of
 from pyalarm.files.document import FileError, FileProblem
 
+MAX_SIZE = 32 * 2**20
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 

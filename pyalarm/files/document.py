@@ -1,16 +1,40 @@
 """The content of a configuration file, whatever its format."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+from pyalarm.base.text import counted
 from pyalarm.config import MAX_ALARMS, Properties
 from pyalarm.editing import AlarmRecord, read_records
+from pyalarm.readings import Reading
+
+
+class FileLine(int):
+    """A line's number, where several files are read. It may stand for a row of a table too."""
+
+    file: str
+    row: str
+
+    def __new__(cls, number: int, file: str = "", row: str = "") -> "FileLine":
+        line = super().__new__(cls, number)
+        line.file, line.row = file, row
+        return line
+
+    def __str__(self) -> str:
+        return f"{self.file} line {self:d}" + (self.row and f", {self.row}")
 
 
 class FileError(ValueError):
     def __init__(self, cause: str, line: int = 0) -> None:
-        super().__init__(f"line {line}: {cause}" if line else cause)
-        self.line = line
+        super().__init__(f"{_line_text(line)}: {cause}" if line else cause)
+        self.cause, self.line = cause, line
+
+
+def _line_text(line: int) -> str:
+    return str(line) if isinstance(line, FileLine) else f"line {line}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +53,9 @@ class FileProblem:
         return replace(self, is_warning=False) if self.loses_messages else self
 
     def place(self) -> str:
-        parts = (f"line {self.line}" if self.line else "", self.device, self.property)
+        if isinstance(self.line, FileLine):  # the lines of properties would only confuse
+            return str(self.line) + (self.tag and f" ({self.tag})")
+        parts = (_line_text(self.line) if self.line else "", self.device, self.property)
         return ", ".join(filter(None, parts)) or "the file"
 
     def as_json(self) -> dict[str, object]:
@@ -42,6 +68,29 @@ class FileProblem:
             "message": self.message,
             "fix": self.fix,
         }
+
+
+def once_each(findings: Iterable[FileProblem]) -> list[FileProblem]:
+    """What one line of a site file does wrong for many rows or devices stands once."""
+    alike: dict[object, list[FileProblem]] = {}
+    counts: Counter[object] = Counter()
+    for number, each in enumerate(findings):
+        key: object = number
+        if isinstance(line := each.line, FileLine):
+            kind = (line.file, int(line), each.fix, each.is_warning)
+            counts[kind, line.row, each.device] += 1
+            key = kind, counts[kind, line.row, each.device] if line.row else each.message
+        alike.setdefault(key, []).append(each)
+    found = []
+    for first, *others in alike.values():
+        rows = {getattr(each.line, "row", "") for each in others} - {getattr(first.line, "row", "")}
+        found.append(
+            replace(
+                first,
+                message=first.message + f" (and in {counted(len(rows), 'more row')})" * bool(rows),
+            )
+        )
+    return found
 
 
 @dataclass
@@ -62,6 +111,28 @@ class DeviceEntry:
         return origins[max(line - 1, 0)] if max(line, 1) <= len(origins) else 0
 
 
+class SiteTest(NamedTuple):
+    """A test of a site file. Times count from its `start`."""
+
+    name: str
+    line: int
+    start: str
+    inputs: list[tuple[float, str, Reading, FileLine]]  # time, attribute, reading and line
+    steps: list["TestStep"]
+
+
+class TestStep(NamedTuple):
+    """What the operator does to an alarm, or what is expected of it."""
+
+    at: float
+    line: int
+    tag: str
+    do: str = ""
+    seconds: float | None = None  # of a disabling
+    state: str = ""
+    told: list[str] | None = None
+
+
 @dataclass
 class Document:
     devices: dict[str, DeviceEntry] = field(default_factory=dict)  # by lower-case name
@@ -72,6 +143,8 @@ class Document:
     findings: list[FileProblem] = field(default_factory=list)
     class_attributes: dict[str, Properties] = field(default_factory=dict)
     other_devices: int = 0  # of other classes, which are not read
+    site_file: str = ""  # its name, if it is one. It then owns its devices
+    tests: list[SiteTest] = field(default_factory=list)
 
     def entry(self, device: str, line: int = 0) -> DeviceEntry:
         name = device.strip().lower()

@@ -133,6 +133,12 @@ def _switches(cells: list[_Cell]) -> dict[str, tuple[str, str]]:
     return labels
 
 
+def typed_reading(name: str, text: str, quality: str = "") -> Reading:
+    """Of one value that somebody has typed."""
+    cell = _Cell(0, "", name, text, quality)
+    return _reading(cell, name, Numbers((), "."), _switches([cell]).get(name))
+
+
 def _reading(cell: _Cell, name: str, numbers: Numbers, labels: tuple[str, str] | None) -> Reading:
     word = "ATTR_" + (cell.quality.upper().removeprefix("ATTR_") or "VALID")
     if word not in Quality.__members__:

@@ -24,7 +24,7 @@ def trace_blindness(alarm: LiveAlarm, device: str) -> Blind:
     ):  # the configuration's error says it
         return Blind(tag)
     is_suppressed = alarm.state.phase is Phase.DSUPR
-    conditions = [alarm.suppress_when] if is_suppressed else [alarm.condition, alarm.end_when]
+    conditions = alarm.suppress_when if is_suppressed else [alarm.condition, alarm.end_when]
     needed = [each for condition in conditions if condition for each in condition.inputs]
     lacking = (each for each in needed if each.lacks_value and each.source != device.lower())
     inputs = tuple(each for each in lacking if unknown.via or not each.latest.via)

@@ -129,7 +129,7 @@ class DeviceStatus:
         unsure = [
             f"{a.definition.tag}: SuppressWhen cannot be evaluated, so it suppresses nothing"
             for a in alarms
-            if a.suppress_when and a.is_watched and _has_failed(a.suppress_when)
+            if a.is_watched and any(map(_has_failed, a.suppress_when))
         ]
         if group.gate.condition and _has_failed(group.gate.condition):
             unsure.append("Enabled cannot be evaluated, so the device stays enabled")

@@ -10,7 +10,7 @@ from pyalarm.config import GroupConfig
 from pyalarm.engine import Evaluator, Group, readings_for_other_devices
 from pyalarm.readings import Reading
 from pyalarm.server.group.chores import Chores
-from pyalarm.server.group.live import BusyError, LiveGroup
+from pyalarm.server.group.live import BusyError, LockedGroup
 from pyalarm.sources import Polling, Tick
 
 STALL_TIME = 5.0
@@ -25,7 +25,7 @@ class Cycle:
 
     def __init__(
         self,
-        live: LiveGroup,
+        live: LockedGroup,
         chores: Chores,
         scheduler: Scheduler,
         polling: Polling,

@@ -23,16 +23,12 @@ class BusyError(Exception):
 
 
 @dataclass(eq=False)
-class LiveGroup:
+class LockedGroup:
+    """By itself it stores, shows and sends nothing."""
+
     group: Group  # without the lock, only for a quick look
     _clock: Clock
-    _journal: DeviceJournal
-    _dispatcher: Dispatcher
-    _tracer: Tracer
-    _attributes: Attributes
-    _lock: threading.RLock = field(default_factory=threading.RLock)
-    _was_muted: bool = False
-    _flag: tuple[str, bool] | None = None
+    _lock: threading.RLock = field(default_factory=threading.RLock, init=False)
 
     @contextlib.contextmanager
     def locked(self, timeout: float = _LOCK_TIMEOUT) -> Iterator[Group]:
@@ -51,6 +47,19 @@ class LiveGroup:
                 yield group
             finally:
                 self.commit()
+
+    def commit(self) -> None:
+        self.group.take_changes()
+
+
+@dataclass(eq=False)
+class LiveGroup(LockedGroup):
+    _journal: DeviceJournal
+    _dispatcher: Dispatcher
+    _tracer: Tracer
+    _attributes: Attributes
+    _was_muted: bool = False
+    _flag: tuple[str, bool] | None = None
 
     def show(self, keys: Iterable[str]) -> None:
         """Alarms that look different, though their state needs no storing."""

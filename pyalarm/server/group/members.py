@@ -8,7 +8,7 @@ from pyalarm.base.data import Json
 from pyalarm.config import Directory
 from pyalarm.engine import Found, Matches
 from pyalarm.server.group.chores import Chores
-from pyalarm.server.group.live import BusyError, LiveGroup
+from pyalarm.server.group.live import BusyError, LockedGroup
 from pyalarm.sources import Finder, Listing, Search, members_of
 
 
@@ -16,7 +16,7 @@ class Membership:
     """Searches for what the group's formulas name. `store` takes the notes for the journal."""
 
     def __init__(
-        self, live: LiveGroup, chores: Chores, finder: Finder, store: Callable[[Json], None]
+        self, live: LockedGroup, chores: Chores, finder: Finder, store: Callable[[Json], None]
     ) -> None:
         self._live, self._group, self._chores = live, live.group, chores
         self._finder, self._store = finder, store

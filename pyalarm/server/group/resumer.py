@@ -60,7 +60,7 @@ class Resumer:
     def resume(self, stored: Stored, arriving: States) -> None:
         group, alarms, journal = self._live.group, self._live.group.alarms, self._journal
         upgrade(stored, group.config)
-        self._choose_states(stored)
+        self._choose_states(stored, is_adopted=bool(arriving) and self._trace.is_foreign)
         told = [(key, r) for key, alarm in alarms.items() for r in heard_by(alarm.state)]
         self._audit.resume(stored.notes)
         self._departures.resume(stored.notes)
@@ -83,11 +83,11 @@ class Resumer:
             self._tracer.follow(key, alarm.state)
         self._tracer.renew_token(stored.notes)
 
-    def _choose_states(self, stored: Stored) -> None:
+    def _choose_states(self, stored: Stored, is_adopted: bool) -> None:
         """Those of the journal count only if it is the one that was used last."""
         group, journal = self._live.group, self._journal
         loss = None if self._has_resumed else self._trace.loss(stored.notes, journal.url)
-        if loss:
+        if loss and not is_adopted:
             journal.set_loss(journal.loss or loss)
             self._disable_from_copy()
         if loss or self._has_resumed:

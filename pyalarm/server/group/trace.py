@@ -42,6 +42,11 @@ class Trace(NamedTuple):
     disabled: Mapping[str, Json] = {}  # states, by lower-case tag
     seq: int = 0  # of an event that the journal must hold
 
+    @property
+    def is_foreign(self) -> bool:
+        """Another program has run the device since."""
+        return self.token.startswith(_FOREIGN)
+
     def loss(self, notes: Mapping[str, Any], url: str) -> str | None:
         """Why a journal with these notes is not the device's state."""
         is_known = self.token in notes.get(_NOTE, ()) and notes.get("seq", 0) >= self.seq
@@ -49,7 +54,7 @@ class Trace(NamedTuple):
         is_known |= self.token.startswith(f"{_FOREIGN} {notes.get(_PROCESS)} ")
         if is_known or not self.token:
             return None
-        if self.token.startswith(_FOREIGN):
+        if self.is_foreign:
             return "another program has run this device meanwhile, so its alarms start afresh"
         if self.place != mask_login(url):
             return f"the state was last kept in {self.place}, so the alarms start afresh"

@@ -1,0 +1,1 @@
+"""Converts the rules of Elettra's AlarmHandler."""

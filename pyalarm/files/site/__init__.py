@@ -1,0 +1,1 @@
+"""Site files: a site's alarms and their tests, in YAML."""
