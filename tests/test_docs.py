@@ -1,6 +1,5 @@
 """Parts of the manual are drawn from the code. Run this file with Python to redraw them."""
 
-import json
 import re
 from pathlib import Path
 
@@ -12,13 +11,11 @@ from pyalarm.config import Latch
 from pyalarm.config.settings import OPTIONS, SETTINGS
 from pyalarm.devices.attributes.health import HEALTH_ATTRIBUTES
 from pyalarm.engine.transitions import TRANSITIONS, Phase
-from pyalarm.files import SITE_SCHEMA
 from pyalarm.formula.runtime.functions import CONSTANTS, FUNCTIONS
 from pyalarm.server import ATTRIBUTES, COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SCHEMA = ROOT / "docs/site.schema.json"
 BLOCK = re.compile(r"(<!-- drawn: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -110,11 +107,6 @@ def test_links_from_outside_the_manual_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_schema_is_current():
-    assert SCHEMA.read_text() == json.dumps(SITE_SCHEMA, indent=1) + "\n"
-
-
 if __name__ == "__main__":
-    SCHEMA.write_text(json.dumps(SITE_SCHEMA, indent=1) + "\n")
     for page in PAGES:
         page.write_text(redrawn(page.read_text()))

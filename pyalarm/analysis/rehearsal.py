@@ -57,10 +57,9 @@ class Rehearsal:
         if changes := run.group.take_changes() if changes is None else changes:
             self._on_changes(run, changes)
         for other, name, attribute in self._links[run]:
-            alarm = run.group.alarms[attribute.lstrip(ALARM_MARK)]
-            other.readings[name] = as_reading(
-                alarm, ALARM_MARK + attribute.removeprefix(ALARM_MARK)
-            )
+            tag = attribute.removeprefix(ALARM_MARK)
+            alarm = run.group.alarms[tag.lstrip(ALARM_MARK)]  # a second mark asks for its level
+            other.readings[name] = as_reading(alarm, ALARM_MARK + tag)
 
     def _readers_of(self, run: Simulation) -> list[tuple[Simulation, str, str]]:
         return [

@@ -81,11 +81,15 @@ class Shadow:
                     self._compare(group.config, a, theirs.pop(key, {}))
                     for key, a in group.alarms.items()
                 ]
-            if (
-                group.config.device not in silent
-                and time.time() > self._started + 2 * self._patience(group.config)
-            ):
-                self.compared.add(group.config.device)
+            device, patience = group.config.device, self._patience(group.config)
+            if device not in silent:
+                self._open.pop(device, None)
+                if time.time() > self._started + 2 * patience:
+                    self.compared.add(device)
+            elif since := self._lasted(device, (None, OUT_OF_SERVICE), patience):
+                error = "it does not answer, so its alarms are not compared meanwhile"
+                facts = {"tag": device, "shadow": "running", "live": OUT_OF_SERVICE, "error": error}
+                found.append({"since": since, "device": device, "values": {}} | facts)
         found += [
             self._compare(self.configs[a["device"].lower()], None, a) for a in theirs.values()
         ]
@@ -118,14 +122,10 @@ class Shadow:
         ):
             self._open.pop(key, None)
             return None
-        if key not in self._open or self._open[key].verdicts != verdicts:
-            self._open[key] = _Disagreement(verdicts, now)
-        known = self._open[key]
-        if known.is_told or now - known.since < self._patience(config, key):
+        if not (since := self._lasted(key, verdicts, self._patience(config, key))):
             return None
-        self._open[key] = known._replace(is_told=True)
         return {
-            "since": known.since,
+            "since": since,
             "device": config.device,
             "tag": tag,
             "shadow": states[0],
@@ -133,3 +133,15 @@ class Shadow:
             "values": ours.values(ours.blamed(ours.live)) if ours else theirs["values"],
             "error": (ours and ours.state.error) or theirs.get("error"),
         }
+
+    def _lasted(
+        self, key: str, verdicts: tuple[str | None, str | None], patience: float
+    ) -> float | None:
+        """When it began, the first time that it has lasted."""
+        if key not in self._open or self._open[key].verdicts != verdicts:
+            self._open[key] = _Disagreement(verdicts, time.time())
+        known = self._open[key]
+        if known.is_told or time.time() - known.since < patience:
+            return None
+        self._open[key] = known._replace(is_told=True)
+        return known.since

@@ -12,7 +12,7 @@ from pyalarm.api.turns import editing
 from pyalarm.base.data import Json
 from pyalarm.concurrency import in_parallel
 from pyalarm.config import GroupConfig, load_group
-from pyalarm.editing import read_records, write_handover
+from pyalarm.editing import HANDOVER_LIFE, read_records, write_handover
 from pyalarm.engine import Group, Operator, Phase, adopt, dump_state
 from pyalarm.readings import Instant
 
@@ -20,6 +20,7 @@ _NO_END = 2**31 - 2 * 86400  # PANIC's end of time is in January 2038
 _FROM_PANIC = Operator(comment="adopted from PANIC")
 _LOOK_PERIOD = 0.2
 _PANICS_START = 3.0  # the least that it waits before its first cycle
+_LEEWAY = 3.0
 
 
 def _config_of(client: Client, device: str) -> GroupConfig:
@@ -65,8 +66,8 @@ def adopt_states(client: Client, device: str) -> Counter[str]:
 
 
 def _time_of(client: Client, device: str, tag: str, field: str) -> float:
-    [row] = client.call(device, "GetAlarmInfo", [tag, field])
-    return float(row.partition("=")[2])
+    rows = client.call(device, "GetAlarmInfo", [tag, "active", "disabled"])  # one gives a report
+    return float(dict(row.split("=", 1) for row in rows)[field])
 
 
 def hand_back(client: Client, devices: Sequence[str], say: Callable[[str], None]) -> None:
@@ -80,11 +81,15 @@ def hand_back(client: Client, devices: Sequence[str], say: Callable[[str], None]
     undo = contextlib.ExitStack()
 
     def follow(device: str) -> None:
+        seen = time.monotonic()
         while True:
+            if time.monotonic() - seen > HANDOVER_LIFE:
+                raise AlarmError(f"{device} has been away for so long that its states are too old")
             with contextlib.suppress(AlarmError, tango.DevFailed):
                 if not client.is_ours(device):
                     break
-                states[device] = client.describe(device, []) or states[device]
+                if described := client.describe(device, []):
+                    states[device], seen = described, time.monotonic()
             time.sleep(_LOOK_PERIOD)
         for line in _give(client, configs[device], states[device], undo):
             say(f"{device}: {line}")
@@ -120,7 +125,7 @@ def _give(
         max(settings.startup_delay, _PANICS_START)
         + (config.options.threshold + 2) * settings.period
     )
-    deadline, active = time.monotonic() + wait + _PANICS_START, set[str]()
+    deadline, active = time.monotonic() + wait + _LEEWAY, set[str]()
     while not active.issuperset(raised) and time.monotonic() < deadline:
         time.sleep(_LOOK_PERIOD)
         active = {alarm["tag"] for alarm in _states_on(client, device) if alarm["active"]}

@@ -2,7 +2,6 @@
 
 import base64
 import contextlib
-import hashlib
 import json
 import time
 import uuid
@@ -12,6 +11,7 @@ from typing import NamedTuple
 
 from pyalarm.api import reconfiguring, settings
 from pyalarm.api.client import AlarmError, Client
+from pyalarm.api.owning import mark_of
 from pyalarm.api.turns import editing, reload
 from pyalarm.config import Properties
 from pyalarm.editing import EDITS_OBJECT, Move, changed
@@ -23,27 +23,34 @@ _KEPT, _LINE = 5, 60_000
 class PastImport(NamedTuple):
     id: str
     time: float
-    last_edit: int  # the number of its last signature
+    last_edit: int | None  # the number of its last signature, once it is finished
     moves: list[list[str]]
-    lines: dict[
-        str, dict[str, tuple[list[str], str]]
-    ]  # by owner and property: before, a mark of after
+    # By owner and property: its lines before, and a mark of those after.
+    lines: dict[str, dict[str, tuple[list[str], str]]]
 
 
 def _mark(lines: Sequence[str]) -> str:
-    return hashlib.sha256(json.dumps([line.strip() for line in lines]).encode()).hexdigest()[:12]
+    return mark_of([line.strip() for line in lines], 12)
 
 
 def new_import(
-    pairs: Mapping[str, tuple[Properties, Properties]], moves: Sequence[Move]
+    client: Client, pairs: Mapping[str, tuple[Properties, Properties]], moves: Sequence[Move]
 ) -> PastImport:
-    """Takes each owner's properties before and after."""
+    """Takes each owner's properties before and after. One that was cut short is carried on."""
     lines = {
         owner: {name: (before.get(name, []), _mark(new)) for name, new in own.items()}
         for owner, (before, after) in pairs.items()
         if (own := changed(before, after))
     }
-    return PastImport(uuid.uuid4().hex[:7], time.time(), 0, list(map(list, moves)), lines)
+    for past in past_imports(client)[:1]:
+        if past.last_edit is None and all(
+            owner in pairs and _mark(pairs[owner][1].get(name, [])) == after
+            for owner, own in past.lines.items()
+            for name, (_, after) in own.items()
+        ):
+            both = {o: lines.get(o, {}) | past.lines.get(o, {}) for o in lines | past.lines}
+            return past._replace(lines=both)
+    return PastImport(uuid.uuid4().hex[:7], time.time(), None, list(map(list, moves)), lines)
 
 
 def keep_import(client: Client, past: PastImport) -> None:

@@ -313,7 +313,7 @@ def apply_import(
             plan.findings += large_removals((change for change, _ in plan.changes), plan.before)
         if plan.has_errors:
             return plan
-        if (past := new_import(plan.pairs, plan.moves)).lines:
+        if (past := new_import(client, plan.pairs, plan.moves)).lines:
             plan.id = past.id
             keep_import(client, past)
         for device, instance in plan.new_devices.items():

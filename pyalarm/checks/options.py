@@ -55,7 +55,8 @@ def problems(config: GroupConfig, layers: Layers) -> Iterator[Problem]:
             if second := _SECOND_OPTION.search(text):
                 found.append((f"{second[1]} is taken as a part of {name}", "put ; before it"))
             is_repeated = values.setdefault((table + tag.lower(), name.lower()), text) != text
-            if is_repeated and name.lower() != "escalate":
+            adds_up = ("escalate", "suppresswhen" * (table == "AreaConfigurations"))
+            if is_repeated and name.lower() not in adds_up:
                 found.append((f"{name} is given twice, and the last counts", "remove one"))
             for cause, fix in found:
                 yield Problem(table, line, cause, fix, tag, True, True)

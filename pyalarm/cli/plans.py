@@ -65,11 +65,10 @@ def grouped(changes: Sequence[tuple[Change, str]]) -> Iterator[str]:
                 )
             else:
                 yield f"  {'+' if first.after else '-'} {names}"
-                example = "; ".join(lines[1:]) * bool(first.after)
-                yield from [f"      {'such as ' * bool(others)}{shorten(example, 300)}"] * bool(
-                    example
-                )
-            yield from [f"      ! this overwrites an edit by {by}"] * bool(by)
+                if first.after and (example := "; ".join(lines[1:])):
+                    yield f"      {'such as ' * bool(others)}{shorten(example, 300)}"
+            if by:
+                yield f"      ! this overwrites an edit by {by}"
 
 
 def _likeness(change: Change) -> list[str]:

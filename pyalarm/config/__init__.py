@@ -22,7 +22,6 @@ from pyalarm.config.on_call import (
 )
 from pyalarm.config.options import (
     SettingsReader,
-    mask_options,
     option_item,
     read_options,
     with_options,
@@ -60,6 +59,7 @@ from pyalarm.config.settings import (
     Options,
     Setting,
     Settings,
+    mask_options,
 )
 
 __all__ = [

@@ -21,10 +21,6 @@ class Suppressor(NamedTuple):
     formula: Formula
     area: str = ""  # none, for the alarm's own
 
-    def names(self, device: str, tag: str) -> bool:
-        named = (name for each in self.formula.references for name in each.name.lower().split(","))
-        return not {tag.lower(), f"{device}/{tag}".lower()}.isdisjoint(named)
-
 
 class Definition(NamedTuple):
     tag: str

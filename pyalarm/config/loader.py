@@ -1,5 +1,6 @@
 """Properties in, a `GroupConfig` out. A bad line is reported and never stops the others."""
 
+import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Callable
@@ -102,6 +103,7 @@ class _Loader:
         self._attributes: set[str] = set()
         self._listed = self._read_list()
         self._tables = {name: self._read_table(name) for name in TABLES if name != "AlarmList"}
+        self._behind = cache(self._alarms_behind)
         self._areas = AreaOptions(self._settings, self._options, self._of_area, self._problems)
 
     def load(self) -> GroupConfig:
@@ -267,9 +269,23 @@ class _Loader:
     ) -> tuple[Suppressor, ...]:
         own = self._switch("SuppressWhen", options.suppress_when, row)
         others = (
-            s for s in of_areas if options.area_suppression and not s.names(self._device, row.tag)
+            each
+            for each in of_areas
+            if options.area_suppression and row.tag.lower() not in self._behind(each.formula.text)
         )
         return (*([Suppressor(own)] if own else ()), *others)
+
+    def _alarms_behind(self, text: str) -> set[str]:
+        """The tags that a formula names, and those that their formulas name in turn."""
+        tags, texts, own = set[str](), [text], f"{self._device}/".lower()
+        while texts:
+            with contextlib.suppress(FormulaError):
+                expanded = expand_templates(texts.pop(), self._device, "", self._formula_of)
+                names = ",".join(each.name for each in compile_formula(expanded).references)
+                for tag in {name.removeprefix(own) for name in names.lower().split(",")} - tags:
+                    tags.add(tag)
+                    texts += filter(None, [_TAG.fullmatch(tag) and self._formula_of(tag)])
+        return tags
 
     def _of_area(self, text: str, row: Row) -> Formula | None:
         return self._compile(text, "AreaConfigurations", row, "SuppressWhen: ")

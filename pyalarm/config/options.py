@@ -1,23 +1,22 @@
 """Reads settings from properties, and one alarm's options from its lines."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from pyalarm.base.secrets import MASK
 from pyalarm.base.text import did_you_mean, shorten, split_outside, strip_comment
-from pyalarm.config.items import mask_item
 from pyalarm.config.problems import Problem
 from pyalarm.config.properties import Layers, Row
-from pyalarm.config.settings import OPTIONS, SETTINGS, Options, Setting
+from pyalarm.config.settings import (
+    OPTION_FIELDS,
+    OPTIONS,
+    SETTINGS,
+    Options,
+    Setting,
+    mask_option,
+    option_name,
+)
 
-_FIELDS = {
-    name.lower(): field
-    for field, setting in OPTIONS.items()
-    for name in (setting.name, setting.old_name)
-    if name
-}
 _DEVICE_ONLY = {setting.name.lower() for setting in SETTINGS.values()}
 
 
@@ -92,34 +91,20 @@ def option_values(
     return values
 
 
-def mask_options(text: str) -> str:
-    """Of an alarm. An option that is not known may be the rest of an escalation's URL."""
-    items = split_outside(text, ";\n")
-    shown = [_mask_option(item, text) for item in items]
-    return text if shown == items else ";".join(shown)
-
-
-def _mask_option(item: str, among: str) -> str:
-    name, equals, value = item.partition("=")
-    if equals and (field := _FIELDS.get(_name_of(item))):
-        return name + equals + OPTIONS[field].mask(value)
-    if re.search(r"(?i)escalate[^;]*/", among):
-        return MASK
-    return mask_item(name.strip()) + equals + (value if ":" not in value else MASK)
-
-
 def _field_named(name: str, shown: str = "") -> str:
     if name.lower() in _DEVICE_ONLY:
         raise ValueError(f"{name} is a setting of the device, not of one alarm")
-    if name.lower() not in _FIELDS:
+    if name.lower() not in OPTION_FIELDS:
         known = [setting.name for setting in OPTIONS.values()]
         raise ValueError(f"there is no option {shown or name}{did_you_mean(name, known)}")
-    return _FIELDS[name.lower()]
+    return OPTION_FIELDS[name.lower()]
 
 
 def _read_option(item: str, among: str = "") -> tuple[str, Any]:
     name, equals, text = (part.strip() for part in item.partition("="))
-    shown = "" if equals and name.lower() in _FIELDS else shorten(_mask_option(item, among), 60)
+    shown = (
+        "" if equals and name.lower() in OPTION_FIELDS else shorten(mask_option(item, among), 60)
+    )
     if not equals:
         raise ValueError(f"write {shown!r} as Option=value")
     field = _field_named(name, shown.partition("=")[0])
@@ -132,7 +117,7 @@ def _read_option(item: str, among: str = "") -> tuple[str, Any]:
 def with_options(text: str, to_set: Iterable[str], to_unset: Iterable[str]) -> str:
     """An alarm's options, with only these changed. Raises ValueError."""
     items, unset = split_outside(text, ";\n"), [name.strip().lower() for name in to_unset]
-    mistyped = {_name_of(item) for item in items}.intersection(unset).difference(_FIELDS)
+    mistyped = {option_name(item) for item in items}.intersection(unset).difference(OPTION_FIELDS)
     new: dict[str, list[str]] = {_field_named(name): [] for name in unset if name not in mistyped}
     for item in to_set:
         value = item.partition("=")[2].strip()
@@ -140,10 +125,10 @@ def with_options(text: str, to_set: Iterable[str], to_unset: Iterable[str]) -> s
         new.setdefault(field, []).append(option_item(OPTIONS[field].name, value))
     result: list[str] = []
     for item in items:
-        if (field := _FIELDS.get(_name_of(item), "")) in new:
+        if (field := OPTION_FIELDS.get(option_name(item), "")) in new:
             result += new[field]
             new[field] = []
-        elif _name_of(item) not in mistyped:
+        elif option_name(item) not in mistyped:
             result.append(item)
     return ";".join([*result, *(item for rest in new.values() for item in rest)])
 
@@ -155,7 +140,3 @@ def option_item(name: str, value: str) -> str:
             raise ValueError(f"the value of {name} holds a ; or #; give each option by itself")
         value = f'"{value}"' if '"' not in value else f"'{value}'"
     return f"{name}={value}"
-
-
-def _name_of(item: str) -> str:
-    return item.partition("=")[0].strip().lower()

@@ -9,10 +9,10 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from pyalarm.base.levels import Priority
-from pyalarm.base.secrets import MASK, mask_login, mask_url
-from pyalarm.base.text import unquote
+from pyalarm.base.secrets import MASK, mask_login, mask_url, mask_urls
+from pyalarm.base.text import split_outside, unquote
 from pyalarm.config import parsers as p
-from pyalarm.config.items import mask_lines
+from pyalarm.config.items import mask_item, mask_lines
 from pyalarm.config.parsers import Escalation, Latch
 
 PANIC_VERSION = "9.6.0"
@@ -67,8 +67,8 @@ def _after(heads: int) -> Callable[[str], str]:
 
 
 def _of_areas(text: str) -> str:
-    """All that follows a URL's scheme is hidden, since a mistyped one has no end."""
-    return re.sub(r"(?i)(escalate\b[^/\n]*/|\w://).*", rf"\1{MASK}", text)
+    lines = (line.partition(":") for line in text.split("\n"))
+    return "\n".join(mask_urls(area) + colon + mask_options(rest) for area, colon, rest in lines)
 
 
 # fmt: off
@@ -270,3 +270,29 @@ RESERVED_ATTRIBUTES = frozenset(
 )
 # With those that give way to an alarm of their name.
 FIXED_ATTRIBUTES = RESERVED_ATTRIBUTES | {"blindalarms", "undeliveredmessages", "oldestmessageage"}
+OPTION_FIELDS = {
+    name.lower(): field
+    for field, setting in OPTIONS.items()
+    for name in (setting.name, setting.old_name)
+    if name
+}
+
+
+def mask_options(text: str) -> str:
+    """Of an alarm. An option that is not known may be the rest of an escalation's URL."""
+    items = split_outside(text, ";\n")
+    shown = [mask_option(item, text) for item in items]
+    return text if shown == items else ";".join(shown)
+
+
+def mask_option(item: str, among: str) -> str:
+    name, equals, value = item.partition("=")
+    if equals and (field := OPTION_FIELDS.get(option_name(item))):
+        return name + equals + OPTIONS[field].mask(value)
+    if re.search(r"(?i)escalate[^;]*/", among):
+        return MASK
+    return mask_item(name.strip()) + equals + (value if ":" not in value else MASK)
+
+
+def option_name(item: str) -> str:
+    return item.partition("=")[0].strip().lower()

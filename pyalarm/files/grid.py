@@ -24,9 +24,7 @@ IsHeader = Callable[[list[str]], bool]
 
 class Grid(NamedTuple):
     header: list[str]
-    rows: Iterator[
-        Line
-    ]  # without blank rows and repeated headers. One that starts with # may be a note
+    rows: Iterator[Line]  # without blank rows, notes and repeated headers
     is_text: bool = True
 
 

@@ -2,7 +2,9 @@
 
 import pytest
 
+from pyalarm.api import Client, apply_import
 from pyalarm.demo.sandbox import wait_for
+from pyalarm.files import read_document
 from support.cli import alarmctl
 
 FILE = """
@@ -102,4 +104,26 @@ def test_the_shadow_tries_a_file_beside_our_server_and_changes_nothing(site, imp
     assert "P1 is UNACK in the shadow, and NORM live; t/m/1/v = 1.0\n1 disagreement." in said
     assert (site.database.device_properties(first.name), first.history()) == before
     first.process.kill()
-    assert "lab/ct/0 was not compared" in alarmctl("shadow", "--for", "1s", site=site, status=1)
+    said = alarmctl("shadow", "--for", "2s", "--grace", "1s", site=site, status=1)
+    assert ("lab/ct/0 was not compared" in said, said.count("lab/ct/0 is running")) == (True, 1)
+
+
+@pytest.mark.slow
+def test_an_import_that_was_cut_short_and_finished_is_undone_as_one(site, imported, monkeypatch):
+    *_, write, run = imported
+    write(FILE.replace("* 2", "* 3").replace("1000", "5"))
+    client = Client(site.host)
+    real = client.database.write
+
+    def cut(name, *rest):
+        real(name, *rest)
+        if name.startswith("lab/ct/"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(client.database, "write", cut)
+    with pytest.raises(KeyboardInterrupt):
+        apply_import(client, read_document(site.folder / "site.yaml"), "", print)
+    assert run("diff", status=1).count("formula:") == 1
+    alarmctl("undo", run("import", "--write").split()[-1], site=site)
+    write()
+    assert run("diff") == "No drift.\n"

@@ -53,7 +53,7 @@ def test_the_manuals_example_passes_its_test_and_the_schema():
 def test_a_table_and_a_file_as_people_save_them(read, encoding):
     document = read(
         f"# é\n{EXAMPLE}".replace("\n", "\r\n"),
-        "Pompes à vide\r\n\r\nN; Limit ;note\r\n1;;é\r\n#9;;\r\n2;2,5e-7;a\r\n",
+        "Pompes à vide\r\n\r\nN; Limit ;note\r\n1;;é\r\n#9;5;\r\n2;2,5e-7;a\r\n",
         encoding,
     )
     assert [r.formula for r in document.records()[:-1]] == [
@@ -61,6 +61,7 @@ def test_a_table_and_a_file_as_people_save_them(read, encoding):
         "sr/vc/ip-2/p > 2.5e-07",
     ]
     assert errors(document) == []
+    assert "row 5 starts with #" in document.findings[-1].message
 
 
 @pytest.mark.parametrize(
@@ -75,11 +76,15 @@ def test_a_table_and_a_file_as_people_save_them(read, encoding):
             ("{{ n * 0.1 }} {{ y|default(2) }}", "0.7 2"),
         ),
         ("{{ n == 7 }} {{ n == '07' }} {{ n > 10 }} {{ n in [7] }}", "True True False True"),
+        ("{{ 'a' if x else 'b' }}{% if not x and n %}c{% endif %}", "bc"),
         ("{% if n < 10 %}{{ ('a' ~ n)|upper }}{% endif %}", "A07"),
     ],
 )
 def test_a_cell_is_text_and_counts_as_a_number_where_needed(read, template, text):
-    assert read(with_alarm(description=template)).records()[0].description == text
+    assert (
+        read(with_alarm(description=template, formula="a/b/c/d > {{ x }}")).records()[0].description
+        == text
+    )
 
 
 @pytest.mark.parametrize(
@@ -124,6 +129,12 @@ def test_a_template_runs_nothing_and_cannot_grow(read, template):
             "{{ limit or 1e-7 }}",
             "{{ limit * 2 }}",
             "pumps.csv row 2: '' is not a number; ~ joins texts (and in 169 more rows)",
+        ),
+        ("limit or", "top or", "line 11: there is no column top; the columns are n, limit"),
+        (
+            "formula: sr/vc/oven",
+            "formula: >\n          a/b/c/d # or\n          or sr/vc/oven",
+            "use |",
         ),
         ("receivers:", "recievers:", "line 12: there is no key recievers; did you mean receivers?"),
         ("PollingPeriod: 1", "PollingPeriod: fast", "line 7: 'fast' is not a duration"),

@@ -62,10 +62,8 @@ def test_shadow_adopt_and_the_way_back_repeat_nothing(site):
     assert (back.popen.wait(90), "took 2 active and 1 disabled" in back.output) == (0, True), (
         back.output
     )
-    assert (panics_states().items() >= (expected | {"CURED": "NORM"}).items(), acted()) == (
-        True,
-        calls,
-    )
+    wait_for(lambda: panics_states().items() >= (expected | {"CURED": "NORM"}).items())
+    assert acted() == calls
     plant.set(w=9.0)  # its old acknowledgement must not silence it
     calls, expected["CURED"] = sorted([*calls, "CURED"]), "UNACK"
     wait_for(lambda: acted() == calls)

@@ -110,7 +110,11 @@ class RuleFormula:
             arguments.append(self._choice())
         self._expect(")")
         if name != "quality":
-            return f"{_FUNCTIONS[name]}({', '.join(each.text for each in arguments)})"
+            is_counted = name.islower()
+            texts = (
+                a.value if is_counted and a.kind in ("and", "or") else a.text for a in arguments
+            )
+            return f"{_FUNCTIONS[name]}({', '.join(texts)})"
         match = _TOKEN.fullmatch(arguments[0].text)
         if not (match and match["name"]) or match["suffix"] or len(arguments) > 1:
             raise ValueError("quality() can be carried only of one attribute")

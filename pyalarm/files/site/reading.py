@@ -123,7 +123,7 @@ class _SiteReader:
         if not rows:
             raise FileError("for_each has no rows", fields["for_each"].line)
         for text in texts:
-            templates.check_names(text, list(next(iter(rows.values()))))
+            templates.check_names(text, list(next(iter(rows.values()))), names)
         if self._count + len(rows) > _MOST_ALARMS:
             raise FileError(f"a site file is limited to {_MOST_ALARMS} alarms", node.line)
         self._count += len(rows)
@@ -144,6 +144,8 @@ class _SiteReader:
                 line = FileLine(text.line, text.line.file, row) if row else text.line
                 try:
                     value = str(text) if values is None else templates.fill(text, values)
+                    if name == "formula" and text.is_folded and without_comments(value) != value:
+                        raise ValueError("YAML joins these lines, so # would hide the rest; use |")
                     if name != "description":
                         value = " ".join(
                             (without_comments(value) if name == "formula" else value).splitlines()

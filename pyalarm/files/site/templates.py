@@ -14,7 +14,7 @@ import jinja2
 from jinja2 import nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from pyalarm.base.text import did_you_mean, nearest
+from pyalarm.base.text import did_you_mean
 from pyalarm.files.content import MAX_SIZE, decode, read_bytes
 from pyalarm.files.document import FileError, FileProblem
 from pyalarm.files.grid import is_workbook, text_grids, workbook_grids
@@ -23,22 +23,10 @@ from pyalarm.files.spellings import Numbers
 
 Values = dict[str, str]
 _LONGEST = 65_535
-_FILTERS = (
-    "abs",
-    "capitalize",
-    "float",
-    "int",
-    "length",
-    "lower",
-    "string",
-    "title",
-    "trim",
-    "upper",
-)
+_FILTERS = ("abs", "int", "lower", "upper")
 _ALLOWED = (
     *(nodes.Output, nodes.If, nodes.Literal, nodes.Name, nodes.CondExpr, nodes.Filter, nodes.Test),
     *(nodes.BinExpr, nodes.UnaryExpr, nodes.Concat, nodes.Compare, nodes.Operand, nodes.Keyword),
-    *(nodes.Getitem, nodes.Slice, nodes.Pair),
 )
 
 
@@ -124,6 +112,7 @@ _SANDBOX = _Sandbox(undefined=_Missing, finalize=_shown)
 _SANDBOX.globals.clear()
 _SANDBOX.filters = {name: _SANDBOX.filters[name] for name in _FILTERS} | {
     "default": lambda value, other: other if isinstance(value, _Missing) or value == "" else value,
+    "bool": lambda value: bool(value) and str(value).lower() not in ("0", "0.0", "off"),
     "format": _format,
     "replace": _replace,
     "round": lambda value, digits=0: round(float(_number(value)), digits),
@@ -144,7 +133,21 @@ def _compiled(text: str) -> tuple[jinja2.Template, frozenset[str]]:
             raise ValueError(
                 f"there is no filter {each.name}; use {', '.join(sorted(_SANDBOX.filters))}"
             )
+    choices: list[Any] = list(tree.find_all((nodes.If, nodes.CondExpr)))
+    for choice in choices:
+        choice.test = _as_question(choice.test)
     return _SANDBOX.from_string(tree), frozenset(name.name for name in tree.find_all(nodes.Name))
+
+
+def _as_question(test: Any) -> Any:
+    """To `if`, a cell that holds 0 says no. To `limit or 5` it is a value."""
+    if isinstance(test, nodes.And | nodes.Or):
+        test.left, test.right = _as_question(test.left), _as_question(test.right)
+    elif isinstance(test, nodes.Not):
+        test.node = _as_question(test.node)
+    else:
+        return nodes.Filter(test, "bool", [], [], None, None).set_environment(_SANDBOX)
+    return test
 
 
 def names_in(text: Text) -> frozenset[str]:
@@ -154,11 +157,13 @@ def names_in(text: Text) -> frozenset[str]:
         raise FileError(f"the template is refused: {error}", text.line) from None
 
 
-def check_names(text: Text, columns: Collection[str]) -> None:
-    """A misspelt column would otherwise give each row the default."""
-    for name in names_in(text).difference(columns):
-        if nearest(name, columns, cutoff=0.75):
-            raise FileError(f"there is no column {name}{did_you_mean(name, columns)}", text.line)
+def check_names(text: Text, columns: Collection[str], used: Collection[str]) -> None:
+    """Where a column is left over, it may be the one that was meant."""
+    if (spare := [each for each in columns if each not in used]) and (
+        missing := names_in(text).difference(columns)
+    ):
+        hint = did_you_mean(min(missing), spare) or f"; the columns are {', '.join(columns)}"
+        raise FileError(f"there is no column {min(missing)}{hint}", text.line)
 
 
 def fill(text: str, values: Values) -> str:
@@ -176,7 +181,7 @@ def rows_of(
 ) -> dict[str, Values]:
     """By where each stands. `names` are those that the templates use."""
     if isinstance(node, Items):
-        listed = [{"item": item} if isinstance(item, Text) else entries_of(item) for item in node]
+        listed = list(map(entries_of, node))
         empty = {str(name): Cell() for row in listed for name in row}
         return {
             f"row {number}": empty | {str(name): Cell(text_of(v)) for name, v in row.items()}
@@ -215,11 +220,13 @@ def _table(
     header = [column(cell) for cell in grids[0].header]
     if twice := [each for each in names if header.count(each) > 1]:
         raise FileError(f"the header has two columns {twice[0]}")
-    rows = {
-        n: dict(zip(header, cells, strict=False))
-        for n, cells in grids[0].rows
-        if cells[0][:1] != "#"
-    }
+    rows = {}
+    for n, cells in grids[0].rows:
+        if cells[0].startswith("#"):
+            cause = f"{name} row {n} starts with #, so it makes no alarm"
+            doubts.append(FileProblem(cause, "remove the row, or the #", True))
+        else:
+            rows[n] = dict(zip(header, cells, strict=False))
     numbers = Numbers({cell for row in rows.values() for cell in row.values()})
     return {f"{name} row {n}": _cells(row, names, numbers, n) for n, row in rows.items()}
 

@@ -18,6 +18,7 @@ _QUOTE_IT = "quote a value that starts with %, {{, *, @ or !, or that holds ': '
 
 class Text(str):
     line: FileLine
+    is_folded = False  # its lines have been joined
 
 
 class Items(list["Node"]):
@@ -54,7 +55,7 @@ def _placed(node: Node, line: FileLine) -> Node:
 def _node(
     event: Any, events: Iterator[Any], file: str, anchors: dict[str, Node], depth: int
 ) -> Node:
-    line, node = FileLine(event.start_mark.line + 1, file), None
+    line, ends, node = FileLine(event.start_mark.line + 1, file), event.end_mark.line, None
     if isinstance(event, yaml.AliasEvent):
         if event.anchor not in anchors:
             raise FileError(f"there is no anchor &{event.anchor}; {_QUOTE_IT}", line)
@@ -64,8 +65,10 @@ def _node(
     if depth > _DEEPEST:
         raise FileError("it is nested too deeply", line)
     if isinstance(event, yaml.ScalarEvent):
+        is_folded = event.style != "|" and ends >= line
         is_null = not event.style and event.value in ("null", "~")
-        node = _placed(Text("" if is_null else event.value.strip()), line)
+        node = _placed(text := Text("" if is_null else event.value.strip()), line)
+        text.is_folded = is_folded
     else:
         members = Items()
         while not isinstance(inner := next(events), yaml.CollectionEndEvent):
