@@ -39,6 +39,9 @@ nav:
       - how-to/standby.md
       - how-to/backup.md
       - how-to/move-a-device.md
+  - Look back:
+      - how-to/why-and-who.md
+      - how-to/report.md
   - troubleshooting.md
   - guarantees.md
   - Reference:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from drill.record import DISABLED, HOLDS, SECRET, Change, Round, Subject, Word
 
 RAISING = ("ALARM", "REACTIVATED", "REMINDER", "ESCALATED", "CLOSED")
-ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "OPENED")
+ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "MOVED", "OPENED")
 _SEEN = ("ALARM", "ACKNOWLEDGED")
 _UNDER_WAY = 1.0
 _KEPT_INFORMED = ("webhook", "mail", "sms", "manager", "contact")

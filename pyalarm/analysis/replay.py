@@ -1,37 +1,30 @@
 """Runs a configuration over a recording, through the real engine. Nothing is sent."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from pyalarm.analysis.rehearsal import Rehearsal
-from pyalarm.api import AlarmError, calendars_of, load_document
+from pyalarm.analysis.playback import Playback
+from pyalarm.api import calendars_of
 from pyalarm.base.data import Json
+from pyalarm.config import Directory, GroupConfig
 from pyalarm.engine import Changes, Simulation
-from pyalarm.files import Document, Sample
+from pyalarm.files import Recording
 from pyalarm.notify import route
-
-_MAX_CYCLES = 10_000_000
 
 
 class Replay:
-    def __init__(self, document: Document, samples: Sequence[Sample]) -> None:
-        configs, directory = load_document(document)
-        self._samples, self._events = samples, list[Json]()
-        start, end, recorded = samples[0].time, samples[-1].time, {s.name for s in samples}
-        periods = [config.settings.period for config in configs.values() if config.alarms]
-        if any((end - start) / period > _MAX_CYCLES for period in periods):
-            raise AlarmError(f"the recording spans more than the limit of {_MAX_CYCLES} cycles")
-        self._end = end + max(periods, default=0) - 1e-3  # so that a cycle sees the last values
-        shifts, self.unread = calendars_of(configs.values(), start, end + 1, False)
-        self._site = Rehearsal(configs.values(), directory, start, recorded, shifts, self._report)
-        self.unrecorded = sorted(self._site.inputs - recorded)
+    def __init__(
+        self, configs: Sequence[GroupConfig], directory: Directory, recording: Recording
+    ) -> None:
+        self._recording, self._events = recording, list[Json]()
+        shifts, self.unread = calendars_of(configs, recording.start, recording.end + 1, False)
+        self.playback = Playback(configs, directory, recording, shifts, self._report)
 
-    def events(self, on_progress: Callable[[float], None] = lambda done: None) -> list[Json]:
+    def events(self, on_progress: Callable[[float], None] = lambda done: None) -> Iterator[Json]:
         """History's objects, oldest first, each with `sent`: who would have been told."""
-        for number, sample in enumerate(self._samples, 1):
-            self._site.change(*sample)
-            on_progress(number / len(self._samples))
-        self._site.run_until(self._end)
-        return self._events
+        for done in self.playback.play(self._recording.windows()):
+            on_progress(done)
+            yield from self._events
+            self._events.clear()
 
     def _report(self, run: Simulation, changes: Changes) -> None:
         config = run.group.config

@@ -36,11 +36,12 @@ class Shadow:
     def __init__(
         self, api: AlarmAPI, document: Document, present: Document, grace: float | None
     ) -> None:
-        self.compared: set[str] = set()  # devices that have answered, after the start had settled
         self._api, database = api, client_of(api).database
         self.configs, directory = load_document(document, database.directory())
         self._theirs = load_document(present, directory)[0]
         self._grace, self._started = grace, time.time()
+        # Why, for each device that has not answered after the start had settled.
+        self.uncompared = {d: "it did not answer" for d, c in self.configs.items() if c.alarms}
         self._open: dict[str, _Disagreement] = {}
         self._scheduler = scheduler = Scheduler()
         cycles: dict[str, Cycle] = {}
@@ -85,7 +86,9 @@ class Shadow:
             if device not in silent:
                 self._open.pop(device, None)
                 if time.time() > self._started + 2 * patience:
-                    self.compared.add(device)
+                    self.uncompared.pop(device, None)
+                elif device in self.uncompared:
+                    self.uncompared[device] = f"that takes a run of over {2 * patience + 1:.0f} s"
             elif since := self._lasted(device, (None, OUT_OF_SERVICE), patience):
                 error = "it does not answer, so its alarms are not compared meanwhile"
                 facts = {"tag": device, "shadow": "running", "live": OUT_OF_SERVICE, "error": error}

@@ -1,10 +1,9 @@
 """Runs the tests of a site file."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 
-from pyalarm.analysis.rehearsal import Rehearsal
+from pyalarm.analysis.rehearsal import Rehearsal, groups_of, needed_for
 from pyalarm.api import calendars_of, load_document
 from pyalarm.base.patterns import path_matches
 from pyalarm.base.text import did_you_mean, listing
@@ -12,7 +11,6 @@ from pyalarm.base.times import parse_coming
 from pyalarm.config import Directory, GroupConfig, Receiver
 from pyalarm.engine import (
     Changes,
-    Group,
     LiveAlarm,
     Operator,
     Simulation,
@@ -22,7 +20,6 @@ from pyalarm.engine import (
 )
 from pyalarm.files import Document, FileProblem, SiteTest, TestStep
 from pyalarm.notify import route
-from pyalarm.readings import ALARM_MARK, Instant
 
 _START = "2027-01-11 12:00"  # a Monday
 _MOST_CYCLES = 1_000_000
@@ -49,9 +46,7 @@ def run_tests(document: Document) -> list[list[FileProblem]]:
 class _TestedSite:
     def __init__(self, configs: Mapping[str, GroupConfig], directory: Directory) -> None:
         self._directory = directory
-        self._groups = {device: Group(device, Instant(0, 0)) for device in configs}
-        for device, group in self._groups.items():
-            group.configure(configs[device], directory)
+        self._groups = groups_of(configs.values(), directory)
         self._inputs = {name for group in self._groups.values() for name in group.world.inputs}
         self._patterns = {pattern for group in self._groups.values() for pattern in group.patterns}
 
@@ -59,7 +54,8 @@ class _TestedSite:
         if mistakes := list(dict.fromkeys(self._mistakes_in(test))):
             yield from mistakes
             return
-        configs = self._needed_for({step.tag.lower() for step in test.steps})
+        keys = {step.tag.lower() for step in test.steps}
+        configs = needed_for(((self._directory[key].device, key) for key in keys), self._groups)
         end = max(step.at for step in test.steps)
         try:
             start = parse_coming(test.start or _START, 1.8e9, configs[0].settings.zone)
@@ -78,23 +74,6 @@ class _TestedSite:
         for _, name, _, line in test.inputs:
             if name not in self._inputs and not any(path_matches(p, name) for p in self._patterns):
                 yield line, f"no alarm reads {name}{did_you_mean(name, self._inputs)}"
-
-    def _needed_for(self, keys: Collection[str]) -> list[GroupConfig]:
-        """With only those alarms and all that they name, so that a large site slows no test."""
-        needed: dict[str, set[str]] = defaultdict(set)
-        waiting = [(self._directory[key].device, key) for key in keys]
-        while waiting:
-            device, key = waiting.pop()
-            group = self._groups.get(device)
-            if group and key in group.alarms and key not in needed[device]:
-                needed[device].add(key)
-                inputs = (*group.alarms[key].inputs, *group.gate.inputs)
-                waiting += [(each.source, each.attribute.lstrip(ALARM_MARK)) for each in inputs]
-        configs = (group.config for device, group in self._groups.items() if needed[device])
-        return [
-            replace(c, alarms={k: a for k, a in c.alarms.items() if k in needed[c.device]})
-            for c in configs
-        ]
 
 
 class _TestRun:

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 import tango
 
 from pyalarm.api.client import AlarmError, Client
+from pyalarm.api.stored import config_of
 from pyalarm.api.turns import editing
 from pyalarm.base.data import Json
 from pyalarm.concurrency import in_parallel
-from pyalarm.config import GroupConfig, load_group
+from pyalarm.config import GroupConfig
 from pyalarm.editing import HANDOVER_LIFE, read_records, write_handover
 from pyalarm.engine import Group, Operator, Phase, adopt, dump_state
 from pyalarm.readings import Instant
@@ -23,13 +24,6 @@ _PANICS_START = 3.0  # the least that it waits before its first cycle
 _LEEWAY = 3.0
 
 
-def _config_of(client: Client, device: str) -> GroupConfig:
-    with client.errors():
-        if device not in client.database.alarm_devices():
-            raise AlarmError(f"there is no PyAlarm device {device}")
-        return load_group(device, client.database.layers(device), client.database.directory)
-
-
 def _states_on(client: Client, device: str) -> list[Json]:
     with client.errors():
         records = read_records(device, client.database.device_properties(device))
@@ -38,7 +32,7 @@ def _states_on(client: Client, device: str) -> list[Json]:
 
 def adopt_states(client: Client, device: str) -> Counter[str]:
     """Leaves them for our next start. Returns how many are active, acknowledged and disabled."""
-    config = _config_of(client, device)
+    config = config_of(client, device)
     if not client.running([device]) or client.is_ours(device):
         raise AlarmError(f"{device} is not running in PANIC's server, so it has nothing to adopt")
     group, counts = Group(device, now := Instant(time.time(), 0.0)), Counter[str]()
@@ -72,7 +66,7 @@ def _time_of(client: Client, device: str, tag: str, field: str) -> float:
 
 def hand_back(client: Client, devices: Sequence[str], say: Callable[[str], None]) -> None:
     """Follows our server until PANIC's has taken its place, and then gives that the states."""
-    configs = {device: _config_of(client, device) for device in devices}
+    configs = {device: config_of(client, device) for device in devices}
     for device in devices:
         if not (client.running([device]) and client.is_ours(device)):
             raise AlarmError(f"{device} is not running in our server, so it has nothing to give")

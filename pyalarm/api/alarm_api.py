@@ -5,13 +5,14 @@ import math
 import re
 import time
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Any
 
 from pyalarm.api import operating, reconfiguring
 from pyalarm.api.alarm import Alarm, records_by_device, signed
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, stand_in
 from pyalarm.api.turns import editing, outdated
+from pyalarm.api.uses import uses_of
 from pyalarm.base.data import Json
 from pyalarm.base.patterns import compile_pattern, is_literal
 from pyalarm.base.text import did_you_mean
@@ -86,12 +87,18 @@ class AlarmAPI(Mapping[str, Alarm]):
         receiver: str = "",
         attribute: str = "",
     ) -> list[Alarm]:
-        """Patterns: for whole tags, devices and severities, and parts of receivers and formulas."""
+        """Patterns: for whole tags, devices and severities, and parts of receivers and formulas.
+
+        `attribute` also finds every other use of it, as `alarmctl list --uses` does.
+        """
         patterns = {"tag": tag, "device": device, "severity": severity}
         patterns |= {"receivers": receiver and f"*{receiver}*"}
-        patterns |= {"formula": attribute and f"*{attribute}*"}
         tests = [(name, _matcher(pattern)) for name, pattern in patterns.items() if pattern]
-        return [a for a in self._alarms if all(test(getattr(a, name)) for name, test in tests)]
+        found = [a for a in self._alarms if all(test(getattr(a, name)) for name, test in tests)]
+        if not attribute:
+            return found
+        is_written, uses = _matcher(f"*{attribute}*"), uses_of(self._client, attribute)
+        return [a for a in found if is_written(a.formula) or (a.device, a.tag.lower()) in uses]
 
     def select(self, name: str) -> list[Alarm]:
         """The alarms of a tag, a pattern or an `@area`. Raises if there is none."""
@@ -137,7 +144,7 @@ class AlarmAPI(Mapping[str, Alarm]):
         def ask(device: str) -> list[Json]:
             found: dict[int, Json] = {}
             for name, end in names:
-                wanted = {"tag": name, "since": since, "until": end}
+                wanted = {"tag": name, "since": since, "until": end, "messages": True}
                 try:
                     found |= {
                         event["seq"]: event for event in client.history(device, wanted, limit)
@@ -257,7 +264,7 @@ class AlarmAPI(Mapping[str, Alarm]):
         with editing(self._client):
             if device and not changes:
                 return self.move(tag, device)
-            alarm = self._only(tag)
+            alarm = self.only(tag)
             move = Move(alarm.tag, alarm.device, alarm.tag, self._device(device or alarm.device))
             reconfiguring.check_target(self._client, move)
             record = reconfiguring.Edit(self._client, alarm.device).find(alarm.tag)
@@ -274,7 +281,7 @@ class AlarmAPI(Mapping[str, Alarm]):
             if is_gone and (watching := self._still_watching(tag, "")):  # it was interrupted
                 self._client.reload(watching)
             else:
-                alarm = self._only(tag)
+                alarm = self.only(tag)
                 reconfiguring.remove(self._client, alarm.tag, alarm.device)
         self.load()
 
@@ -310,7 +317,7 @@ class AlarmAPI(Mapping[str, Alarm]):
         away = [alarm for alarm in self.select(tag) if new_tag or alarm.device != target]
         if not away:
             return None
-        [alarm] = away if len(away) == 1 else [self._only(tag)]
+        [alarm] = away if len(away) == 1 else [self.only(tag)]
         if new_tag:
             self._check_new_tag(new_tag, alarm)
         return Move(alarm.tag, alarm.device, new_tag or alarm.tag, target or alarm.device)
@@ -325,7 +332,8 @@ class AlarmAPI(Mapping[str, Alarm]):
         watching = (a for a in self.describe() if a["tag"].lower() == tag.lower())
         return {alarm["device"].lower() for alarm in watching} - {home}
 
-    def _only(self, tag: str) -> Alarm:
+    def only(self, tag: str) -> Alarm:
+        """The one alarm of that name, as it is stored now."""
         self.load()
         first, *others = self.select(tag)
         if others:
@@ -365,6 +373,11 @@ def _matcher(pattern: str) -> Any:
     except ValueError as error:
         raise AlarmError(str(error)) from None
     return lambda text: matches(" ".join(text.splitlines()))
+
+
+def site_zone(api: AlarmAPI) -> tzinfo | None:
+    """In which its messages give times."""
+    return operating.zone_of(client_of(api), api.devices[0]) if api.devices else None
 
 
 def client_of(api: AlarmAPI) -> Client:

@@ -27,7 +27,7 @@ _SEARCHED = 5000
 
 
 def site_changes(
-    api: AlarmAPI, name: str | None, since: float | None, limit: int
+    api: AlarmAPI, name: str | None, since: float | None, limit: int | None
 ) -> tuple[list[Json], dict[str, str]]:
     """Newest first, each with an `id`; and why, for each device whose changes are missing.
 
@@ -80,7 +80,11 @@ def undo_change(api: AlarmAPI, name: str | None) -> Json:
             is_latest = past.last_edit == editor.number and past.time > in_jive
             if name == past.id or (is_latest and not name):
                 undo_import(client, past)
-                return {"id": past.id, "tag": "", "owner": "an import"}
+                api.load()
+                emptied = [
+                    d for d in api.devices if d in past.lines and not api.filter_alarms(device=d)
+                ]
+                return {"id": past.id, "tag": "", "owner": "an import", "emptied": emptied}
         chosen = [change for change in found if change["id"] == name]
         if not chosen and missing:
             device, why = min(missing.items())

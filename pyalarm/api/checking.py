@@ -171,9 +171,17 @@ class _Inspection:
             if (first := self._directory[alarm.key]).device != self._config.device:
                 yield report(f"{first.device} has an alarm with this tag too", "rename one of them")
             for condition in alarm.conditions:
+                is_of_area = any(
+                    condition.formula is f for f, area in alarm.definition.suppressors if area
+                )
                 for cause in condition.problems:
                     cause += self._suggestion(cause, condition)
-                    yield report(cause, "define it, or correct the name", not live)
+                    problem = report(cause, "define it, or correct the name", not live)
+                    yield (
+                        Problem("AreaConfigurations", 0, cause, problem.fix, "", not live)
+                        if is_of_area
+                        else problem
+                    )
             for source in alarm.inputs if live else ():
                 if source.history and source.latest.error:
                     cause = f"{source.label} cannot be read: {source.latest.error}"

@@ -7,14 +7,14 @@ import time
 import uuid
 import zlib
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from pyalarm.api import reconfiguring, settings
 from pyalarm.api.client import AlarmError, Client
-from pyalarm.api.owning import mark_of
 from pyalarm.api.turns import editing, reload
 from pyalarm.config import Properties
-from pyalarm.editing import EDITS_OBJECT, Move, changed
+from pyalarm.editing import EDITS_OBJECT, FIELD_TABLES, Move, changed
 
 _PREFIX = "import_"
 _KEPT, _LINE = 5, 60_000
@@ -25,12 +25,9 @@ class PastImport(NamedTuple):
     time: float
     last_edit: int | None  # the number of its last signature, once it is finished
     moves: list[list[str]]
-    # By owner and property: its lines before, and a mark of those after.
-    lines: dict[str, dict[str, tuple[list[str], str]]]
-
-
-def _mark(lines: Sequence[str]) -> str:
-    return mark_of([line.strip() for line in lines], 12)
+    lines: dict[
+        str, dict[str, tuple[list[str], list[str]]]
+    ]  # by owner and property: before, after]
 
 
 def new_import(
@@ -38,13 +35,13 @@ def new_import(
 ) -> PastImport:
     """Takes each owner's properties before and after. One that was cut short is carried on."""
     lines = {
-        owner: {name: (before.get(name, []), _mark(new)) for name, new in own.items()}
+        owner: {name: (before.get(name, []), new) for name, new in own.items()}
         for owner, (before, after) in pairs.items()
         if (own := changed(before, after))
     }
     for past in past_imports(client)[:1]:
         if past.last_edit is None and all(
-            owner in pairs and _mark(pairs[owner][1].get(name, [])) == after
+            owner in pairs and pairs[owner][1].get(name, []) == after
             for owner, own in past.lines.items()
             for name, (_, after) in own.items()
         ):
@@ -72,20 +69,42 @@ def past_imports(client: Client) -> list[PastImport]:
 
 def undo_import(client: Client, past: PastImport) -> None:
     with editing(client) as editor:
-        for owner, own in past.lines.items():
-            present = settings.stored(client, owner)
-            for name, (before, after) in own.items():
-                if _mark(present.get(name, [])) not in (after, _mark(before)):
-                    cause = f"{name} of {owner} has been changed again since that import"
-                    raise AlarmError(f"{cause}; undo that first, or import the former file")
+        for owner in past.lines:
+            _check_unchanged(settings.stored(client, owner), past, owner)
         for tag, source, _, target in reversed(past.moves):
             if reconfiguring.Edit(client, target).find(tag):
                 reconfiguring.move_alarm(client, Move(tag, target, tag, source))
-        pairs = {}
-        for owner, own in past.lines.items():
-            present = settings.stored(client, owner)
-            pairs[owner] = present, Properties({**present, **{n: v[0] for n, v in own.items()}})
+        stored = {owner: settings.stored(client, owner) for owner in past.lines}
+        pairs = {o: (present, _taken_back(present, past, o)) for o, present in stored.items()}
         editor.write(pairs)
         devices = client.database.alarm_devices()
         reload(client, pairs if pairs.keys() <= set(devices) else devices)
         client.database.write(EDITS_OBJECT, {_PREFIX + past.id: []}, "")
+
+
+def _check_unchanged(present: Properties, past: PastImport, owner: str) -> None:
+    for name, (before, after) in past.lines[owner].items():
+        old, new, now = (_parts(name, lines) for lines in (before, after, present.get(name, [])))
+        for key in old | new:
+            if len({tuple(each.get(key, ())) for each in (old, new, now)}) == 3:
+                what = f"{name} of {owner}{key and f' for {key.upper()}'}"
+                cause = f"{what} has been changed again since that import"
+                raise AlarmError(f"{cause}; undo that first, or import the former file")
+
+
+def _taken_back(present: Properties, past: PastImport, owner: str) -> Properties:
+    """Later edits of alarms that the import left alone stay."""
+    result = Properties(present)
+    for name, (before, after) in past.lines[owner].items():
+        old, new, now = (_parts(name, lines) for lines in (before, after, present.get(name, [])))
+        merged = ((now if old.get(k) == new.get(k) else old).get(k, []) for k in old | now)
+        result[name] = before if now == new else list(chain(*merged))
+    return result
+
+
+def _parts(name: str, lines: Sequence[str]) -> dict[str, list[str]]:
+    """The lines of each alarm; or of the whole, if it is a setting."""
+    is_table, parts = name.lower() in map(str.lower, FIELD_TABLES.values()), dict[str, list[str]]()
+    for line in lines:
+        parts.setdefault(line.partition(":")[0].strip().lower() * is_table, []).append(line.strip())
+    return parts

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pyalarm.api import settings
 from pyalarm.api.alarm import login_name
 from pyalarm.api.client import AlarmError, Client, DeviceRefusedError
+from pyalarm.api.stored import stored_configs
 from pyalarm.api.turns import editing
 from pyalarm.base.data import Json
 from pyalarm.base.text import did_you_mean, listing, one_line
@@ -21,7 +22,6 @@ from pyalarm.config import (
     RotaLine,
     Settings,
     Shift,
-    load_group,
     read_lines,
 )
 from pyalarm.editing import SITE_OWNER
@@ -56,7 +56,7 @@ def who_is_on_call(client: Client, alias: str, moment: float) -> Json:
     silent = sorted(d for d, error in errors.items() if not isinstance(error, DeviceRefusedError))
     problems = [f"there is no answer from {listing(silent, 3)}"] * bool(silent)
     if not answers:
-        answers = _as_stored(client, devices, alias, moment)
+        answers = _as_stored(client, alias, moment)
     rows: dict[str, Json] = {}
     for device, answer in answers.items():
         problems += answer["problems"]
@@ -66,13 +66,8 @@ def who_is_on_call(client: Client, alias: str, moment: float) -> Json:
     return {"time": moment, "aliases": aliases, "problems": list(dict.fromkeys(problems))}
 
 
-def _configs(client: Client, devices: Collection[str]) -> list[GroupConfig]:
-    with client.errors():
-        return [load_group(device, client.database.layers(device)) for device in devices]
-
-
-def _as_stored(client: Client, devices: list[str], alias: str, moment: float) -> dict[str, Json]:
-    configs, now = _knowing(alias, _configs(client, devices)), time.time()
+def _as_stored(client: Client, alias: str, moment: float) -> dict[str, Json]:
+    configs, now = _knowing(alias, client), time.time()
     calendars = {calendar for config in configs for calendar in config.rota.calendars}
     shifts, errors = read_calendars(calendars, now - CALENDAR_BACK, now + CALENDAR_AHEAD)
     copies = {
@@ -82,7 +77,8 @@ def _as_stored(client: Client, devices: list[str], alias: str, moment: float) ->
     return {c.device: describe_on_call(c, alias, moment, shifts, copies) for c in configs}
 
 
-def _knowing(alias: str, configs: list[GroupConfig]) -> list[GroupConfig]:
+def _knowing(alias: str, client: Client) -> list[GroupConfig]:
+    configs = list(stored_configs(client).values())
     found = [config for config in configs if alias in ("", *config.rota.book.names)]
     if alias and not found:
         names = {name for config in configs for name in config.rota.book.names}
@@ -97,7 +93,7 @@ def override_on_call(
     if end <= max(start, time.time()):
         raise AlarmError("an override must end after it starts, and in the future")
     with editing(client):
-        configs = _knowing(alias, _configs(client, client.database.alarm_devices()))
+        configs = _knowing(alias, client)
         for config in configs:
             found = config.rota.book.expand(items)
             if found.errors or not (found.receivers or found.is_timed):
@@ -122,7 +118,7 @@ def cancel_overrides(client: Client, alias: str, moment: float | None) -> None:
         return schedule is not None and (moment is None or schedule.holds(moment))
 
     with editing(client):
-        config, *_ = _knowing(alias, _configs(client, client.database.alarm_devices()))
+        config, *_ = _knowing(alias, client)
         lines = [(text, line) for text, line in _overrides(client, config) if not _is_over(line)]
         if not any(is_named(line) for _, line in lines):
             raise AlarmError(f"{alias} has no override" + " at that time" * (moment is not None))

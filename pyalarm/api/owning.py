@@ -64,13 +64,13 @@ def file_of(properties: Properties) -> str:
     return next(iter(properties.get(SITE_FILE, ())), "")
 
 
-def mark_of(content: object, length: int = 6) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:length]
+def _mark(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:6]
 
 
 def ownership(name: str, owner: str, properties: Properties) -> list[str]:
     """The lines of `SITE_FILE`: its name, and a mark of each alarm and setting as it left them."""
-    marks = [mark_of(key) + mark_of(v) for key, v in snapshot_of(owner, properties).items()]
+    marks = [_mark(key) + _mark(v) for key, v in snapshot_of(owner, properties).items()]
     starts = range(0, len(marks), _MARKS_IN_A_LINE)
     return [
         name.encode("ascii", "replace").decode(),
@@ -93,7 +93,7 @@ class Authors:
     def of(self, change: Change) -> str:
         """Nothing, if the change overwrites no edit."""
         present = self._snapshot.get(change.key)
-        if self._marks.get(mark_of(change.key)) == (present and mark_of(present)):
+        if self._marks.get(_mark(change.key)) == (present and _mark(present)):
             return ""
         marks = change._replace(after=change.before).marks
         signed = [self._signatures[mark] for mark in marks if mark in self._signatures]

@@ -12,7 +12,15 @@ from pyalarm.api.client import Client
 from pyalarm.api.imports import keep_import, new_import
 from pyalarm.api.owning import Authors, as_owned, file_of, large_removals, ownership
 from pyalarm.api.turns import editing, reload
-from pyalarm.config import ACHTUNG_PROPERTIES, OWN_RECORDS, SITE_FILE, Properties
+from pyalarm.base.text import listing
+from pyalarm.config import (
+    ACHTUNG_PROPERTIES,
+    OWN_RECORDS,
+    SITE_FILE,
+    Layers,
+    Properties,
+    load_group,
+)
 from pyalarm.editing import (
     CLASS_OWNER,
     FIELD_TABLES,
@@ -110,8 +118,10 @@ def _marked_lines(old: list[str], new: list[str]) -> list[tuple[str, str]]:
     return marked or [(d[0], d[1:]) for d in difflib.unified_diff(old[:500], new[:500], n=0)][3:]
 
 
-def plan_import(client: Client, document: Document, server: str = "") -> Import:
-    """With all that is wrong with it."""
+def plan_import(
+    client: Client, document: Document, server: str = "", is_forced: bool = False
+) -> Import:
+    """With all that is wrong with it. If it `is_forced`, mistakes in alarms are only warned of."""
     present = _stored_site(client, not document.site_file)
     plan = _compare(client, present, document, server)
     running = client.running({device for m in plan.moves for device in (m.source, m.target)})
@@ -130,10 +140,33 @@ def plan_import(client: Client, document: Document, server: str = "") -> Import:
             name: replace(entry, properties=_with_settings(entry.properties, plan.after[name]))
             for name, entry in document.devices.items()
         }
+    plan.findings += _harm_to_others(plan, present, document)
     with client.errors():
         directory = {k: a for k, a in client.database.directory().items() if a.device not in owned}
-    plan.findings += check_document(context, directory)
+    for each in check_document(context, directory):
+        is_spared = is_forced and each.tag and each not in document.findings
+        plan.findings.append(replace(each, is_warning=True) if is_spared else each)
     return plan
+
+
+def _harm_to_others(plan: Import, present: Document, document: Document) -> Iterator[FileProblem]:
+    """Devices that the file does not name share its site and class settings."""
+    if not any(changed(*plan.pairs[owner]) for owner in _SHOWN_OWNERS):
+        return
+    for device in sorted(present.devices.keys() - document.devices.keys()):
+        before, after = (
+            load_group(
+                device, Layers(present.devices[device].properties, s[CLASS_OWNER], s[SITE_OWNER])
+            )
+            for s in (plan.before, plan.after)
+        )
+        known, lost = {each.cause for each in before.problems}, dict[str, list[str]]()
+        for each in after.problems:
+            if each.loses_messages and each.cause not in known:
+                lost.setdefault(each.cause, []).append(each.tag or each.property)
+        for cause, names in lost.items():
+            cause = f"this would cut off receivers of {listing(names, 5)}: {cause}"
+            yield FileProblem(cause, "keep what they need in the file's settings", device=device)
 
 
 def drift(client: Client, document: Document) -> Import:
@@ -202,8 +235,12 @@ def _of_the_rest(plan: Import, present: Document, document: Document) -> Iterato
         cause = f"it belongs to {server}, and an import moves no device to another server"
         yield FileProblem(cause, "correct the file, or move it in Jive", True, device=device)
     removed = {c.tag.lower(): c.tag for c, _ in plan.changes if c.after is None}
+    added = {c.tag.lower() for c, _ in plan.changes if c.tag and c.before is None}
     for device in present.devices.keys() - document.devices.keys():
         records = read_records(device, properties := present.devices[device].properties)
+        if twice := [record.tag for record in records if record.tag.lower() in added]:
+            cause = f"it has {listing(twice, 3)} too, so they would be raised twice"
+            yield FileProblem(cause, "to move them, also name it, without them", device=device)
         if records and file_of(properties) == document.site_file:
             cause = (
                 f"it came from {document.site_file}, which no longer names it, so it stays as it is"
@@ -304,11 +341,12 @@ def apply_import(
     on_step: Callable[[str], None],
     comment: str = "",
     may_remove_many: bool = False,
+    is_forced: bool = False,
 ) -> Import:
     """Changes nothing if the plan has errors. Cut short, the same call finishes the job."""
     database = client.database
     with editing(client, comment) as editor:
-        plan = plan_import(client, document, server)
+        plan = plan_import(client, document, server, is_forced)
         if not may_remove_many:
             plan.findings += large_removals((change for change, _ in plan.changes), plan.before)
         if plan.has_errors:

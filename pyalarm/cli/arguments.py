@@ -1,15 +1,18 @@
 """Arguments that several commands share."""
 
 import math
+import os
 import re
 import time
 from datetime import tzinfo
+from importlib import resources
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
-from pyalarm.api import AlarmAPI, AlarmError
-from pyalarm.base.times import DATE, parse_coming, parse_duration, parse_recent, parse_time
+from pyalarm.api import AlarmAPI, AlarmError, site_zone
+from pyalarm.base.times import CLOCK, DATE, parse_coming, parse_duration, parse_recent, parse_time
 
 
 def _complete_tag(incomplete: str) -> list[str]:
@@ -42,6 +45,25 @@ Start = Annotated[str, typer.Option("--from", help="Such as 22:00, 'Tue 06:00' o
 Duration = Annotated[str, typer.Option("--for", help="Such as 2h.")]
 Until = Annotated[str, typer.Option(help="Its end, in place of --for.")]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1250.")]
+
+
+def connect() -> AlarmAPI:
+    """From here on, times are read and shown in the site's zone, as in its messages."""
+    use_zone(site_zone(api := AlarmAPI()))
+    return api
+
+
+def use_zone(zone: tzinfo | None) -> None:
+    if isinstance(zone, ZoneInfo):
+        os.environ["TZ"] = f":{resources.files('tzdata.zoneinfo') / zone.key}"
+        time.tzset()
+
+
+def last_moment(text: str) -> float | None:
+    """A day or a minute counts in whole."""
+    is_day = re.fullmatch(rf"(?i){DATE}|today|yesterday", text.strip())
+    found = moment(f"{text} 23:59" if is_day else text)
+    return found and found + 59.999 * bool(is_day or re.search(rf"(^|[ T]){CLOCK}$", text.strip()))
 
 
 def moment(text: str) -> float | None:
@@ -79,5 +101,12 @@ def span(start: str, duration: str, until: str, zone: tzinfo | None) -> tuple[fl
         return begins, seconds
     try:
         return begins, parse_duration(duration) if duration else math.inf
+    except ValueError as error:
+        raise AlarmError(str(error)) from None
+
+
+def seconds_in(text: str) -> float | None:
+    try:
+        return parse_duration(text) if text else None
     except ValueError as error:
         raise AlarmError(str(error)) from None

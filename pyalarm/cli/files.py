@@ -1,15 +1,14 @@
 """Commands that read and write files."""
 
 import contextlib
-from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from pyalarm.analysis import Replay, run_tests
+from pyalarm.analysis import run_tests
 from pyalarm.api import (
     AlarmError,
     Client,
@@ -28,18 +27,18 @@ from pyalarm.api import (
 from pyalarm.base.data import Json
 from pyalarm.base.text import counted
 from pyalarm.cli.arguments import AsJson, Comment, Encoding
-from pyalarm.cli.look import event_row
-from pyalarm.cli.output import complain, print_findings, print_json, print_table, progress, say
+from pyalarm.cli.output import complain, print_findings, print_json, progress, say
 from pyalarm.cli.plans import plan_json, print_plan
 from pyalarm.config import Properties
-from pyalarm.editing import AlarmRecord, masked_line, masked_record
+from pyalarm.editing import CLASS_OWNER, SITE_OWNER, AlarmRecord, masked_line, masked_record
 from pyalarm.files import (
+    FILE_SETTINGS,
     SITE_SCHEMA,
     Document,
     FileError,
     FileProblem,
     read_document,
-    read_recording,
+    settings_in,
     write_document,
 )
 
@@ -108,6 +107,9 @@ def import_file(
     file: File,
     write: Annotated[bool, typer.Option("--write", help="Apply the changes.")] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Even if it removes many alarms.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even alarms with mistakes, such as PANIC's formulas.")
+    ] = False,
     server: Annotated[str, typer.Option(help="Create missing devices in PyAlarm/<instance>.")] = "",
     device: DefaultDevice = "",
     encoding: Encoding = None,
@@ -120,9 +122,10 @@ def import_file(
         if not any(not each.is_warning for each in document.findings):
             document.findings += chain(*run_tests(document))
         if write:
-            plan = apply_import(Client(), document, server, on_step, comment or file.name, yes)
+            why = comment or file.name
+            plan = apply_import(Client(), document, server, on_step, why, yes, force)
         else:
-            plan = plan_import(Client(), document, server)
+            plan = plan_import(Client(), document, server, force)
     plan.findings = in_order(plan.findings)
     if as_json:
         facts = {
@@ -135,6 +138,8 @@ def import_file(
         )
     else:
         _print_import(plan, write)
+        if not document.site_file and any(e.tag and not e.is_warning for e in plan.findings):
+            say("To restore a saved configuration as it was, add --force.")
     raise typer.Exit(plan.has_errors)
 
 
@@ -174,6 +179,14 @@ def diff(
         notes += [
             f"{name} runs other than what is stored" for name in outdated(client, document.devices)
         ]
+    for owner, own in ((SITE_OWNER, document.site), (CLASS_OWNER, document.klass)):
+        others = [
+            name for name in settings_in(plan.before[owner], FILE_SETTINGS) if name not in own
+        ]
+        if document.site_file and others:
+            complain(
+                f"note: the {owner} also sets {', '.join(others)}, which the file does not own"
+            )
     if as_json:
         print_json(facts := plan_json(plan) | {"notes": notes})
         raise typer.Exit(any(facts.values()))
@@ -215,45 +228,6 @@ def export(
         complain("note: dsconfig has no place for the site's settings; a .jive file holds them too")
 
 
-def replay(
-    file: File,
-    recording: Annotated[Path, typer.Argument(help="Recorded values, as CSV, TSV or xlsx.")],
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2026.")
-    ] = None,
-    decimal: Annotated[Literal[".", ","] | None, typer.Option(help="How to read 1,234.")] = None,
-    device: DefaultDevice = "",
-    encoding: Encoding = None,
-    as_json: AsJson = False,
-) -> None:
-    """Run a configuration over a recording, and list what would have happened. Sends nothing."""
-    with progress("Reading") as on_step:
-        with about(file):
-            document = read_document(file, encoding, device)
-        with about(recording):
-            samples, doubts = read_recording(recording, encoding, day_first, decimal)
-        findings = check_document(document) + doubts
-        run = Replay(document, samples)
-        events = run.events(lambda done: on_step(f"Replaying: {done:.0%}"))
-    print_findings(findings, complain)
-    for calendar, why in run.unread.items():
-        complain(f"warning: the calendar {calendar} counts as empty: {why}")
-    for name in run.unrecorded:
-        complain(f"warning: {name} is not in the recording, so it counts as unreadable")
-    if as_json:
-        print_json(events)
-    else:
-        rows = ((*event_row(event), ", ".join(event["sent"])) for event in events)
-        print_table(("TIME", "TAG", "EVENT", "STATE", "DETAILS", "WOULD GO TO"), rows)
-        say()
-        raised = Counter(e["tag"] for e in events if e["event"] in ("ALARM", "REACTIVATED"))
-        for tag, number in raised.most_common():
-            say(f"{tag} was raised {counted(number, 'time')}.")
-        messages = sum(len(event["sent"]) for event in events)
-        say(f"{counted(messages, 'message')} would have been sent.")
-    raise typer.Exit(not all(finding.is_warning for finding in findings))
-
-
 def copy_journal(
     source: Annotated[str, typer.Argument(help="A stopped device, a SQLite file, or a URL.")],
     target: Annotated[str, typer.Argument(help="Such as postgresql://user@host/database.")],
@@ -274,6 +248,5 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "export": export,
     "diff": diff,
     "schema": schema,
-    "replay": replay,
     "copy-journal": copy_journal,
 }

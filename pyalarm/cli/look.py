@@ -4,19 +4,28 @@ import json
 import queue
 import time
 from collections.abc import Callable
-from datetime import tzinfo
 from typing import Annotated
 
 import typer
 
 from pyalarm.analysis import site_areas, site_kpis, urgency_of
-from pyalarm.api import AlarmAPI, AlarmError, LiveView, client_of, zone_of
+from pyalarm.api import AlarmError, LiveView, client_of, message_text, uses_of
 from pyalarm.base.data import Json
-from pyalarm.cli.arguments import AsJson, Filters, OptionalTag, Since, Tag, moment
+from pyalarm.cli.arguments import (
+    AsJson,
+    Filters,
+    OptionalTag,
+    Since,
+    Tag,
+    connect,
+    last_moment,
+    moment,
+)
 from pyalarm.cli.output import (
+    at_most,
     complain,
     disabling_text,
-    fail_if,
+    fail_if_missing,
     fail_if_unreachable,
     print_json,
     print_table,
@@ -29,18 +38,17 @@ from pyalarm.editing import masked
 _TIMES = ("since", "last_time", "acknowledged_at", "disabled_until")
 
 
-def _fail_if_missing(missing: dict[str, str]) -> None:
-    fail_if([f"the history of {device} is missing: {why}" for device, why in missing.items()])
-
-
 def list_alarms(
     names: Filters = None,
     device: Annotated[str, typer.Option(help="Only devices that match this pattern.")] = "",
     active: Annotated[bool, typer.Option("--active", help="Only active or failed alarms.")] = False,
+    uses: Annotated[
+        str, typer.Option(help="Only those that use such an attribute or device.")
+    ] = "",
     as_json: AsJson = False,
 ) -> None:
     """List alarms, most urgent first."""
-    api = AlarmAPI()
+    api = connect()
     alarms = api.describe()
     if names or device:
         chosen = {alarm for name in names or ["*"] for alarm in api.select(name)}
@@ -49,10 +57,19 @@ def list_alarms(
         alarms = [a for a in alarms if (a["device"].lower(), a["tag"].lower()) in places]
     alarms = [alarm for alarm in alarms if not active or alarm["active"] or alarm["error"]]
     alarms.sort(key=urgency_of, reverse=True)
+    if uses:
+        found = uses_of(client_of(api), uses)
+        alarms = [
+            alarm | {"uses": how}
+            for alarm in alarms
+            if (how := found.get((alarm["device"].lower(), alarm["tag"].lower())))
+        ]
     if as_json:
         print_json(alarms)
+    elif uses:
+        rows = ((a["tag"], a["state"], a["device"], "; ".join(a["uses"])) for a in alarms)
+        print_table(("TAG", "STATE", "DEVICE", "USES"), rows)
     else:
-        zone = _zone_for(api, alarms)
         print_table(
             ("TAG", "STATE", "PRIORITY", "SINCE", "AREA", "MESSAGE"),
             (
@@ -62,7 +79,7 @@ def list_alarms(
                     a["priority"],
                     when(a["since"]),
                     a["area"],
-                    _message(a, zone),
+                    _message(a),
                 )
                 for a in alarms
             ),
@@ -70,21 +87,16 @@ def list_alarms(
     fail_if_unreachable(alarms)
 
 
-def _zone_for(api: AlarmAPI, alarms: list[Json]) -> tzinfo | None:
-    device = next((alarm["device"] for alarm in alarms if alarm["disablings"]), None)
-    return zone_of(client_of(api), device) if device else None
-
-
-def _message(alarm: Json, zone: tzinfo | None) -> str:
+def _message(alarm: Json) -> str:
     pending = "pending" if alarm["pending"] else ""
     parts = [pending, alarm["description"], alarm["text"], alarm["error"]]
-    parts += [disabling_text(each, zone) for each in alarm["disablings"]]
+    parts += [disabling_text(each, None) for each in alarm["disablings"]]
     return " - ".join(filter(None, parts))
 
 
 def show(tag: Tag, as_json: AsJson = False) -> None:
     """Show an alarm, or each of a pattern or @area, with its inputs."""
-    api = AlarmAPI()
+    api = connect()
     found = [
         alarm.describe()
         | {field: masked(field, getattr(alarm, field)) for field in ("receivers", "options")}
@@ -95,11 +107,11 @@ def show(tag: Tag, as_json: AsJson = False) -> None:
     for number, facts in enumerate(found):
         if number:
             say()
-        _print_alarm(facts, _zone_for(api, [facts]))
+        _print_alarm(facts)
 
 
-def _print_alarm(facts: Json, zone: tzinfo | None) -> None:
-    disablings = [("disabling", disabling_text(d, zone)) for d in facts.pop("disablings", ())]
+def _print_alarm(facts: Json) -> None:
+    disablings = [("disabling", disabling_text(d, None)) for d in facts.pop("disablings", ())]
     facts["former_tags"] = ", ".join(each["tag"] for each in facts["former_tags"])
     if by := "; ".join(facts.pop("suppressed_by")):
         truth = {True: "yes", False: "no", None: "not known"}[facts.pop("true_underneath")]
@@ -119,7 +131,7 @@ def _print_alarm(facts: Json, zone: tzinfo | None) -> None:
 
 def areas(as_json: AsJson = False) -> None:
     """Show the tree of areas, merged across devices."""
-    alarms = AlarmAPI().describe()
+    alarms = connect().describe()
     found = site_areas(alarms)
     if as_json:
         print_json(found)
@@ -133,7 +145,7 @@ def event_row(event: Json) -> tuple[str, ...]:
     inputs = ", ".join(f"{name}={event['values'].get(name)}" for name in event["tripped"][:3])
     skipped = ", ".join(f"{count} {kind}" for kind, count in event.get("skipped", {}).items())
     parts = (event["user"], event["comment"], event["text"], inputs, skipped and f"after {skipped}")
-    details = "; ".join(filter(None, parts))
+    details = "; ".join([*filter(None, parts), *map(message_text, event.get("messages", ()))])
     return when(event["time"]) or "0", event["tag"], event["event"], event["state"], details
 
 
@@ -145,21 +157,22 @@ def history(
     as_json: AsJson = False,
 ) -> None:
     """List past events, newest first."""
-    api = AlarmAPI()
-    events, missing = api.history(tag, moment(since), moment(until), limit)
+    api = connect()
+    events, missing = api.history(tag, moment(since), last_moment(until), limit + 1)
+    events = at_most(events, limit, "events")
     if tag and not events:
         api.select(tag)
     if as_json:
         print_json(events)
     else:
         print_table(("TIME", "TAG", "EVENT", "STATE", "DETAILS"), map(event_row, events))
-    _fail_if_missing(missing)
+    fail_if_missing(missing)
 
 
 def watch(as_json: AsJson = False) -> None:
     """Print each event as it happens, until Ctrl-C. With --json, one object to a line."""
     events: queue.SimpleQueue[Json] = queue.SimpleQueue()
-    view = LiveView(AlarmAPI(), events.put)
+    view = LiveView(connect(), events.put)
     complain(f"Watching {len(view.alarms())} alarms on {len(view.mirrors)} devices")
     errors: dict[str, str | None] = {}
     try:
@@ -184,7 +197,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Evaluate a formula now, and show each input's value."""
-    outcome = AlarmAPI().evaluate(formula, device)
+    outcome = connect().evaluate(formula, device)
     if as_json:
         print_json(outcome)
     else:
@@ -196,18 +209,20 @@ def evaluate(
 
 def kpi(since: Since = "24h", until: Since = "", as_json: AsJson = False) -> None:
     """Measure the alarm load, beside the targets commonly quoted from ISA-18.2."""
-    with progress("Reading the history"):
-        start = moment(since) or 0
-        figures = site_kpis(AlarmAPI(), start, moment(until) or time.time())
+    api, now = connect(), time.time()
+    with progress("Reading the history") as on_step:
+        start, end = moment(since) or 0, last_moment(until) or now
+        figures = site_kpis(api, start, end, lambda done: on_step(f"Reading history: {done:.0%}"))
     if as_json:
         print_json(figures)
     else:
         _print_kpis(figures)
-    _fail_if_missing(figures["missing"])
+    fail_if_missing(figures["missing"])
 
 
 def _print_kpis(figures: Json) -> None:
-    say(f"{when(figures['since'])} to {when(figures['until'])}")
+    begins = ", where history begins," * figures["is_cut"]
+    say(f"{when(figures['since'])}{begins} to {when(figures['until'])}")
     if figures["missing"]:
         say(f"{figures['activations']} alarms were counted, but history is missing: no verdict")
     else:
@@ -216,6 +231,8 @@ def _print_kpis(figures: Json) -> None:
     verdicts = {True: "yes", False: "no", None: ""}
     rows = ((s["name"], s["value"], s["target"], verdicts[s["met"]]) for s in figures["scores"])
     print_table(("MEASURE", "VALUE", "TARGET", "MET"), rows)
+    if figures["missing"]:
+        return
     if figures["top_ten"]:
         say()
         print_table(("MOST FREQUENT", "COUNT"), (list(row.values()) for row in figures["top_ten"]))

@@ -11,7 +11,19 @@ import typer
 
 from pyalarm.api import AlarmError
 from pyalarm.base.extras import MissingExtraError
-from pyalarm.cli import configure, files, health, look, on_call, operate, serve, settings, switching
+from pyalarm.cli import (
+    backtest,
+    configure,
+    explain,
+    files,
+    health,
+    look,
+    on_call,
+    operate,
+    serve,
+    settings,
+    switching,
+)
 from pyalarm.cli.output import complain, say
 
 app = typer.Typer(
@@ -22,12 +34,14 @@ app = typer.Typer(
 )
 for panel, module in {
     "Look": look,
+    "Explain": explain,
     "Operate": operate,
     "On call": on_call,
     "Health": health,
     "Configure": configure,
     "Settings and changes": settings,
     "Files": files,
+    "Backtest": backtest,
     "Switch over": switching,
     "Serve": serve,
 }.items():

@@ -3,15 +3,16 @@
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import tzinfo
+from pathlib import Path
 
 import typer
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pyalarm.api import OUT_OF_SERVICE
+from pyalarm.api import OUT_OF_SERVICE, AlarmError
 from pyalarm.base.data import Json
 from pyalarm.base.text import one_line
 from pyalarm.base.times import format_span, format_time
@@ -90,11 +91,29 @@ def print_changes(changes: Iterable[Change], known_tag: str = "") -> None:
                 say(f"  {place}{line}")
 
 
+def at_most(found: list[Json], limit: int, what: str) -> list[Json]:
+    """`found` holds one more, if there are more."""
+    if len(found) > limit:
+        complain(f"note: these are only the newest {limit} {what}; raise --limit for more")
+    return found[:limit]
+
+
 def fail_if(problems: Sequence[str]) -> None:
     for problem in problems:
         complain(f"alarmctl: {problem}")
     if problems:
         raise typer.Exit(1)
+
+
+def fail_if_missing(missing: Mapping[str, str]) -> None:
+    fail_if([f"the history of {device} is missing: {why}" for device, why in missing.items()])
+
+
+def write_text(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, "utf-8", "replace")
+    except OSError as error:
+        raise AlarmError(f"{path} cannot be written: {error.strerror}") from None
 
 
 def fail_if_unreachable(alarms: list[Json]) -> None:

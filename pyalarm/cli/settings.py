@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from pyalarm.api import (
-    AlarmAPI,
     AlarmError,
     Client,
     client_of,
@@ -23,8 +22,17 @@ from pyalarm.api import (
 )
 from pyalarm.base.data import Json
 from pyalarm.base.text import did_you_mean, nearest
-from pyalarm.cli.arguments import AsJson, Comment, Since, moment
-from pyalarm.cli.output import complain, fail_if, print_changes, print_json, print_table, say, when
+from pyalarm.cli.arguments import AsJson, Comment, Since, connect, moment
+from pyalarm.cli.output import (
+    at_most,
+    complain,
+    fail_if,
+    print_changes,
+    print_json,
+    print_table,
+    say,
+    when,
+)
 from pyalarm.cli.plans import grouped
 from pyalarm.config import Setting
 from pyalarm.editing import CLASS_OWNER, SETTING_BY_NAME, SITE_OWNER
@@ -137,8 +145,9 @@ def changes(
     as_json: AsJson = False,
 ) -> None:
     """List the changes that devices have loaded, newest first."""
-    api = AlarmAPI()
-    found, missing = site_changes(api, name, moment(since), limit)
+    api = connect()
+    found, missing = site_changes(api, name, moment(since), limit + 1)
+    found = at_most(found, limit, "changes")
     if as_json:
         print_json(found)
     else:
@@ -164,7 +173,7 @@ def undo(
     as_json: AsJson = False,
 ) -> None:
     """Take one change or a whole import back: by default the latest. That is a change too."""
-    api = AlarmAPI()
+    api = connect()
     with editing(client_of(api), comment or "undo") as editor:
         change = undo_change(api, name)
     if as_json:
@@ -176,6 +185,8 @@ def undo(
                 say(f"  {line}")
         else:
             print_changes(editor.changes)
+        for device in change.get("emptied", ()):
+            say(f"{device} now has no alarms. If it is not needed, delete it in Jive.")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"set": set_settings, "changes": changes, "undo": undo}

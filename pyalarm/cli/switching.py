@@ -23,8 +23,8 @@ from pyalarm.api import (
     plan_import,
 )
 from pyalarm.base.text import counted, listing
-from pyalarm.base.times import format_duration, parse_duration
-from pyalarm.cli.arguments import AsJson, Encoding
+from pyalarm.base.times import format_duration
+from pyalarm.cli.arguments import AsJson, Encoding, seconds_in
 from pyalarm.cli.files import DefaultDevice, about, tally
 from pyalarm.cli.output import complain, fail_if, print_findings, print_json, say, when
 from pyalarm.editing import CLASS_OWNER, HANDOVER_LIFE, SITE_OWNER
@@ -44,13 +44,6 @@ from pyalarm.files import (
 )
 
 
-def _seconds(text: str) -> float | None:
-    try:
-        return parse_duration(text) if text else None
-    except ValueError as error:
-        raise AlarmError(str(error)) from None
-
-
 def shadow(
     file: Annotated[
         Path | None, typer.Argument(help="A new configuration. Else the stored one.")
@@ -64,7 +57,7 @@ def shadow(
     as_json: AsJson = False,
 ) -> None:
     """Run our engine beside the live servers, and report where they disagree. Sends nothing."""
-    api, count, seconds = AlarmAPI(), 0, _seconds(duration) or math.inf
+    api, count, seconds = AlarmAPI(), 0, seconds_in(duration) or math.inf
     document = present = export_site(client_of(api), False)
     if file:
         with about(file):
@@ -77,7 +70,7 @@ def shadow(
         devices = {name: DeviceEntry("", plan.after[name]) for name in plan.after if "/" in name}
         document = Document(devices, plan.after[CLASS_OWNER], plan.after[SITE_OWNER])
     with client_of(api).errors():
-        run = Shadow(api, document, present, _seconds(grace))
+        run = Shadow(api, document, present, seconds_in(grace))
     complain(f"Shadowing {counted(len(document.records()), 'alarm')}. Nothing is written or sent.")
     with contextlib.closing(run), contextlib.suppress(KeyboardInterrupt):
         for count, each in enumerate(run.disagreements(seconds), 1):  # noqa: B007
@@ -86,12 +79,7 @@ def shadow(
             line = "; ".join(filter(None, (states, values, each["error"])))
             say(json.dumps(each) if as_json else f"{when(each['since'])}  {line}")
     (complain if as_json else say)(counted(count, "disagreement") + ".")
-    unseen = sorted(
-        name for name, c in run.configs.items() if c.alarms and name not in run.compared
-    )
-    fail_if(
-        [f"{name} was not compared: it did not answer, or the run was too short" for name in unseen]
-    )
+    fail_if([f"{name} was not compared in full: {why}" for name, why in run.uncompared.items()])
     raise typer.Exit(bool(count))
 
 

@@ -30,6 +30,7 @@ def split_global(line: str) -> tuple[list[str], str]:
 class _Rule(NamedTuple):
     applies: Callable[[str, str], bool]  # to a tag and an area
     items: str
+    place: str
 
 
 class Audiences:
@@ -75,15 +76,17 @@ class Audiences:
                     found[receiver] = None
         return tuple(found)
 
-    def shared(self, tag: str, area: str) -> list[str]:
-        return [rule.items for rule in self._rules if rule.applies(tag, area)]
+    def shared(self, tag: str, area: str) -> dict[str, str]:
+        """The lists that apply, by where they stand."""
+        return {rule.place: rule.items for rule in self._rules if rule.applies(tag, area)}
 
     def _add_area(self, number: int, area: str, items: str | None) -> None:
         if items is None:
             fix = "write it as area:receivers"
             self._problems.append(Problem("AreaReceivers", number, "the line has no colon", fix))
         self.expand(items or "", "AreaReceivers", number)
-        self._rules.append(_Rule(lambda _, place: is_within(place, area), items or ""))
+        place = f"AreaReceivers line {number}, {area}"
+        self._rules.append(_Rule(lambda _, own: is_within(own, area), items or "", place))
 
     def _add_global(self, number: int, text: str) -> None:
         masks, items = split_global(text)
@@ -100,4 +103,4 @@ class Audiences:
             return is_wanted and not any(mask.match(tag) for mask in unwanted)
 
         self.expand(items, "GlobalReceivers", number)
-        self._rules.append(_Rule(applies, items))
+        self._rules.append(_Rule(applies, items, f"GlobalReceivers line {number}"))

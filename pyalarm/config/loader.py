@@ -196,7 +196,7 @@ class _Loader:
         for line, _, items in receiver_rows:
             self._audiences.expand(items or "", "AlarmReceivers", line, tag)
         own = tuple([each.value or "" for each in receiver_rows])
-        lists = (*own, *self._audiences.shared(tag, options.area))
+        lists = (*own, *self._audiences.shared(tag, options.area).values())
         receivers_text, receivers, is_timed = self._addressed(own, lists, options.escalations)
         description = self._only_row("AlarmDescriptions", key).value or ""
         return Definition(
@@ -268,11 +268,9 @@ class _Loader:
         self, options: Options, of_areas: tuple[Suppressor, ...], row: Row
     ) -> tuple[Suppressor, ...]:
         own = self._switch("SuppressWhen", options.suppress_when, row)
-        others = (
-            each
-            for each in of_areas
-            if options.area_suppression and row.tag.lower() not in self._behind(each.formula.text)
-        )
+        key = row.tag.lower()
+        sparing = {each.area.lower() for each in of_areas if key in self._behind(each.formula.text)}
+        others = (s for s in of_areas if options.area_suppression and s.area.lower() not in sparing)
         return (*([Suppressor(own)] if own else ()), *others)
 
     def _alarms_behind(self, text: str) -> set[str]:

@@ -147,6 +147,21 @@ class PhoneBook:
         """The one that wins, if any does."""
         return next((d for d in self.duties.get(alias, ()) if self._of_duty(alias, d, ())), None)
 
+    def way_to(
+        self, receiver: Receiver, items: str, path: tuple[str, ...] = ()
+    ) -> list[str] | None:
+        """The aliases through which they lead to it, if they do."""
+        for item in split_items(items):
+            if receiver not in self.expand(item).receivers:
+                continue
+            if (alias := unquote(item).upper()) not in self.names or path.count(alias) > 1:
+                return [name.upper() for name in _INNER_ALIAS.findall(item)]
+            duty = None if alias in path else self.duty_of(alias)
+            inner = duty.items if duty else self.aliases.get(alias, "")
+            rest = self.way_to(receiver, inner, (*path, alias)) or []
+            return [f"{alias} (on call: {duty.label})" if duty else alias, *rest]
+        return None
+
     def expand(self, items: str, path: tuple[str, ...] = ()) -> Expansion:
         if not path and items in self._expanded:
             return self._expanded[items]

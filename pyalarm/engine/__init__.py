@@ -7,6 +7,7 @@ from pyalarm.engine.audience import ENDS, Word, heard_by
 from pyalarm.engine.binding import Binder, Found, Matches, names_other_alarms, rules_for
 from pyalarm.engine.evaluator import Evaluator
 from pyalarm.engine.events import (
+    ACTIVATIONS,
     BELOW_MIN_PRIORITY,
     NOBODY,
     Changes,
@@ -28,6 +29,7 @@ from pyalarm.engine.resuming import States, adopt, announce_deleted, restore, re
 from pyalarm.engine.simulation import Simulation
 from pyalarm.engine.state import AlarmState, Disabling
 from pyalarm.engine.stored_state import disabled_state, dump_state
+from pyalarm.engine.timers import times_of
 from pyalarm.engine.transitions import RAISED, RETURNED, SILENCED, UNACKNOWLEDGED, EventKind, Phase
 from pyalarm.engine.views import (
     as_member,
@@ -41,15 +43,17 @@ from pyalarm.engine.views import (
     readings_for_other_devices,
     unknown_of,
 )
+from pyalarm.engine.withholding import withheld_messages
 
 __all__ = [
-    "BELOW_MIN_PRIORITY", "ENDS", "NOBODY", "RAISED", "RETURNED", "SILENCED", "UNACKNOWLEDGED",
-    "AlarmState", "Binder", "Changes", "Disabling", "Evaluator", "Event", "EventKind", "Fate",
-    "Found", "Group", "IncidentStep", "LiveAlarm", "Matches", "Member", "Operator", "Phase", "Plan",
-    "Simulation", "States", "Status", "Word", "acknowledge", "acknowledge_as_told", "adopt",
-    "announce_deleted", "apart_from_alarm", "as_member", "as_reading", "describe_alarm",
-    "disabled_state", "dump_state", "heard_by", "incident_key", "is_acknowledged", "is_blind",
-    "names_other_alarms", "note_fate", "note_sent_by_hand", "priority_of", "quality_for",
-    "quality_of", "readings_for_other_devices", "renounce", "reset", "restore", "resume", "roll_up",
-    "rules_for", "unacknowledge", "unknown_of", "waits_for_somebody_on_call",
+    "ACTIVATIONS", "BELOW_MIN_PRIORITY", "ENDS", "NOBODY", "RAISED", "RETURNED", "SILENCED",
+    "UNACKNOWLEDGED", "AlarmState", "Binder", "Changes", "Disabling", "Evaluator", "Event",
+    "EventKind", "Fate", "Found", "Group", "IncidentStep", "LiveAlarm", "Matches", "Member",
+    "Operator", "Phase", "Plan", "Simulation", "States", "Status", "Word", "acknowledge",
+    "acknowledge_as_told", "adopt", "announce_deleted", "apart_from_alarm", "as_member",
+    "as_reading", "describe_alarm", "disabled_state", "dump_state", "heard_by", "incident_key",
+    "is_acknowledged", "is_blind", "names_other_alarms", "note_fate", "note_sent_by_hand",
+    "priority_of", "quality_for", "quality_of", "readings_for_other_devices", "renounce", "reset",
+    "restore", "resume", "roll_up", "rules_for", "times_of", "unacknowledge", "unknown_of",
+    "waits_for_somebody_on_call", "withheld_messages",
 ]  # fmt: skip

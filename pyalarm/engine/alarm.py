@@ -9,7 +9,7 @@ from typing import Any
 from pyalarm.base.levels import Priority
 from pyalarm.config import Definition, Receiver, Rota, Shifts, Suppressor
 from pyalarm.engine.audience import NO_AUDIENCE, Audience
-from pyalarm.engine.events import NOBODY, Changes, Event, Operator
+from pyalarm.engine.events import ACTIVATIONS, NOBODY, Changes, Event, Operator
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import ACTIVE, RAISED, RETURNED, SILENCED, EventKind, Phase
 from pyalarm.formula import CLEAR, Assessment, Condition, Surroundings, trends_of
@@ -17,7 +17,6 @@ from pyalarm.readings import NOT_READ, Input, Instant, to_json
 
 _MAX_VALUES = 100
 _MAX_TRIPPED = 1000
-_WITH_TRENDS = (EventKind.ALARM, EventKind.REACTIVATED)
 
 
 @dataclass(slots=True)
@@ -144,7 +143,7 @@ class LiveAlarm:
 
     def emit(self, event: Event) -> None:
         changes = self.context.changes
-        if event.kind in _WITH_TRENDS and self.condition:
+        if event.kind in ACTIVATIONS and self.condition:
             event.trends = trends_of(self.condition, event.tripped, event.time)
         changes.events.append(event)
         if event.audience.receivers:

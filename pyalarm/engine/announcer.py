@@ -19,9 +19,10 @@ from pyalarm.engine.audience import (
 )
 from pyalarm.engine.events import NOBODY, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
+from pyalarm.engine.withholding import NOBODY_ON_CALL, withheld
 
 _WHILE_OFF = Operator(comment="this happened while the device was not enabled")
-_NOBODY_ON_CALL = Operator(comment="nobody is on call")
+_NOBODY_ON_CALL = Operator(comment=NOBODY_ON_CALL)
 _BRIEFING = Operator(comment="it is still unacknowledged, and you are now on call for it")
 _TAKEN_BACK = "its acknowledgement was taken back"
 _DEFINED_AGAIN = Operator(comment="it had been removed, and is defined again")
@@ -50,7 +51,10 @@ def announce(
         audience = _audience(alarm, kind, before)
     elif state.told.heard and state.since is not None:
         state.told.untold = kind
-    alarm.emit(alarm.event(kind, operator, audience))
+    event = alarm.event(kind, operator, audience)
+    if state.since is not None and kind is not EventKind.RENOUNCED:
+        event.withheld = withheld(alarm, kind, audience)
+    alarm.emit(event)
     if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.context.muted:
         why = Operator(operator.user, ": ".join(filter(None, (_TAKEN_BACK, operator.comment))))
         _tell_late(alarm, EventKind.ALARM, why, listeners(alarm).of_renunciation())
@@ -96,7 +100,9 @@ def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
             *(s for s in state.told.unheard_steps if s < step),
             *[step] * is_unheard,
         )
-        alarm.emit(alarm.event(kind, _NOBODY_ON_CALL if is_unheard else NOBODY, audience))
+        event = alarm.event(kind, _NOBODY_ON_CALL if is_unheard else NOBODY, audience)
+        event.withheld = withheld(alarm, kind, audience, step)
+        alarm.emit(event)
         _tell_if_returned(alarm)
     if state.phase is Phase.UNACK:
         _brief_newcomers(alarm)
@@ -176,7 +182,7 @@ def _tell_if_returned(alarm: LiveAlarm) -> None:
 def announce_removal(alarm: LiveAlarm, has_moved: bool) -> None:
     """One that has moved to another device or tag has not ended."""
     if has_moved:
-        alarm.emit(alarm.event(EventKind.REMOVED))
+        alarm.emit(alarm.event(EventKind.MOVED))
     else:
         announce(alarm, EventKind.REMOVED)
         alarm.context.changes.events[-1].cleared = alarm.is_active
@@ -202,5 +208,5 @@ def _tell_late(alarm: LiveAlarm, kind: EventKind, operator: Operator, audience: 
     """History has it already."""
     if audience.receivers:
         event = alarm.event(kind, operator, audience)
-        event.cleared = not alarm.is_active
+        event.cleared, event.follows = not alarm.is_active, alarm.state.changed_at
         alarm.context.changes.announced.append(event)

@@ -9,6 +9,8 @@ from pyalarm.config import Definition
 from pyalarm.engine.audience import NO_AUDIENCE, Audience
 from pyalarm.engine.transitions import EventKind
 
+ACTIVATIONS = (EventKind.ALARM, EventKind.REACTIVATED)
+
 
 class Operator(NamedTuple):
     user: str = ""
@@ -37,6 +39,8 @@ class Event:
     audience: Audience = NO_AUDIENCE
     disabled_until: float | None = None
     trends: Sequence[Mapping[str, Any]] = ()  # for history alone
+    withheld: Mapping[str, Sequence[str]] | None = None  # receivers, by why they are not told
+    follows: float | None = None  # of late news: the time of the event that history has of it
     seq: int = 0  # given by the journal
 
     @property

@@ -7,6 +7,19 @@ from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.readings import Instant
 
 
+def times_of(alarm: LiveAlarm) -> list[float]:
+    """When its delays run out, on the steady clock. Some may be past, or infinite."""
+    state, options = alarm.state, alarm.definition.options
+    times = [announcing.reset_time(state, options), announcing.next_time(state, options)]
+    if state.count.false_since is not None:
+        times.append(state.count.false_since + options.off_delay)
+    if state.count.true_since is not None:
+        times.append(state.count.true_since + options.on_delay)
+    if alarm.condition:
+        times.append(alarm.condition.scope.wake_at)
+    return times
+
+
 class Timers:
     def __init__(self) -> None:
         self._times: dict[LiveAlarm, float] = {}  # on the steady clock
@@ -25,16 +38,8 @@ class Timers:
 
     def renew(self, alarm: LiveAlarm) -> None:
         """For all its delays, which matter between cycles only with `UseEvents`."""
-        state, options = alarm.state, alarm.definition.options
-        times = [announcing.reset_time(state, options), announcing.next_time(state, options)]
-        if state.count.false_since is not None:
-            times.append(state.count.false_since + options.off_delay)
-        if state.count.true_since is not None:
-            times.append(state.count.true_since + options.on_delay)
-        if alarm.condition:
-            times.append(alarm.condition.scope.wake_at)
-        first = min((time for time in times if time > alarm.now.steady), default=None)
-        self.set(alarm, first if state.enable_at is None else state.enable_at)
+        first = min((time for time in times_of(alarm) if time > alarm.now.steady), default=None)
+        self.set(alarm, first if alarm.state.enable_at is None else alarm.state.enable_at)
 
     def note_windows(self, alarm: LiveAlarm) -> None:
         self._first_window = min(self._first_window, disabling.next_start(alarm))

@@ -14,13 +14,17 @@ from pyalarm.files.document import (
 )
 from pyalarm.files.elettra.rules import is_elettra, read_rules
 from pyalarm.files.formats import read_document, write_document
-from pyalarm.files.recording import Sample, read_recording
+from pyalarm.files.recordings.archive import Archive
+from pyalarm.files.recordings.reading import read_recording
+from pyalarm.files.recordings.recording import Recording, Series, Window
+from pyalarm.files.recordings.values import NO_VALUE, typed_reading
 from pyalarm.files.site.forms import alarm_in_file, settings_in
 from pyalarm.files.site.keys import FILE_SETTINGS, SITE_SCHEMA
 
 __all__ = [
-    "FILE_SETTINGS", "MAX_SIZE", "SITE_SCHEMA", "DeviceEntry", "Document", "FileError",
-    "FileProblem", "Sample", "SiteTest", "TestStep", "alarm_in_file", "decode", "from_achtung",
-    "is_achtung", "is_device_name", "is_elettra", "once_each", "read_bytes", "read_document",
-    "read_recording", "read_rules", "settings_in", "write_document",
+    "FILE_SETTINGS", "MAX_SIZE", "NO_VALUE", "SITE_SCHEMA", "Archive", "DeviceEntry", "Document",
+    "FileError", "FileProblem", "Recording", "Series", "SiteTest", "TestStep", "Window",
+    "alarm_in_file", "decode", "from_achtung", "is_achtung", "is_device_name", "is_elettra",
+    "once_each", "read_bytes", "read_document", "read_recording", "read_rules", "settings_in",
+    "typed_reading", "write_document",
 ]  # fmt: skip

@@ -5,8 +5,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import compress, islice, repeat
 from typing import Any, NamedTuple
 
 from pyalarm.base.extras import require
@@ -17,6 +17,8 @@ _ROWS_ABOVE_HEADER = 50
 _MAX_UNPACKED = 200 * 2**20
 _MAX_COLUMNS = 16_384
 _MAX_ROWS = 2**20
+_LONGEST_CELL = 2**26
+_CELLS_AT_ONCE, _FEWEST_ROWS = 100_000, 100
 
 Line = tuple[int, list[str]]
 IsHeader = Callable[[list[str]], bool]
@@ -28,21 +30,74 @@ class Grid(NamedTuple):
     is_text: bool = True
 
 
+class Block(NamedTuple):
+    """Some rows of a grid, by column."""
+
+    header: list[str]
+    lines: Sequence[int]
+    columns: list[Sequence[str]]
+
+    def where(self, wanted: Sequence[object]) -> "Block":
+        if all(wanted):
+            return self
+        columns: list[Sequence[str]] = [list(compress(each, wanted)) for each in self.columns]
+        return Block(self.header, list(compress(self.lines, wanted)), columns)
+
+
 def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
 def text_grids(text: str, is_header: IsHeader) -> list[Grid]:
     """One grid, or none if there is no header."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    offset = 0
-    for number, line in enumerate(islice(io.StringIO(text), _ROWS_ABOVE_HEADER)):
+    lines = io.StringIO(text)
+    if not (found := _find_header(lines, is_header)):
+        return []
+    line, delimiter, above = found
+    return _from_header(_split(line + lines.read(), delimiter, above), is_header, True)
+
+
+def _find_header(lines: Iterator[str], is_header: IsHeader) -> tuple[str, str, int] | None:
+    """Its line, its delimiter, and how many lines stand above it."""
+    csv.field_size_limit(_LONGEST_CELL)
+    for number, line in enumerate(islice(lines, _ROWS_ABOVE_HEADER)):
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             if is_header([cell.strip() for cell in cells]):
-                return _from_header(_split(text[offset:], delimiter, number), is_header, True)
-        offset += len(line)
-    return []
+                return line, delimiter, number
+    return None
+
+
+def text_blocks(lines: Iterator[str], is_header: IsHeader) -> Iterator[Block] | None:
+    """Of a text that may be too long to hold. None if there is no header."""
+    found = _find_header(lines, is_header)
+    return found and _text_blocks(lines, *found)
+
+
+def _text_blocks(lines: Iterator[str], head: str, delimiter: str, above: int) -> Iterator[Block]:
+    [(number, header)] = _split(head, delimiter, above)
+    width = len(header)
+    while rows := list(islice(lines, max(_CELLS_AT_ONCE // width, _FEWEST_ROWS))):
+        if (text := "".join(rows)).count('"') % 2:  # a cell has several lines
+            for line in islice(lines, _FEWEST_ROWS):
+                rows.append(line)
+                text += line
+                if line.count('"') % 2:
+                    break
+        cells = list(map(str.strip, text.rstrip("\n").replace("\n", delimiter).split(delimiter)))
+        is_even = set(map(str.count, rows, repeat(delimiter))) == {width - 1}
+        if is_even and '"' not in text and head not in text and all(cells[::width]):
+            numbers = range(number + 1, number + 1 + len(rows))
+            yield Block(header, numbers, [cells[at::width] for at in range(width)])
+        else:
+            yield from blocks_of(Grid(header, _body(_split(text, delimiter, number), header)))
+        number += len(rows)
+
+
+def blocks_of(grid: Grid) -> Iterator[Block]:
+    while rows := list(islice(grid.rows, max(_CELLS_AT_ONCE // len(grid.header), _FEWEST_ROWS))):
+        columns = zip(*(cells for _, cells in rows), strict=False)
+        yield Block(grid.header, [number for number, _ in rows], list(columns))
 
 
 def _split(text: str, delimiter: str, above: int) -> Iterator[Line]:

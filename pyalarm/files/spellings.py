@@ -1,9 +1,12 @@
 """Dates and numbers in a recording. What one cell leaves open, the others may settle."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
 
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
 _ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
@@ -16,7 +19,7 @@ _FORMATS = [
     f"{day} {clock}".strip() + zone
     for day, clock, zone in product((*_DAYS, "%d-%b-%Y", "%d-%b-%y"), _CLOCKS, ("", "%z", " %z"))
 ] + ["%a %b %d %H:%M:%S %Y"]
-_MILLISECONDS_FROM = 1e11
+MILLISECONDS_FROM = 1e11
 
 
 def _tidy(cell: str) -> str:
@@ -26,7 +29,28 @@ def _tidy(cell: str) -> str:
 
 class Numbers:
     def __init__(self, cells: Iterable[str], decimal: str | None = None) -> None:
-        self._marks = {decimal} if decimal else {m for c in cells if (m := self._decimal_mark(c))}
+        self._marks = {decimal} if decimal else set[str]()
+        self.learn(cells)
+
+    def learn(self, cells: Iterable[str]) -> None:
+        """The decimal mark, unless it is known."""
+        if not self._marks:
+            self._marks = {mark for cell in set(cells) if (mark := self._decimal_mark(cell))}
+
+    @property
+    def has_decimal_comma(self) -> bool:
+        return self._marks == {","}
+
+    def floats(self, cells: Sequence[str]) -> NDArray[np.float64]:
+        """Quick. Raises ValueError unless all are plain numbers that a float holds exactly."""
+        if "," in self._marks:
+            if "." in (text := "\n".join(cells)) or len(self._marks) > 1:
+                raise ValueError("a point may group thousands")
+            cells = text.replace(",", ".").split("\n")
+        numbers = np.array(cells, float)
+        if (abs(numbers) >= 2**53).any():
+            raise ValueError("it may be a large whole number")
+        return numbers
 
     @staticmethod
     def _decimal_mark(cell: str) -> str | None:
@@ -60,16 +84,16 @@ class Times:
         self._numbers = numbers
         self._formats = list(_FORMATS)
         self._day_first = day_first
-        for date in filter(None, map(_DATE.match, cells)) if day_first is None else ():
-            if int(date[1]) > 12 or int(date[3]) > 12:
+        for date in map(_DATE.match, cells) if day_first is None else ():
+            if date and (int(date[1]) > 12 or int(date[3]) > 12):
                 self._day_first = int(date[1]) > 12
                 break
 
     def parse(self, cell: str) -> float:
         """Epoch seconds. Times without a zone are local."""
         if (number := self._numbers.parse(cell)) is not None:
-            seconds = number / 1000 if number >= _MILLISECONDS_FROM else number
-            if not 0 <= seconds < _MILLISECONDS_FROM:
+            seconds = number / 1000 if number >= MILLISECONDS_FROM else number
+            if not 0 <= seconds < MILLISECONDS_FROM:
                 raise ValueError(f"{cell!r} is neither seconds nor milliseconds since 1970")
             return seconds
         text = self._year_first(" ".join(re.sub(r",(?=\s)", "", cell).split()))

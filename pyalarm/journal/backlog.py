@@ -114,7 +114,7 @@ class Backlog:
     def take(self) -> tuple[Entry, int]:
         """What to write next, and the ticket that is then stored."""
         if len(self.waiting.events) > _EVENTS_AT_ONCE:
-            notes = {"seq": max(self.waiting.events)}
+            notes = {"seq": latest} if (latest := max(self.waiting.events)) > 0 else {}
             return Entry(events=self._take_oldest(), notes=notes), self.written
         entry, self.waiting = self.waiting, Entry()
         return entry, self.submitted

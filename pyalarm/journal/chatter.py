@@ -16,6 +16,7 @@ _BY_OPERATORS = (
     "DISABLED",
     "ENABLED",
     "REMOVED",
+    "MOVED",
     "CONFIGURED",
     "PLANNED",
     "CANCELLED",
@@ -62,6 +63,9 @@ class Chatter:
         skipped = Counter(last.get("skipped")) + Counter([last["event"]])
         tally.summary = event | {"skipped": dict(skipped)}
         return {last["seq"]: None, event["seq"]: tally.summary}
+
+    def chatters(self, tag: str) -> bool:
+        return tag in self._tallies and self._tallies[tag].count > 0
 
     def counts(self, now: float) -> dict[str, int]:
         """The alarms that chatter, and how many events each has had since it began to."""

@@ -5,17 +5,19 @@ import math
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 from pyalarm.base.data import Json
 from pyalarm.concurrency import Patience, spawn
-from pyalarm.journal import history
+from pyalarm.journal import fates, history, timeline
 from pyalarm.journal.backlog import TIMEOUT, Backlog, Stage
 from pyalarm.journal.chatter import Chatter
 from pyalarm.journal.connection import JournalError
 from pyalarm.journal.entries import Entry, Stored
+from pyalarm.journal.fates import Subject
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
 from pyalarm.journal.journals import Journals
 from pyalarm.journal.store import has_note
@@ -41,6 +43,8 @@ class DeviceJournal:
         self._on_open = on_open
         self._numbering = threading.Lock()
         self._seq: int | None = None
+        self._fate_numbers = count(-int(self._clock.time() * 1e6), -1)
+        self._began = self._clock.time()
         self._chatter = Chatter()
         self._cleared: deque[Json] = deque(maxlen=PAST_ALARMS)  # newest first
         self._has_cleared: threading.Event | None = None
@@ -97,7 +101,8 @@ class DeviceJournal:
             if backlog.stage is Stage.LOADED:  # and not being opened anew
                 backlog.stage = Stage.WRITING
         # A journal that cannot be written should show now, not at the first alarm.
-        self.store_notes({"opened": self._clock.time(), "seq": self._seq})
+        self._began = stored.notes.get("began") or self._clock.time()
+        self.store_notes({"opened": self._clock.time(), "seq": self._seq, "began": self._began})
         writer.retry_now()
 
     def switch_to(self, place: Place) -> Place:
@@ -149,6 +154,11 @@ class DeviceJournal:
                 ticket = backlog.add(entry)
         writer.wake()
         return ticket
+
+    def fate_rows(self, fate: Json, subjects: Iterable[Subject]) -> dict[int, Json | None]:
+        """For an entry's events. Chatter is kept out of history, and so are its messages."""
+        kept = (each for each in subjects if not self._chatter.chatters(each.tag))
+        return {next(self._fate_numbers): row for row in fates.rows(fate, kept)}
 
     def store_notes(self, notes: Json) -> None:
         """None deletes one."""
@@ -205,6 +215,20 @@ class DeviceJournal:
         """Events as JSON text. Raises `JournalError`."""
         page = partial(history.page, device=self._device, wanted=wanted)
         return self._place.writer.read(page, TIMEOUT)
+
+    def fates(self, times: Sequence[float]) -> list[tuple[Subject, Json]]:
+        """Of the messages of the events at those times. Raises `JournalError`."""
+        return self._place.writer.read(
+            partial(fates.read, device=self._device, times=times), TIMEOUT
+        )
+
+    def timeline(self, since: float, until: float) -> Json:
+        """A page, with when history `began`, and from when it is `kept`. Raises `JournalError`."""
+        (writer, backlog), device = self._place, self._device
+        first = writer.read(partial(timeline.first_time, device=device), TIMEOUT) or math.inf
+        page = writer.read(partial(timeline.page, device=device, since=since, until=until), TIMEOUT)
+        began = min(first, self._began)
+        return page | {"began": began, "kept": max(began, self._clock.time() - backlog.keep_for)}
 
     def cleared(self) -> list[Json]:
         """The events that ended occurrences, newest first. The stored ones are fetched once."""

@@ -38,11 +38,14 @@ class Message:
     is_briefing: bool = False  # of somebody who has come on call, who gets them as one digest
     phase: str = ""  # of its alarm, when it was written
     occurrence: int = 0  # 0 if it is not known
+    about: float = 0.0  # the time of the event under which history keeps its fate
     # The rest is not stored.
     device: str = ""
     expires: float = math.inf  # on the steady clock
     ticket: int = 0  # of the journal's entry that holds it; 0 if it is from an earlier run
     tries: int = 0
+    trouble: str = ""  # why it did not go at once
+    among: int = 1  # the size of the digest in which it has gone
     finds_no_server: bool = False  # its latest try failed at the mail server
     since: str = ""  # what has happened to its alarm, if it is late
 

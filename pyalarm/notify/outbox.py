@@ -170,7 +170,8 @@ class Outbox:
         with self._lock:
             (queue, task), now = self._queues[key], self._clock.monotonic()
             messages = [] if self._is_stopped else queue.due(now)
-            self._note_failures(m for m in queue.held_up(now) if not m.tries)
+            for held in (m for m in queue.held_up(now) if not m.tries):
+                self._note_failures([held], queue.failure(held, now) or "")
             in_doubt = queue.messages if queue.is_failing and not self._is_stopped else messages
             if not (ended := self._ended(queue, in_doubt, now)) and not messages:
                 due = queue.next_time(now)
@@ -224,6 +225,8 @@ class Outbox:
         else:
             with self._lock:
                 overtaken = queue.overtaken_by(messages)
+            for each in messages:
+                each.among = len(messages)
             if overtaken:
                 self._give_up(queue, overtaken, _OVERTAKEN)
             self._finish(queue, messages, was_sent=True)
@@ -242,13 +245,13 @@ class Outbox:
         with self._lock:
             if queue.failure(first, now) != cause:
                 device_log(first.device).warning("will retry %s: %s", first.receiver, cause)
-            self._note_failures(messages)
+            self._note_failures(messages, cause)
             first.finds_no_server = isinstance(error, ServerError)
             queue.retry_later(messages, error, cause, now)
 
-    def _note_failures(self, messages: Iterable[Message]) -> None:
+    def _note_failures(self, messages: Iterable[Message], cause: str) -> None:
         for message in messages:
-            message.tries += 1
+            message.tries, message.trouble = message.tries + 1, cause
             if message.tries == 1:
                 self._origins[message.device].failed(message)
 

@@ -31,9 +31,12 @@ def route_changes(changes: Changes, config: GroupConfig, now: float) -> list[Mes
 
 
 def route(event: Event, config: GroupConfig) -> list[Message]:
+    if not event.audience.receivers:
+        return []
     messages = compose(event, event.audience.receivers, config)
     for message in messages:
         message.is_listed = event.definition.lists(message.receiver)
+        message.about = event.follows or event.time
         message.is_briefing = event.audience.is_briefing
         message.is_escalation = event.kind is EventKind.ESCALATED
         if event.kind in (EventKind.REMINDER, EventKind.ESCALATED):

@@ -12,7 +12,7 @@ from pyalarm.engine import Group
 from pyalarm.journal import DeviceJournal, Journals, Stored
 from pyalarm.notify import Outbox
 from pyalarm.readings import Instant
-from pyalarm.server.commands.history import HistoryCommand
+from pyalarm.server.commands.history import HistoryCommands
 from pyalarm.server.commands.messages import OutboxCommand
 from pyalarm.server.commands.operations import Operations
 from pyalarm.server.commands.probing import Probing
@@ -175,7 +175,7 @@ class Runtime:
             probing,
             Operations(live, attributes, cycle, journal, dispatcher, tracer, resumer, membership),
             Queries(live, cycle, departures, calendars, monitor.describe),
-            HistoryCommand(live, journal, audit),
+            HistoryCommands(live, journal, audit, dispatcher),
             OutboxCommand(device, journal, dispatcher, deliveries, outbox),
             Sending(live, dispatcher, deliveries, loader, database, probing, readouts),
             Testing(live, deliveries, outbox),

@@ -10,10 +10,8 @@ from collections.abc import AsyncIterator, Callable
 from itertools import islice
 
 from pyalarm.analysis import (
-    ACTIVATIONS,
     Activation,
     find_floods,
-    flood_summary,
     is_activation,
     site_areas,
 )
@@ -21,7 +19,7 @@ from pyalarm.api import OUT_OF_SERVICE, AlarmAPI, HistorySearch, LiveView, Wante
 from pyalarm.base.data import Json
 from pyalarm.base.levels import Priority
 from pyalarm.concurrency import spawn
-from pyalarm.engine import SILENCED, Status
+from pyalarm.engine import ACTIVATIONS, SILENCED, Status
 from pyalarm.web.causes import Causes
 
 _PERIOD, _HEARTBEAT = 0.15, 1.0
@@ -150,7 +148,7 @@ class Feed:
         recent = sorted({*self._activations, *arrived})[-_MOST_ACTIVATIONS:]
         self._activations = dict.fromkeys(a for a in recent if a.time > time.time() - _FLOOD_MEMORY)
         found = find_floods(self._activations)[:_MOST_FLOODS]
-        self._set("floods", list(map(flood_summary, found)))
+        self._set("floods", [flood.summary() for flood in found])
 
 
 async def stream(feed: Feed, is_stopping: Callable[[], bool]) -> AsyncIterator[str]:

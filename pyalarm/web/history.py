@@ -6,29 +6,31 @@ import json
 import re
 import time
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import Depends, FastAPI, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
 
-from pyalarm.analysis import (
-    ACTIVATIONS,
-    Activation,
-    find_floods,
-    flood_summary,
-    is_activation,
-    site_kpis,
+from pyalarm.analysis import site_floods, site_kpis
+from pyalarm.api import (
+    AlarmAPI,
+    HistorySearch,
+    Wanted,
+    client_of,
+    message_text,
+    outdated,
+    site_changes,
+    site_zone,
 )
-from pyalarm.api import AlarmAPI, HistorySearch, Wanted, site_changes
 from pyalarm.base.data import Json
 from pyalarm.web.looking import as_json
 
 _COLUMNS = ("device", "tag", "event", "state", "priority", "area", "text", "user", "comment")
 _NO_TEXT = re.compile(r"\s*(?:[-=+@]|[\d.][\d\s.,:/%eE+\-]*$)|[\t\r]")
 _ROWS_AT_ONCE = 500
-_MOST_ACTIVATIONS = 50_000
+_MOST_CHANGES = 100
 Moment = Annotated[float | None, Query(ge=0, lt=2**40, description="Seconds since 1970")]
 
 
@@ -69,7 +71,7 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
         """All such events. A device whose history is missing gets a last row that says so."""
         headers = {"Content-Disposition": 'attachment; filename="alarm-history.csv"'}
         return StreamingResponse(
-            _as_csv(_table(HistorySearch(api, wanted))), 200, headers, "text/csv"
+            _as_csv(_table(HistorySearch(api, wanted), site_zone(api))), 200, headers, "text/csv"
         )
 
     @app.get("/api/kpi")
@@ -80,35 +82,34 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
 
     @app.get("/api/page/floods", include_in_schema=False)
     def past_floods(since: float, until: Moment = None) -> Response:
-        search = HistorySearch(api, Wanted(since=since, until=until, kinds=ACTIVATIONS))
-        events = islice(filter(is_activation, search), _MOST_ACTIVATIONS)
-        activations = list(map(Activation.of, events))
-        found = [
-            flood_summary(flood) | {"alarms": [each._asdict() for each in flood]}
-            for flood in find_floods(activations)
-        ]
-        is_cut = len(activations) == _MOST_ACTIVATIONS
-        return as_json({"floods": found, "missing": search.missing, "cut": is_cut})
+        return as_json(site_floods(api, since, until or time.time()))
 
     @app.get("/api/page/changes", include_in_schema=False)
     def changes(since: float) -> Response:
-        found, missing = site_changes(api, None, since, 100)
-        return as_json({"changes": found, "missing": missing})
+        found, missing = site_changes(api, None, since, None)
+        with client_of(api).errors():
+            unloaded = sorted(outdated(client_of(api), api.devices))
+        facts = {"count": len(found), "unloaded": unloaded, "missing": missing}
+        return as_json({"changes": found[:_MOST_CHANGES]} | facts)
 
 
-def _table(search: HistorySearch) -> Iterator[list[str]]:
+def _table(search: HistorySearch, zone: tzinfo | None) -> Iterator[list[str]]:
     def row(event: Json) -> list[str]:
-        when = datetime.fromtimestamp(event["time"]).astimezone().isoformat(" ", "milliseconds")
-        values = json.dumps(
-            {n: event["values"].get(n) for n in event["tripped"]}, ensure_ascii=False
-        )
-        return [when, *(event[name] for name in _COLUMNS), values * bool(event["tripped"])]
+        when = datetime.fromtimestamp(event["time"], UTC).astimezone(zone)
+        values = {name: event["values"].get(name) for name in event["tripped"]}
+        return [
+            when.isoformat(" ", "milliseconds"),
+            *(event[name] for name in _COLUMNS),
+            json.dumps(values, ensure_ascii=False) if values else "",
+            ", ".join(f"{count} {kind}" for kind, count in event.get("skipped", {}).items()),
+            "; ".join(map(message_text, event["messages"])),
+        ]
 
-    yield ["time", *_COLUMNS, "values"]
+    yield ["time", *_COLUMNS, "values", "skipped", "messages"]
     yield from map(row, search)
     for device, why in search.missing.items():
         gap = {"device": device, "event": "HISTORY MISSING", "text": why}
-        yield ["", *(gap.get(name, "") for name in _COLUMNS), ""]
+        yield ["", *(gap.get(name, "") for name in _COLUMNS), "", "", ""]
 
 
 def _as_csv(rows: Iterable[list[str]]) -> Iterator[bytes]:

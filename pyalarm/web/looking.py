@@ -85,7 +85,9 @@ def add_routes(app: FastAPI, feed: Feed, is_stopping: Callable[[], bool]) -> Non
         if client.has_command(found.device, "Trend"):
             answer["live"] = json.loads(client.call(found.device, "Trend", found.tag))
         try:
-            answer["events"] = list(client.history(found.device, {"tag": found.tag}, 50))
+            answer["events"] = list(
+                client.history(found.device, {"tag": found.tag, "messages": True}, 50)
+            )
         except AlarmError as error:
             answer["problem"] = f"Its history is missing: {error}"
         return as_json(answer)

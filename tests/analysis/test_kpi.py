@@ -1,28 +1,29 @@
 """A history of two hours, built so that each answer can be counted by hand."""
 
+import numpy as np
 import pytest
 
-from pyalarm.analysis.kpi import Tally
+from pyalarm.analysis.kpi import blind_seconds, kpis_of
+from pyalarm.analysis.timeline import Happening, Timeline
 
 DAY = 86_400
 
 
 def event(second, tag, kind="ALARM", priority="WARNING", **more):
-    fields = {"state": "UNACK", "comment": "", "cleared": False, **more}
-    return {
-        "seq": second,
-        "time": DAY + second,
-        "tag": tag,
-        "event": kind,
-        "priority": priority,
-        **fields,
-    }
+    return DAY + second, Happening("a/b/c", tag, kind, priority=priority, **more)
 
 
-def kpis(history, alarms, since, until, missing=()):
-    tally = Tally(since, until)
-    tally.add(sorted(history, key=lambda event: -event["time"]))
-    return tally.figures(alarms, dict(missing))
+def timeline(history, alarms, since, until, **more):
+    times, happenings = (
+        zip(*sorted(history, key=lambda e: e[0]), strict=True) if history else ((), ())
+    )
+    return Timeline(
+        since, until, np.array(times, float), np.arange(len(times)), happenings, alarms, **more
+    )
+
+
+def kpis(history, alarms, since, until, **more):
+    return kpis_of(timeline(history, alarms, since, until, **more), until)
 
 
 def test_the_figures_of_a_known_history():
@@ -45,7 +46,7 @@ def test_the_figures_of_a_known_history():
             event(701, "F1", "ACKNOWLEDGED"),
             event(1602, "F2", "ACKNOWLEDGED"),
         ),
-        event(603, "F3", "ACKNOWLEDGED", comment="below MinPriority"),
+        event(603, "F3", "ACKNOWLEDGED", is_automatic=True),
         *(event(700, "F4", "RESET", cleared=True), event(800, "F4", "ACKNOWLEDGED")),
         # None of these counts.
         *(event(-1, "EARLY"), event(3000, "MUTED", state="DSUPR"), event(3001, "F5", "REMINDER")),
@@ -64,13 +65,14 @@ def test_the_figures_of_a_known_history():
     assert figures["priority_percent"] == pytest.approx(
         {"low": 2800 / 36, "medium": 600 / 36, "high": 200 / 36}
     )
-    assert (figures["acknowledged"], figures["seconds_to_acknowledge"]) == (3, 100)
+    assert (figures["acknowledged"], figures["unacknowledged"]) == (3, 28)
+    assert figures["scores"][-1]["value"] == "never (28 of 31 got none)"
     assert [score["met"] for score in figures["scores"]] == [
         False,
         False,
         False,
         True,
-        False,
+        None,
         None,
         None,
     ]
@@ -90,3 +92,31 @@ def test_events_that_chatter_has_skipped_are_counted():
 def test_missing_history_gives_no_verdict():
     figures = kpis([], [], 0, 600, missing={"a/b/c": "it does not answer"})
     assert {(score["value"], score["met"]) for score in figures["scores"]} == {("unknown", None)}
+
+
+def test_time_before_history_began_does_not_count_as_quiet():
+    history = [event(2 * n, f"A{n}") for n in range(212)]
+    figures = kpis(history, [], 420, DAY + 420, begins=DAY)
+    assert (figures["since"], figures["is_cut"], figures["flood_percent"]) == (DAY, True, 100)
+    assert [score["met"] for score in figures["scores"][:2]] == [False, False]
+
+
+def test_one_history_gives_one_answer_whenever_it_is_asked():
+    history = [event(50 * n, f"A{n}") for n in range(12)]
+    found = {
+        kpis(history, [], 4000 + s, DAY + 4000 + s)["flood_percent"] for s in range(0, 600, 37)
+    }
+    assert found == {100 * 600 / DAY}
+
+
+def test_whoever_is_never_acknowledged_lengthens_the_median():
+    history = [event(0, tag) for tag in "ABC"]
+    history += [event(10, "A", "ACKNOWLEDGED"), event(500, "B", "ACKNOWLEDGED")]
+    assert kpis(history, [], DAY, DAY + 600)["seconds_to_acknowledge"] == 500
+
+
+def test_blind_time_runs_across_the_ends_of_the_period():
+    history = [event(-50, "A", "FAILED"), event(30, "A", "RESTORED"), event(40, "B", "RESTORED")]
+    history += [event(500, "C", "FAILED"), event(0, "D", "FAILED"), event(7, "D", "DISABLED")]
+    line = timeline(history, [], 0, DAY + 600)
+    assert blind_seconds(line, DAY) == {"A": 30, "B": 40, "C": 100, "D": 7}

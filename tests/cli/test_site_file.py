@@ -66,6 +66,10 @@ def test_it_owns_its_devices_and_says_whose_edit_it_overwrites(site, imported):
     )
     assert "OnCallOverrides" in site.database.device_properties(first.name)
     assert "+ 10 alarms" in alarmctl("undo", site=site)
+    last = run("import", "--write", "--yes").split()[-1]
+    alarmctl("edit", "P2", "-d", "later", site=site)
+    alarmctl("undo", last, site=site)
+    assert first["P2"]["description"] == "later"
     assert (first["P1"]["description"], first["P19"]["formula"], first["P0"]["state"]) == (
         "mine",
         "t/m/1/v > 19 * 2",
@@ -127,3 +131,14 @@ def test_an_import_that_was_cut_short_and_finished_is_undone_as_one(site, import
     alarmctl("undo", run("import", "--write").split()[-1], site=site)
     write()
     assert run("diff") == "No drift.\n"
+
+
+@pytest.mark.slow
+def test_an_import_neither_mutes_nor_doubles_the_alarms_of_other_devices(site, imported):
+    *_, write, run = imported
+    write(FILE.replace("%VAC", "%RF").replace("lab/ct/1:", "lab/ct/2:\n    server: PyAlarm/x"))
+    said = run("import", "--write", status=1)
+    assert ("it has DUMP too" in said, "Nothing was changed" in said) == (True, True)
+    alarmctl("set", "PhoneBook+=%RF2:a@x.org", site=site)
+    alarmctl("edit", "DUMP", "-r", "%RF2", site=site)
+    assert "would cut off receivers of DUMP: %RF2 is not" in run("import", "--write", status=1)

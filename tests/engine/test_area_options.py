@@ -43,10 +43,10 @@ def test_an_areas_suppression_adds_up_and_spares_who_opts_out_and_whom_it_names(
 def test_an_area_spares_every_alarm_that_its_switch_depends_on():
     group = config(
         AlarmList=["DUMP:t/m/1/v", "COPIED:COPY(DUMP) or DUMP", "ANY:COPIED", "OTHER:t/m/1/v"],
-        AreaConfigurations="Beam:SuppressWhen=ANY",
+        AreaConfigurations=["Beam:SuppressWhen=ANY", "Beam:SuppressWhen=t/m/1/w"],
         Area="Beam",
     )
-    assert [len(alarm.suppressors) for alarm in group.alarms.values()] == [0, 0, 0, 1]
+    assert [len(alarm.suppressors) for alarm in group.alarms.values()] == [0, 0, 0, 2]
 
 
 def test_only_the_secret_of_an_areas_line_is_hidden():

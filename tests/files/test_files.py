@@ -9,7 +9,7 @@ import pytest
 
 from pyalarm.files.document import FileError
 from pyalarm.files.formats import read_document, write_document
-from pyalarm.files.recording import read_recording
+from support.recordings import samples_in
 
 EVENING = datetime(2026, 3, 14, 20, 5)
 ROWS = [
@@ -158,7 +158,7 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
     ],
 )
 def test_recordings_take_the_usual_dates_and_decimal_commas(read, content):
-    [sample], _ = read(content, read_recording)
+    [sample] = read(content, samples_in)
     assert (sample.time, sample.name) == (EVENING.timestamp(), "a/b/c/d")
     assert sample.reading.value == 1234.5
 
@@ -166,12 +166,12 @@ def test_recordings_take_the_usual_dates_and_decimal_commas(read, content):
 def test_an_ambiguous_recording_asks_instead_of_guessing(read):
     content = "time;a/b/c/d\n01/02/2026 08:00;1,234\n"
     with pytest.raises(FileError, match=r"line 2: .*--day-first"):
-        read(content, read_recording)
+        read(content, samples_in)
     with pytest.raises(FileError, match=r"line 2: .*--decimal"):
-        read(content, read_recording, day_first=True)
+        read(content, samples_in, day_first=True)
     with pytest.raises(FileError, match="day number"):
-        read("time,a/b/c/d\n46095.3333,(3)\n", read_recording)
-    [sample], _ = read(content, read_recording, day_first=True, decimal=",")
+        read("time,a/b/c/d\n46095.3333,(3)\n", samples_in)
+    [sample] = read(content, samples_in, day_first=True, decimal=",")
     assert (sample.time, sample.reading.value) == (datetime(2026, 2, 1, 8).timestamp(), 1.234)
 
 
@@ -198,13 +198,13 @@ def test_a_description_may_start_with_a_hash_and_a_tag_that_does_is_a_note(read)
 def test_a_recordings_words_for_no_are_false_and_a_spreadsheets_errors_unreadable(read, words):
     cells = [*words.split(), "#DIV/0!", "#NV", "Err:502"]
     rows = "".join(f"{cell};{second}\n" for second, cell in enumerate(cells))
-    samples, _ = read(f"a/b/c/d;time\n{rows}# note;here\n", read_recording)
+    samples = read(f"a/b/c/d;time\n{rows}# note;here\n", samples_in)
     values = [None if s.reading.error else bool(s.reading.value) for s in samples]
     assert values == [False, True, None, None, None]
 
 
 def test_a_recordings_texts_still_equal_their_words(read):
-    samples, _ = read("time,a/b/c/d,a/b/c/e\n0,Off,Off\n1,Off,Standby\n", read_recording)
+    samples = read("time,a/b/c/d,a/b/c/e\n0,Off,Off\n1,Off,Standby\n", samples_in)
     assert [sample.reading.value == "Off" for sample in samples] == [True, True, True, False]
 
 

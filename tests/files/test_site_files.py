@@ -53,12 +53,13 @@ def test_the_manuals_example_passes_its_test_and_the_schema():
 def test_a_table_and_a_file_as_people_save_them(read, encoding):
     document = read(
         f"# é\n{EXAMPLE}".replace("\n", "\r\n"),
-        "Pompes à vide\r\n\r\nN; Limit ;note\r\n1;;é\r\n#9;5;\r\n2;2,5e-7;a\r\n",
+        "Pompes à vide\r\n\r\nN; Limit ;note\r\n1;;é\r\n#9;5;\r\n2;2,5e-7;a\r\n3;1.500;\r\n",
         encoding,
     )
     assert [r.formula for r in document.records()[:-1]] == [
         "sr/vc/ip-1/p > 1e-07",
         "sr/vc/ip-2/p > 2.5e-07",
+        "sr/vc/ip-3/p > 1500",
     ]
     assert errors(document) == []
     assert "row 5 starts with #" in document.findings[-1].message

@@ -115,8 +115,9 @@ def sql_env(folder):
 
 
 @contextlib.contextmanager
-def start_tango_database(folder, *sql_options):
-    sql_port, port = free_port(), free_port()
+def mariadb(folder, schema, *sql_options):
+    """Yields its port and process. Its database, user and password are all `tango`."""
+    sql_port = free_port()
     options = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
     options.append(f"--tmpdir={folder}")  # a server that starts deletes others' temporary tables
     subprocess.run(
@@ -128,12 +129,18 @@ def start_tango_database(folder, *sql_options):
         sql = Process(["/usr/sbin/mariadbd", *options], os.environ, folder / "sql.log")
         stack.callback(sql.kill)
         sql.wait_for(lambda: (folder / "socket").exists() and is_listening(sql_port), "MariaDB")
-        schema = Path("/usr/share/dbconfig-common/data/tango-db/install/mysql").read_text()
         setup = "create database tango;"
         setup += "grant all on *.* to tango@'127.0.0.1' identified by 'tango'; use tango;"
         client = ["mariadb", "--no-defaults", f"--socket={folder}/socket"]
         subprocess.run(client, input=f"{setup}\n{schema}", text=True, check=True)
-        host = f"127.0.0.1:{port}"
+        yield sql_port, sql
+
+
+@contextlib.contextmanager
+def start_tango_database(folder, *sql_options):
+    schema = Path("/usr/share/dbconfig-common/data/tango-db/install/mysql").read_text()
+    with mariadb(folder, schema, *sql_options) as (sql_port, _), contextlib.ExitStack() as stack:
+        host = f"127.0.0.1:{free_port()}"
         (folder / "sql.port").write_text(str(sql_port))
         env = sql_env(folder) | {"TANGO_HOST": host}
         command = [str(TANGO / "DataBaseds"), "2", "-ORBendPoint", f"giop:tcp:{host}"]

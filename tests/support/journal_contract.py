@@ -13,7 +13,7 @@ from sqlalchemy import text
 
 from pyalarm.concurrency.tasks import Scheduler
 from pyalarm.demo.sandbox import wait_for
-from pyalarm.journal import history, stamps
+from pyalarm.journal import fates, history, stamps, timeline
 from pyalarm.journal.connection import JournalError, connect, parse_url
 from pyalarm.journal.copying import copy_journal
 from pyalarm.journal.device_journal import DeviceJournal
@@ -261,3 +261,26 @@ class JournalContract:
         copy_journal(source, url, replace=True)
         with opened(url) as store:
             assert (store.load(DEVICE), page(store)) == expected
+
+    def test_a_timeline_holds_what_figures_need_in_pages_and_no_fates(self, url):
+        common = {"state": "UNACK", "priority": "ALARM", "area": 'É "x"', "cleared": False}
+        kinds = ["ALARM", "RECOVERED", "ACKNOWLEDGED", "RECOVERED", "RECOVERED"]
+        events = {
+            n: common | event(n, kind=kind) | {"cleared": n == 5} for n, kind in enumerate(kinds, 1)
+        }
+        events[3]["comment"], events[4]["skipped"] = "below MinPriority", {"ALARM": 7}
+        [events[-1]] = fates.rows({"to": "a@x.org", "time": 2}, [fates.Subject("A", 1, "ALARM")])
+        with opened(url) as store, patch.object(timeline, "_ROWS_AT_ONCE", 2):
+            store.write({DEVICE: Entry(events=events)})
+            first, last = (
+                store.read(partial(timeline.page, device=DEVICE, since=s, until=9)) for s in (0, 3)
+            )
+            told = store.read(partial(fates.read, device=DEVICE, times=[1]))
+            listed = store.read(partial(history.page, device=DEVICE, wanted=HistoryFilter(since=0)))
+        assert (first["times"], first["next"], last["next"]) == ("1000000", 3, None)
+        assert first["kinds"] == [
+            common | {"tag": "A", "event": "ALARM", "skipped": {}, "is_automatic": False}
+        ]
+        facts = [(k["is_automatic"], k["skipped"], k["cleared"]) for k in last["kinds"]]
+        assert facts == [(True, {}, False), (False, {"ALARM": 7}, False), (False, {}, True)]
+        assert (len(listed), told) == (5, [(("A", 1, "ALARM"), {"to": "a@x.org", "time": 2})])

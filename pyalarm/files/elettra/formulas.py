@@ -81,7 +81,10 @@ class RuleFormula:
             return self._unary()
         left = self._binary(level + 1)
         while sign := self._take(*_LEVELS[level]):
-            left = _joined(left, sign, self._binary(level + 1))
+            right = self._binary(level + 1)
+            if sign in _LEVELS[1] and _COMPARISON in (left.kind, right.kind):
+                self.doubts.append(f"{sign} is applied to the result of a comparison, as it was")
+            left = _joined(left, sign, right)
         return left
 
     def _unary(self) -> _Term:
@@ -125,7 +128,9 @@ class RuleFormula:
             return _Term(name + suffix)
         tag = self._tags.get(name.rpartition("/")[2].lower())
         if suffix not in (".alarm", ".normal") or not (tag and tag.isidentifier()):
-            raise ValueError(f"{name}{suffix} is no rule of this file that a formula can name")
+            raise ValueError(
+                f"{name}{suffix} is not carried, since that is not the name of a rule of this file"
+            )
         self.doubts.append(
             f"{name}{suffix} now follows {tag}, which counts as true until it is acknowledged"
         )

@@ -236,7 +236,8 @@ def _cells(row: Mapping[str, str], used: Collection[str], numbers: Numbers, line
     cells = {}
     for name, text in row.items():
         try:
-            number = numbers.parse(text) if "," in text and name in used else None
+            is_foreign = "," in text or ("." in text and numbers.has_decimal_comma)
+            number = numbers.parse(text) if is_foreign and name in used else None
         except ValueError:
             raise FileError(
                 f"{text} could be two numbers; write it without a comma", line

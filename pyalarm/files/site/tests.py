@@ -7,7 +7,7 @@ from pyalarm.base.names import attribute_name
 from pyalarm.base.times import parse_duration
 from pyalarm.config import one_of
 from pyalarm.files.document import FileError, SiteTest, TestStep
-from pyalarm.files.recording import typed_reading
+from pyalarm.files.recordings.values import typed_reading
 from pyalarm.files.site import keys
 from pyalarm.files.site.tree import (
     Entries,

@@ -43,6 +43,12 @@ class Formula:
         return self.root.members if isinstance(self.root, Worst) else [self.root]
 
     @property
+    def contacts(self) -> list[str]:
+        """The attributes that its limits write."""
+        limits = (n for block in self.blocks if isinstance(block, Limits) for n in block.limits)
+        return [limit.contact.attribute for limit in limits if limit.contact]
+
+    @property
     def threshold(self) -> Threshold | None:
         names = [(kind, aspect) for kind, _, aspect in self.references]
         is_one_value = names == [(ReferenceKind.ATTRIBUTE, "value")]

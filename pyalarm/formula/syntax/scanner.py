@@ -86,6 +86,10 @@ class Scanner:
         """Where a place in `source` stands in the formula."""
         return self._origins[max(bisect_right(self._offsets, offset) - 1, 0)]
 
+    def end(self, offset: int) -> int:
+        """Where what ends at that place in `source` ends in the formula."""
+        return self._origins[min(bisect_right(self._offsets, offset - 1), len(self._origins) - 1)]
+
     def _emit(self, piece: str, origin: int) -> None:
         self._pieces.append(piece)
         self._offsets.append(self._length)

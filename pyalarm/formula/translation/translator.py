@@ -38,6 +38,7 @@ Code = Callable[[Scope], Any]
 _CLOCKS = {"now": "now", "NOW": "now", "T": "parse_time", "str2time": "parse_time"}
 _TIME_MODULE = {"time": "now", "localtime": "local_time", "strftime": "format_time"}
 _VARIABLES = {"now": "now", "t": "uptime", "CACHE": "whole_cache"}
+OF_TIME = frozenset((*_CLOCKS, *_VARIABLES, "time", "DURING"))
 _EQUALITY = {"Is": "Eq", "IsNot": "NotEq"}
 _NEVER_KEPT = (ast.Constant, ast.Slice, ast.Lambda, ast.GeneratorExp)
 _WRITTEN_OUT = (ast.List, ast.Tuple, ast.Dict)

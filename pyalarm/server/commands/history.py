@@ -1,25 +1,30 @@
-"""The command that reads a device's history."""
+"""The commands that read a device's history."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pyalarm.base.data import Json
 from pyalarm.base.patterns import matches
 from pyalarm.base.text import did_you_mean
 from pyalarm.base.times import parse_time
-from pyalarm.journal import DeviceJournal, HistoryFilter
-from pyalarm.server.commands.surface import command
+from pyalarm.engine import withheld_messages
+from pyalarm.journal import DeviceJournal, HistoryFilter, Subject
+from pyalarm.server.commands.surface import TEXTS, command
 from pyalarm.server.group.audit import Audit
+from pyalarm.server.group.dispatcher import Dispatcher
 from pyalarm.server.group.live import LiveGroup
 
 _MAX_HISTORY = 50_000
-_FILTERS = ("tag", "since", "until", "limit", "before", "configured")
+_FILTERS = ("tag", "since", "until", "limit", "before", "configured", "messages")
 
 
 @dataclass
-class HistoryCommand:
+class HistoryCommands:
     _live: LiveGroup
     _journal: DeviceJournal
     _audit: Audit
+    _dispatcher: Dispatcher
 
     @command(str, "JSON with any of tag, since, until, limit, before", str, "JSON, newest first")
     def History(self, text: str) -> str:
@@ -36,8 +41,8 @@ class HistoryCommand:
                 raise ValueError(f"there is no filter {name}{did_you_mean(name, _FILTERS)}")
             if name in ("since", "until") and isinstance(value, str):
                 fields[name] = value = parse_time(value)
-            if name == "configured" and not isinstance(value, bool):
-                raise ValueError("configured must be true or false")
+            if name in ("configured", "messages") and not isinstance(value, bool):
+                raise ValueError(f"{name} must be true or false")
             is_number = isinstance(value, int | float) and 0 <= value < 2**62
             if not (isinstance(value, str) if name == "tag" else is_number):
                 raise ValueError(
@@ -45,9 +50,35 @@ class HistoryCommand:
                 )
         if fields.pop("configured", False):
             fields["spans"] = tuple(self._audit.spans)
-        wanted = HistoryFilter(**fields)
-        wanted = wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY)))
-        return f"[{', '.join(self._events(wanted))}]"
+        with_messages, wanted = fields.pop("messages", False), HistoryFilter(**fields)
+        events = self._events(wanted._replace(limit=int(min(wanted.limit, _MAX_HISTORY))))
+        if with_messages:
+            return json.dumps(self._with_messages(list(map(json.loads, events))))
+        return f"[{', '.join(events)}]"
+
+    @command(TEXTS, "since, until", str, "JSON, for alarmctl's figures")
+    def Timeline(self, period: Sequence[str]) -> str:
+        since, until = map(float, period)
+        return json.dumps(self._journal.timeline(since, until))
+
+    def _with_messages(self, events: list[Json]) -> list[Json]:
+        waiting = [  # first, so that one that goes meanwhile is not missed
+            (Subject(m.tag, m.about, m.event), {"to": str(m.receiver), "why": why or ""})
+            for m, why in self._dispatcher.pending().items()
+        ]
+        self._journal.wait(self._journal.latest_ticket)
+        places: dict[tuple[object, ...], Json] = {}
+        for event in events:
+            places[event["tag"], event["time"], event["event"]] = event
+            places.setdefault((event["tag"], event["time"]), event)  # for late news of it
+            event["messages"] = withheld_messages(event.pop("withheld", {}), event["event"])
+        fates: dict[tuple[Subject, str], Json] = {}
+        for subject, fate in (*waiting, *self._journal.fates([each["time"] for each in events])):
+            fates[subject, fate["to"]] = {"fate": "waiting", "time": None} | fate
+        for (subject, _), fate in fates.items():
+            if found := places.get(subject) or places.get(subject[:2]):
+                found["messages"].append({"event": subject.event} | fate)
+        return events
 
     def _events(self, wanted: HistoryFilter) -> list[str]:
         name, read = wanted.tag or "", self._journal.history

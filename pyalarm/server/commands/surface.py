@@ -11,7 +11,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 LOOKING = (
     *("CheckAcknowledged", "CheckDisabled", "Describe", "EvaluateFormula", "GenerateReport"),
     *("GenerateSummary", "GetAlarmInfo", "GetRelease", "Health", "History", "Messages", "OnCall"),
-    "Trend",
+    *("Timeline", "Trend"),
 )
 
 

@@ -10,7 +10,7 @@ from pyalarm.base.text import listing, shorten
 from pyalarm.concurrency import Clock
 from pyalarm.config import Channel, Receiver
 from pyalarm.engine import AlarmState, EventKind, Fate, Group, apart_from_alarm, note_fate
-from pyalarm.journal import DeviceJournal, Entry
+from pyalarm.journal import DeviceJournal, Entry, Subject
 from pyalarm.notify import HEALTH, HEALTH_ENDED, Loss, Message, SmsLimit
 from pyalarm.server.group.chores import Chores
 from pyalarm.server.group.undelivered import GivenUp, Undelivered
@@ -92,7 +92,18 @@ class Deliveries:
             notes["delivered"] = self.delivered = self.delivered | {
                 receiver.channel: self._clock.time()
             }
-        self._journal.submit(Entry(outbox={message.id: None for message in messages}, notes=notes))
+        entry = Entry(outbox={message.id: None for message in messages}, notes=notes)
+        if was_sent:
+            among, late = messages[0].among, next((m.trouble for m in messages if m.trouble), "")
+            whys = [f"one of {among} messages"] * (among > 1) + [f"late: {late}"] * bool(late)
+            entry.events = self._fate(messages, "digest" if among > 1 else "sent", "; ".join(whys))
+        self._journal.submit(entry)
+
+    def _fate(self, messages: list[Message], fate: str, why: str) -> dict[int, Json | None]:
+        facts = {"to": str(messages[0].receiver), "fate": fate, "time": self._clock.time()}
+        kept = (m for m in messages if m.about and m.channel not in (Channel.FILE, Channel.HTML))
+        subjects = (Subject(m.tag, m.about, m.event) for m in kept)
+        return self._journal.fate_rows(facts | {"why": why}, subjects)
 
     def given_up(self, message: Message, loss: Loss) -> None:
         self.record_loss(message, loss.cause)
@@ -122,6 +133,7 @@ class Deliveries:
         comment = f"{message.what} to {message.receiver}: {cause}"
         device_log(self._config.device).error("not delivered: %s", comment)
         priority = message.priority.name
+        self._journal.submit(Entry(events=self._fate([message], "undelivered", cause)))
         self._record(
             EventKind.UNDELIVERED, message.tag, priority=priority, comment=comment, user=user
         )

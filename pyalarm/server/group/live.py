@@ -87,6 +87,8 @@ class LiveGroup(LockedGroup):
         for event, stored in zip(changes.events, events, strict=True):
             if event.trends:
                 stored["trends"] = event.trends
+            if event.withheld:
+                stored["withheld"] = event.withheld
         for key in changes.touched:
             alarm = group.alarms.get(key)
             entry.states[key] = dump_state(alarm.state, now) if alarm else None

@@ -43,7 +43,8 @@ function raising(alarm, events) {
   const isLatest = (event) => !address.at && event.trends && event.time >= alarm.since;
   const latest = time && events.find(isLatest);
   if (!time || latest) return latest;
-  const { answer } = fetchEvent(`api/history?${new URLSearchParams({ tag: alarm.tag, since: time, until: time })}`);
+  const [since, until] = [time - 1e-5, Number(time) + 1e-5]; // a flood's times are rounded
+  const { answer } = fetchEvent(`api/history?${new URLSearchParams({ tag: alarm.tag, since, until })}`);
   return answer?.events.find((event) => event.trends);
 }
 

@@ -66,7 +66,7 @@ function story(flood) {
       alarm.area,
       store.alarms.get(`${alarm.device}/${alarm.tag}`)?.description,
     ]);
-  const all = link({ view: "history", since: flood.start - LEAD_IN_S, until: flood.end });
+  const all = link({ view: "history", since: flood.start - LEAD_IN_S, until: flood.end + 0.001 });
   return [
     card(
       `${count(flood.count, "alarm")} in ${lasting(flood.end - flood.start)}, from ${when(flood.start)}`,
@@ -78,10 +78,17 @@ function story(flood) {
         ". ",
         span("note", "The order is that of raising, so periods and delays bear on it."),
       ),
+      flood.chattering.length > 0 &&
+        element("p", {}, `Left out, since they chattered all along: ${flood.chattering.join(", ")}.`),
       timeline(flood),
     ),
     table(["After", "Alarm", "Priority", "Area", "Description"], rows),
-    element("p", {}, element("a", { href: all }, "All events of this time")),
+    element(
+      "p",
+      {},
+      flood.count > LISTED && `These are the first ${LISTED} of ${figure(flood.count)}. `,
+      element("a", { href: all }, "All events of this time"),
+    ),
   ];
 }
 
@@ -101,7 +108,7 @@ export function drawFloods() {
   draw(
     $("#floods"),
     troubles(fetched),
-    problem(fetched.answer?.cut && "There are too many alarms to read. The oldest flood may have begun earlier."),
+    problem(fetched.answer?.cut && "The oldest flood may have begun earlier."),
     choices.length > 1 && element("div", { class: "bar" }, choices),
     fetched.answer &&
       (flood ? story(flood) : none(fetched.answer, "There was no flood of over 10 alarms within 10 minutes.")),

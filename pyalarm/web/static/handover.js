@@ -13,9 +13,9 @@ const fetchOnCall = fetcher(15000);
 const fetchChanges = fetcher(15000);
 const ACTION = () => span("unseen", "Action");
 
-function listed(headings, items, cells, whole) {
+function listed(headings, items, cells, whole, total = items.length) {
   if (!items.length) return note("None.");
-  const more = items.length - LISTED;
+  const more = total - LISTED;
   return [
     table(headings, items.slice(0, LISTED).map(cells)),
     more > 0 && element("p", {}, element("a", { href: whole }, `And ${figure(more)} more`)),
@@ -59,7 +59,7 @@ function acknowledged() {
   const alarms = store.sorted.filter((alarm) => alarm.state === "ACKED");
   const cells = (alarm) => [
     alarmLink(alarm),
-    badge(alarm),
+    [badge(alarm), alarm.blind && problem("It is blind, so it may have changed since.")],
     alarm.acknowledged_by,
     when(alarm.acknowledged_at),
     alarm.acknowledgement,
@@ -76,12 +76,19 @@ function onCall() {
   const fetched = fetchOnCall("api/page/on-call");
   const cells = (row) => [
     row.alias,
-    row.receivers.join(", ") || problem("Nobody"),
+    row.receivers.length ? [row.items.includes("%") && `${row.items}: `, row.receivers.join(", ")] : problem("Nobody"),
     row.because,
     when(row.until),
     row.until && (row.next.join(", ") || problem("Nobody")),
   ];
-  const { aliases, problems } = fetched.answer ?? {};
+  const { aliases, problems, time } = fetched.answer ?? {};
+  const swaps = (aliases ?? []).flatMap(({ alias, overrides }) =>
+    overrides
+      .filter(({ from }) => from > time)
+      .map((each) =>
+        note(`From ${when(each.from)} until ${when(each.until)}, ${alias} is ${each.items}: ${each.because}`),
+      ),
+  );
   return card(
     "On call",
     troubles(fetched),
@@ -90,6 +97,7 @@ function onCall() {
       (aliases.length
         ? table(["Alias", "Now", "Because", "Until", "Then"], aliases.map(cells))
         : note("OnCall is not set.")),
+    swaps,
   );
 }
 
@@ -103,12 +111,14 @@ function changes() {
     change.comment,
     change.text,
   ];
-  const whole = element("a", { href: link({ view: "history", event: "CONFIGURED,REMOVED" }) }, "All changes");
+  const whole = link({ view: "history", event: "CONFIGURED,REMOVED,MOVED" });
+  const { changes, count: total, unloaded } = fetched.answer ?? {};
   return card(
     "Configuration changes of the last 3 days",
     troubles(fetched),
-    fetched.answer && listed(["Loaded", "Of", "By", "Comment", "Change"], fetched.answer.changes, cells),
-    element("p", {}, whole),
+    problem(unloaded?.length > 0 && `Edits wait for an Init of ${unloaded.join(", ")}.`),
+    changes && listed(["Loaded", "Of", "By", "Comment", "Change"], changes, cells, whole, total),
+    element("p", {}, element("a", { href: whole }, "All changes")),
   );
 }
 

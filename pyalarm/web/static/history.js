@@ -20,8 +20,9 @@ const EVENTS = {
   "FAILED,RESTORED": "Failed or restored",
   SENT: "Sent by hand",
   UNDELIVERED: "Not delivered",
-  "CONFIGURED,REMOVED,RETIRED": "Configuration",
+  "CONFIGURED,REMOVED,MOVED,RETIRED": "Configuration",
 };
+const WHOLE_DAY = { since: "00:00", until: "23:59" };
 const { elements: fields } = $("#history-view form");
 let written = {}; // what is being typed stays, until the address changes
 const fetchPage = fetcher(5000);
@@ -55,7 +56,11 @@ function pager({ events, next }) {
 export function drawHistory() {
   drawOptions(fields.area, areaOptions(), address.area ?? "");
   drawOptions(fields.event, EVENTS, address.event ?? "");
-  const texts = { since: asField(address.since), until: asField(address.until), q: address.q ?? "" };
+  const texts = { q: address.q ?? "" };
+  for (const [name, whole] of Object.entries(WHOLE_DAY)) {
+    const [day, time = ""] = asField(address[name]).split("T");
+    Object.assign(texts, { [name]: day, [`${name}-time`]: time === whole ? "" : time });
+  }
   for (const [name, text] of Object.entries(texts)) {
     if (text !== written[name] && text !== fields[name].value) fields[name].value = text;
   }
@@ -86,8 +91,11 @@ export function drawHistory() {
 export function setUpHistory() {
   let timer;
   const apply = () => {
-    const epoch = ({ value }, more = 0) => value && new Date(value).getTime() / 1000 + more;
-    const [since, until] = [epoch(fields.since), epoch(fields.until, 59.999)];
+    const epoch = (name, more = 0) => {
+      const [day, time] = [fields[name].value, fields[`${name}-time`].value || WHOLE_DAY[name]];
+      return day && new Date(`${day}T${time}`).getTime() / 1000 + more;
+    };
+    const [since, until] = [epoch("since"), epoch("until", 59.999)];
     if (since < 0 || until < 0) return; // the year is still being typed
     go({ since, until, area: fields.area.value, event: fields.event.value, q: fields.q.value, before: "" });
   };

@@ -25,7 +25,7 @@ function rate(kpi) {
   for (let i = 0; i < kpi.bins.length; i += width) peaks.push(Math.max(...kpi.bins.slice(i, i + width)));
   const top = Math.max(kpi.peak, FLOOD) * 1.15;
   const columns = peaks.map((peak, i) => {
-    const title = `${when(kpi.since + 600 * width * i)}: ${count(peak, "alarm")}`;
+    const title = `${when(kpi.first_bin + 600 * width * i)}: ${count(peak, "alarm")}`;
     return sized(peak > FLOOD ? "column flood" : "column", "height", (100 * peak) / top, title);
   });
   const line = sized("limit", "bottom", (100 * FLOOD) / top, null, `flood: above ${FLOOD}`);
@@ -33,7 +33,12 @@ function rate(kpi) {
   return card(
     `Alarms per 10 minutes: ${kpi.activations} in all, ${kpi.peak} at most`,
     element("div", { class: "chart", role: "img", "aria-label": label }, columns, line),
-    element("div", { class: "pair note" }, span("", when(kpi.since)), span("", "now")),
+    element(
+      "div",
+      { class: "pair note" },
+      span("", when(kpi.since) + (kpi.is_cut ? ", where history begins" : "")),
+      span("", "now"),
+    ),
   );
 }
 
@@ -53,8 +58,10 @@ function page(kpi) {
   const split = Object.entries(kpi.priority_percent).map(([band, percent]) =>
     bar(`${band} (target ${TARGET_SPLIT[band]}%)`, percent, `${percent.toFixed(0)}%`),
   );
+  const scores = element("div", { class: "scores" }, kpi.scores.map(score));
+  if (Object.keys(kpi.missing).length) return scores;
   return [
-    element("div", { class: "scores" }, kpi.scores.map(score)),
+    scores,
     rate(kpi),
     element(
       "div",

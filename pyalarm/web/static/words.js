@@ -38,11 +38,22 @@ export function shelving(disabling) {
   return `${start} ${until(disabling)}${by}${disabling.comment && `: ${disabling.comment}`}`;
 }
 
+const FATES = {
+  sent: "sent to",
+  digest: "sent in a digest to",
+  waiting: "waiting for",
+  withheld: "withheld from",
+  undelivered: "NOT DELIVERED to",
+};
+
+export const fateOf = ({ fate, to, why }) => `${FATES[fate]} ${to || "anybody"}${why && ` (${why})`}`;
+
 export function particulars(event) {
   const isRaising = ["ALARM", "REACTIVATED"].includes(event.event);
   const inputs = event.tripped.slice(0, 2).map((name) => `${name} = ${shown(event.values[name])}`);
   const hasText = isRaising || ["CONFIGURED", "PLANNED", "CANCELLED", "RETIRED", "SENT"].includes(event.event);
   const skipped = Object.entries(event.skipped ?? {}).map(([kind, number]) => `${number} ${kind}`);
   const after = skipped.length && `after ${skipped.join(", ")}`;
-  return joined(event.user, event.comment, hasText && event.text, isRaising && inputs, after);
+  const fates = (event.messages ?? []).map(fateOf);
+  return joined(event.user, event.comment, hasText && event.text, isRaising && inputs, after, fates);
 }

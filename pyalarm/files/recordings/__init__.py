@@ -1,0 +1,1 @@
+"""Recorded values, from files and from the archive HDB++."""
