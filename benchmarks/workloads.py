@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import tango
 
+from benchmarks.backtests import backtests
 from benchmarks.journals import history, standby
 from benchmarks.stage import (
     ACHTUNG,
@@ -308,4 +309,4 @@ def huge() -> Iterator[Row]:
 
 
 _ALL = (steady, site, latency, frozen, large, image, mixed, flood, storm, soak, history, standby)
-WORKLOADS = {workload.__name__: workload for workload in (*_ALL, site_files, huge)}
+WORKLOADS = {workload.__name__: workload for workload in (*_ALL, site_files, backtests, huge)}

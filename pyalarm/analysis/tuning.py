@@ -30,7 +30,7 @@ _COLUMNS = 240
 _LISTED = 20
 
 
-class _Run(NamedTuple):
+class _Backtest(NamedTuple):
     """Of the real engine."""
 
     raisings: Times
@@ -120,7 +120,7 @@ class Tuning:
 
     # The real engine.
 
-    def _run(self, alarm: Definition, title: str) -> _Run:
+    def _run(self, alarm: Definition, title: str) -> _Backtest:
         (device, key), raisings = self._place, list[float]()
         times, states = list[float](), list[tuple[bool, bool, bool]]()
 
@@ -149,7 +149,7 @@ class Tuning:
         masks = is_raised, is_true, ~(is_true | is_unknown), is_unknown
         spans = (Spans.where(mask, edges) for mask in masks)
         raised, true, false, unknown = (each.part(each.lengths > 0) for each in spans)
-        return _Run(np.array(raisings), raised, true, false, unknown)
+        return _Backtest(np.array(raisings), raised, true, false, unknown)
 
     def _confirmed(self, cure: Cure) -> list[Json]:
         name = cure.name(self._alarm)
@@ -171,7 +171,7 @@ class Tuning:
         }
         return [facts | self._shown(run)]
 
-    def _shown(self, run: _Run) -> Json:
+    def _shown(self, run: _Backtest) -> Json:
         counts, _ = np.histogram(
             run.raisings.clip(None, self._end), _COLUMNS, (self._start, self._end)
         )
@@ -210,8 +210,9 @@ class Tuning:
         options, period = self._alarm.options, self._settings.period
         counting = (options.threshold - 1) * period
         to_raise, to_return = max(counting, options.on_delay), max(counting, options.off_delay)
-        ons = [0, *(delay for delay in _DELAYS if delay > to_raise)]
-        offs = [0, *(delay for delay in _DELAYS if to_return < delay <= _LONGEST_OFF_DELAY)]
+        delays = sorted({round(self._in_cycles(delay), 6) for delay in _DELAYS})
+        ons = [0, *(delay for delay in delays if delay > to_raise)]
+        offs = [0, *(delay for delay in delays if to_return < delay <= _LONGEST_OFF_DELAY)]
         for shape, bad, good in self._shapes():
             for on, off in product(ons, offs):
                 if 0 < len((cure := shape._replace(on_delay=on, off_delay=off)).knobs) <= 2:
@@ -266,7 +267,7 @@ class Tuning:
     def _cost(self, guess: _Guess) -> float:
         """The share of needless raisings that is left, and a little for each drawback."""
         before = self._before.raised
-        needless = abs(guess.raised.size - self._excursions.size) / before.size
+        needless = abs(guess.raised.size - max(self._excursions.size, 1)) / before.size
         standing = math.log2(max(guess.raised.lengths.sum() / before.lengths.sum(), 1))
         lateness = guess.lateness.max(initial=0) / max(self._long, 1)
         changes = len(guess.cure.knobs) + 2 * bool(guess.cure.shift)  # a limit has its reasons

@@ -98,7 +98,7 @@ def test_a_move_is_transparent(site, smtp, devices):
         device.history()[: -count or None] for device, count in zip(devices, events, strict=True)
     ]
     assert [[event["event"] for event in each] for each in news] == [
-        *(["REMOVED", "CONFIGURED"], ["CONFIGURED"], ["CONFIGURED"])
+        *(["MOVED", "CONFIGURED"], ["CONFIGURED"], ["CONFIGURED"])
     ]
     assert [mail.subject for mail in smtp.mails] == ["HIGH ALARM"]
     api["HIGH"].disable("why", "1h")

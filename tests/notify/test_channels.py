@@ -246,7 +246,8 @@ def test_a_chats_type_follows_the_priority_and_ntfy_gets_no_more_than_it_takes(h
         send(Channel.CHAT, f"json://{http.address}/", priority=priority)
     assert [post.body["type"] for post in http.posts] == ["info", "warning", "failure"]
     send(Channel.CHAT, f"ntfy://{http.address}/topic?mode=private", body="Ω" * 5000)
-    assert 4000 < len(http.posts[-1].body.encode()) <= 4096
+    posted = http.posts[-1].body  # Apprise's versions differ in this
+    assert 4000 < len((posted if isinstance(posted, str) else posted["message"]).encode()) <= 4096
 
 
 def test_telegram_gives_its_reason_its_wait_and_a_groups_new_id(http):
