@@ -11,12 +11,15 @@ import numpy as np
 from pyalarm.analysis.timeline import Timeline, read_timeline
 from pyalarm.api import AlarmAPI
 from pyalarm.base.data import Json
+from pyalarm.base.text import listing
+from pyalarm.base.times import format_duration
 
 SLOT = 600.0
 _FLOOD_ABOVE, _FLOOD_ENDS_BELOW = 10, 5
 _CHATTER_COUNT, _CHATTER_SECONDS = 3, 60.0
 _STALE_AFTER = 24 * 3600.0
 _FEWEST_FOR_TOP_TEN = 200  # of fewer, ten always are over 5%
+_TOLERATED_ABSENCE = 0.05  # of a server; beyond this share of the time no target counts as met
 _BANDS = ("low", "medium", "high")
 _BAND_OF = {"ALARM": 1, "ERROR": 2}
 _ENDS_BLINDNESS = ("RESTORED", "DISABLED", "SUPPRESSED", "REMOVED")
@@ -28,8 +31,8 @@ def site_kpis(
     return kpis_of(read_timeline(api, since, until, on_progress), time.time())
 
 
-def kpis_of(line: Timeline, now: float) -> Json:
-    """They are of the time for which there is history."""
+def kpis_of(line: Timeline, now: float, longer: Timeline | None = None) -> Json:
+    """They are of the time for which there is history. A `longer` one tells what began before."""
     until = min(line.until, now)
     since, is_cut = min(max(line.since, line.begins), until), line.begins > line.since
     line = line.between(since, until)
@@ -38,6 +41,8 @@ def kpis_of(line: Timeline, now: float) -> Json:
     ranked = sorted((-int(count), tag) for count, tag in zip(of_alarm, tags, strict=True) if count)
     bands = np.bincount(line.column(lambda each: _BAND_OF.get(each.priority, 0)), counts, 3)
     waits, open_since = _occurrences(line)
+    if longer:
+        _, open_since = _occurrences(longer.between(longer.since, until))
     median = float(np.median(waits)) if waits else math.inf
     began = {a["tag"]: a["since"] for a in line.alarms if a["since"]}
     began |= open_since if until < now - SLOT else {}  # they may have ended since
@@ -57,8 +62,15 @@ def kpis_of(line: Timeline, now: float) -> Json:
         "unacknowledged": waits.count(math.inf),
         "seconds_to_acknowledge": round(median, 1) if median < math.inf else None,
         "missing": dict(line.missing),
+        "unwatched": line.unwatched(),
     }
-    return figures | {"scores": _scores(figures, len(line.alarms))}
+    return figures | {"scores": _scores(figures, len(line.alarms)), "caveat": _caveat(figures)}
+
+
+def _caveat(figures: Json) -> str:
+    longest = sorted(figures["unwatched"].items(), key=lambda each: -each[1])
+    parts = [f"{device} for {format_duration(seconds)}" for device, seconds in longest]
+    return f"Not running, so nothing is counted of: {listing(parts, 3)}." if parts else ""
 
 
 def _slots(line: Timeline) -> Json:
@@ -144,4 +156,6 @@ def _scores(k: Json, alarms: int) -> list[Json]:
     ]
     if k["missing"] or k["since"] == k["until"]:
         rows = [(name, "unknown", target, None) for name, _, target, _ in rows]
+    elif max(k["unwatched"].values(), default=0) > _TOLERATED_ABSENCE * (k["until"] - k["since"]):
+        rows = [(name, value, target, None if met else met) for name, value, target, met in rows]
     return [dict(zip(("name", "value", "target", "met"), row, strict=True)) for row in rows]

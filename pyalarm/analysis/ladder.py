@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pyalarm.analysis.switched import SWITCH, on_a_switch
 from pyalarm.api import AlarmAPI, calendars_of, client_of, config_of
 from pyalarm.base.data import Json
 from pyalarm.config import Audiences, Definition, GroupConfig, Receiver, Shifts
 from pyalarm.engine import Event, EventKind, Simulation, withheld_messages
-from pyalarm.formula import compile_formula
 from pyalarm.notify import route
 from pyalarm.readings import Quality, Reading
-
-_SWITCH = "it/is/raised/now"
 
 
 def who_is_told(api: AlarmAPI, tag: str, moment: float) -> Json:
@@ -38,7 +36,11 @@ def who_is_told(api: AlarmAPI, tag: str, moment: float) -> Json:
 
 
 def _waits(alarm: Definition) -> set[float]:
-    return {0, alarm.options.reminder, *(step.after for step in alarm.options.escalations)}
+    """Further reminders matter only as far as they use up MaxMessagesPerAlarm."""
+    options = alarm.options
+    waits = {0, options.reminder, *(step.after for step in options.escalations)}
+    reminders = (count * options.reminder for count in range(min(options.max_messages, 1000)))
+    return waits | {wait for wait in reminders if wait < max(waits)}
 
 
 def ladder_of(config: GroupConfig, alarm: Definition, moment: float, shifts: Shifts) -> list[Json]:
@@ -58,18 +60,14 @@ def ladder_of(config: GroupConfig, alarm: Definition, moment: float, shifts: Shi
 def _events(
     config: GroupConfig, alarm: Definition, start: float, shifts: Shifts
 ) -> Iterator[Event]:
-    options = replace(alarm.options, threshold=1, on_delay=0, off_delay=0)
-    prompt = alarm._replace(
-        formula=compile_formula(_SWITCH), options=options, suppressors=(), end_when=None, error=None
-    )
     settings = replace(config.settings, enabled=config.settings.enabled is not False)
-    alone = {alarm.tag.lower(): prompt}
+    alone = {alarm.tag.lower(): on_a_switch(alarm)}
     run = Simulation(replace(config, settings=settings, gate=None, alarms=alone), start)
     run.group.context.shifts, waits = shifts, _waits(alarm)
     waits.update(edge - start for edge in config.rota.edges(start, start + max(waits), shifts))
     for wait, is_true in [*((wait, True) for wait in sorted(waits)), (max(waits), False)]:
         run.advance(wait - run.now.steady)
-        run.readings[_SWITCH] = Reading(is_true, Quality.ATTR_VALID, 0.0)
+        run.readings[SWITCH] = Reading(is_true, Quality.ATTR_VALID, 0.0)
         changes = run.cycle()
         late = [event for event in changes.announced if event.follows]
         yield from (e for e in (*changes.events, *late) if e.kind is not EventKind.ACKNOWLEDGED)

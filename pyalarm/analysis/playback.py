@@ -8,9 +8,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from itertools import count
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyalarm.analysis.rehearsal import Rehearsal
+from pyalarm.analysis.spans import Times
 from pyalarm.api import AlarmError
 from pyalarm.base.names import split_host
 from pyalarm.config import Directory, GroupConfig, Shifts
@@ -22,7 +22,6 @@ from pyalarm.readings import Input, Reading
 _MOST_CYCLES = 10_000_000
 _INSTANT = 1e-6
 _NOTHING = Series.of([-math.inf], [(math.nan, NO_VALUE)])
-Times = NDArray[np.float64]
 
 
 def _rehearsal(

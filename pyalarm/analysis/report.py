@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 from importlib import resources
 
@@ -12,23 +11,15 @@ import numpy as np
 
 from pyalarm.analysis import charts
 from pyalarm.analysis.cures import cure_command, cure_effect
+from pyalarm.analysis.doctor import Doctor
 from pyalarm.analysis.floods import floods_of
 from pyalarm.analysis.kpi import blind_seconds, kpis_of
-from pyalarm.analysis.playback import needed_among
-from pyalarm.analysis.rehearsal import groups_of, needed_for
 from pyalarm.analysis.timeline import Timeline, read_timeline, top_area
-from pyalarm.analysis.tuning import Tuning
-from pyalarm.api import AlarmAPI, AlarmError, client_of, disablings, stored_configs
+from pyalarm.api import AlarmAPI, AlarmError, disablings
 from pyalarm.base.data import Json
-from pyalarm.base.extras import MissingExtraError
 from pyalarm.base.times import format_duration, format_time, format_zoned
-from pyalarm.config import GroupConfig
-from pyalarm.files import Archive, FileError, Recording, Series
-from pyalarm.formula import compile_formula
 
-_SWITCH = "it/is/raised/now"
 _FEWEST_TO_CURE = 5
-_MOST_EVENTS = 50_000
 
 
 def month_report(
@@ -45,11 +36,15 @@ def month_report(
         api, _midnight(earlier), end, lambda d: on_step(f"Reading history: {d:.0%}")
     )
     line, before = both.between(start, end), both.between(both.since, start - 1e-6)
-    figures, former = kpis_of(line, now), kpis_of(before, now)
+    figures, former = kpis_of(line, now, both), kpis_of(before, now)
     areas = {top_area(each.area).lower(): top_area(each.area) for each in both.happenings}
     areas |= {top_area(a["area"]).lower(): top_area(a["area"]) for a in both.alarms}
     by_area = [
-        (name or "No area", kpis_of(line.of_area(name), now), kpis_of(before.of_area(name), now))
+        (
+            name or "No area",
+            kpis_of(line.of_area(name), now, both.of_area(name)),
+            kpis_of(before.of_area(name), now),
+        )
         for _, name in sorted(areas.items())
     ]
     counts, _ = np.histogram(line.times, days, weights=line.column(lambda e: e.activations))
@@ -92,7 +87,7 @@ def _worst(
 ) -> list[Json]:
     """The most frequent, each with a backtest and what that is based on."""
     alarms, worst = {alarm["tag"]: alarm for alarm in line.alarms}, list[Json]()
-    doctor = _Doctor(api, figures["since"], figures["until"])
+    doctor = Doctor(api, figures["since"], figures["until"])
     with contextlib.closing(doctor):
         for row in figures["top_ten"]:
             on_step(f"Looking for a cure for {row['tag']}")
@@ -103,74 +98,3 @@ def _worst(
                 facts |= doctor.backtest(alarm["device"].lower(), row["tag"].lower())
             worst.append(row | facts)
     return worst
-
-
-class _Doctor:
-    def __init__(self, api: AlarmAPI, since: float, until: float) -> None:
-        self._api, self._period, client = api, (since, until), client_of(api)
-        with client.errors():
-            self._directory = client.database.directory()
-        self._groups = groups_of(stored_configs(client).values(), self._directory)
-        self._archive: Archive | None = None
-        self._no_archive = ""
-
-    def close(self) -> None:
-        if self._archive:
-            self._archive.close()
-
-    def backtest(self, device: str, key: str) -> Json:
-        if not (configs := needed_for([(device, key)], self._groups)):
-            return {}
-        try:
-            return {
-                "tuning": self._by_archive(configs, device, key),
-                "basis": "the archive's values",
-            }
-        except (FileError, MissingExtraError, AlarmError) as error:
-            self._no_archive = self._no_archive or str(error) * (self._archive is None)
-            basis = f"its raisings in history alone, so it is an estimate. The archive: {error}"
-        try:
-            return {"tuning": self._by_history(self._groups[device].config, key), "basis": basis}
-        except AlarmError as error:
-            return {"basis": f"nothing: {error}"}
-
-    def _by_archive(self, configs: list[GroupConfig], device: str, key: str) -> Json:
-        if self._no_archive:
-            raise AlarmError(self._no_archive)
-        self._archive = self._archive or Archive()
-        names = needed_among(self._archive.names, configs, self._directory)
-        with contextlib.closing(self._archive.read(names, *self._period)) as recording:
-            return Tuning(configs, self._directory, (device, key), recording).result()
-
-    def _by_history(self, config: GroupConfig, key: str) -> Json:
-        """History shows the alarm after its counter and delays, so a cure adds to those."""
-        alarm, (since, until) = config.alarms[key], self._period
-        events, _ = self._api.history(alarm.tag, since, until, _MOST_EVENTS)
-        if len(events) == _MOST_EVENTS:
-            since = events[-1]["time"]
-        states = [(since, 0.0)] + [
-            (e["time"], float(e["state"] in ("UNACK", "ACKED"))) for e in events[::-1] if e["state"]
-        ]
-        options = replace(alarm.options, threshold=1, on_delay=0, off_delay=0, end_when="")
-        prompt = alarm._replace(
-            text=_SWITCH,
-            formula=compile_formula(_SWITCH),
-            options=options,
-            end_when=None,
-            suppressors=(),
-        )
-        settings = replace(config.settings, enabled=True, startup_delay=0)
-        alone = replace(config, alarms={key: prompt}, gate=None, settings=settings)
-        with contextlib.closing(Recording()) as recording:
-            recording.add(
-                {_SWITCH: Series.of([t for t, _ in states], [(v, None) for _, v in states])}
-            )
-            recording.end, recording.max_gap = until, float("inf")
-            result = Tuning([alone], {}, (config.device, key), recording).result()
-        counting = (alarm.options.threshold - 1) * settings.period
-        own = {"OnDelay": alarm.options.on_delay, "OffDelay": alarm.options.off_delay}
-        for cure in result["cures"]:
-            pairs = (option.split("=") for option in cure["options"])
-            cure["options"] = [f"{n}={float(v) + max(own[n], counting):g}" for n, v in pairs]
-            cure["name"] = " and ".join(cure["options"])
-        return result | {"trace": None}

@@ -1,6 +1,7 @@
 """Why an alarm is raised or not, now or at some time, and what became of its messages."""
 
 import contextlib
+import json
 import re
 import time
 from collections.abc import Iterator
@@ -62,13 +63,9 @@ class _Teller:
             state, because = facts["state"], list(_reasons_now(facts, alarm))
         else:
             alarm = self._as_defined_at(alarm, moment)
-            state = events[0]["state"] if events else "NORM"
-            state = "OOSRV" if device in missing else state
-            because = (
-                [missing[device]]
-                if device in missing
-                else self._reasons_then(alarm, events, moment)
-            )
+            unknown = missing.get(device) or self._why_unknown(device, moment)
+            state = "OOSRV" if unknown else events[0]["state"] if events else "NORM"
+            because = [unknown] if unknown else self._reasons_then(alarm, events, moment)
             facts = self._archived(config, alarm, moment, notes) if state != "UNACK" else {}
         views = self._views(config, alarm, facts, events if state != "NORM" else [], moment)
         named = dict.fromkeys(each for view in views for each in view.pop("named"))
@@ -82,7 +79,9 @@ class _Teller:
             "time": moment or time.time(),
             "is_past": moment is not None,
             "state": state,
-            "in_words": "not known" if moment and device in missing else _STATES[state],
+            "in_words": "in a state that is not known"
+            if moment and state == "OOSRV"
+            else _STATES[state],
             "because": because,
             "views": views,
             **self._occurrence(alarm.tag, events),
@@ -95,6 +94,17 @@ class _Teller:
             return self._api[f"{device}/{alarm.tag}"].describe()
         except AlarmError as error:
             return {"state": "OOSRV", "error": str(error), "values": {}}
+
+    def _why_unknown(self, device: str, moment: float) -> str:
+        """No event is no news only for a time of which there is history."""
+        known = json.loads(self._client.call(device, "Timeline", [repr(moment)] * 2))
+        if moment < known["kept"]:
+            return f"The history of {device} begins at {format_time(known['kept'])}."
+        for start, end in known["absences"]:
+            if start < moment < end:
+                span = f"after {format_time(start)}, and started again at {format_time(end)}"
+                return f"Nobody watched it: {device} stopped within a minute {span}."
+        return ""
 
     def _as_defined_at(self, alarm: Definition, moment: float) -> Definition:
         changes, _ = site_changes(self._api, alarm.tag, moment, None)

@@ -48,6 +48,7 @@ class Timeline:
     alarms: Sequence[Json] = ()  # as they are now
     missing: Mapping[str, str] = field(default_factory=dict)  # why, by device
     begins: float = 0.0  # before this there is no history
+    absences: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)  # of servers
 
     def column(self, fact: Callable[[Happening], Any], kind: type = int) -> NDArray[Any]:
         """That fact of each event."""
@@ -66,6 +67,14 @@ class Timeline:
         )
         times, which = self.times[first:last], self.which[first:last]
         return replace(self, since=since, until=until, times=times, which=which)
+
+    def unwatched(self) -> dict[str, int]:
+        """For how many seconds of its time each device did not run."""
+        lengths = {
+            device: round(sum(max(min(b, self.until) - max(a, self.since), 0) for a, b in spans))
+            for device, spans in self.absences.items()
+        }
+        return {device: seconds for device, seconds in lengths.items() if seconds}
 
     def of_area(self, name: str) -> "Timeline":
         """Of a topmost one."""
@@ -124,4 +133,5 @@ def _joined(
     pruned = [each["kept"] for each in firsts if each["kept"] > each["began"]]
     begins = max([min((each["began"] for each in firsts), default=0.0), *pruned])
     numbers = np.concatenate(which)[order]
-    return Timeline(since, until, every[order], numbers, happenings, alarms, begins=begins)
+    absences = {device: own[0]["absences"] for device, own in pages.items()}
+    return Timeline(since, until, every[order], numbers, happenings, alarms, {}, begins, absences)

@@ -95,7 +95,8 @@ class Tuning:
                 cures += self._confirmed(guess.cure) if len(cures) < _SHOWN else []
         least = min((each["raisings"] for each in cures), default=len(before.raisings))
         misses = [g for g in guesses if np.isnan(g.lateness).any() and g.raised.size < least]
-        misses *= least > self._excursions.size
+        if least <= self._excursions.size:  # then a safe cure leaves nothing to wish for
+            misses = []
         tempting = min(
             misses, key=lambda g: (np.isnan(g.lateness).sum(), g.raised.size), default=None
         )

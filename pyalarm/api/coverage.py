@@ -39,12 +39,12 @@ class Coverage:
     def problems(self, places: Places, only: Collection[str] | None) -> Iterator[Problem]:
         alike: dict[object, list[LiveAlarm]] = {}
         for key, alarm in self._group.alarms.items():
-            if alarm.definition.timed_lists is not None and (only is None or key in only):
+            if alarm.definition.is_timed and (only is None or key in only):
                 timed = tuple(
                     c.formula.text for c in alarm.conditions if "DURING" in c.formula.text
                 )
                 steps = alarm.definition.options.escalations
-                alike.setdefault((alarm.definition.timed_lists, steps, timed), []).append(alarm)
+                alike.setdefault((alarm.definition.written_lists, steps, timed), []).append(alarm)
         for alarms in alike.values():
             yield from self._of_alarms(alarms, places)
         if only is None:
@@ -55,7 +55,7 @@ class Coverage:
 
     def _of_alarms(self, alarms: list[LiveAlarm], places: Places) -> Iterator[Problem]:
         definition, tags = alarms[0].definition, listing([a.definition.tag for a in alarms], 5)
-        subjects = [("AlarmReceivers", tags, definition.timed_lists or ())]
+        subjects = [("AlarmReceivers", tags, definition.written_lists)]
         subjects += [
             ("AlarmConfigurations", f"an escalation of {tags}", (step.receivers,))
             for step in definition.options.escalations

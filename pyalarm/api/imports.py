@@ -25,9 +25,8 @@ class PastImport(NamedTuple):
     time: float
     last_edit: int | None  # the number of its last signature, once it is finished
     moves: list[list[str]]
-    lines: dict[
-        str, dict[str, tuple[list[str], list[str]]]
-    ]  # by owner and property: before, after]
+    # By owner and property: before and after.
+    lines: dict[str, dict[str, tuple[list[str], list[str]]]]
 
 
 def new_import(

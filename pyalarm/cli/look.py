@@ -227,6 +227,8 @@ def _print_kpis(figures: Json) -> None:
         say(f"{figures['activations']} alarms were counted, but history is missing: no verdict")
     else:
         say(f"{figures['activations']} alarms, at most {figures['peak']} in 10 minutes")
+    if figures["caveat"]:
+        say(figures["caveat"])
     say()
     verdicts = {True: "yes", False: "no", None: ""}
     rows = ((s["name"], s["value"], s["target"], verdicts[s["met"]]) for s in figures["scores"])

@@ -36,14 +36,17 @@ class Definition(NamedTuple):
     end_when: Formula | None
     suppressors: tuple[Suppressor, ...]
     error: str | None  # what is wrong with its lines
-    timed_lists: tuple[str, ...] | None = None  # as written, if it depends on who is on call
+    written_lists: tuple[str, ...] = ()  # of all its `receivers`
+    is_timed: bool = False  # they depend on who is on call
 
     def as_in(self, book: PhoneBook) -> "Definition":
         """With the receivers that are on call in that book."""
-        if self.timed_lists is None:
+        if not self.is_timed:
             return self
         steps = tuple(book.receivers([step.receivers]) for step in self.options.escalations)
-        return self._replace(receivers=book.receivers(self.timed_lists), escalation_receivers=steps)
+        return self._replace(
+            receivers=book.receivers(self.written_lists), escalation_receivers=steps
+        )
 
     def lists(self, receiver: Receiver) -> bool:
         return any(receiver in some for some in (self.receivers, *self.escalation_receivers))

@@ -216,7 +216,8 @@ class _Loader:
             end_when=self._switch("EndWhen", options.end_when, option_row),
             suppressors=self._suppressors(options, of_areas, option_row),
             error=", ".join(self._errors[key]) if key in self._errors else None,
-            timed_lists=lists if is_timed else None,
+            written_lists=lists,
+            is_timed=is_timed,
         )
 
     def _only_row(self, table: str, key: str) -> Row:

@@ -62,7 +62,7 @@ class LiveAlarm:
     @property
     def addressed(self) -> Definition:
         """With the receivers that are on call now."""
-        if self.definition.timed_lists is None:
+        if not self.definition.is_timed:
             return self.definition
         return self.definition.as_in(self.context.rota.book_at(self.now.wall, self.context.shifts))
 

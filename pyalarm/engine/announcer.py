@@ -17,7 +17,7 @@ from pyalarm.engine.audience import (
     note_reach,
     reached_by,
 )
-from pyalarm.engine.events import NOBODY, Operator
+from pyalarm.engine.events import BELOW_MIN_PRIORITY, NOBODY, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
 from pyalarm.engine.withholding import NOBODY_ON_CALL, withheld
 
@@ -52,7 +52,8 @@ def announce(
     elif state.told.heard and state.since is not None:
         state.told.untold = kind
     event = alarm.event(kind, operator, audience)
-    if state.since is not None and kind is not EventKind.RENOUNCED:
+    is_news = kind is not EventKind.RENOUNCED and operator != BELOW_MIN_PRIORITY
+    if state.since is not None and is_news:
         event.withheld = withheld(alarm, kind, audience)
     alarm.emit(event)
     if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.context.muted:
@@ -86,7 +87,7 @@ def _audience(alarm: LiveAlarm, kind: EventKind, before: Phase) -> Audience:
 
 def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
     state, now = alarm.state, min(alarm.now.steady, until)
-    if alarm.definition.timed_lists is not None and state.told.heard:
+    if alarm.definition.is_timed and state.told.heard:
         note_ended_shifts(state, alarm.addressed)
     if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
         return
@@ -95,7 +96,7 @@ def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
             announce(alarm, kind)
             continue
         audience = listeners(alarm).of_escalation(step)
-        is_unheard = alarm.definition.timed_lists is not None and not audience.receivers
+        is_unheard = alarm.definition.is_timed and not audience.receivers
         state.told.unheard_steps = (
             *(s for s in state.told.unheard_steps if s < step),
             *[step] * is_unheard,
@@ -122,10 +123,10 @@ def waits_for_somebody_on_call(alarm: LiveAlarm) -> bool:
     """It is raised, its ALARM or an escalation has reached nobody, and there is nobody to tell."""
     state, definition, rota = alarm.state, alarm.definition, alarm.context.rota
     is_to_be_told = state.told.announced and alarm.is_above_min_priority and not alarm.context.muted
-    if definition.timed_lists is None or state.phase is not Phase.UNACK or not is_to_be_told:
+    if not definition.is_timed or state.phase is not Phase.UNACK or not is_to_be_told:
         return False
     if not _has_reached_somebody(alarm) and not _holds_somebody(alarm.addressed.receivers):
-        is_timed = any(rota.book.expand(items).is_timed for items in definition.timed_lists)
+        is_timed = any(rota.book.expand(items).is_timed for items in definition.written_lists)
         if is_timed and (rota.calendars or _holds_somebody(definition.receivers)):
             return True
     steps = (
@@ -138,7 +139,7 @@ def waits_for_somebody_on_call(alarm: LiveAlarm) -> bool:
 
 def _brief_newcomers(alarm: LiveAlarm) -> None:
     """Whoever comes on call hears of it, and so does a new receiver if it has reached nobody."""
-    state, is_timed = alarm.state, alarm.definition.timed_lists is not None
+    state, is_timed = alarm.state, alarm.definition.is_timed
     if is_timed or not _has_reached_somebody(alarm):
         _tell_late(alarm, EventKind.ALARM, _BRIEFING, listeners(alarm).of_briefing())
     for step in range(

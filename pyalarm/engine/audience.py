@@ -188,7 +188,7 @@ class Listeners:
     @property
     def _unaware_on_call(self) -> list[Receiver]:
         """They have missed the ALARM, so no limit on messages applies to them."""
-        is_timed = self._definition.timed_lists is not None
+        is_timed = self._definition.is_timed
         return self._unaware if is_timed and self._state.phase is Phase.UNACK else []
 
     @property

@@ -6,7 +6,7 @@ from pyalarm.base.data import Json
 from pyalarm.base.levels import Priority
 from pyalarm.config import Channel, Receiver, split_items
 from pyalarm.engine.alarm import LiveAlarm
-from pyalarm.engine.audience import Audience
+from pyalarm.engine.audience import Audience, heard_by
 from pyalarm.engine.transitions import EventKind
 
 NOBODY_ON_CALL = "nobody is on call"
@@ -18,7 +18,12 @@ def withheld(
 ) -> dict[str, list[str]]:
     """The receivers, by reason. `step` is that of an escalation."""
     addressed, found = alarm.addressed, dict[str, list[str]]()
-    for receiver in addressed.receivers if step is None else addressed.escalation_receivers[step]:
+    listed = addressed.receivers if step is None else addressed.escalation_receivers[step]
+    if kind not in _OPENING:  # those of an escalation, once they have heard of it
+        heard = heard_by(alarm.state)
+        later = (r for some in addressed.escalation_receivers for r in some if r in heard)
+        listed = tuple(dict.fromkeys((*listed, *later)))
+    for receiver in listed:
         is_meant = receiver.channel.reaches_somebody or (
             receiver.channel is Channel.ACTION and kind is EventKind.ALARM
         )
@@ -26,7 +31,7 @@ def withheld(
             found.setdefault(_reason(alarm, kind, receiver), []).append(str(receiver))
     if kind in _OPENING:
         book = alarm.context.rota.book_at(alarm.now.wall, alarm.context.shifts)
-        own = addressed.timed_lists or [addressed.receivers_text]
+        own = addressed.written_lists
         for items in own if step is None else [addressed.options.escalations[step].receivers]:
             found |= {cause: [""] for cause in book.expand(items).errors}
             for item in split_items(items) if book.duties else ():

@@ -54,15 +54,17 @@ def _copy(source: Engine, target: Engine, replace: bool, only: str | None) -> Co
         if not replace and (taken := devices & _devices(writing)):
             names = listing(sorted(taken), _NAMED)
             raise JournalError(f"the target already holds {names}; --replace overwrites that")
+        owners = devices | {device + schema.FATES for device in devices}
         for table in schema.DEVICE_TABLES:
-            writing.execute(table.delete().where(table.c.device.in_(devices)))
-            wanted = select(table).where(table.c.device.in_(devices))
+            writing.execute(table.delete().where(table.c.device.in_(owners)))
+            wanted = select(table).where(table.c.device.in_(owners))
             for rows in reading.execute(wanted).mappings().partitions(_ROWS_AT_ONCE):
                 upsert(writing, table, [dict(row) for row in rows])
-                copied.update(row["device"] for row in rows)
+                copied.update(row["device"].removesuffix(schema.FATES) for row in rows)
     return copied
 
 
 def _devices(connection: Connection) -> set[str]:
     queries = (select(table.c.device).distinct() for table in schema.DEVICE_TABLES)
-    return {device for query in queries for device in connection.scalars(query)}
+    owners = (owner for query in queries for owner in connection.scalars(query))
+    return {owner.removesuffix(schema.FATES) for owner in owners}

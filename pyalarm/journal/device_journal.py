@@ -23,6 +23,8 @@ from pyalarm.journal.journals import Journals
 from pyalarm.journal.store import has_note
 from pyalarm.journal.writer import Writer
 
+_KEPT_ABSENCES = 1000
+
 
 class Place(NamedTuple):
     writer: Writer
@@ -44,7 +46,8 @@ class DeviceJournal:
         self._numbering = threading.Lock()
         self._seq: int | None = None
         self._fate_numbers = count(-int(self._clock.time() * 1e6), -1)
-        self._began = self._clock.time()
+        self._began = self._started = self._clock.time()
+        self._absences: list[list[float]] = []  # from when to when no server ran
         self._chatter = Chatter()
         self._cleared: deque[Json] = deque(maxlen=PAST_ALARMS)  # newest first
         self._has_cleared: threading.Event | None = None
@@ -101,8 +104,12 @@ class DeviceJournal:
             if backlog.stage is Stage.LOADED:  # and not being opened anew
                 backlog.stage = Stage.WRITING
         # A journal that cannot be written should show now, not at the first alarm.
-        self._began = stored.notes.get("began") or self._clock.time()
-        self.store_notes({"opened": self._clock.time(), "seq": self._seq, "began": self._began})
+        now, left_at = self._clock.time(), stored.notes.get("present", math.inf)
+        self._began = stored.notes.get("began") or now
+        absence = [[left_at, self._started]] if left_at < self._started else []
+        self._absences = [*stored.notes.get("absences", self._absences), *absence][-_KEPT_ABSENCES:]
+        notes = {"seq": self._seq, "began": self._began, "absences": self._absences}
+        self.store_notes({"opened": now, "present": now} | notes)
         writer.retry_now()
 
     def switch_to(self, place: Place) -> Place:
@@ -146,6 +153,7 @@ class DeviceJournal:
                 # Until the journal tells its last number, use ones that no earlier run has reached.
                 self._seq = int(self._clock.time() * 1e6) if self._seq is None else self._seq + 1
                 event["seq"] = entry.notes["seq"] = self._seq
+                entry.notes["present"] = self._clock.time()
                 entry.add_events(self._chatter.rows(event, self._clock.monotonic()))
                 if event["cleared"]:
                     self._cleared.appendleft(event)
@@ -156,9 +164,17 @@ class DeviceJournal:
         return ticket
 
     def fate_rows(self, fate: Json, subjects: Iterable[Subject]) -> dict[int, Json | None]:
-        """For an entry's events. Chatter is kept out of history, and so are its messages."""
-        kept = (each for each in subjects if not self._chatter.chatters(each.tag))
-        return {next(self._fate_numbers): row for row in fates.rows(fate, kept)}
+        """For an entry's events."""
+        return {next(self._fate_numbers): row for row in fates.rows(fate, subjects)}
+
+    def is_chatter(self, tag: str) -> bool:
+        """Whether that alarm's latest event was."""
+        return self._chatter.chatters(tag)
+
+    def note_presence(self) -> None:
+        """By this, the next start knows since when nobody has watched."""
+        if self.is_resumed:
+            self.store_notes({"present": self._clock.time()})
 
     def store_notes(self, notes: Json) -> None:
         """None deletes one."""
@@ -218,9 +234,10 @@ class DeviceJournal:
 
     def fates(self, times: Sequence[float]) -> list[tuple[Subject, Json]]:
         """Of the messages of the events at those times. Raises `JournalError`."""
-        return self._place.writer.read(
-            partial(fates.read, device=self._device, times=times), TIMEOUT
-        )
+        (writer, backlog), ticket = self._place, self.latest_ticket
+        with writer.changed:  # for one that has just left the outbox
+            writer.changed.wait_for(lambda: backlog.written >= ticket or backlog.problem, 0.5)
+        return writer.read(partial(fates.read, device=self._device, times=times), TIMEOUT)
 
     def timeline(self, since: float, until: float) -> Json:
         """A page, with when history `began`, and from when it is `kept`. Raises `JournalError`."""
@@ -228,7 +245,8 @@ class DeviceJournal:
         first = writer.read(partial(timeline.first_time, device=device), TIMEOUT) or math.inf
         page = writer.read(partial(timeline.page, device=device, since=since, until=until), TIMEOUT)
         began = min(first, self._began)
-        return page | {"began": began, "kept": max(began, self._clock.time() - backlog.keep_for)}
+        kept = max(began, self._clock.time() - backlog.keep_for)
+        return page | {"began": began, "kept": kept, "absences": self._absences}
 
     def cleared(self) -> list[Json]:
         """The events that ended occurrences, newest first. The stored ones are fetched once."""

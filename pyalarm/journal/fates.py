@@ -1,7 +1,7 @@
 """What became of messages. One row of the history table stands for a whole digest.
 
-Such a row has a negative number, by which it is no event, and the time of the minute of the events
-that it tells of, by which it is found and expires with them.
+Such a row has a negative number, by which it is stored apart from the events. It has the time of
+the minute of the events that it tells of, by which it is found and expires with them.
 """
 
 import json
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select
 
 from pyalarm.base.data import Json
-from pyalarm.journal.schema import history
+from pyalarm.journal.schema import FATES, history
 
 _MINUTES_AT_ONCE = 500
 
@@ -42,7 +42,7 @@ def read(connection: Connection, device: str, times: Iterable[float]) -> list[tu
     minutes, found = sorted(set(map(_minute, times))), list[tuple[Subject, Json]]()
     for at in range(0, len(minutes), _MINUTES_AT_ONCE):
         is_then = history.c.time.in_(minutes[at : at + _MINUTES_AT_ONCE])
-        tests = history.c.device == device, is_then, history.c.seq + 0 < 0
+        tests = history.c.device == device + FATES, is_then
         for row in map(json.loads, connection.scalars(select(history.c.event).where(*tests))):
             found += [(Subject(*subject), row["fate"]) for subject in row["of"]]
     return sorted(found, key=lambda each: each[1]["time"])

@@ -50,7 +50,6 @@ def page(connection: Connection, device: str, wanted: HistoryFilter) -> list[str
     until = wanted.until
     if is_by_time:
         seq = seq + 0
-    tests.append(seq > 0)  # the others are the fates of messages
     if wanted.before is not None:
         last = select(_COLUMNS.time).where(tests[0], _COLUMNS.seq == wanted.before)
         if is_by_time and (at := connection.scalar(last)) is not None:

@@ -6,6 +6,7 @@ FORMAT_VERSION = 1
 LONGEST_KEY = 600  # characters of up to 4 bytes; PostgreSQL's indexes take about 2,700 bytes
 
 metadata = MetaData()
+FATES = " fates"  # follows a device's name in the rows of history that tell of its messages
 
 
 def _device() -> Column[str]:

@@ -139,7 +139,7 @@ class Store:
         with self._fenced() as connection:
             for table, (part, column) in _PARTS.items():
                 changes = (
-                    (device, key, value)
+                    (device + schema.FATES * (part == "events" and key < 0), key, value)
                     for device, entry in entries.items()
                     for key, value in getattr(entry, part).items()
                 )
@@ -157,12 +157,14 @@ class Store:
 
     def prune(self, device: str, before: float) -> bool:
         """Delete some old history. Returns whether there may be more."""
-        with self._writer.connect() as connection:
-            numbers = history.expired(connection, device, before)
-        if numbers:
-            with self._fenced() as connection:
-                history.remove(connection, device, numbers)
-        return bool(numbers)
+        for owner in (device, device + schema.FATES):
+            with self._writer.connect() as connection:
+                numbers = history.expired(connection, owner, before)
+            if numbers:
+                with self._fenced() as connection:
+                    history.remove(connection, owner, numbers)
+                return True
+        return False
 
 
 def has_note(connection: Connection, device: str, name: str, value: str) -> bool:
@@ -207,7 +209,7 @@ def _change(
 
 
 def _row(table: Table, value: Any) -> Json:
-    if table is schema.history:
+    if table is schema.history:  # timeline.py relies on the spacing of this JSON
         tag, event = history.tag_key(value["tag"]), json.dumps(value)
         return {"time": value["time"], "tag": tag, "cleared": value["cleared"], "event": event}
     if table is schema.outbox:

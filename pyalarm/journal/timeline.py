@@ -15,7 +15,7 @@ _COLUMNS = history.c
 
 
 def first_time(connection: Connection, device: str) -> float | None:
-    query = select(_COLUMNS.time).where(_COLUMNS.device == device, _COLUMNS.seq + 0 > 0)
+    query = select(_COLUMNS.time).where(_COLUMNS.device == device)
     first: float | None = connection.scalar(query.order_by(_COLUMNS.time).limit(1))
     return first
 
@@ -38,7 +38,7 @@ def page(connection: Connection, device: str, since: float, until: float) -> Jso
     kind = _kind_in_sqlite() if connection.dialect.name == "sqlite" else _kind_in_postgresql()
     time = cast(cast(_COLUMNS.time * 1e6, BigInteger), Text)
     query = select(func.aggregate_strings(kind, "\n"), func.aggregate_strings(time, ","))
-    query = query.where(*tests, _COLUMNS.time >= since, _COLUMNS.seq + 0 > 0, matters)
+    query = query.where(*tests, _COLUMNS.time >= since, matters)
     kinds, times = connection.execute(query).one()
     lines = kinds.split("\n") if kinds else []
     numbers = {line: str(number) for number, line in enumerate(dict.fromkeys(lines))}

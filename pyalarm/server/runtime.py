@@ -45,6 +45,7 @@ from pyalarm.sources import DeviceReader, Finder, Hosted, Polling
 from pyalarm.tangodb import Database
 
 _CYCLE_STOP_TIME, _SEND_STOP_TIME = 1.0, 2.0
+_PRESENCE_PERIOD = 60.0
 
 
 class Service(NamedTuple):
@@ -76,6 +77,8 @@ class Runtime:
         self._outbox = Outbox(scheduler, journals.permit)
         self._calendars = Calendars(scheduler)
         self._monitor = Monitor(server, scheduler, self._outbox, journals)
+        self._device_journals: list[DeviceJournal] = []
+        self._presence = scheduler.task("health", self._note_presence)
 
     @property
     def has_stalled(self) -> bool:
@@ -94,8 +97,10 @@ class Runtime:
             service.loader.configure(loaded, journal.take_content())
             key = loaded.config.device.lower()
             self.services, self._cycles[key] = self.services | {key: service}, cycle
-        for _, _, cycle, _ in built:
+        for _, journal, cycle, _ in built:
+            self._device_journals.append(journal)
             cycle.start()
+        self._presence.wake()
         self._monitor.watch({checkup.config.device: checkup for *_, checkup in built})
 
     def stop(self) -> None:
@@ -103,6 +108,8 @@ class Runtime:
         cycles, clock = list(self._cycles.values()), self._scheduler.clock
         deadline = clock.monotonic() + _CYCLE_STOP_TIME
         self._monitor.stop()
+        self._presence.stop()
+        self._note_presence()
         self._finder.task.stop()
         self._calendars.task.stop()
         self._polling.stop()
@@ -112,6 +119,11 @@ class Runtime:
             cycle.task.wait(deadline)
         self._outbox.stop(clock.monotonic() + _SEND_STOP_TIME)
         self._journals.close()
+
+    def _note_presence(self) -> float:
+        for journal in self._device_journals:
+            journal.note_presence()
+        return self._scheduler.clock.monotonic() + _PRESENCE_PERIOD
 
     def _build(self, loaded: Loaded) -> tuple[Service, DeviceJournal, Cycle, Checkup]:
         """The parts of one device. Each knows only those before it, but for these callbacks."""

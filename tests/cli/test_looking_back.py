@@ -139,3 +139,15 @@ def test_a_live_check_of_a_table_knows_the_sites_phone_book(site):
         False,
         True,
     )
+
+
+def test_a_time_without_a_server_is_not_quiet(site, running):
+    _, alarms = running
+    alarms.process.stop()
+    then = datetime.now(TOKYO).isoformat()
+    alarms.process.start()
+    alarms.connect()
+    assert "Nobody watched it" in alarmctl("why", "HOT", "--at", then, site=site)
+    assert "history of lab/ct/alarms begins" in alarmctl("why", "HOT", "--at", "2h", site=site)
+    figures = alarmctl("kpi", "--json", site=site)
+    assert ("Not running" in figures["caveat"], figures["scores"][0]["met"]) == (True, None)

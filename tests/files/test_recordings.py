@@ -59,6 +59,8 @@ def test_a_pause_in_regular_samples_is_a_gap_but_not_in_irregular_ones(read):
         return [second for second, _, value in found if value != 1]
 
     assert unknown([*range(100), *range(500, 750), 900]) == [109, 759]
+    with_changes = sorted({*range(0, 400, 10), *range(3, 60, 7)})
+    assert unknown([*with_changes, 5000]) == [490]
     assert unknown([2**n for n in range(25)] + [2**28]) == []
 
 

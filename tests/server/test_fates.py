@@ -1,5 +1,6 @@
 """History tells what became of each message."""
 
+import json
 import sqlite3
 from contextlib import closing
 
@@ -66,3 +67,42 @@ def test_a_flood_costs_one_row_for_each_mail(site, smtp, tmp_path):
     assert (found.count("sent"), found.count("digest")) == (10, 290)
     with closing(sqlite3.connect(tmp_path / "journal")) as journal:
         assert journal.execute("select count(*) from pyalarm_history").fetchone() == (311,)
+
+
+def test_two_hooks_that_are_masked_alike_each_have_their_fate(site, http):
+    http.answer = lambda post: 500 if "bad" in post.path else 200
+    hooks = f"A:http://{http.address}/good,http://{http.address}/bad"
+    alarms = site.alarms(AlarmList="A:True", AlarmReceivers=hooks)
+    site.wait_for(lambda: sorted(fate for _, _, fate, _ in fates(alarms)) == ["sent", "waiting"])
+
+
+def test_a_mistake_in_a_shared_list_is_a_reason_too(site):
+    alarms = site.alarms(AlarmList="A:True", GlobalReceivers="*:%OM")
+    alarms.cycles()
+    assert fates(alarms) == [("ALARM", "", "withheld", "%OM is not in the PhoneBook")]
+
+
+def test_the_alarm_before_the_chatter_keeps_its_fate(site, smtp):
+    plant = site.plant(v=9.0)
+    smtp.stop()
+    alarms = site.alarms(
+        AlarmList="A:t/m/1/v > 5", AlarmReceivers="A:a@x.org", MailMethod=smtp.method
+    )
+    for turn in range(240):
+        alarms.cycles(1)
+        plant.set(v=9.0 * (turn % 2))
+    assert any("skipped" in event for event in alarms.history())
+    smtp.start()
+    alarms.settle()
+    assert fates(alarms)[0][:3] == ("ALARM", "a@x.org", "sent")
+
+
+def test_the_journal_knows_when_no_server_ran(site):
+    alarms = site.alarms(AlarmList="A:False")
+    site.run(600)
+    alarms.process.kill()
+    site.run(3600)
+    alarms.process.start()
+    alarms.connect()
+    [(start, end)] = json.loads(alarms.Timeline(["0", "1"]))["absences"]
+    assert 3600 <= end - start <= 3661

@@ -24,6 +24,9 @@ from pyalarm.readings import Quality
 
 _DAY = 86400.0
 _TIME_TO_CONNECT, _TIME_TO_ANSWER = 15.0, 120.0
+_HAS_HISTORY = (
+    "select 1 from information_schema.tables where table_name = 'att_history' and table_schema = "
+)
 Rows = Sequence[Sequence[Any]]
 
 
@@ -32,6 +35,7 @@ class _Dialect(NamedTuple):
     moment: str  # of a parameter
     tables: str
     history_time: str
+    this_schema: str
 
 
 _MARIADB = _Dialect(
@@ -40,12 +44,14 @@ _MARIADB = _Dialect(
     "select att_name, att_conf_id, concat('att_', data_type)"
     " from att_conf join att_conf_data_type using (att_conf_data_type_id)",
     "time",
+    "database()",
 )
 _POSTGRESQL = _Dialect(
     "extract(epoch from {})::float8",
     "to_timestamp(%s)",
     "select att_name, att_conf_id, table_name from att_conf",
     "event_time",
+    "any(current_schemas(false))",
 )
 
 
@@ -119,6 +125,7 @@ class _Database:
         self._sql = _POSTGRESQL if is_postgresql else _MARIADB
         rows = self._query(self._sql.tables)
         self.tables = {n.lower(): (i, t) for n, i, t in rows if re.fullmatch(r"\w+", t or "")}
+        self._keeps_stops = bool(self._query(_HAS_HISTORY + self._sql.this_schema))
 
     def close(self) -> None:
         call_within(self._connection.close, 1)
@@ -161,7 +168,7 @@ class _Database:
     def _stops(self, number: int, start: float, end: float) -> Series:
         """When its archiving has stopped. Not every archive keeps that."""
         sql, times = self._sql, []
-        with contextlib.suppress(FileError):
+        if self._keeps_stops:
             rows = self._query(
                 f"select {sql.seconds.format(sql.history_time)} from att_history"
                 " join att_history_event using (att_history_event_id) where att_conf_id = %s"

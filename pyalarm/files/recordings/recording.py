@@ -14,7 +14,7 @@ from pyalarm.files.recordings.values import GAP, Note, Value, reading_of
 from pyalarm.readings import Reading
 
 _MOST_WORDS = 20  # more than a switch has spellings
-_REGULAR_SHARE, _FEWEST_STEPS, _STEPS_IN_A_GAP = 0.9, 20, 10
+_REGULAR_SHARE, _FEWEST_STEPS, _STEPS_IN_A_GAP = 0.15, 20, 10
 
 
 class Series(NamedTuple):
@@ -110,8 +110,8 @@ class _Pace:
         """When each begins."""
         steps = np.diff(times)
         if not self._is_given and len(steps := steps[steps > 0]) >= _FEWEST_STEPS:
-            usual = float(np.median(steps))
-            is_regular = np.mean(abs(steps - usual) <= usual / 2) >= _REGULAR_SHARE
+            usual = float(np.percentile(steps, 90))  # changes may come between the regular ones
+            is_regular = np.mean(abs(steps - usual) <= usual / 5) >= _REGULAR_SHARE
             self._longest = _STEPS_IN_A_GAP * usual if is_regular else math.inf
         edges = np.concatenate([[self._last], times, [end]])
         is_gap = np.diff(edges) > self._longest

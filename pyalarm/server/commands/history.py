@@ -12,6 +12,7 @@ from pyalarm.engine import withheld_messages
 from pyalarm.journal import DeviceJournal, HistoryFilter, Subject
 from pyalarm.server.commands.surface import TEXTS, command
 from pyalarm.server.group.audit import Audit
+from pyalarm.server.group.deliveries import addressee
 from pyalarm.server.group.dispatcher import Dispatcher
 from pyalarm.server.group.live import LiveGroup
 
@@ -63,19 +64,20 @@ class HistoryCommands:
 
     def _with_messages(self, events: list[Json]) -> list[Json]:
         waiting = [  # first, so that one that goes meanwhile is not missed
-            (Subject(m.tag, m.about, m.event), {"to": str(m.receiver), "why": why or ""})
+            (Subject(m.tag, m.about, m.event), addressee(m) | {"why": why or ""})
             for m, why in self._dispatcher.pending().items()
         ]
-        self._journal.wait(self._journal.latest_ticket)
         places: dict[tuple[object, ...], Json] = {}
         for event in events:
             places[event["tag"], event["time"], event["event"]] = event
             places.setdefault((event["tag"], event["time"]), event)  # for late news of it
             event["messages"] = withheld_messages(event.pop("withheld", {}), event["event"])
-        fates: dict[tuple[Subject, str], Json] = {}
+        fates: dict[tuple[Subject, str, int], Json] = {}
         for subject, fate in (*waiting, *self._journal.fates([each["time"] for each in events])):
-            fates[subject, fate["to"]] = {"fate": "waiting", "time": None} | fate
-        for (subject, _), fate in fates.items():
+            key = subject, fate["to"], fate["mark"]
+            fates[key] = {"fate": "waiting", "time": None} | fate
+            del fates[key]["mark"]
+        for (subject, *_), fate in fates.items():
             if found := places.get(subject) or places.get(subject[:2]):
                 found["messages"].append({"event": subject.event} | fate)
         return events

@@ -118,7 +118,7 @@ def _notes_on(alarm: LiveAlarm) -> Iterator[str]:
         yield f"{tag} is disabled or suppressed, so it would not be raised now"
     if alarm.state.error:
         yield f"{tag} has failed: {alarm.state.error}"
-    if alarm.definition.timed_lists is not None:
+    if alarm.definition.is_timed:
         is_reached = any(r.channel.reaches_somebody for r in alarm.addressed.receivers)
         yield "it went to those on call now" if is_reached else "nobody is on call for it now"
     if priority < alarm.context.min_priority:

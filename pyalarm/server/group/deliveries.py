@@ -1,5 +1,6 @@
 """What becomes of a device's messages. The outbox reports it from its own threads."""
 
+import zlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -16,6 +17,12 @@ from pyalarm.server.group.chores import Chores
 from pyalarm.server.group.undelivered import GivenUp, Undelivered
 
 _LISTED, _LONGEST_TEXT = 200, 2000
+
+
+def addressee(message: Message) -> Json:
+    """The `mark` tells apart those whose masked addresses are alike."""
+    mark = zlib.crc32(message.address.encode(errors="replace")) % 2**16
+    return {"to": str(message.receiver), "mark": mark}
 
 
 class Deliveries:
@@ -95,12 +102,14 @@ class Deliveries:
         entry = Entry(outbox={message.id: None for message in messages}, notes=notes)
         if was_sent:
             among, late = messages[0].among, next((m.trouble for m in messages if m.trouble), "")
-            whys = [f"one of {among} messages"] * (among > 1) + [f"late: {late}"] * bool(late)
+            whys = filter(
+                None, (f"one of {among} messages" * (among > 1), late and f"late: {late}")
+            )
             entry.events = self._fate(messages, "digest" if among > 1 else "sent", "; ".join(whys))
         self._journal.submit(entry)
 
     def _fate(self, messages: list[Message], fate: str, why: str) -> dict[int, Json | None]:
-        facts = {"to": str(messages[0].receiver), "fate": fate, "time": self._clock.time()}
+        facts = addressee(messages[0]) | {"fate": fate, "time": self._clock.time()}
         kept = (m for m in messages if m.about and m.channel not in (Channel.FILE, Channel.HTML))
         subjects = (Subject(m.tag, m.about, m.event) for m in kept)
         return self._journal.fate_rows(facts | {"why": why}, subjects)

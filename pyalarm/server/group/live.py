@@ -98,7 +98,11 @@ class LiveGroup(LockedGroup):
                 event.seq = numbered["seq"]
             for late in changes.announced:
                 late.seq = late.seq or self._journal.seq
-            return route_changes(changes, group.config, now.wall)
+            routed = route_changes(changes, group.config, now.wall)
+            for message in routed:
+                if self._journal.is_chatter(message.tag):  # history is spared its fate too
+                    message.about = 0.0
+            return routed
 
         self._dispatcher.store(entry, events, messages)
         for key in changes.touched:

@@ -1,7 +1,7 @@
 // The page of KPIs.
 
 import { address } from "./address.js";
-import { $, card, draw, element, note, span } from "./dom.js";
+import { $, card, draw, element, note, problem, span } from "./dom.js";
 import { mark, troubles } from "./looks.js";
 import { fetcher } from "./store.js";
 import { count, when } from "./words.js";
@@ -61,6 +61,7 @@ function page(kpi) {
   const scores = element("div", { class: "scores" }, kpi.scores.map(score));
   if (Object.keys(kpi.missing).length) return scores;
   return [
+    problem(kpi.caveat),
     scores,
     rate(kpi),
     element(
