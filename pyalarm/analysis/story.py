@@ -1,7 +1,6 @@
 """Why an alarm is raised or not, now or at some time, and what became of its messages."""
 
 import contextlib
-import json
 import re
 import time
 from collections.abc import Iterator
@@ -97,7 +96,7 @@ class _Teller:
 
     def _why_unknown(self, device: str, moment: float) -> str:
         """No event is no news only for a time of which there is history."""
-        known = json.loads(self._client.call(device, "Timeline", [repr(moment)] * 2))
+        known = self._client.ask_journal(device, "Timeline", [repr(moment)] * 2)
         if moment < known["kept"]:
             return f"The history of {device} begins at {format_time(known['kept'])}."
         for start, end in known["absences"]:

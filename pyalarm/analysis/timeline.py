@@ -1,6 +1,5 @@
 """A site's history as arrays. All figures and floods come from it."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -97,7 +96,7 @@ def read_timeline(
     def read(device: str) -> list[Json]:
         pages, start = [], since
         while start is not None:
-            page = json.loads(client.call(device, "Timeline", [repr(start), repr(until)]))
+            page = client.ask_journal(device, "Timeline", [repr(start), repr(until)])
             for name in ("times", "which"):
                 page[name] = np.fromstring(page[name], np.int64, sep=",")
             pages.append(page)

@@ -23,7 +23,7 @@ _LONG_TIMEOUT = 120.0
 _PING_TIMEOUT = 3.0
 _CALLS_TO_CONNECT, _LONGEST_LOOK_UPS = 8, 60.0
 _CALL_TIMEOUT_MS = 10_000  # 20,000 alarms take seconds to describe
-_PAGE = 5000
+_PAGE, _JOURNAL_READERS = 5000, 8
 
 
 class AlarmError(Exception):
@@ -40,6 +40,7 @@ class Client:
         self._names: dict[str, str] = {}  # in full; they change when a database fails over
         self.of_thread = threading.local()
         self._proxies: dict[str, Any] = {}
+        self._journal_turns = threading.Semaphore(_JOURNAL_READERS)
 
     @contextlib.contextmanager
     def errors(self, subject: str = "") -> Iterator[None]:
@@ -66,6 +67,11 @@ class Client:
         sent = as_utf8(argument) if isinstance(argument, str) else list(map(as_utf8, argument))
         with self.errors(device):
             return self.proxy(device).command_inout(command, sent)
+
+    def ask_journal(self, device: str, command: str, argument: str | list[str]) -> Any:
+        """A few at a time, since the devices of a server share two connections to their journal."""
+        with self._journal_turns:
+            return json.loads(self.call(device, command, argument))
 
     def is_ours(self, device: str) -> bool:
         """PANIC's own server may run some of a site's devices."""
@@ -131,7 +137,7 @@ class Client:
         while left > 0:
             size = int(min(page_size, left))
             page = json.dumps({**wanted, "limit": size, "before": before})
-            events = json.loads(self.call(device, "History", page))
+            events = self.ask_journal(device, "History", page)
             yield from events
             if len(events) < size:
                 break

@@ -46,4 +46,7 @@ def test_reminders_use_up_the_messages_of_an_occurrence():
     options = "A:Reminder=60;MaxMessagesPerAlarm=5;Escalate=10m:boss@x.org;AlertOnRecovery=mail"
     group = config(AlarmList="A:True", AlarmReceivers="A:a@x.org", AlarmConfigurations=options)
     end = ladder_of(group, group.alarms["a"], SUNDAY, {})[-1]
-    assert (end["told"], [each["to"] for each in end["withheld"]]) == ([], ["a@x.org", "boss@x.org"])
+    assert (end["told"], [each["to"] for each in end["withheld"]]) == (
+        [],
+        ["a@x.org", "boss@x.org"],
+    )

@@ -148,7 +148,8 @@ def test_behind_pgbouncer_the_standby_takes_over_and_no_setting_leaks(site, smtp
 def test_of_a_cluster_the_primary_is_used_also_after_a_failover(site, smtp):
     def has_event(server, count):
         with psycopg.connect(f"postgresql://pyalarm@{server.address}/alarms") as database:
-            return database.execute("select count(*) from pyalarm_history").fetchone() == (count,)
+            events = database.execute("select count(*) from pyalarm_history where seq > 0")
+            return events.fetchone() == (count,)
 
     with PostgreSQL() as primary:
         primary.start()
