@@ -49,7 +49,7 @@ def kpis_of(line: Timeline, now: float, longer: Timeline | None = None) -> Json:
     figures = {
         "since": since,
         "until": until,
-        "is_cut": is_cut,
+        "is_cut": is_cut and since < until,
         "activations": total,
         "per_10_minutes": total * SLOT / (until - since or 1),
         **_slots(line),

@@ -63,7 +63,9 @@ def month_report(
         worst=_worst(api, line, figures, on_step),
         floods=[flood.summary() for flood in floods_of(both, start)][::-1],
         blind=blind_seconds(both, figures["since"]).most_common(),
-        blind_now=[alarm["tag"] for alarm in both.alarms if alarm["state"] == "ERROR"],
+        blind_now=[
+            alarm["tag"] for alarm in both.alarms if alarm["error"] and alarm["state"] != "SHLVD"
+        ],
         shelved=disablings(list(both.alarms)),
     )
     return page, both.missing

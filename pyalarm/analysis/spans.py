@@ -36,6 +36,17 @@ class Spans(NamedTuple):
         starts = np.append(self.starts, np.inf)[np.searchsorted(self.ends, others.starts, "right")]
         return np.where(starts < others.ends, np.maximum(starts, others.starts), np.nan)
 
+    def time_until(self, times: Times) -> Times:
+        """How long these have lasted in all, at each of those times."""
+        totals = np.repeat(np.append(0, np.cumsum(self.lengths)), 2)[1:-1]
+        return np.asarray(np.interp(times, np.column_stack(self).ravel(), totals))
+
+    def with_others(self, others: "Spans") -> "Spans":
+        """Those that touch none of these."""
+        apart = others.part(np.isnan(self.first_within(others)))
+        both = Spans(*map(np.concatenate, zip(self, apart, strict=True)))
+        return both.part(np.argsort(both.starts))
+
     def bridged(self, gap: float) -> tuple["Spans", Times]:
         """Joined across gaps up to that long; and how much of each these cover."""
         if not self.size:

@@ -34,13 +34,15 @@ _STATES = {
     "OOSRV": "not watched",
 }
 _MOST_EVENTS, _MOST_NAMED, _SEARCHED = 20, 10, 200
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|[\w/.:\-]+""")
 _UNKNOWN = "not known: it takes more than the values that are kept"
 
 
 def story_of(api: AlarmAPI, tag: str, moment: float | None) -> Json:
     """Now, if there is no `moment`. `named` holds the stories of the alarms that it names."""
-    alarm = api.only(tag)
-    return _Teller(api).story(alarm.device, alarm.tag.lower(), moment)
+    teller = _Teller(api)
+    alarm = api.only(tag if tag in api else teller.present_tag(tag))
+    return teller.story(alarm.device, alarm.tag.lower(), moment)
 
 
 class _Teller:
@@ -51,6 +53,17 @@ class _Teller:
         with self._client.errors():
             self._directory = self._client.database.directory()
 
+    @cached_property
+    def _renamed(self) -> dict[str, str]:
+        pairs = (
+            (f["tag"].lower(), a["tag"]) for a in self._api.describe() for f in a["former_tags"]
+        )
+        return {former: tag for former, tag in pairs if former not in self._directory}
+
+    def present_tag(self, name: str) -> str:
+        is_known = "/" in name or name.lower() in self._directory
+        return name if is_known else self._renamed.get(name.lower(), name)
+
     def story(self, device: str, key: str, moment: float | None) -> Json:
         self._told.add((device, key))
         config = self._config_of(device)
@@ -60,9 +73,16 @@ class _Teller:
         if moment is None:
             facts = self._now(device, alarm)
             state, because = facts["state"], list(_reasons_now(facts, alarm))
+            if state == "SHLVD":  # its inputs are not being read
+                facts["values"] = {}
         else:
-            alarm = self._as_defined_at(alarm, moment)
+            later = self._changes(alarm.tag, moment)
+            alarm = self._as_defined_before(alarm, later)
             unknown = missing.get(device) or self._why_unknown(device, moment)
+            if later and later[-1]["before"] is None:
+                unknown = f"It was not defined until {format_time(later[-1]['time'])}."
+            if any("options" in (change["before"] or ()) for change in later):
+                notes.append("its options have changed since, and are given as they are now")
             state = "OOSRV" if unknown else events[0]["state"] if events else "NORM"
             because = [unknown] if unknown else self._reasons_then(alarm, events, moment)
             facts = self._archived(config, alarm, moment, notes) if state != "UNACK" else {}
@@ -86,6 +106,7 @@ class _Teller:
             **self._occurrence(alarm.tag, events),
             "named": [self.story(*e) for e in waiting[:_MOST_NAMED] if e[:2] not in self._told],
             "notes": notes,
+            "missing": missing,
         }
 
     def _now(self, device: str, alarm: Definition) -> Json:
@@ -105,9 +126,13 @@ class _Teller:
                 return f"Nobody watched it: {device} stopped within a minute {span}."
         return ""
 
-    def _as_defined_at(self, alarm: Definition, moment: float) -> Definition:
-        changes, _ = site_changes(self._api, alarm.tag, moment, None)
+    def _changes(self, tag: str, since: float) -> list[Json]:
+        return site_changes(self._api, tag, since, None)[0]
+
+    def _as_defined_before(self, alarm: Definition, changes: list[Json]) -> Definition:
+        """The alarms that it names go by their present tags."""
         texts = [c["before"]["formula"] for c in changes if "formula" in (c["before"] or ())]
+        texts = [_WORD.sub(lambda word: self.present_tag(word[0]), text) for text in texts[-1:]]
         with contextlib.suppress(FormulaError):
             alarm = alarm._replace(formula=None, text=texts[-1]) if texts else alarm
             alarm = alarm._replace(formula=compile_formula(alarm.text)) if texts else alarm
@@ -179,9 +204,10 @@ class _Teller:
         """The formula when it was raised, and at the time in question with its switches."""
         views = []
         raising = next((e for e in events if e["event"] in ACTIVATIONS or e["cleared"]), None)
-        if alarm.formula and raising and not raising["cleared"]:
+        if raising and not raising["cleared"]:
             title, at = f"When it was raised, at {format_time(raising['time'])}", raising["time"]
-            views.append(self._view(title, config, alarm, alarm.formula, raising, at))
+            if then := self._as_defined_before(alarm, self._changes(alarm.tag, at)).formula:
+                views.append(self._view(title, config, alarm, then, raising, at))
         if alarm.formula and facts and facts.get("state") != "OOSRV":
             title = "At that time, by the archive" if moment else "Now"
             views.append(self._view(title, config, alarm, alarm.formula, facts, moment))
@@ -204,7 +230,8 @@ class _Teller:
         moment: float | None,
     ) -> Json:
         ask = (lambda _: _UNKNOWN) if moment else partial(self._ask, config.device)
-        values = facts["values"]
+        values = {self.present_tag(name): value for name, value in facts["values"].items()}
+        tripped = facts.get("live_tripped", facts.get("tripped"))
         known = KnownValues(config, self._directory, moment or time.time(), values, ask)
         named = [each for each in known.inputs(alarm, formula) if ALARM_MARK in each.name]
         named.sort(key=lambda each: not values.get(each.label))  # those that are raised go first
@@ -212,7 +239,7 @@ class _Teller:
             "title": title,
             "parts": known.parts(alarm, formula),
             "values": values,
-            "tripped": facts.get("live_tripped", facts.get("tripped", ())),
+            "tripped": list(map(self.present_tag, tripped or ())),
             "named": [(each.source, each.alarm_key, moment) for each in named],
         }
 

@@ -8,6 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyalarm.analysis.cures import Bound, Cure, bounds_of, deadband_of
 from pyalarm.analysis.playback import Playback, needed_among
@@ -23,7 +24,8 @@ LONG = 60.0
 _DELAYS = (1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 120, 180, 300, 600, 1800)
 _LONGEST_OFF_DELAY = 600.0
 _LINGER = 3600.0  # no cure may keep it raised for so long after it was last true
-_DIP, _MOSTLY = 3, 0.8  # an excursion goes on through dips of so many cycles, if it is mostly true
+_DIP, _MOSTLY = 3, 0.5  # an excursion goes on through dips of so many cycles, if it is mostly true
+_WITH_CAUSE = 0.25  # a raising ahead of an excursion counts if it was true for this share since
 _SHOWN, _MOST_TRIES = 3, 6
 _DRAWBACK = 0.02
 _COLUMNS = 240
@@ -182,19 +184,32 @@ class Tuning:
     # What a cure must do.
 
     def _long_excursions(self) -> Spans:
-        """One that runs into a gap may have gone on in it."""
+        """One that runs into a gap, or past the end, may have gone on there."""
         true, unknown = self._before.true, self._before.unknown
+        found, short_dip = true.part(slice(0)), _DIP * self._settings.period
+        for dip in (max(self._long / 4, short_dip), short_dip):
+            whole, covered = true.bridged(dip)
+            is_long = covered >= np.maximum(self._long, _MOSTLY * whole.lengths)
+            found = found.with_others(whole.part(is_long))
         beside = Spans(true.starts - 1e-3, true.ends + 1e-3)
-        is_long = (true.lengths >= self._long) | ~np.isnan(unknown.first_within(beside))
-        whole, covered = true.bridged(_DIP * self._settings.period)
-        whole = whole.part(covered >= np.maximum(self._long, _MOSTLY * whole.lengths))
-        rest = true.part(is_long & np.isnan(whole.first_within(true)))
-        both = Spans(*map(np.concatenate, zip(whole, rest, strict=True)))
-        return both.part(np.argsort(both.starts))
+        is_cut = ~np.isnan(unknown.first_within(beside)) | (true.ends >= self._end)
+        return found.with_others(true.part((true.lengths >= self._long) | is_cut))
 
     def _judged(self, cure: Cure, raised: Spans) -> _Guess:
         lateness = np.maximum(raised.first_within(self._excursions) - self._caught_at, 0)
+        if raised.size and self._excursions.size:
+            lateness[self._is_stale(raised) & ~self._is_stale(self._before.raised)] = np.nan
         return _Guess(cure, raised, lateness)
+
+    def _is_stale(self, raised: Spans) -> NDArray[np.bool_]:
+        """For each excursion: whether it stood raised from long before, so nobody hears of it."""
+        starts, ends = self._excursions
+        since = raised.starts[
+            np.searchsorted(raised.ends, starts, "right").clip(0, raised.size - 1)
+        ]
+        true_for = self._before.true.time_until(ends) - self._before.true.time_until(since)
+        is_idle = true_for < _WITH_CAUSE * (ends - since)
+        return np.asarray(is_idle & (since < starts - self._long))
 
     def _helps(self, raised: Spans) -> bool:
         is_stuck = not np.isnan(raised.first_within(self._calm)).all()

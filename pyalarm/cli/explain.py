@@ -38,10 +38,12 @@ def why(
         raise AlarmError(f"{when(moment)} is still to come; to see who would be told, use who")
     story = story_of(api, tag, moment and min(moment, time.time()))
     if as_json:
-        return print_json(story)
-    _print_story(story, "")
-    say()
-    _print_messages(story)
+        print_json(story)
+    else:
+        _print_story(story, "")
+        say()
+        _print_messages(story)
+    raise typer.Exit(story["device"] in story["missing"])
 
 
 def _print_story(story: Json, indent: str) -> None:
@@ -66,8 +68,10 @@ def _print_story(story: Json, indent: str) -> None:
 
 
 def _print_messages(story: Json) -> None:
+    if story["device"] in story["missing"]:
+        return say("Who was told is not known, since its history is missing.")
     if not (events := story["events"]):
-        return say("History has no raising of it, so nobody has been told.")
+        return say("History has no raising of it, and so no message.")
     say(f"Its latest occurrence{', without the events in its middle' * story['events_are_cut']}:")
     for event in events:
         details = ": ".join(filter(None, (event["user"], event["comment"])))

@@ -89,3 +89,20 @@ def test_the_command_shows_a_plot_and_what_to_type(tmp_path):
     said = alarmctl("tune", "hot", *files)
     assert ("limit 26 |" in said, "$ alarmctl edit HOT --set OnDelay=" in said) == (True, True)
     assert "cure 1: 2" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize(("high", "low"), [(2, 1), (50, 10)])
+def test_an_excursion_goes_on_through_its_dips(high, low):
+    values = np.full(7200, 20.0)
+    values[3000:4200] = np.resize([35] * high + [25.9] * low, 1200)
+    result = tuned("t/m/1/v > 26", values)
+    assert [each["start"] - START for each in result["excursions"]] == [3000]
+    assert {(cure["raisings"], *cure["later"]) for cure in result["cures"][:1]} == {(1, 0)}
+
+
+def test_an_alarm_that_stands_raised_from_a_spike_has_caught_nothing():
+    values = np.full(7200, 20.0)
+    values[100::60] = values[3000:3300] = 30
+    cures = tuned("t/m/1/v > 26", values)["cures"]
+    assert cures
+    assert not any("OffDelay" in cure["name"] for cure in cures)

@@ -151,3 +151,18 @@ def test_a_time_without_a_server_is_not_quiet(site, running):
     assert "history of lab/ct/alarms begins" in alarmctl("why", "HOT", "--at", "2h", site=site)
     figures = alarmctl("kpi", "--json", site=site)
     assert ("Not running" in figures["caveat"], figures["scores"][0]["met"]) == (True, None)
+
+
+def test_the_past_is_told_with_its_own_formula_after_edits_and_renames(site, running):
+    plant, alarms = running
+    plant.set(v=9.0)
+    alarms.reaches("BOTH", "UNACK")
+    then = datetime.now(TOKYO).isoformat()
+    alarmctl("edit", "HOT", "-f", "t/m/1/v > 7", "--rename", "WARM", site=site)
+    alarmctl("add", "NEW", "lab/ct/alarms", "False", site=site)
+    said = alarmctl("why", "BOTH", "--at", then, site=site)
+    assert ("WARM  is  True" in said, "t/m/1/v > 5  is  True" in said) == (True, True)
+    assert "t/m/1/v > 5  is  True" in alarmctl("why", "HOT", site=site)
+    assert "It was not defined until" in alarmctl("why", "NEW", "--at", then, site=site)
+    alarms.process.kill()
+    assert "Who was told is not known" in alarmctl("why", "BOTH", site=site, status=1)

@@ -39,6 +39,8 @@ def is_unreadable(text: str) -> bool:
 
 
 def quality_named(text: str) -> Quality:
+    if text.isdecimal():  # as HDB++ stores it
+        return Quality(int(text))
     word = "ATTR_" + (text.upper().removeprefix("ATTR_") or "VALID")
     if word not in Quality.__members__:
         raise ValueError(f"{text!r} is not a quality such as VALID or ALARM")
