@@ -19,6 +19,7 @@ nav:
       - how-to/systemd.md
       - how-to/jive-and-taurus.md
       - how-to/console.md
+      - how-to/serve-the-console.md
   - Switch over:
       - how-to/from-panic.md
       - how-to/from-achtung.md
@@ -26,6 +27,7 @@ nav:
   - Define alarms:
       - how-to/recipes.md
       - how-to/change-alarms.md
+      - how-to/edit-in-the-console.md
       - how-to/site-file.md
       - how-to/import.md
       - how-to/calm-an-alarm.md

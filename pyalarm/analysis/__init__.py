@@ -2,9 +2,10 @@
 
 from pyalarm.analysis.charts import tuning_chart
 from pyalarm.analysis.cures import cure_command, cure_effect
+from pyalarm.analysis.doctor import Doctor
 from pyalarm.analysis.floods import Activation, find_floods, is_activation, site_floods
 from pyalarm.analysis.kpi import site_kpis
-from pyalarm.analysis.ladder import who_is_told
+from pyalarm.analysis.ladder import ladder_of, who_is_told
 from pyalarm.analysis.overview import site_areas, urgency_of
 from pyalarm.analysis.playback import needed_among
 from pyalarm.analysis.rehearsal import groups_of, needed_for
@@ -16,8 +17,8 @@ from pyalarm.analysis.story import story_of
 from pyalarm.analysis.tuning import Tuning
 
 __all__ = [
-    "Activation", "Replay", "Shadow", "Tuning", "cure_command", "cure_effect", "find_floods",
-    "groups_of", "is_activation", "month_report", "needed_among", "needed_for", "run_tests",
-    "site_areas", "site_floods", "site_kpis", "story_of", "tuning_chart", "urgency_of",
-    "who_is_told",
+    "Activation", "Doctor", "Replay", "Shadow", "Tuning", "cure_command", "cure_effect",
+    "find_floods", "groups_of", "is_activation", "ladder_of", "month_report", "needed_among",
+    "needed_for", "run_tests", "site_areas", "site_floods", "site_kpis", "story_of", "tuning_chart",
+    "urgency_of", "who_is_told",
 ]  # fmt: skip

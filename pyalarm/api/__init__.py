@@ -5,7 +5,13 @@ from pyalarm.api.alarm import Alarm, login_name, record_of
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history, site_zone
 from pyalarm.api.buttons import listen_to_buttons
 from pyalarm.api.changes import site_changes, undo_change
-from pyalarm.api.checking import calendars_of, check_document, in_order, load_document
+from pyalarm.api.checking import (
+    attribute_names,
+    calendars_of,
+    check_document,
+    in_order,
+    load_document,
+)
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client
 from pyalarm.api.delivery import site_outbox, try_receivers
 from pyalarm.api.health import of_devices, site_health
@@ -16,6 +22,7 @@ from pyalarm.api.on_call import cancel_overrides, override_on_call, who_is_on_ca
 from pyalarm.api.operating import (
     Order,
     Verb,
+    cancel_disabling,
     disablings,
     failing_journals,
     operate,
@@ -23,10 +30,16 @@ from pyalarm.api.operating import (
     states_of,
     zone_of,
 )
-from pyalarm.api.owning import large_removals
-from pyalarm.api.reconfiguring import interrupted_moves
-from pyalarm.api.settings import lines_to_extend, read_settings, setting_named, write_settings
-from pyalarm.api.site_checks import check_running_site, of_hosts, warnings_on
+from pyalarm.api.owning import file_of, large_removals
+from pyalarm.api.reconfiguring import check_tag, interrupted_moves
+from pyalarm.api.settings import (
+    lines_to_extend,
+    read_settings,
+    setting_named,
+    stored,
+    write_settings,
+)
+from pyalarm.api.site_checks import check_running_site, findings_on, of_hosts, warnings_on
 from pyalarm.api.stored import config_of, stored_configs
 from pyalarm.api.transfer import Import, apply_import, drift, export_site, plan_import
 from pyalarm.api.turns import editing, outdated
@@ -34,13 +47,14 @@ from pyalarm.api.uses import uses_of
 
 __all__ = [
     "OUT_OF_SERVICE", "Alarm", "AlarmAPI", "AlarmError", "Client", "HistorySearch", "Import",
-    "LiveView", "Mirror", "Order", "Verb", "Wanted", "adopt_states", "apply_import", "calendars_of",
-    "cancel_overrides", "check_document", "check_running_site", "client_of", "config_of",
-    "disablings", "drift", "editing", "export_site", "failing_journals", "hand_back", "in_order",
+    "LiveView", "Mirror", "Order", "Verb", "Wanted", "adopt_states", "apply_import",
+    "attribute_names", "calendars_of", "cancel_disabling", "cancel_overrides", "check_document",
+    "check_running_site", "check_tag", "client_of", "config_of", "disablings", "drift", "editing",
+    "export_site", "failing_journals", "file_of", "findings_on", "hand_back", "in_order",
     "interrupted_moves", "large_removals", "lines_to_extend", "listen_to_buttons", "load_document",
     "login_name", "message_text", "missing_history", "move_journal", "of_devices", "of_hosts",
     "operate", "outdated", "override_on_call", "plan_import", "read_settings", "record_of",
     "retire_members", "setting_named", "site_changes", "site_health", "site_outbox", "site_zone",
-    "states_of", "stored_configs", "try_receivers", "undo_change", "uses_of", "warnings_on",
-    "who_is_on_call", "write_settings", "zone_of",
+    "states_of", "stored", "stored_configs", "try_receivers", "undo_change", "uses_of",
+    "warnings_on", "who_is_on_call", "write_settings", "zone_of",
 ]  # fmt: skip

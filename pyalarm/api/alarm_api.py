@@ -9,7 +9,7 @@ from datetime import datetime, tzinfo
 from typing import Any
 
 from pyalarm.api import operating, reconfiguring
-from pyalarm.api.alarm import Alarm, records_by_device, signed
+from pyalarm.api.alarm import Alarm, records_by_device
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, stand_in
 from pyalarm.api.turns import editing, outdated
 from pyalarm.api.uses import uses_of
@@ -208,16 +208,10 @@ class AlarmAPI(Mapping[str, Alarm]):
 
     def cancel_disabling(self, id: str, comment: str = "", *, user: str | None = None) -> list[str]:
         """Ends it, be it planned or in force. Returns the tags that had it."""
-        alarms = self.describe()
-        found = (each for each in operating.disablings(alarms) if id and each["id"] == id)
-        devices = sorted({device for each in found for device in each["devices"]})
-        words = signed([id, comment], user)
-        tags = [tag for d in devices for tag in self._client.call(d, "CancelDisabling", words)]
-        if silent := sorted({a["device"] for a in alarms if a["state"] == OUT_OF_SERVICE}):
+        tags, errors = operating.cancel_disabling(self._client, self.describe(), id, comment, user)
+        if errors:
             done = f"it is cancelled for {len(tags)} alarms, but " * bool(tags)
-            raise AlarmError(f"{done}{', '.join(silent)} does not answer, and may still hold it")
-        if not tags:
-            raise AlarmError(f"there is no disabling {id}")
+            raise AlarmError(done + "; ".join(errors))
         return tags
 
     # Reconfiguring. Running devices reload, and nothing is written unless it is valid.

@@ -65,12 +65,16 @@ def check_document(
     site: Directory = _NO_SITE,
     live: Database | None = None,
     only: Collection[str] | None = None,
+    with_rota: bool = True,
 ) -> list[FileProblem]:
     """With `live`, the inputs are read too. `only` limits the alarms, by lower-case tag."""
     configs, directory = load_document(document, site)
     findings, now = list(document.findings), time.time()
     shifts, unread = calendars_of(
-        configs.values(), now - CALENDAR_BACK, now + CALENDAR_AHEAD, is_online=bool(live)
+        configs.values() if with_rota else (),
+        now - CALENDAR_BACK,
+        now + CALENDAR_AHEAD,
+        is_online=bool(live),
     )
     for name, config in configs.items():
         entry = document.devices[name]
@@ -81,7 +85,7 @@ def check_document(
             *problems_of(config, layers, only, knows_settings=document.columns is None),
             *inspection.problems(live, only),
         ]
-        if config.rota.lines:
+        if config.rota.lines and with_rota:
             coverage = Coverage(inspection.group, shifts, unread, now)
             problems += coverage.problems(Places(entry.properties), only)
         if is_achtung(entry.server):
@@ -225,6 +229,11 @@ def _lack_of(kind: str, target: str, known: tuple[str, ...] | None) -> str | Non
     if name.lower() not in map(str.lower, known):
         return f"{device} has no {kind} {name}{did_you_mean(name, known)}"
     return None
+
+
+def attribute_names(database: Database, device: str) -> tuple[str, ...]:
+    """None, of a device that does not answer."""
+    return _names_in(database, device, "attribute") or ()
 
 
 def _names_in(database: Database, device: str, kind: str) -> tuple[str, ...] | None:

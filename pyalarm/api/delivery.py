@@ -28,7 +28,9 @@ def site_outbox(api: AlarmAPI, verb: str, names: Sequence[str]) -> tuple[list[Js
     return sorted(rows, key=lambda row: row["created"]), failures_among(answers)
 
 
-def try_receivers(api: AlarmAPI, name: str, device: str | None, patience: float) -> Json:
+def try_receivers(
+    api: AlarmAPI, name: str, device: str | None, patience: float, user: str | None = None
+) -> Json:
     """Waits for the results. `name` is a tag or receivers."""
     client = client_of(api)
     if name in api:
@@ -38,7 +40,7 @@ def try_receivers(api: AlarmAPI, name: str, device: str | None, patience: float)
         api.select(name)  # raises with a suggestion, unless it is a pattern
         raise AlarmError("name one alarm, or a receiver")
     device = device or _device_for(api, name)
-    test = json.loads(client.call(device, "SendTest", signed([name])))
+    test = json.loads(client.call(device, "SendTest", signed([name], user)))
     deadline = time.monotonic() + patience
     while any(r["result"] == "waiting" for r in test["results"]) and time.monotonic() < deadline:
         time.sleep(_POLL_PERIOD)

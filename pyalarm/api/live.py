@@ -21,7 +21,7 @@ from pyalarm.wire import cause_of, from_wire
 _CHECK_PERIOD = 1.0
 _REFRESH_PERIOD = 3.0  # for what no event tells: edits, counters, live values
 _REFRESH_REST = 20  # a large device rests for this many times as long as it took
-_SITE_PERIOD = 10.0
+_SITE_PERIOD, _RETRY_PERIOD = 10.0, 2.0
 _SILENCE = 4.0  # after this a device counts as lost, even while a call to it hangs
 _SINGLY = 20  # more changed alarms than this are fetched all at once
 _HEALTH = ("State", "LastUpdate", "CycleTime", "PendingMessages", "AlarmEvent")
@@ -34,6 +34,7 @@ class Mirror:
         self.device = device
         self.records: list[AlarmRecord] = []
         self.alarms: dict[str, Json] = {}
+        self.heard_on: float | None = None  # its last answer, on the wall clock
         self._is_closed = False
         self._health: Json = dict.fromkeys(
             ("state", "last_update", "cycle_time", "pending", "fault")
@@ -79,7 +80,7 @@ class Mirror:
             self._has_news.clear()
             try:
                 self._update(self._client.proxy(self.device))
-                self._error, self._heard_at = None, time.monotonic()
+                self._error, self._heard_at, self.heard_on = None, time.monotonic(), time.time()
             except (tango.DevFailed, AlarmError) as error:
                 self._error = cause_of(error).removeprefix(f"{self.device}: ")
                 self._refresh_at = 0.0
@@ -151,7 +152,10 @@ class LiveView:
         self.site_error: str | None = None
         self._on_event = on_event
         self.is_closed = threading.Event()
-        self._follow_site()
+        if api.devices:
+            self._follow_site()
+        else:  # the database may be away
+            self._load()
         deadline = time.monotonic() + _SILENCE
         for mirror in self.mirrors.values():
             mirror.has_tried.wait(max(deadline - time.monotonic(), 0))
@@ -170,15 +174,18 @@ class LiveView:
 
     def _run(self) -> None:
         rest = _SITE_PERIOD
-        while not self.is_closed.wait(rest):
+        while not self.is_closed.wait(_RETRY_PERIOD if self.site_error else rest):
             started = time.monotonic()
-            try:
-                self.api.load()
-                self._follow_site()
-                self.site_error = None
-            except AlarmError as error:
-                self.site_error = str(error)
-            rest = max(_SITE_PERIOD, 50 * (time.monotonic() - started) * (not self.site_error))
+            self._load()
+            rest = max(_SITE_PERIOD, 50 * (time.monotonic() - started))
+
+    def _load(self) -> None:
+        try:
+            self.api.load()
+            self._follow_site()
+            self.site_error = None
+        except AlarmError as error:
+            self.site_error = str(error)
 
     def _follow_site(self) -> None:
         records = records_by_device(self.api.devices, self.api.filter_alarms())

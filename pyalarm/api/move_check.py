@@ -56,6 +56,6 @@ def _lost_inputs(old: _Inputs, new: _Inputs, move: Move) -> Iterator[str]:
 def _lost_receivers(config: GroupConfig, move: Move) -> Iterator[str]:
     book, alarm = config.rota.book, config.alarms[move.new_tag.lower()]
     shared = Audiences(config.settings, book, []).shared(move.tag, alarm.options.area)
-    for receiver in book.receivers(shared):
+    for receiver in book.receivers(shared.values()):
         if receiver not in alarm.receivers:
             yield f"GlobalReceivers would no longer tell {receiver}"

@@ -6,7 +6,6 @@ from collections.abc import Collection
 from datetime import UTC, datetime
 
 from pyalarm.api import settings
-from pyalarm.api.alarm import login_name
 from pyalarm.api.client import AlarmError, Client, DeviceRefusedError
 from pyalarm.api.stored import stored_configs
 from pyalarm.api.turns import editing
@@ -92,7 +91,7 @@ def override_on_call(
     """It goes before all earlier ones."""
     if end <= max(start, time.time()):
         raise AlarmError("an override must end after it starts, and in the future")
-    with editing(client):
+    with editing(client) as editor:
         configs = _knowing(alias, client)
         for config in configs:
             found = config.rota.book.expand(items)
@@ -100,7 +99,7 @@ def override_on_call(
                 raise AlarmError([*found.errors, f"{items} reaches nobody"][0])
         zone = configs[0].settings.zone
         ends = (datetime.fromtimestamp(int(t), UTC).astimezone(zone) for t in (start, end))
-        note = one_line(f"by {login_name()}{why and ': '}{why}")
+        note = one_line(f"by {editor.user}{why and ': '}{why}")
         line = (
             f"{alias}:{'..'.join(each.isoformat(' ') for each in ends)}:{one_line(items)}  # {note}"
         )
@@ -110,11 +109,12 @@ def override_on_call(
         )
 
 
-def cancel_overrides(client: Client, alias: str, moment: float | None) -> None:
-    """All of that alias, or those in force at that moment."""
+def cancel_overrides(client: Client, alias: str, moment: float | None, items: str = "") -> None:
+    """All of that alias, or those in force at that moment; of any stand-in, or of those `items`."""
 
     def is_named(line: RotaLine | None) -> bool:
-        schedule = line.schedule if line and line.alias == alias else None
+        is_of_alias = line and line.alias == alias and items in ("", line.items)
+        schedule = line.schedule if line and is_of_alias else None
         return schedule is not None and (moment is None or schedule.holds(moment))
 
     with editing(client):

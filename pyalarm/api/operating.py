@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import Literal, NamedTuple
 
 from pyalarm.api.alarm import Alarm, records_by_device, signed
-from pyalarm.api.client import AlarmError, Client, failures_among
+from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client, failures_among
 from pyalarm.api.health import of_devices
 from pyalarm.base.data import Json
 from pyalarm.base.times import parse_duration
@@ -121,6 +121,22 @@ def disablings(alarms: Iterable[Json]) -> list[Json]:
             entry["tags"].append(alarm["tag"])
             entry["devices"] += [alarm["device"]] * (alarm["device"] not in entry["devices"])
     return sorted(found.values(), key=lambda each: (each["from"], each["id"]))
+
+
+def cancel_disabling(
+    client: Client, alarms: list[Json], id: str, comment: str, user: str | None
+) -> tuple[list[str], list[str]]:
+    """The tags that had it, and errors. One of an area or a pattern may be on a silent device."""
+    silent = {alarm["device"] for alarm in alarms if alarm["state"] == OUT_OF_SERVICE}
+    found = [each for each in disablings(alarms) if id and each["id"] == id]
+    holders = {device for each in found for device in each["devices"]}
+    words = signed([id, comment], user)
+    tags = [t for d in sorted(holders - silent) for t in client.call(d, "CancelDisabling", words)]
+    if found and not any(each["scope"] for each in found):
+        silent &= holders
+    if silent:
+        return tags, [f"{', '.join(sorted(silent))} does not answer, and may still hold it"]
+    return tags, [] if tags else [f"there is no disabling {id}"]
 
 
 def settings_of(client: Client, device: str) -> Settings:

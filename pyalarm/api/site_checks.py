@@ -10,7 +10,7 @@ from pyalarm.api.health import of_devices
 from pyalarm.api.reconfiguring import interrupted_moves
 from pyalarm.api.turns import outdated
 from pyalarm.checks import host_problems
-from pyalarm.config import load_group
+from pyalarm.config import Layers, load_group
 from pyalarm.editing import read_value
 from pyalarm.files import DeviceEntry, Document, FileProblem
 
@@ -50,20 +50,26 @@ def of_hosts(client: Client, devices: Iterable[str]) -> list[FileProblem]:
     return found
 
 
-def warnings_on(client: Client, device: str, tag: str) -> list[FileProblem]:
-    """Of an alarm that has just been written. Its inputs are read."""
+def findings_on(
+    client: Client, device: str, layers: Layers, tag: str, with_rota: bool = True
+) -> list[FileProblem]:
+    """Of one alarm of those properties, and of the aliases that it names. Its inputs are read."""
     database = client.database
+    document = Document({device: DeviceEntry("", layers.device)}, layers.klass, layers.site)
+    findings = check_document(document, database.directory(), database, {tag.lower()}, with_rota)
+    aliases = re.findall(r"%[\w.\-]+", read_value(layers.device, "AlarmReceivers", tag).upper())
+    return [
+        finding
+        for finding in findings
+        if finding.tag.lower() == tag.lower()
+        or (not finding.tag and any(alias in finding.message.upper() for alias in aliases))
+    ]
+
+
+def warnings_on(client: Client, device: str, tag: str) -> list[FileProblem]:
+    """Of an alarm that has just been written."""
     with client.errors():
-        layers = database.layers(device)
-        document = Document({device: DeviceEntry("", layers.device)}, layers.klass, layers.site)
-        findings = check_document(document, database.directory(), database, {tag.lower()})
-        own = read_value(layers.device, "AlarmReceivers", tag)
-        aliases = re.findall(r"%[\w.\-]+", own.upper())
-        findings = [
-            finding
-            for finding in findings
-            if finding.tag.lower() == tag.lower()
-            or (not finding.tag and any(alias in finding.message.upper() for alias in aliases))
-        ]
-        findings += of_hosts(client, [device]) if own else []
+        findings = findings_on(client, device, layers := client.database.layers(device), tag)
+        if read_value(layers.device, "AlarmReceivers", tag):
+            findings += of_hosts(client, [device])
     return [replace(finding, is_warning=True) for finding in findings]

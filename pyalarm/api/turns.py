@@ -13,7 +13,7 @@ _PATIENCE = 300.0
 
 
 @contextlib.contextmanager
-def editing(client: Client, comment: str = "") -> Iterator[Editor]:
+def editing(client: Client, comment: str = "", user: str = "") -> Iterator[Editor]:
     """Waits for other editors. Within another such block, it joins that one."""
     if editor := getattr(client.of_thread, "editor", None):
         with client.errors():
@@ -21,7 +21,7 @@ def editing(client: Client, comment: str = "") -> Iterator[Editor]:
         return
     try:
         with client.errors(), EditLock(client.database, _PATIENCE) as lock:
-            client.of_thread.editor = Editor(client.database, lock, login_name(), comment)
+            client.of_thread.editor = Editor(client.database, lock, user or login_name(), comment)
             yield client.of_thread.editor
     except LockError as error:
         raise AlarmError(str(error)) from None

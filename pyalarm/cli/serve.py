@@ -8,12 +8,14 @@ from typing import Annotated
 
 import typer
 
-from pyalarm.api import AlarmAPI, listen_to_buttons
+from pyalarm.api import AlarmAPI, AlarmError, listen_to_buttons
 from pyalarm.base.extras import require
-from pyalarm.cli.output import say
+from pyalarm.base.folders import state_folder
+from pyalarm.cli.output import complain, say
 from pyalarm.concurrency import spawn
 from pyalarm.web.access import Access
-from pyalarm.web.passwords import read_users, set_password
+from pyalarm.web.logins import EVERYWHERE, Login, LoginFile, named, new_key
+from pyalarm.web.sessions import Sessions
 
 Port = Annotated[
     int, typer.Option(min=0, max=65535, help="The console's port; 0 picks a free one.")
@@ -31,9 +33,12 @@ def web(
         str, typer.Option(help="The header in which a proxy names the user.")
     ] = "",
     trusted_proxy: Annotated[
-        list[str] | None, typer.Option(help="That proxy's IP address.")
+        list[str] | None, typer.Option(help="A proxy's IP address or network.")
     ] = None,
     is_private: Annotated[bool, typer.Option("--private", help="Looking needs a login.")] = False,
+    allows_editing: Annotated[
+        bool, typer.Option("--edit", help="On loopback without logins, let anyone edit alarms.")
+    ] = False,
     with_telegram: Annotated[
         bool, typer.Option("--telegram", help="Also do what alarmctl telegram does.")
     ] = False,
@@ -41,18 +46,23 @@ def web(
     """Serve the operator's console. Off loopback, acting needs a login."""
     for module in ("fastapi", "uvicorn", "prometheus_client"):
         require(module, "web")
-    from pyalarm.web.server import serve
+    from pyalarm.web.server import PatientAPI, console_name, listen, serve
 
-    if bool(proxy_header) != bool(trusted_proxy):
-        raise typer.BadParameter("--proxy-header and --trusted-proxy go together")
+    if proxy_header and not trusted_proxy:
+        raise typer.BadParameter("--proxy-header needs --trusted-proxy")
     if is_private and not (users or proxy_header):
         raise typer.BadParameter("--private needs --users or --proxy-header")
-    logins = read_users(users) if users else {}
-    access = Access(host, allow_host or [], logins, proxy_header, trusted_proxy or [], is_private)
-    api = AlarmAPI()
+    if users and not LoginFile(users).logins:
+        raise AlarmError(f"{users} holds no login; add one with alarmctl passwd")
+    listener = listen(host, port)
+    name = console_name(host, port := listener.getsockname()[1])
+    sessions = Sessions(users, state_folder() / f"{name}.json", complain) if users else None
+    proxy = proxy_header, trusted_proxy or []
+    access = Access(host, allow_host or [], sessions, *proxy, is_private, allows_editing)
+    api, address = PatientAPI(), f"http://{f'[{host}]' if ':' in host else host}:{port}/"
     if with_telegram:
         spawn("telegram", lambda: listen_to_buttons(api, _tell, threading.Event()))
-    serve(api, access, host, port, say)
+    serve(api, access, listener, name, lambda: _tell(f"Console: {address}"))
 
 
 def telegram() -> None:
@@ -71,14 +81,46 @@ def passwd(
     is_view_only: Annotated[
         bool | None, typer.Option("--view-only/--may-act", help="A new login may act by default.")
     ] = None,
+    edits: Annotated[bool, typer.Option("--edit", help="It may also edit all alarms.")] = False,
+    edit_area: Annotated[
+        list[str] | None, typer.Option(help="It may also edit the alarms of this area.")
+    ] = None,
+    alias: Annotated[
+        str | None, typer.Option(help="Its own entry in the phone book, such as %ANA.")
+    ] = None,
+    asks: Annotated[
+        bool, typer.Option(" /--no-password", help="Keep its password, or leave it to a proxy.")
+    ] = True,
+    removes: Annotated[bool, typer.Option("--remove", help="Delete the login.")] = False,
 ) -> None:
-    """Add a login for the console, or change its password."""
+    """Add a login for the console, change its password or rights, or remove it."""
+    logins = LoginFile(file, may_be_new=True)
+    if logins.problems and not removes:
+        raise AlarmError(logins.problems[0])
+    login = named(logins.logins, user)
+    if removes and login:
+        logins.write(login.name, None)
+        return say(f"{login.name} can no longer log in")
+    if removes:
+        raise AlarmError(f"{file} has no login {user}")
+    areas = (EVERYWHERE,) if edits else tuple(area.strip("/ ") or ":" for area in edit_area or ())
+    if is_view_only and areas:
+        raise AlarmError("a login that may only look cannot edit")
+    login = login or Login(user)
+    if areas or is_view_only is not None:
+        login = login._replace(may_act=not is_view_only, areas=areas)
+    if alias is not None:
+        login = login._replace(alias=alias and "%" + alias.upper().removeprefix("%"))
+    if asks:
+        login = login._replace(key=new_key(_password()))
+    logins.write(login.name, login)
+    say(f"{login.name} may {login.right}" + (login.alias and f", and is {login.alias}"))
+
+
+def _password() -> str:
     if sys.stdin.isatty():
-        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
-    else:
-        password = sys.stdin.readline().rstrip("\r\n")
-    role = ", only to look," * set_password(file, user, password, is_view_only)
-    say(f"{user} can log in{role} once the console is restarted")
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True))
+    return sys.stdin.readline().rstrip("\r\n")
 
 
 def demo(

@@ -10,7 +10,7 @@ from pyalarm.config.definitions import (
     SiteAlarm,
     Suppressor,
 )
-from pyalarm.config.items import mask_lines, split_items
+from pyalarm.config.items import mask_item, mask_lines, split_items
 from pyalarm.config.loader import load_group
 from pyalarm.config.on_call import (
     CALENDAR_AHEAD,
@@ -23,6 +23,7 @@ from pyalarm.config.on_call import (
 from pyalarm.config.options import (
     SettingsReader,
     option_item,
+    options_by_name,
     read_options,
     with_options,
 )
@@ -70,7 +71,8 @@ __all__ = [
     "Channel", "Definition", "Directory", "Duty", "GroupConfig", "Latch", "Layers", "Options",
     "PhoneBook", "Problem", "Properties", "Receiver", "Rota", "RotaLine", "Row", "Setting",
     "Settings", "SettingsReader", "Shift", "Shifts", "SiteAlarm", "Suppressor", "boolean",
-    "duration", "enabled", "escalations", "is_within", "load_group", "mask_lines", "mask_options",
-    "milliseconds", "one_of", "option_item", "parse_actions", "parse_rows", "period", "read_lines",
-    "read_options", "split_global", "split_items", "with_options", "without_comments",
+    "duration", "enabled", "escalations", "is_within", "load_group", "mask_item", "mask_lines",
+    "mask_options", "milliseconds", "one_of", "option_item", "options_by_name", "parse_actions",
+    "parse_rows", "period", "read_lines", "read_options", "split_global", "split_items",
+    "with_options", "without_comments",
 ]  # fmt: skip

@@ -114,6 +114,15 @@ def _read_option(item: str, among: str = "") -> tuple[str, Any]:
         raise ValueError(f"{name}: {error}") from None
 
 
+def options_by_name(text: str) -> dict[str, list[str]]:
+    """The values of an alarm's options as they are written, without those that are not known."""
+    found: dict[str, list[str]] = {}
+    for item in split_outside(text, ";\n"):
+        if field := OPTION_FIELDS.get(option_name(item)):
+            found.setdefault(OPTIONS[field].name, []).append(item.partition("=")[2].strip())
+    return found
+
+
 def with_options(text: str, to_set: Iterable[str], to_unset: Iterable[str]) -> str:
     """An alarm's options, with only these changed. Raises ValueError."""
     items, unset = split_outside(text, ";\n"), [name.strip().lower() for name in to_unset]

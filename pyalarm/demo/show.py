@@ -106,7 +106,7 @@ def _start_site(site: Sandbox, settings: Mapping[str, object]) -> Process:
 
 
 def _start_console(site: Sandbox, port: int) -> str:
-    command = [sys.executable, "-m", "pyalarm.cli.main", "web", "--port", str(port)]
+    command = [sys.executable, "-m", "pyalarm.cli.main", "web", "--edit", "--port", str(port)]
     console = site.run("console", command)
     wait_for(lambda: "Console:" in console.output or console.popen.poll(), what="the console")
     return console.output.strip().removeprefix("Console: ")

@@ -1,6 +1,6 @@
 """Writes configuration, one editor at a time, and signs what it changes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from pyalarm.config import Properties
 from pyalarm.editing.changes import (
@@ -32,6 +32,9 @@ class Editor:
     """Make it, and read what is to be changed, with the lock held."""
 
     def __init__(self, database: Database, lock: EditLock, user: str, comment: str) -> None:
+        self.user = user
+        # It sees each owner's properties before and after, and may raise. Then nothing is written.
+        self.vet: Callable[[str, Properties, Properties], None] = lambda *edit: None
         self._database = database
         self._lock = lock
         self._author = user, comment[:_MAX_COMMENT]
@@ -61,6 +64,7 @@ class Editor:
         marks: set[str] = set()
         for owner, lines in writes.items():
             check_lengths(lines)
+            self.vet(owner, *edits[owner])
             before, after = (snapshot_of(owner, properties) for properties in edits[owner])
             own = [mark for change in differences(before, after) for mark in change.marks]
             marks.update(own if len(own) <= _MOST_MARKS else [fingerprint(after)])

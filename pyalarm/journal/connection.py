@@ -1,7 +1,6 @@
 """Opens a journal's database, SQLite or PostgreSQL."""
 
 import contextlib
-import os
 import re
 import sqlite3
 import time
@@ -20,6 +19,7 @@ from sqlalchemy.pool import QueuePool
 from sqlalchemy.util import LRUCache
 
 from pyalarm.base.extras import require
+from pyalarm.base.folders import state_folder
 from pyalarm.base.secrets import mask_error, mask_login, reveal
 from pyalarm.base.text import one_line, shorten
 from pyalarm.journal.schema import FORMAT_VERSION, format_table, metadata
@@ -55,8 +55,7 @@ class JournalError(Exception):
 
 
 def default_url(database_address: str, device: str) -> str:
-    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    folder = home / "pyalarm" / re.sub(r"[^\w.\-]", "_", database_address.lower())
+    folder = state_folder() / re.sub(r"[^\w.\-]", "_", database_address.lower())
     # "+" cannot be part of a Tango name, so no two devices share a file.
     name = quote(device.lower(), safe="/").replace("/", "+")
     return URL.create("sqlite", database=str(folder / f"{name}.sqlite")).render_as_string()

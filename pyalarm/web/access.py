@@ -1,20 +1,16 @@
-"""Who may look, and who may act."""
+"""Which requests are served, and in whose name."""
 
 import ipaddress
-import math
-import secrets
 import socket
-import threading
-import time
 from collections.abc import Mapping, Sequence
 from urllib.parse import urlsplit
 
-from pyalarm.api import login_name
-from pyalarm.web.passwords import VIEW_ONLY, verify
+from pyalarm.api import AlarmError, login_name
+from pyalarm.web.logins import EVERYWHERE, Login, named
+from pyalarm.web.sessions import Sessions
+from pyalarm.wire import from_wire
 
 MAX_BODY = 2**20
-SESSION_LIFE = 12 * 3600
-_PAUSE_AFTER_FAILURE = 1.0
 
 
 def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -28,37 +24,56 @@ def _is_loopback(name: str) -> bool:
     return name == "localhost" or getattr(_address(name), "is_loopback", False)
 
 
+def _place(text: str) -> tuple[str, int | None]:
+    """The host and port of a URL, or of `host:port`."""
+    try:
+        parts = urlsplit(text if "//" in text else f"//{text}")
+        return parts.hostname or "", parts.port
+    except ValueError:
+        return "", None
+
+
 class Access:
+    """`sessions` are those of its own logins, if it has any."""
+
     def __init__(
         self,
         host: str = "127.0.0.1",
         names: Sequence[str] = (),
-        users: Mapping[str, str] = {},
+        sessions: Sessions | None = None,
         proxy_header: str = "",
         proxies: Sequence[str] = (),
         is_private: bool = False,
+        allows_editing: bool = False,
     ) -> None:
-        self.users, self.is_private = users, is_private
+        self.sessions, self.is_private = sessions, is_private
         self._is_exposed = not _is_loopback(host)
-        self._names = {name.lower() for name in names}
-        # Another name for a loopback console means that a proxy exposes it.
-        self.needs_login = bool(self._is_exposed or names or users or proxy_header)
+        self._names = {_place(name)[0] or name.lower() for name in names}
         if self._is_exposed:
             self._names |= {host.lower(), socket.gethostname().lower()}
-        self._proxy_header, self._proxies = proxy_header, proxies
-        self._sessions: dict[str, tuple[str, float]] = {}
-        self._checking = threading.Lock()
-        self._next_try: dict[str, float] = {}
+        try:
+            self.proxies = [ipaddress.ip_network(proxy, strict=False) for proxy in proxies]
+        except ValueError as error:
+            raise AlarmError(f"--trusted-proxy: {error}") from None
+        self._proxy_header, self._anybody = proxy_header, None
+        # Another name for a loopback console means that a proxy exposes it.
+        if not (self._is_exposed or names or sessions or proxies):
+            self._anybody = Login(login_name() or "console", areas=(EVERYWHERE,) * allows_editing)
+        elif allows_editing:
+            raise AlarmError("--edit is for loopback alone; grant it with alarmctl passwd --edit")
 
     def refusal(self, method: str, path: str, headers: Mapping[str, str]) -> tuple[int, str] | None:
         """The status and reason, if this request may not be served."""
-        host = headers.get("host", "")
-        if not self._is_our_name(host):
-            return 400, "this console does not go by that name; see --allow-host"
-        origin = headers.get("origin")
-        is_foreign = origin is not None and origin.partition("://")[2].lower() != host.lower()
-        is_foreign |= path != "/" and headers.get("sec-fetch-site") in ("cross-site", "same-site")
-        if is_foreign:
+        name, port = _place(headers.get("host", ""))
+        if not self._is_our_name(name):
+            return 400, f"this console does not go by the name {name}; see --allow-host"
+        # The page itself holds no secret, and must load in order to tell what is wrong.
+        if path == "/" or path.startswith("/static/"):
+            return None
+        origin, origin_port = _place(headers.get("origin", headers.get("host", "")))
+        if origin != name or port not in (None, origin_port):  # a proxy may leave the port out
+            return 403, "requests from other sites are refused; a proxy must pass Host on"
+        if headers.get("sec-fetch-site") in ("cross-site", "same-site"):
             return 403, "requests from other sites are refused"
         if method in ("GET", "HEAD"):
             return None
@@ -70,45 +85,19 @@ class Access:
             return 415, "the body must be application/json"
         return None
 
-    def _is_our_name(self, host: str) -> bool:
+    def _is_our_name(self, name: str) -> bool:
         """Someone else's name could be pointed at us, so that their page can read alarms."""
-        try:
-            name = urlsplit(f"//{host}").hostname or ""
-        except ValueError:
-            return False
-        return (
-            _is_loopback(name) or name in self._names or bool(self._is_exposed and _address(name))
-        )
+        is_address = bool(self._is_exposed and _address(name))
+        return _is_loopback(name) or name in self._names or is_address
 
-    def user(self, peer: str, headers: Mapping[str, str], session: str | None) -> str | None:
-        if not self.needs_login:
-            return login_name() or "console"
-        if self._proxy_header and peer in self._proxies and headers.get(self._proxy_header):
-            return headers[self._proxy_header]
-        name, expires = self._sessions.get(session or "", ("", 0.0))
-        return name if time.monotonic() < expires else None
+    def named_by_proxy(self, peer: str, headers: Mapping[str, str]) -> Login | None:
+        """One whom the file of logins does not name may operate."""
+        address, name = _address(peer), from_wire(headers.get(self._proxy_header, "")).strip()
+        if not (name and address and any(address in network for network in self.proxies)):
+            return None
+        logins = self.sessions.logins if self.sessions else []
+        return named(logins or (), name) or Login(name, may_act=logins is not None)
 
-    def may_act(self, user: str | None) -> bool:
-        return user is not None and not self.users.get(user, "").endswith(VIEW_ONLY)
-
-    def life_of(self, user: str) -> float:
-        """A display on the wall must not go blind in the night."""
-        return SESSION_LIFE if self.may_act(user) else math.inf
-
-    def log_in(self, peer: str, user: str, password: str) -> str | None:
-        """A session's token. One password is checked at a time, and a wrong one costs a pause."""
-        with self._checking:
-            now = time.monotonic()
-            self._next_try = {known: at for known, at in self._next_try.items() if at > now}
-            if peer in self._next_try:
-                raise TimeoutError("wait a second before trying again")
-            if not verify(self.users.get(user), password):
-                self._next_try[peer] = time.monotonic() + _PAUSE_AFTER_FAILURE
-                return None
-            token = secrets.token_urlsafe(32)
-            self._sessions = {t: s for t, s in self._sessions.items() if s[1] > now}
-            self._sessions[token] = (user, now + self.life_of(user))
-            return token
-
-    def log_out(self, session: str | None) -> None:
-        self._sessions.pop(session or "", None)
+    def user(self, peer: str, headers: Mapping[str, str], token: str) -> Login | None:
+        found = self._anybody or self.named_by_proxy(peer, headers)
+        return found or (self.sessions.user(token) if self.sessions else None)

@@ -1,19 +1,27 @@
-"""The routes that log in, and those that act on alarms."""
+"""The routes that act on alarms."""
 
 import threading
+from collections import defaultdict
 
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import FastAPI, HTTPException, Request
 from pydantic import BaseModel, Field
 
-from pyalarm.api import AlarmAPI, Order, Verb, client_of, operate, states_of
+from pyalarm.api import (
+    OUT_OF_SERVICE,
+    Alarm,
+    LiveView,
+    Order,
+    Verb,
+    cancel_disabling,
+    client_of,
+    operate,
+    states_of,
+)
 from pyalarm.base.data import Json
 from pyalarm.base.times import format_zoned
 from pyalarm.engine import Status
-from pyalarm.web.access import Access
-from pyalarm.web.looking import find
-
-_COOKIE = "pyalarm_session"
-_LONGEST_COOKIE = 400 * 86400
+from pyalarm.web.looking import look_up
+from pyalarm.web.visitors import Visitors
 
 
 class Seen(BaseModel):
@@ -40,82 +48,32 @@ class Command(Comment):
 class Outcome(BaseModel):
     done: list[str]
     errors: list[str]
+    changed: list[str] = Field(default=[], description="Those refused since they are not as seen")
 
 
-class Login(BaseModel):
-    user: str = Field(max_length=200)
-    password: str = Field(max_length=1000)
-
-
-class Session(BaseModel):
-    user: str | None = Field(description="Null if this client is not logged in")
-    has_login: bool
-    may_act: bool
-
-
-def user_of(request: Request, access: Access) -> str | None:
-    return access.user(_peer(request), request.headers, request.cookies.get(_COOKIE))
-
-
-def _peer(request: Request) -> str:
-    return request.client.host if request.client else ""
-
-
-def add_logins(app: FastAPI, access: Access) -> None:
-    def session_of(user: str | None) -> Session:
-        return Session(user=user, has_login=bool(access.users), may_act=access.may_act(user))
-
-    @app.get("/api/session")
-    def session(request: Request) -> Session:
-        """Whose name this client's actions would carry."""
-        return session_of(user_of(request, access))
-
-    @app.post("/api/login")
-    def log_in(login: Login, request: Request, response: Response) -> Session:
-        """Sets a session cookie."""
-        try:
-            token = access.log_in(_peer(request), login.user, login.password)
-        except TimeoutError as error:
-            raise HTTPException(429, str(error)) from None
-        if token is None:
-            raise HTTPException(401, "the user or the password is wrong")
-        is_https = request.headers.get("origin", "").startswith("https:")
-        life = int(min(access.life_of(login.user), _LONGEST_COOKIE))
-        response.set_cookie(_COOKIE, token, life, secure=is_https, httponly=True, samesite="strict")
-        return session_of(login.user)
-
-    @app.post("/api/logout")
-    def log_out(request: Request) -> Session:
-        """Ends the session."""
-        access.log_out(request.cookies.get(_COOKIE))
-        return session(request)
-
-
-def add_actions(app: FastAPI, api: AlarmAPI, access: Access) -> None:
-    client, turns = client_of(api), dict[str, threading.Lock]()
-
-    def operator(request: Request) -> str:
-        if (name := user_of(request, access)) is None:
-            raise HTTPException(401, "log in to act on alarms")
-        if not access.may_act(name):
-            raise HTTPException(403, f"{name} may only look")
-        return name
+def add_routes(app: FastAPI, view: LiveView, visitors: Visitors) -> None:
+    api, client, turns = view.api, client_of(view.api), dict[str, threading.Lock]()
 
     @app.post("/api/actions/{verb}")
     def act(verb: Verb, command: Command, request: Request) -> Outcome:
         """Acts on each alarm, and reports those for which it failed."""
-        order = Order(verb, command.comment, command.duration, command.start, operator(request))
-        names = dict(zip(find(api, command.alarms), command.alarms, strict=True))
-        outcome = Outcome(done=[], errors=[])
-        for device in dict.fromkeys(alarm.device for alarm in names):
-            own = [alarm for alarm in names if alarm.device == device]
+        user = visitors.operator(request).name
+        order = Order(verb, command.comment, command.duration, command.start, user)
+        outcome, by_device = Outcome(done=[], errors=[]), defaultdict[str, dict[Alarm, str]](dict)
+        for name, alarm in look_up(api, command.alarms).items():
+            if alarm:
+                by_device[alarm.device][alarm] = name
+            elif name in command.seen:
+                outcome.errors.append(f"{name.rpartition('/')[2]} has been removed meanwhile")
+            else:
+                raise HTTPException(404, f"there is no alarm {name}")
+        for device, own in by_device.items():
             with turns.setdefault(device, threading.Lock()):
-                for alarm, now in states_of(
-                    client, [a for a in own if names[a] in command.seen]
-                ).items():
-                    if change := _change(order, command.seen[names[alarm]], now):
+                seen = {a: command.seen[name] for a, name in own.items() if name in command.seen}
+                for alarm, now in states_of(client, list(seen)).items():
+                    if change := _change(order, seen[alarm], now):
                         outcome.errors.append(f"{alarm.tag} is left as it is: meanwhile {change}")
-                        own.remove(alarm)
+                        outcome.changed.append(own.pop(alarm))
                 done, errors = operate(client, order, dict.fromkeys(own, command.scope))
             outcome.done += [alarm.tag for alarm in done]
             outcome.errors += errors
@@ -124,9 +82,19 @@ def add_actions(app: FastAPI, api: AlarmAPI, access: Access) -> None:
     @app.post("/api/disablings/{id}/cancel")
     def cancel(id: str, given: Comment, request: Request) -> Outcome:
         """Ends one disabling or planned window."""
-        return Outcome(
-            done=api.cancel_disabling(id, given.comment, user=operator(request)), errors=[]
-        )
+        user = visitors.operator(request).name
+        # Of a device that has fallen silent, the mirror still knows what it held.
+        known = {device for device, mirror in view.mirrors.items() if mirror.alarms}
+        alarms = [
+            a for a in api.describe() if a["state"] != OUT_OF_SERVICE or a["device"] not in known
+        ]
+        answering = {alarm["device"].lower() for alarm in alarms}
+        lost = (a for a in view.alarms() if a["device"].lower() not in answering)
+        alarms += [alarm for alarm in lost if any(d["id"] == id for d in alarm["disablings"])]
+        done, errors = cancel_disabling(client, alarms, id, given.comment, user)
+        if not done:
+            raise HTTPException(409, "; ".join(errors))
+        return Outcome(done=done, errors=errors)
 
 
 def _change(order: Order, seen: Seen, now: Json) -> str | None:
@@ -143,11 +111,12 @@ def _change(order: Order, seen: Seen, now: Json) -> str | None:
         return "it was unshelved"
     if not now["active"]:
         return None if order.verb in ("disable", "enable") else "it has cleared"
-    if now["since"] != seen.since:
+    is_known = order.verb == "disable" and seen.since  # chatter is a reason to shelve it
+    if now["since"] != seen.since and not is_known:
         return "it has been raised" + " anew" * bool(seen.since)
     if Status[now["status"]] > Status.__members__.get(seen.status, Status.DISCONNECTED):
         return f"it has become {now['status']}"
-    if order.verb in ("reset", "disable") and seen.state == "RTNUN" != now["state"]:
+    if order.verb == "reset" and seen.state == "RTNUN" != now["state"]:
         return "it has been raised again"
     if order.verb == "acknowledge" and now["acknowledged"]:
         return _signed("acknowledged it", now["acknowledged_by"], now["acknowledgement"])

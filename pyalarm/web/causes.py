@@ -36,6 +36,7 @@ class Causes:
             answers = in_parallel(self._ask, self._by_server(), _TIMEOUT)
             told = {server: each for server, each in answers.items() if isinstance(each, list)}
             self._told = self._told | told
+            self.present()  # which notes when each is first seen
             if self._view.is_closed.wait(_PERIOD):
                 return
             is_new = not self._view.mirrors.keys() <= self._servers.keys()
@@ -69,9 +70,10 @@ class Causes:
                 known["count"] += cause["count"]
                 for name in ("devices", "affects", "told"):
                     known[name] = sorted({*known[name], *cause[name]})
-        self._first_seen = {key: self._first_seen.get(key, time.time()) for key in merged}
+        seen = self._first_seen = {key: self._first_seen.get(key, time.time()) for key in merged}
         for key, cause in merged.items():
-            cause["since"] = cause["since"] or self._first_seen[key]
+            if cause["kind"] != "server":  # which may have died before the console started
+                cause["since"] = cause["since"] or seen[key]
             cause["advice"] = _ADVICE.get(cause["kind"], "")
         return sorted(merged.values(), key=_rank)
 
@@ -83,7 +85,9 @@ class Causes:
                 count = sum(len(m.shown()) for m in mirrors if m.device in lost)
                 unknown = f"the state of {counted(count, 'alarm')} is unknown"
                 text = f"{subject} is unreachable, so {unknown}"
-                yield _own("server", server, f"{text}: {min(lost.values())}", list(lost), count)
+                cause = _own("server", server, f"{text}: {min(lost.values())}", list(lost), count)
+                since = max(m.heard_on or 0 for m in mirrors if m.device in lost)
+                yield cause | {"since": since or None}
             answering = [mirror.health() for mirror in mirrors if mirror.device not in lost]
             off += [each["device"] for each in answering if each["state"] == "DISABLE"]
             if answering and server in self._told:
@@ -111,4 +115,4 @@ def _own(kind: str, name: str, text: str, devices: list[str], count: int = 0) ->
 
 def _rank(cause: Json) -> tuple[float, float, str]:
     place = _ORDER.index(cause["kind"]) if cause["kind"] in _ORDER else math.inf
-    return place, cause["since"], cause["id"]
+    return place, cause["since"] or 0, cause["id"]

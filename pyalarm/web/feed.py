@@ -28,6 +28,7 @@ _FIELDS = (
     *("tag", "device", "description", "priority", "area", "state", "status", "pending"),
     *("active", "acknowledged", "acknowledged_at", "acknowledged_by", "acknowledgement"),
     *("text", "since", "error", "disabled_until", "disablings", "for_want_of_value"),
+    *("formula", "suppressed_by"),
 )
 
 
@@ -60,6 +61,8 @@ def urgency(alarm: Json) -> tuple[int, int, int, float]:
 
 def _row(key: str, alarm: Json) -> Json:
     fields = {name: alarm.get(name) for name in _FIELDS}
+    formula = alarm["formula"].lower()  # a search looks there too
+    fields["inputs"] = sorted(name for name in alarm["values"] if name.lower() not in formula)
     return {"key": key, "urgency": urgency(alarm), "blind": is_blind(alarm)} | fields
 
 
@@ -94,6 +97,8 @@ class Feed:
             self._arrived.append(Activation.of(event))
 
     def _recall_floods(self) -> None:
+        while self.view.site_error and not self.view.is_closed.wait(_HEARTBEAT):
+            pass  # the devices are not known yet
         wanted = Wanted(since=time.time() - _FLOOD_MEMORY, kinds=ACTIVATIONS)
         for event in islice(HistorySearch(self.view.api, wanted), _MOST_ACTIVATIONS // 2):
             self._take_event(event)
@@ -151,11 +156,11 @@ class Feed:
         self._set("floods", [flood.summary() for flood in found])
 
 
-async def stream(feed: Feed, is_stopping: Callable[[], bool]) -> AsyncIterator[str]:
+async def stream(feed: Feed, has_ended: Callable[[], bool]) -> AsyncIterator[str]:
     """The same as server-sent events. The page asks instead: a browser keeps only six open."""
     version, sent_at = "", 0.0
     yield "retry: 1000\n\n"
-    while not is_stopping():
+    while not has_ended():
         news = await asyncio.to_thread(feed.since, version)
         version = news["version"]
         if news.keys() - {"version", "time"} or time.monotonic() - sent_at >= _HEARTBEAT:

@@ -47,6 +47,8 @@ def test_the_first_alarm_is_found_in_two_clicks_with_its_trend(night, person):
     expect(page.locator("#rows .row").first).to_contain_text(f"{FIRST}First")
     click(page, "Timeline", "link")
     expect(page.locator(".lane .label").first).to_have_text("Magnets")
+    click(page, "Floods", "link")
+    page.wait_for_url("**flood=*")
     click(page.locator("#floods table"), FIRST, "link")
     page.reload()
     expect(page.locator(".trend svg")).to_have_attribute(

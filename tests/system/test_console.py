@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import time
 
 import pytest
 
@@ -206,3 +207,98 @@ def test_the_link_in_a_message_opens_its_alarm_on_a_phone(site, person, smtp):
     page.locator("#act .submit").tap()
     alarms.reaches("A", "ACKED")
     assert alarms["FIRST"]["state"] == "UNACK"
+
+
+def test_a_bulk_action_covers_what_was_ticked_and_tells_of_each(site, person):
+    plant = site.plant()
+    lines = ["A:2 > 1", "B:2 > 1", "LATE:t/m/1/v > 5"]
+    alarms = site.alarms(AlarmList=[*lines, "GONE:2 > 1"])
+    page = person(console(site)[1])
+    shows(page, "GONE", "UNACK")
+    page.get_by_label("Select all that are listed").click()
+    plant.set(v=9.0)
+    shows(page, "LATE", "UNACK")
+    keys(page, "a")
+    alarms.edit(AlarmList=lines)
+    answer(page)
+    for text in (
+        "Acknowledged: 2 of 4",
+        "LATE is left as it is: meanwhile it has been raised",
+        "GONE",
+    ):
+        expect(page.locator("#act .problem")).to_contain_text(text)
+    assert [alarms[tag]["state"] for tag in ("A", "B", "LATE")] == ["ACKED", "ACKED", "UNACK"]
+
+
+def test_one_that_chatters_is_shelved_with_its_reason_and_extended(site, person):
+    plant = site.plant()
+    alarms = site.alarms(AlarmList="A:t/m/1/v > 5", Latch="none")
+    page = person(console(site)[1])
+    row(page, "A").click()
+    keys(page, "s")
+    plant.set(v=9.0)
+    alarms.reaches("A", "UNACK")
+    answer(page, "noisy")
+    click(page, "Shelve anyway")
+    first = alarms.reaches("A", "SHLVD")
+    assert first["disablings"][0]["comment"] == "noisy"
+    click(page.locator("#detail"), "Extend")
+    keys(page, "still\t8")
+    click(page.locator("#act"), "Extend")
+    wait_for(lambda: alarms["A"]["disabled_until"] > first["disabled_until"] + 6 * 3600)
+
+
+def test_new_alarms_rise_around_a_resting_pointer(site, person):
+    plant = site.plant()
+    site.alarms(AlarmList=["A:0", "B:0", "C:0", "Z:t/m/1/v > 5"])
+    page = person(console(site)[1])
+    row(page, "B").hover()
+    plant.set(v=9.0)
+    expect(page.locator("#rows .row b")).to_have_text(["Z", "B", "A", "C"])
+
+
+def test_consequences_fold_and_a_search_finds_them_by_their_input(site, person):
+    site.plant(flow=1.0, heat=0.0)
+    site.alarms(
+        AlarmList=[
+            "PUMP:t/m/1/flow < 5",
+            "HOT:any(x > 5 for x in FIND(t/m/1/he*))",
+            "ST:t/m/1/State != OFF",
+        ],
+        AlarmConfigurations="HOT:SuppressWhen=PUMP",
+    )
+    page = person(console(site)[1], {"width": 1024, "height": 768})
+    expect(row(page, "PUMP")).to_contain_text("1 suppressed")
+    expect(row(page, "HOT")).to_have_count(0)
+    click(page, "1 suppressed")
+    expect(row(page, "HOT")).to_contain_text("Suppressed by PUMP")
+    row(page, "ST").click()
+    expect(page.locator(".trend svg")).to_have_attribute("aria-label", "t/m/1/state: ON")
+    assert page.locator("#search").bounding_box()["width"] > 100
+    keys(page, "/1/heat")
+    expect(page.locator("#rows .row b")).to_have_text(["HOT"])
+
+
+def test_a_dead_server_keeps_its_words_and_spoils_no_other_window(site, person):
+    dead = site.alarms(
+        "lab/ct/dead", AlarmList="D:2 > 1", AlarmConfigurations="D:Guidance=Call Eve"
+    )
+    alarms = site.alarms(AlarmList=["A:0", "B:0", "C:0"])
+    for tag in "AB":
+        alarms.Disable([tag, "", "1h", f"from={time.time() + 9000:.0f}", "scope=[AB]"])
+    address = console(site)[1]
+    died_at = time.time()
+    dead.process.kill()
+    page = person(f"{address}/#alarm=D&filter=shelved")
+    shows(page, "A", "NORM")
+    expect(page.locator("#detail")).to_contain_text("when last heard of")
+    expect(page.locator("#detail")).to_contain_text("Call EveFormula2 > 1")
+    [cause] = page.request.get(f"{address}/api/page/news").json()["causes"]
+    assert cause["since"] == pytest.approx(died_at, abs=5)
+    click(page, "Handover", "link")
+    click(page, "2 alarms, [AB]", "link")
+    expect(page.locator("#rows .row")).to_have_count(2)
+    page.go_back()
+    click(page, "Cancel window")
+    answer(page)
+    expect(page.locator("#said")).to_have_text("Cancelled for 2 alarms.")

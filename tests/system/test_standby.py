@@ -180,8 +180,9 @@ def test_the_standby_takes_over_from_a_server_whose_cycle_has_stalled(site, smtp
     assert (alarms.reaches("B", "UNACK")["active"], alarms["A"]["state"]) == (True, "ACKED")
 
 
-def test_the_manuals_systemd_unit_is_valid(tmp_path):
-    text = (ROOT / "docs/how-to/systemd.md").read_text().split("```ini\n")[1].partition("```")[0]
+@pytest.mark.parametrize("page", ["systemd.md", "serve-the-console.md"])
+def test_the_manuals_systemd_unit_is_valid(tmp_path, page):
+    text = (ROOT / "docs/how-to" / page).read_text().split("```ini\n")[1].partition("```")[0]
     unit = tmp_path / "pyalarm@vacuum.service"
     unit.write_text(text.replace("/opt/pyalarm/bin", str(Path(sys.executable).parent)))
     done = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)

@@ -44,7 +44,7 @@ def test_api_metrics_and_guards(site):
         assert act(json={"alarms": ["A" * 2**20]}).status_code == 413
         assert act(json={"alarms": ["NOPE"]}).status_code == 404
         assert alarms["A"]["state"] == "UNACK"
-        assert act().json() == {"done": ["A"], "errors": []}
+        assert act().json() == {"done": ["A"], "errors": [], "changed": []}
         wait_for(lambda: web.get("/api/alarms").json()[0]["state"] == "ACKED")
         assert web.get("/api/kpi").json()["acknowledged"] == 1
         alarms.process.kill()
@@ -76,15 +76,13 @@ def test_with_logins_acting_needs_one_and_history_names_the_user(site, tmp_path)
 
 @pytest.mark.parametrize("access", [Access("0.0.0.0"), Access(names=["alarms.example.org"])])
 def test_an_exposed_console_without_logins_only_shows(access):
-    assert access.user("127.0.0.1", {"x-user": "ana"}, None) is None
+    assert access.user("127.0.0.1", {"x-user": "ana"}, "") is None
 
 
 def test_only_the_trusted_proxy_may_name_the_user():
-    access = Access(proxy_header="x-user", proxies=["127.0.0.2"])
-    assert [access.user(peer, {"x-user": "ana"}, None) for peer in ("127.0.0.2", "127.0.0.1")] == [
-        "ana",
-        None,
-    ]
+    access = Access(proxy_header="x-user", proxies=["127.0.0.2/31"])
+    users = [access.user(f"127.0.0.{n}", {"x-user": "ana"}, "") for n in (1, 2, 3)]
+    assert [user and user.name for user in users] == [None, "ana", "ana"]
 
 
 def test_history_comes_in_pages_and_the_stream_still_tells_all(site):

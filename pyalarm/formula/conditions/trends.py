@@ -13,7 +13,7 @@ from pyalarm.formula.conditions.limits import Limits
 from pyalarm.formula.conditions.plain import Plain
 from pyalarm.formula.runtime.scope import Members
 from pyalarm.formula.syntax.scanner import PLACEHOLDER, Scanner
-from pyalarm.readings import Input
+from pyalarm.readings import Input, Named
 
 MOST_INPUTS = 4
 _MOST_LIMITS = 6
@@ -53,6 +53,8 @@ def trends_of(condition: Condition, labels: Sequence[str], origin: float) -> lis
             limits = list(dict.fromkeys(_limits(condition, source)))[:_MOST_LIMITS]
             shown = [limit._asdict() for limit in limits if math.isfinite(limit.value)]
             found.append({"name": source.label, "points": _points(run, origin), "limits": shown})
+            values = (reading.value for reading in source.recent(source.depth))
+            found[-1] |= next(({"labels": v.labels} for v in values if isinstance(v, Named)), {})
             if len(found) == MOST_INPUTS:
                 break
     return found

@@ -1,135 +1,128 @@
-// Acknowledging, resetting and shelving, and the login that they may need.
+// Acknowledging, resetting and shelving. An action applies to what the operator saw, and says what became of it.
 
+import { logIn, mayAct, post } from "./account.js";
+import { ask, say } from "./dialogs.js";
 import { $, element } from "./dom.js";
 import { noteHandled } from "./list.js";
 import { isActive, wantsAcknowledging } from "./looks.js";
-import { changed, request, store } from "./store.js";
-import { count, when } from "./words.js";
+import { changed, store } from "./store.js";
+import { count, figure, when } from "./words.js";
 
 const AT_ONCE = 100;
-const MOST_ERRORS = 5;
 const MOST_NAMED = 4;
 const VERBS = {
-  acknowledge: ["Acknowledge", wantsAcknowledging],
-  unacknowledge: ["Take back", (alarm) => isActive(alarm) && alarm.acknowledged],
-  reset: ["Reset", isActive],
-  disable: ["Shelve", (alarm) => alarm.state !== "SHLVD"],
-  enable: ["Unshelve", (alarm) => alarm.state === "SHLVD"],
+  acknowledge: ["Acknowledge", "Acknowledged", wantsAcknowledging],
+  unacknowledge: ["Take back", "Taken back", (alarm) => isActive(alarm) && alarm.acknowledged],
+  reset: ["Reset", "Reset", isActive],
+  disable: ["Shelve", "Shelved", (alarm) => alarm.state !== "SHLVD" || alarm.disabled_until],
+  enable: ["Unshelve", "Unshelved", (alarm) => alarm.state === "SHLVD"],
 };
 
-let session = { user: null, has_login: false, may_act: true };
+const applies = (verb, alarm) => alarm.state !== "OOSRV" && VERBS[verb][2](alarm);
 
-export const mayAct = () => session.may_act || (session.has_login && !session.user);
+const labelOf = (verb, alarms) =>
+  verb === "disable" && alarms.every(({ state }) => state === "SHLVD") ? "Extend" : VERBS[verb][0];
 
-const applies = (verb, alarm) => alarm.state !== "OOSRV" && VERBS[verb][1](alarm);
+const tagsOf = (alarms) => alarms.map(({ tag }) => tag).join(", ");
 
 export function actionButtons(alarms, verbs = Object.keys(VERBS)) {
   return verbs
     .filter((verb) => mayAct() && alarms.some((alarm) => applies(verb, alarm)))
     .map((verb) => {
       const attributes = { class: verb === "acknowledge" && "primary", disabled: !store.isLive };
-      return element("button", { ...attributes, onclick: () => act(verb, alarms) }, VERBS[verb][0]);
+      return element("button", { ...attributes, onclick: () => act(verb, alarms) }, labelOf(verb, alarms));
     });
 }
 
-// Resolves to whether `submit` succeeded. A failure is shown, and the dialog stays open.
-function ask(dialog, submit) {
-  const [form, button] = [$("form", dialog), $(".submit", dialog)];
-  form.reset();
-  $(".problem", dialog).textContent = dialog.returnValue = "";
-  button.disabled = button.hidden = false;
-  Object.assign($(".cancel", dialog), { textContent: "Cancel", onclick: () => dialog.close() });
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    button.disabled = true;
-    try {
-      await submit(Object.fromEntries(new FormData(form)));
-      dialog.close("done");
-    } catch (error) {
-      $(".problem", dialog).textContent = error.message;
-      button.disabled = button.hidden = Boolean(error.isFinal);
-      if (error.isFinal) Object.assign($(".cancel", dialog), { textContent: "Close" }).focus();
-      if (!dialog.open) dialog.showModal();
-    }
-  };
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "done")));
-}
-
-export async function showAccount() {
-  session = await request("api/session").catch(() => session);
-  const { user, has_login: hasLogin, may_act: canAct } = session;
-  const name = canAct ? user : `${user} (view only)`;
-  const texts = hasLogin ? ["Log in", `Log out ${name}`] : ["View only", name];
-  const onclick = () => (user ? request("api/logout", {}).then(() => location.reload()) : logIn());
-  Object.assign($("#account"), { textContent: texts[user ? 1 : 0], disabled: !hasLogin, hidden: false, onclick });
-  changed();
-}
-
-export async function logIn() {
-  const isIn = await ask($("#login"), (fields) => request("api/login", fields));
-  await showAccount();
-  return isIn;
-}
-
 // The dialog opens at once, so that what is typed next lands in it and not on the list's keys.
-async function command(title, label, isShelving, send) {
-  if (!session.user && session.has_login && !(await logIn())) return false;
-  if (!session.may_act) return false;
+export async function command(title, label, send, isShelving = false) {
+  if (!store.session.user && store.session.has_login && !(await logIn())) return false;
+  if (!store.session.may_act) return false;
   const dialog = $("#act");
   $("h2", dialog).textContent = title;
   $(".submit", dialog).textContent = label;
   $("#shelving").hidden = !isShelving;
   $("#comment-label").textContent = isShelving ? "Reason" : "Comment";
   $("[name=comment]", dialog).required = isShelving;
-  const post = (path, body) =>
-    request(path, body).catch(async (error) => {
-      if (error.status !== 401 || !session.has_login || !(await logIn())) throw error;
-      return request(path, body);
-    });
-  return ask(dialog, (fields) => send(fields, post));
+  return ask(dialog, send);
 }
 
-function windowOf({ comment, duration, start }) {
+function windowOf({ comment, duration, start }, alarms) {
   if (!comment.trim()) throw new Error("Give a reason, for those who find it shelved.");
   const epoch = start ? new Date(start).getTime() / 1000 : null;
   if (epoch && !duration) throw new Error("A shelving that starts later needs an end.");
   if (epoch && epoch < store.heardAt - 60) throw new Error(`${when(epoch)} has passed.`);
+  const end = alarms.length === 1 && !epoch && duration && alarms[0].disabled_until;
+  if (end > store.heardAt + Number(duration)) throw new Error(`It is shelved for longer already, until ${when(end)}.`);
   return { duration, start: epoch };
 }
 
-export async function act(verb, alarms) {
-  const waiting = alarms.filter((alarm) => applies(verb, alarm));
-  if (!waiting.length || !store.isLive) return;
-  const [label, isShelving] = [VERBS[verb][0], verb === "disable"];
-  const tags = waiting.slice(0, MOST_NAMED).map((alarm) => alarm.tag);
-  const named = tags.join(", ") + (waiting.length > MOST_NAMED ? "…" : "");
-  const subject = waiting.length === 1 ? waiting[0].tag : `${count(waiting.length, "alarm")}: ${named}`;
+// A selected alarm counts as it was when it was ticked.
+function asSeen(alarm) {
+  const { state, status, since, disabled_until } = alarm.ticked ?? alarm;
+  return [alarm.key, { state, status, since, disabled_until }];
+}
+
+// It goes on where it stopped, if it is run again.
+async function carryOut(verb, job, terms) {
+  while (job.waiting.length && $("#act").open) {
+    const some = job.waiting.slice(0, AT_ONCE);
+    const seen = job.isInsisting ? {} : Object.fromEntries(some.map(asSeen));
+    const outcome = await post(`api/actions/${verb}`, { ...terms, alarms: some.map(({ key }) => key), seen });
+    const isExplained = ({ tag }) => outcome.errors.some((error) => error.startsWith(`${tag} `));
+    job.done += outcome.done.length;
+    job.errors.push(...outcome.errors);
+    job.left.push(...some.filter((alarm) => !outcome.done.includes(alarm.tag) && !isExplained(alarm)));
+    job.changed.push(...some.filter(({ key }) => outcome.changed.includes(key)));
+    job.waiting.splice(0, AT_ONCE);
+    if (job.waiting.length) $("#act [role=alert]").textContent = `${figure(job.waiting.length)} to go`;
+  }
+}
+
+function account(verb, job, failure) {
+  return [
+    job.total > 1 && `${VERBS[verb][1]}: ${figure(job.done)} of ${count(job.total, "alarm")}.`,
+    failure?.message,
+    ...new Set(job.errors),
+    job.left.length > 0 && `Left as they were: ${tagsOf(job.left)}`,
+    job.waiting.length > 0 && job.total > 1 && `${failure ? "Not confirmed" : "Not tried"}: ${tagsOf(job.waiting)}`,
+  ]
+    .filter(Boolean)
+    .join("\n");
+}
+
+export async function act(verb, given) {
+  const alarms = given.filter((alarm) => applies(verb, alarm));
+  if (!alarms.length || !store.isLive) return;
+  const [label, isShelving] = [labelOf(verb, alarms), verb === "disable"];
+  const named = tagsOf(alarms.slice(0, MOST_NAMED)) + (alarms.length > MOST_NAMED ? "…" : "");
+  const subject = alarms.length === 1 ? named : `${count(alarms.length, "alarm")}: ${named}`;
   const title = verb === "unacknowledge" ? `Take back the acknowledgement of ${subject}` : `${label} ${subject}`;
-  const scope = isShelving && waiting.length > 1 ? `selection of ${when(store.heardAt)}` : "";
-  const errors = [];
-  const isDone = await command(title, label, isShelving, async (fields, post) => {
-    const terms = { comment: fields.comment, scope, ...(isShelving && windowOf(fields)) };
-    while (waiting.length && $("#act").open) {
-      const some = waiting.slice(0, AT_ONCE);
-      const seen = Object.fromEntries(
-        some.map(({ key, state, status, since, disabled_until }) => [key, { state, status, since, disabled_until }]),
-      );
-      errors.push(...(await post(`api/actions/${verb}`, { ...terms, alarms: Object.keys(seen), seen })).errors);
-      waiting.splice(0, AT_ONCE);
-      if (waiting.length) $("#act h2").textContent = `${title}: ${waiting.length} to go`;
-    }
-    const more = errors.length > MOST_ERRORS ? [`And ${errors.length - MOST_ERRORS} more.`] : [];
-    const text = [...errors.slice(0, MOST_ERRORS), ...more].join("\n");
-    if (text) throw Object.assign(new Error(text), { isFinal: true });
-  });
-  if (isDone || errors.length) noteHandled();
+  const scope = isShelving && alarms.length > 1 ? `selection of ${when(store.heardAt)}` : "";
+  const job = { total: alarms.length, done: 0, waiting: [...alarms], errors: [], left: [], changed: [] };
+  const send = async (fields) => {
+    const terms = { comment: fields.comment, scope, ...(isShelving && windowOf(fields, alarms)) };
+    const failure = await carryOut(verb, job, terms).catch((error) => error);
+    if (job.done === job.total && !job.errors.length) return say(`${VERBS[verb][1]}: ${subject}`);
+    const error = new Error(account(verb, job, failure));
+    if (failure) throw error;
+    if (!isShelving || !job.changed.length) throw Object.assign(error, { isFinal: true });
+    Object.assign(job, { waiting: job.changed, changed: [], errors: [], isInsisting: true });
+    throw Object.assign(error, { retry: "Shelve anyway" });
+  };
+  const isDone = await command(title, label, send, isShelving);
+  if (isDone || job.done || job.errors.length) noteHandled();
   changed();
 }
 
 export function cancelButton({ id, planned }, subject) {
   const label = planned ? "Cancel window" : "End now";
-  const send = ({ comment }, post) => post(`api/disablings/${id}/cancel`, { comment });
-  const onclick = () => command(`${label}: ${subject}`, label, false, send);
+  const send = async ({ comment }) => {
+    const { done, errors } = await post(`api/disablings/${id}/cancel`, { comment });
+    const text = `${planned ? "Cancelled" : "Ended"} for ${count(done.length, "alarm")}.`;
+    if (errors.length) throw Object.assign(new Error([text, ...errors].join("\n")), { isFinal: true });
+    say(text);
+  };
+  const onclick = () => command(`${label}: ${subject}`, label, send);
   return id && mayAct() && element("button", { onclick, disabled: !store.isLive }, label);
 }

@@ -1,13 +1,14 @@
 // The page of alarms: what stands around the list.
 
+import { isEditor } from "./account.js";
 import { actionButtons } from "./actions.js";
 import { address, go, here, link } from "./address.js";
 import { areaOptions, drawAreas } from "./areas.js";
 import { hasAlarms } from "./causes.js";
 import { $, choice, draw, drawOptions, element, moveByArrows, span } from "./dom.js";
 import { firstOf } from "./floods.js";
-import { chosen, drawList, picked, setUpList } from "./list.js";
-import { FILTERS, filter, hold, listing, openCause, release, updateListing } from "./order.js";
+import { chosen, drawList, picked, setUpList, sortAnew } from "./list.js";
+import { FILTERS, filter, hold, listing, openCause, updateListing } from "./order.js";
 import { changed, store } from "./store.js";
 import { count, figure, when } from "./words.js";
 
@@ -43,16 +44,16 @@ function drawFlood() {
 }
 
 export function showNew() {
-  release();
-  $("#list").scrollTop = 0;
+  sortAnew();
   changed();
   $("#list").focus();
 }
 
 function drawFoot() {
   const cause = openCause();
-  const all = element("a", { href: here({}) }, "Show all");
-  const rest = cause && hasAlarms(cause) ? span("label", "The alarms of one cause. ", all) : span("keys", KEYS);
+  const all = element("a", { href: here({ shelving: "" }) }, "Show all");
+  const subject = (cause && hasAlarms(cause) && "cause") || (address.shelving && "shelving");
+  const rest = subject ? span("label", `The alarms of one ${subject}. `, all) : span("keys", KEYS);
   const waiting = `Held still: show ${count(listing.unplaced.length, "new alarm")} (N)`;
   draw(
     $("#foot"),
@@ -70,6 +71,7 @@ export function drawBoard() {
   updateListing();
   if ($("#search").value !== (address.q ?? "")) $("#search").value = address.q ?? "";
   drawOptions($("#area"), areaOptions(), address.area ?? "");
+  Object.assign($("#new"), { hidden: !isEditor(), href: link({ view: "edit", area: address.area }) });
   drawAreas();
   drawFilters();
   drawFlood();

@@ -14,7 +14,8 @@ let isUnfolded = false;
 export function causes() {
   if (!store.isLost) return store.causes;
   const age = store.heardAt ? ` What you see is from ${when(store.heardAt)}.` : "";
-  const why = store.needsLogin ? "Log in to see the alarms." : "No connection to the console's server.";
+  const refusal = store.reason && `The console's server says: ${store.reason}.`;
+  const why = store.needsLogin ? "Log in to see the alarms." : refusal || "No connection to the console's server.";
   const advice = store.needsLogin ? "" : "Check the network, and that alarmctl web runs.";
   const nothing = { devices: [], affects: [], told: [], alarms: {}, count: 0, since: store.heardAt };
   return [{ id: "offline", kind: "offline", text: why + age, advice, ...nothing }, ...store.causes];

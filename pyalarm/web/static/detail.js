@@ -1,23 +1,20 @@
 // The panel for one alarm or one cause.
 
-import { actionButtons, cancelButton, mayAct } from "./actions.js";
+import { isEditor, mayAct, mayEdit } from "./account.js";
+import { actionButtons, cancelButton } from "./actions.js";
 import { address, go, here, link } from "./address.js";
 import { affects, causes, hornButton } from "./causes.js";
-import { $, draw, element, note, problem, span } from "./dom.js";
+import { $, draw, element, note, pair, problem, section, span } from "./dom.js";
 import { badge, isActive, lastKnown, troubles } from "./looks.js";
 import { fetcher, findAlarm, store } from "./store.js";
 import { trends } from "./trend.js";
-import { count, particulars, shelving, shown, when } from "./words.js";
+import { changesOf, why } from "./why.js";
+import { count, fateOf, particulars, shelving, shown, when } from "./words.js";
 
 const LISTED_EVENTS = 12;
 const panel = $("#detail");
 const fetchAlarm = fetcher(2000);
 const fetchEvent = fetcher(Infinity);
-
-const section = (title, ...content) => element("div", { class: "part" }, element("h3", {}, title), ...content);
-
-const pair = (name, value, kind = "") =>
-  value && element("div", { class: `pair ${kind}` }, span("key", name), span("value", value));
 
 function withLinks(text) {
   const outside = (href) => element("a", { href, target: "_blank", rel: "noopener noreferrer" }, href);
@@ -55,6 +52,8 @@ function inputs(facts) {
   });
 }
 
+const fate = (message) => span(`fate ${message.fate}`, fateOf(message), message.time && `, at ${when(message.time)}`);
+
 function pastEvent(event) {
   const time = event.trends
     ? element("a", { href: here({ alarm: address.alarm, at: event.time }) }, when(event.time))
@@ -63,7 +62,7 @@ function pastEvent(event) {
     "div",
     { class: "event" },
     span("key", time),
-    span("", element("b", {}, event.event), " ", particulars(event)),
+    span("", element("b", {}, event.event), " ", particulars(event, []), event.messages.map(fate)),
   );
 }
 
@@ -73,12 +72,14 @@ function trendSection(event, live) {
 }
 
 function aboutAlarm(alarm, { facts, events, live }) {
+  const isLost = alarm.state === "OOSRV";
   const whole = link({ view: "history", tag: alarm.tag });
   return [
     facts.guidance && element("p", { class: "guidance" }, withLinks(facts.guidance)),
-    trendSection(raising(alarm, events), live),
-    Object.keys(facts.values).length > 0 && section("Inputs now", inputs(facts)),
-    facts.links.length > 0 &&
+    !isLost && [trendSection(raising(alarm, events), live), why(alarm)],
+    !isLost && Object.keys(facts.values).length > 0 && section("Inputs now", inputs(facts)),
+    !isLost &&
+      facts.links.length > 0 &&
       section(
         "Links",
         facts.links.map(({ name, level }) => pair(name, level)),
@@ -95,28 +96,38 @@ function aboutAlarm(alarm, { facts, events, live }) {
     ),
     events.length > 0 &&
       section(
-        "History",
+        "History and messages",
         events.slice(0, LISTED_EVENTS).map(pastEvent),
         element("a", { href: whole }, "All its events"),
       ),
+    !isLost && changesOf(alarm.tag, alarm),
   ];
 }
 
+function tools(alarm) {
+  const tool = (title, fields) => element("a", { href: link(fields) }, title);
+  return span(
+    "links",
+    mayEdit(alarm) && tool("Edit", { view: "edit", edit: alarm.key }),
+    isEditor() && tool("Copy", { view: "edit", copy: alarm.key }),
+    tool("Backtest", { view: "backtest", of: alarm.key, hours: 720 }),
+  );
+}
+
 function alarmPanel(alarm) {
-  const isLost = alarm.state === "OOSRV";
-  const fetched = isLost ? {} : fetchAlarm(`api/page/alarm?name=${encodeURIComponent(alarm.key)}`, alarm);
+  const fetched = fetchAlarm(`api/page/alarm?name=${encodeURIComponent(alarm.key)}`, alarm);
   const cause = causes().find((each) => affects(each, alarm));
   const by = alarm.acknowledged_by && ` by ${alarm.acknowledged_by}`;
-  const why = alarm.acknowledgement && `: ${alarm.acknowledgement}`;
+  const comment = alarm.acknowledgement && `: ${alarm.acknowledgement}`;
   return [
     heading(alarm.tag),
-    badge(alarm),
+    element("div", { class: "pair" }, badge(alarm), tools(alarm)),
     element("p", {}, [alarm.description, alarm.text].filter(Boolean).join(": ")),
     element("div", { class: "buttons" }, actionButtons([alarm]), !mayAct() && note("You may only look.")),
     problem(alarm.error),
     lastKnown(alarm) && problem(`${lastKnown(alarm)} when last heard of, since ${when(alarm.since)}.`),
     cause && element("a", { href: link({ cause: cause.id }) }, "Open its cause"),
-    alarm.acknowledged && note(`Acknowledged ${when(alarm.acknowledged_at)}${by ?? ""}${why ?? ""}`),
+    alarm.acknowledged && note(`Acknowledged ${when(alarm.acknowledged_at)}${by ?? ""}${comment ?? ""}`),
     alarm.disablings.map((each) =>
       element(
         "div",
@@ -125,8 +136,9 @@ function alarmPanel(alarm) {
         each.planned && !each.scope && cancelButton(each, alarm.tag),
       ),
     ),
-    !isLost && [troubles(fetched), problem(fetched.answer?.problem)],
-    fetched.answer && aboutAlarm(alarm, fetched.answer),
+    troubles(fetched),
+    problem(fetched.answer?.problem),
+    fetched.answer?.facts && aboutAlarm(alarm, fetched.answer),
   ];
 }
 
@@ -157,7 +169,8 @@ function content() {
     if (alarm) return alarmPanel(alarm);
     const tag = address.alarm.split("/").pop();
     const past = address.at && raising({ tag }, []);
-    return [heading(tag), problem("There is no such alarm. It may have been renamed or removed."), trendSection(past)];
+    const gone = problem("There is no such alarm. It may have been renamed or removed.");
+    return [heading(tag), gone, trendSection(past), changesOf(tag)];
   }
   const cause = causes().find(({ id }) => id === address.cause);
   return cause ? causePanel(cause) : [heading("Health cause"), note("It has ended.")];

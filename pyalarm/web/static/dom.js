@@ -31,7 +31,16 @@ export const note = (...children) => element("p", { class: "note" }, ...children
 
 export const problem = (text) => text && element("p", { class: "problem" }, text);
 
+export const warning = (text) => text && element("p", { class: "warning" }, text);
+
+export const section = (title, ...content) => element("div", { class: "part" }, element("h3", {}, title), ...content);
+
+export const pair = (name, value, kind = "") =>
+  value && element("div", { class: `pair ${kind}` }, span("key", name), span("value", value));
+
 export const card = (title, ...content) => element("section", { class: "card" }, element("h3", {}, title), ...content);
+
+const isLong = (cell) => [cell].flat().some((part) => typeof part === "string" && part.length > 30);
 
 export function table(headings, rows) {
   const head = headings.map((heading) => element("th", {}, heading));
@@ -40,7 +49,7 @@ export function table(headings, rows) {
     element(
       "tr",
       {},
-      cells.map((cell, i) => element("td", { "data-label": labels[i] }, cell)),
+      cells.map((cell, i) => element("td", { "data-label": labels[i], class: isLong(cell) && "long" }, cell)),
     );
   return element("table", {}, element("thead", {}, element("tr", {}, head)), element("tbody", {}, rows.map(line)));
 }

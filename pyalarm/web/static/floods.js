@@ -1,6 +1,6 @@
 // The page of floods: which alarm came first, and how it spread through the areas.
 
-import { address, here, link } from "./address.js";
+import { address, go, here, link } from "./address.js";
 import { $, card, draw, element, problem, span, table } from "./dom.js";
 import { alarmLink, isFirst, lookOfPriority, mark, none, troubles } from "./looks.js";
 import { fetcher, store } from "./store.js";
@@ -98,6 +98,8 @@ export function drawFloods() {
   const fetched = fetchFloods(`api/page/floods?since=${Math.max(since, 0)}`, store.floods[0]?.count);
   const floods = fetched.answer?.floods ?? [];
   const flood = floods.findLast(({ end }) => end >= address.flood) ?? floods[0];
+  // The address names the flood, so that a colleague who gets it sees the same one.
+  if (flood && !address.flood) return go({ flood: flood.start });
   const choices = floods.map((each) =>
     element(
       "a",

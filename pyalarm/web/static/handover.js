@@ -40,7 +40,7 @@ function shelved(title, some) {
   const cells = (each) => {
     const [first, ...others] = each.alarms;
     const subject = others.length ? `${count(each.alarms.length, "alarm")}, ${each.scope}` : first.tag;
-    const all = element("a", { href: link({ filter: !each.planned && "shelved", q: each.comment }) }, subject);
+    const all = element("a", { href: link({ shelving: each.id }) }, subject);
     const end = "until" in each ? until(each).replace("until ", "") : "not known";
     return [
       others.length ? all : alarmLink(first),
@@ -72,8 +72,9 @@ function acknowledged() {
   );
 }
 
-function onCall() {
-  const fetched = fetchOnCall("api/page/on-call");
+// `after` gives what follows each swap.
+export function onCall(version, after = () => null) {
+  const fetched = fetchOnCall("api/page/on-call", version);
   const cells = (row) => [
     row.alias,
     row.receivers.length ? [row.items.includes("%") && `${row.items}: `, row.receivers.join(", ")] : problem("Nobody"),
@@ -84,10 +85,11 @@ function onCall() {
   const { aliases, problems, time } = fetched.answer ?? {};
   const swaps = (aliases ?? []).flatMap(({ alias, overrides }) =>
     overrides
-      .filter(({ from }) => from > time)
-      .map((each) =>
-        note(`From ${when(each.from)} until ${when(each.until)}, ${alias} is ${each.items}: ${each.because}`),
-      ),
+      .filter((each) => each.from > time || after(alias, each))
+      .map((each) => {
+        const text = `From ${when(each.from)} until ${when(each.until)}, ${alias} is ${each.items}: ${each.because}`;
+        return element("div", { class: "pair" }, note(text), after(alias, each));
+      }),
   );
   return card(
     "On call",

@@ -1,14 +1,15 @@
 // The page of KPIs.
 
-import { address } from "./address.js";
+import { address, link } from "./address.js";
 import { $, card, draw, element, note, problem, span } from "./dom.js";
 import { mark, troubles } from "./looks.js";
-import { fetcher } from "./store.js";
+import { fetcher, store } from "./store.js";
 import { count, when } from "./words.js";
 
 const MOST_COLUMNS = 144;
 const FLOOD = 10;
 const TARGET_SPLIT = { low: 80, medium: 15, high: 5 };
+const MONTH = new Intl.DateTimeFormat("en-GB", { month: "long" });
 const fetchKpis = fetcher(60000);
 
 const sized = (kind, property, percent, title, text) =>
@@ -51,10 +52,22 @@ const bar = (name, percent, figure) =>
     span("figure", figure),
   );
 
-const tags = (names) => (names.length ? element("p", {}, names.join(", ")) : note("None."));
+const backtest = (tag) =>
+  element("a", { href: link({ view: "backtest", of: tag, hours: address.hours }), title: "Backtest it" }, tag);
+
+const tags = (names) => (names.length ? element("p", { class: "links" }, names.map(backtest)) : note("None."));
+
+function reportLink(back) {
+  const now = new Date(store.heardAt * 1000);
+  const first = new Date(now.getFullYear(), now.getMonth() - back);
+  const href = `api/report?month=${first.getFullYear()}-${String(first.getMonth() + 1).padStart(2, "0")}`;
+  return element("a", { href, class: "button", target: "_blank" }, `Report on ${MONTH.format(first)}`);
+}
 
 function page(kpi) {
-  const frequent = kpi.top_ten.map((row) => bar(row.tag, (100 * row.count) / kpi.top_ten[0].count, row.count));
+  const frequent = kpi.top_ten.map((row) =>
+    bar(backtest(row.tag), (100 * row.count) / kpi.top_ten[0].count, row.count),
+  );
   const split = Object.entries(kpi.priority_percent).map(([band, percent]) =>
     bar(`${band} (target ${TARGET_SPLIT[band]}%)`, percent, `${percent.toFixed(0)}%`),
   );
@@ -67,7 +80,7 @@ function page(kpi) {
     element(
       "div",
       { class: "charts" },
-      card("Most frequent", frequent.length ? frequent : tags([])),
+      card("Most frequent: open one to backtest cures", frequent.length ? frequent : tags([])),
       card("Priorities", split),
       card("Chattering: 3 activations in a minute", tags(kpi.chattering)),
       card("Stale: active for over 24 hours", tags(kpi.stale)),
@@ -77,5 +90,6 @@ function page(kpi) {
 
 export function drawKpis() {
   const fetched = fetchKpis(`api/kpi?hours=${encodeURIComponent(address.hours || 24)}`);
+  draw($("#reports"), [1, 0].map(reportLink));
   draw($("#kpi"), troubles(fetched), fetched.answer && page(fetched.answer));
 }

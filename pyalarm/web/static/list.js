@@ -3,7 +3,7 @@
 import { address, go } from "./address.js";
 import { $, draw, element, span } from "./dom.js";
 import { badge, isFirst, lastKnown, lookOf, wantsAcknowledging } from "./looks.js";
-import { COLUMNS, hold, isHeld, listing, question, release, sorting } from "./order.js";
+import { COLUMNS, hold, isHeld, listing, putAt, question, release, sorting, toggleFold, unfolded } from "./order.js";
 import { changed, findAlarm, store } from "./store.js";
 import { joined, shelving, when } from "./words.js";
 
@@ -12,17 +12,18 @@ const list = $("#list");
 const rows = $("#rows");
 const rowHeight = () => parseFloat(getComputedStyle(rows).lineHeight);
 
-export const picked = new Set();
+export const picked = new Map(); // each alarm as it was when it was ticked
 
 let trail = []; // the order of the list when the cursor was put where it is
 let isHandled = false; // the alarm under the cursor has been acted on
+let pointer = null; // the mouse over the list: its height, and the alarm under it
 let drawn = { top: 0, shift: 0 };
 
 const current = () => findAlarm(address.alarm);
 
 export function chosen() {
-  const alarms = picked.size ? [...picked].map((key) => store.alarms.get(key)) : [current()];
-  return alarms.filter(Boolean);
+  if (!picked.size) return [current()].filter(Boolean);
+  return [...picked].map(([key, ticked]) => ({ ...(store.alarms.get(key) ?? ticked), ticked }));
 }
 
 export function noteHandled() {
@@ -31,7 +32,7 @@ export function noteHandled() {
 }
 
 function toggle(key) {
-  if (!picked.delete(key)) picked.add(key);
+  if (!picked.delete(key)) picked.set(key, store.alarms.get(key));
   changed();
 }
 
@@ -42,13 +43,19 @@ function moveTo(key) {
 
 const cell = (name, ...content) => element("div", { class: name, role: "gridcell" }, ...content);
 
-function row(alarm, place, cursor) {
+function foldButton({ key }) {
+  const attributes = { class: "chip fold-chip", tabindex: -1, "aria-expanded": String(unfolded.has(key)) };
+  return listing.below.has(key) && element("button", attributes, `${listing.below.get(key).length} suppressed`);
+}
+
+function row(alarm, place, cursor, isBelow) {
   const { key, tag, state } = alarm;
   const acknowledged = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}`;
   const shelvings = (planned) => alarm.disablings.filter((each) => each.planned === planned).map(shelving);
   const message = joined(
     lastKnown(alarm),
     shelvings(false),
+    alarm.suppressed_by?.length > 0 && `Suppressed by ${alarm.suppressed_by.join(" and ")}`,
     alarm.error,
     alarm.text,
     alarm.description,
@@ -60,12 +67,18 @@ function row(alarm, place, cursor) {
   const aria = { role: "row", "aria-rowindex": place + 2, "aria-selected": String(key === cursor) };
   return element(
     "div",
-    { id: `row-${place}`, class: `row ${lookOf(alarm)}`, title: message, ...data, ...aria },
+    { id: `row-${place}`, class: `row ${lookOf(alarm)}${isBelow ? " below" : ""}`, title: message, ...data, ...aria },
     cell("pick", element("input", box)),
     cell("state", badge(alarm)),
     cell(
       "name",
-      element("b", {}, tag, store.floods.some((flood) => isFirst(flood, alarm, alarm.since)) && span("chip", "First")),
+      element(
+        "b",
+        {},
+        tag,
+        store.floods.some((flood) => isFirst(flood, alarm, alarm.since)) && span("chip", "First"),
+        foldButton(alarm),
+      ),
       span("message", message),
     ),
     cell("priority", alarm.priority),
@@ -80,10 +93,11 @@ function drawRows() {
   const first = Math.max(Math.floor(list.scrollTop / height) - SPARE_ROWS, 0);
   const visible = listing.shown.slice(first, first + Math.ceil(list.clientHeight / height) + 2 * SPARE_ROWS);
   const cursor = current()?.key;
+  const below = new Set([...listing.below.values()].flat());
   rows.style.paddingTop = `${first * height}px`;
   draw(
     rows,
-    visible.map((alarm, i) => row(alarm, first + i, cursor)),
+    visible.map((alarm, i) => row(alarm, first + i, cursor, below.has(alarm))),
   );
   list.ariaRowCount = listing.shown.length + 1;
   list.ariaActiveDescendantElement = $("[aria-selected=true]", rows);
@@ -103,7 +117,7 @@ function drawHeading() {
   const checked = picked.size > 0 && picked.size >= all.length;
   const onchange = () => {
     picked.clear();
-    if (!checked) all.forEach((alarm) => picked.add(alarm.key));
+    if (!checked) all.forEach((alarm) => picked.set(alarm.key, alarm));
     changed();
   };
   const box = element("input", { type: "checkbox", checked, onchange, "aria-label": "Select all that are listed" });
@@ -120,14 +134,30 @@ function keepPlace() {
   drawn = { top, question: question(), shift: isHeld() ? drawn.shift + list.scrollTop - before : 0 };
 }
 
+// New alarms must come to the top even if a mouse was left on the list. Only the row under it stays.
+function keepUnderPointer(isNewQuestion) {
+  if (!pointer) return;
+  const index = Math.floor((pointer.y - rows.getBoundingClientRect().top) / rowHeight());
+  if (isHeld() || isNewQuestion || !pointer.key) pointer.key = listing.shown[index]?.key;
+  else putAt(pointer.key, Math.max(index, 0));
+}
+
+export function sortAnew() {
+  release();
+  pointer &&= { y: pointer.y };
+  list.scrollTop = 0;
+}
+
 export function drawList() {
   // Nobody should act on alarms that they can no longer see.
   const listed = new Set(picked.size ? listing.shown.map((alarm) => alarm.key) : []);
-  for (const key of picked) if (!listed.has(key)) picked.delete(key);
+  for (const key of picked.keys()) if (!listed.has(key)) picked.delete(key);
   const empty = store.alarms.size ? "No alarm matches." : "No alarms are defined.";
   list.dataset.empty = !listing.shown.length && store.heardAt ? empty : "";
-  drawHeading();
+  const isNewQuestion = drawn.question !== question();
   keepPlace();
+  keepUnderPointer(isNewQuestion);
+  drawHeading();
   drawRows();
 }
 
@@ -157,6 +187,12 @@ function step(name) {
 // Returns whether the key was one of the list's.
 export function takeKey(name) {
   hold();
+  const isFolding = name === (unfolded.has(current()?.key) ? "ArrowLeft" : "ArrowRight");
+  if (isFolding && listing.below.has(current()?.key)) {
+    toggleFold(current().key);
+    changed();
+    return true;
+  }
   if (name !== " " || !current()) return step(name);
   toggle(current().key);
   return true;
@@ -167,16 +203,20 @@ export function setUpList() {
   new ResizeObserver(drawRows).observe(list);
   rows.onpointermove = (event) => {
     if (event.movementX || event.movementY || !isHeld()) hold();
+    if (event.pointerType === "mouse") pointer = { y: event.clientY, key: event.target.closest(".row")?.dataset.key };
   };
   rows.onpointerdown = hold;
   rows.addEventListener("wheel", hold, { passive: true });
   list.onpointerleave = ({ pointerType, relatedTarget }) => {
+    pointer = null;
     if (pointerType === "mouse" && !picked.size && !relatedTarget?.closest("#detail, dialog")) release();
   };
   rows.onclick = ({ target }) => {
     const key = target.closest(".row")?.dataset.key;
     if (key && target.closest(".pick")) toggle(key);
+    else if (key && target.closest(".fold-chip")) toggleFold(key);
     else if (key) moveTo(key);
+    changed();
     list.focus();
   };
 }

@@ -1,15 +1,19 @@
-import { act, logIn, showAccount } from "./actions.js";
+import { drawAccount, setUpAccount } from "./account.js";
+import { act } from "./actions.js";
 import { address, go, link } from "./address.js";
+import { drawBacktest } from "./backtest.js";
 import { drawBoard, setUpBoard, showNew } from "./board.js";
 import { affects, causes, drawCauses, isQuiet } from "./causes.js";
 import { closeDetail, drawDetail } from "./detail.js";
 import { $, draw, drawOptions, element, span } from "./dom.js";
+import { drawEditor, setUpEditor } from "./editor.js";
 import { drawFloods } from "./floods.js";
 import { drawHandover } from "./handover.js";
 import { drawHistory, setUpHistory } from "./history.js";
 import { drawKpis } from "./kpi.js";
 import { chosen, picked, takeKey } from "./list.js";
 import { PERIODS, lookOf, mark, wantsAcknowledging } from "./looks.js";
+import { drawMe, setUpMe } from "./me.js";
 import { drawSound, setUpSound } from "./sound.js";
 import { connect, findAlarm, store } from "./store.js";
 import { when } from "./words.js";
@@ -21,8 +25,11 @@ const VIEWS = {
   history: ["History", drawHistory],
   handover: ["Handover", drawHandover],
   kpi: ["KPIs", drawKpis],
+  me: ["My calls", drawMe],
+  backtest: ["", drawBacktest],
+  edit: ["", drawEditor],
 };
-let last = {};
+let lastPage;
 
 const view = () => (Object.hasOwn(VIEWS, address.view) ? address.view : "alarms");
 
@@ -31,6 +38,7 @@ function drawHeader(waiting) {
   draw(
     $("#views"),
     Object.entries(VIEWS).map(([name, [title]]) => {
+      if (!title || (name === "me" && !store.session.alias)) return null;
       const href = link({ view: name !== "alarms" && name });
       return element("a", { href, class: "button", "aria-current": name === view() && "page" }, title);
     }),
@@ -64,15 +72,14 @@ function drawPage() {
   drawSound(store.isLive && waiting.some(sounds), quiet.length < causes().length);
   document.body.classList.toggle("stale", store.isLost);
   drawHeader(waiting);
+  drawAccount();
   drawCauses();
   for (const name of Object.keys(VIEWS)) $(`#${name}-view`).hidden = name !== view();
   for (const select of document.querySelectorAll("[name=hours]")) drawOptions(select, PERIODS, address.hours || "24");
   drawDetail();
   if (store.heardAt) VIEWS[view()][1]();
-  const [before, now] = [last, (last = { isLive: store.isLive, needsLogin: store.needsLogin, page: address.before })];
-  if (now.page !== before.page) $("#history-view").scrollTop = 0;
-  if (now.isLive && !before.isLive) showAccount(); // a restart has ended all logins
-  if (now.needsLogin && !before.needsLogin) showAccount().then(() => $("#account").disabled || logIn());
+  if (lastPage !== address.before) $("#history-view").scrollTop = 0;
+  lastPage = address.before;
 }
 
 function setTheme(theme) {
@@ -97,7 +104,7 @@ function takePageKey({ key, target }) {
 }
 
 document.onkeydown = (event) => {
-  const isTyping = event.target.matches("input:not([type=checkbox]), select");
+  const isTyping = event.target.matches("input:not([type=checkbox]), select, textarea");
   const isModified = event.ctrlKey || event.metaKey || event.altKey;
   if (!isTyping && !isModified && !$("dialog[open]") && takePageKey(event)) event.preventDefault();
 };
@@ -115,8 +122,11 @@ $("#skip").onclick = () => {
 for (const form of document.querySelectorAll("main form")) form.onsubmit = (event) => event.preventDefault();
 for (const select of document.querySelectorAll("[name=hours]"))
   select.onchange = () => go({ hours: select.value, flood: "" });
+setUpAccount();
 setUpBoard();
+setUpEditor();
 setUpHistory();
+setUpMe();
 setUpSound();
 connect(drawPage);
 drawPage();

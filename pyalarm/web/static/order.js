@@ -14,19 +14,21 @@ export const FILTERS = {
   unacknowledged: ["Unacknowledged", wantsAcknowledging],
   active: ["Active", isActive],
   failed: ["Failed", (alarm) => alarm.error || alarm.blind],
-  shelved: ["Shelved", isSilenced],
+  shelved: ["Shelved", (alarm) => isSilenced(alarm) || alarm.disablings.length > 0],
 };
 
 // Each gives what to sort by. Alarms without it go last, either way.
 export const COLUMNS = {
-  state: ["State", (alarm, place) => place + 1],
+  state: ["State", (alarm, rank) => rank + 1],
   name: ["Alarm", (alarm) => alarm.tag],
   priority: ["Priority", (alarm) => PRIORITIES.indexOf(alarm.priority) + 1],
   area: ["Area", (alarm) => alarm.area],
   since: ["Since", (alarm) => alarm.since],
 };
 
-export const listing = { found: [], shown: [], unplaced: [] };
+// `below` has the suppressed alarms that fold under each cause, by its key.
+export const listing = { found: [], shown: [], unplaced: [], below: new Map() };
+export const unfolded = new Set();
 
 let held = null;
 let computed = {};
@@ -40,12 +42,13 @@ export function sorting() {
 
 export const openCause = () => store.causes.find((cause) => cause.id === address.cause);
 
-export const question = () => JSON.stringify([address.area, address.q, address.cause, filter(), sorting()]);
+export const question = () =>
+  JSON.stringify([address.area, address.q, address.cause, address.shelving, filter(), sorting()]);
 
 function sorted(alarms) {
   const [column, sign] = sorting();
   const compare = ([a], [b]) => (!a || !b ? !a - !b : sign * (typeof a === "number" ? a - b : inOrder(a, b)));
-  const pairs = alarms.map((alarm, place) => [COLUMNS[column][1](alarm, place), alarm]);
+  const pairs = alarms.map((alarm, rank) => [COLUMNS[column][1](alarm, rank), alarm]);
   return pairs.sort(compare).map(([, alarm]) => alarm);
 }
 
@@ -58,9 +61,53 @@ function compute() {
     (alarm) =>
       `${alarm.area.toLowerCase()}/`.startsWith(prefix) &&
       words.every((word) => alarm.words.includes(word)) &&
+      (!address.shelving || alarm.disablings.some(({ id }) => id === address.shelving)) &&
       isOfCause(alarm),
   );
-  return { found, wanted: sorted(found.filter(FILTERS[filter()][1])) };
+  const listed = sorted(found.filter(FILTERS[filter()][1]));
+  const below = consequences(listed, address.q ? [] : found);
+  const folded = new Set([...below.values()].flat());
+  return { found, below, wanted: listed.filter((alarm) => !folded.has(alarm)).flatMap(withConsequences(below)) };
+}
+
+function consequences(listed, alarms) {
+  const names = (alarm) => [alarm.tag, alarm.key].map((name) => [name.toLowerCase(), alarm]);
+  const [causes, below] = [new Map(listed.filter(isActive).flatMap(names)), new Map()];
+  for (const alarm of alarms.filter(({ state, error }) => state === "DSUPR" && !error)) {
+    const text = alarm.suppressed_by.join(" ").replace(/ \(of the area .*?\)/g, "");
+    const cause = causes.get(
+      text
+        .toLowerCase()
+        .match(/[\w./-]+/g)
+        ?.find((word) => causes.has(word)),
+    );
+    if (cause)
+      below
+        .set(cause.key, below.get(cause.key) ?? [])
+        .get(cause.key)
+        .push(alarm);
+  }
+  return below;
+}
+
+const withConsequences = (below) => (alarm) => [alarm, ...((unfolded.has(alarm.key) && below.get(alarm.key)) || [])];
+
+// Puts an alarm at that place, with what is unfolded below it. All others keep their order.
+export function putAt(key, index) {
+  const alarm = store.alarms.get(key);
+  if (!alarm) return;
+  const own = new Set([key, ...(listing.below.get(key) ?? []).map((each) => each.key)]);
+  const others = listing.shown.filter((each) => !own.has(each.key));
+  listing.shown = [...others.slice(0, index), ...withConsequences(listing.below)(alarm), ...others.slice(index)];
+}
+
+export function toggleFold(key) {
+  if (!unfolded.delete(key)) unfolded.add(key);
+  computed = {};
+  putAt(
+    key,
+    listing.shown.findIndex((alarm) => alarm.key === key),
+  );
 }
 
 export function hold() {
@@ -79,10 +126,10 @@ export function updateListing() {
   const given = { alarms: store.sorted, causes: store.causes, question: question() };
   if (Object.keys(given).some((name) => given[name] !== computed[name])) computed = { ...given, ...compute() };
   if (held && (performance.now() > held.until || held.question !== given.question)) release();
-  const { found, wanted } = computed;
-  if (!held) return Object.assign(listing, { found, shown: wanted, unplaced: [] });
+  const { found, below, wanted } = computed;
+  if (!held) return Object.assign(listing, { found, below, shown: wanted, unplaced: [] });
   const kept = listing.shown.map((alarm) => store.alarms.get(alarm.key)).filter(Boolean);
   const shown = [...new Set([...kept, ...wanted])];
   const isNew = (alarm) => wantsAcknowledging(alarm) && !held.waiting.has(alarm.key);
-  return Object.assign(listing, { found, shown, unplaced: wanted.filter(isNew) });
+  return Object.assign(listing, { found, below, shown, unplaced: wanted.filter(isNew) });
 }

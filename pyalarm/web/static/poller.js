@@ -11,14 +11,20 @@ setInterval(() => postMessage({}), 500);
 async function ask() {
   try {
     const signal = AbortSignal.timeout(version ? PATIENCE_MS : FIRST_PATIENCE_MS);
-    const response = await fetch(`../api/page/news?version=${version}`, { signal });
-    if (!response.ok) throw Object.assign(new Error(), { status: response.status });
+    const askedAt = Date.now();
+    const response = await fetch(`../api/page/news?version=${version}`, { signal, redirect: "manual" });
+    if (!response.ok) {
+      // A proxy's own login, once it has ended, answers with a redirect or a refusal.
+      const { detail: reason } = await response.json().catch(() => ({}));
+      const needsLogin = [0, 401].includes(response.status) || (response.status === 403 && !reason);
+      throw Object.assign(new Error(), { needsLogin, reason });
+    }
     const news = await response.json();
     version = news.version;
-    postMessage({ news });
-  } catch (error) {
+    postMessage({ news, askedAt });
+  } catch ({ needsLogin, reason }) {
     version = "";
-    postMessage({ isLost: true, needsLogin: error.status === 401 });
+    postMessage({ isLost: true, needsLogin, reason });
   }
   setTimeout(ask, PAUSE_MS);
 }

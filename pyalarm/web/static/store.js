@@ -13,7 +13,18 @@ export const store = {
   isLive: false,
   isLost: false,
   needsLogin: false,
+  reason: "", // why the server refuses
+  session: { user: null, has_login: false, may_act: true, areas: [], alias: "" },
 };
+
+let sessionSetAt = 0;
+
+// News that was asked for earlier still names the former user.
+export function setSession(session) {
+  store.session = session;
+  sessionSetAt = Date.now();
+  changed();
+}
 
 let onChange = () => {};
 export const changed = () => onChange();
@@ -24,13 +35,15 @@ function byUrgency(a, b) {
   return a.tag < b.tag ? -1 : 1;
 }
 
-function take({ first, changed = [], removed = [], time, ...parts }) {
+function take({ first, changed = [], removed = [], time, session, ...parts }, askedAt) {
+  if (askedAt > sessionSetAt) store.session = session;
   if (first) store.alarms.clear();
   for (const key of removed) store.alarms.delete(key);
   for (const alarm of changed) {
     const disablings = alarm.disablings ?? [];
     const reasons = disablings.flatMap((each) => [each.user, each.comment]);
     const words = [alarm.key, alarm.description, alarm.area, alarm.text, alarm.error, ...reasons];
+    words.push(alarm.formula, ...alarm.inputs);
     store.alarms.set(alarm.key, { ...alarm, disablings, words: words.join(" ").toLowerCase() });
   }
   if (first || changed.length || removed.length) store.sorted = [...store.alarms.values()].sort(byUrgency);
@@ -49,15 +62,15 @@ export function connect(draw) {
   onChange = draw;
   let signOfLife = Date.now();
   let drawnAt = 0;
-  const check = ({ news, isLost, needsLogin } = {}) => {
+  const check = ({ news, askedAt, isLost, needsLogin, reason } = {}) => {
     const [wasLive, now] = [store.isLive, Date.now()];
     if (news) {
       signOfLife = now;
-      take(news);
+      take(news, askedAt);
     }
-    if (isLost) store.needsLogin = needsLogin;
+    if (isLost) Object.assign(store, { needsLogin, reason });
     if (isLost || now - signOfLife > SILENCE_MS) Object.assign(store, { isLive: false, isLost: true });
-    const hasNews = news && Object.keys(news).length > 2;
+    const hasNews = news && Object.keys(news).length > 3;
     if (!hasNews && wasLive === store.isLive && Math.abs(now - drawnAt) < 900) return;
     drawnAt = now;
     draw();
@@ -68,13 +81,13 @@ export function connect(draw) {
 
 export async function request(path, body) {
   const post = body && { method: "POST", headers: { "Content-Type": "application/json" } };
-  const signal = AbortSignal.timeout(PATIENCE_MS * (body ? 1 : 4));
-  const response = await fetch(path, { ...post, body: JSON.stringify(body), signal }).catch(() => {
+  const signal = AbortSignal.timeout(PATIENCE_MS * (body ? 2 : 10));
+  const response = await fetch(path, { ...post, body: JSON.stringify(body), signal, redirect: "manual" }).catch(() => {
     throw new Error("The console's server does not answer.");
   });
   const answer = await response.json().catch(() => ({}));
   if (response.ok) return answer;
-  const cause = typeof answer.detail === "string" ? answer.detail : response.statusText;
+  const cause = typeof answer.detail === "string" ? answer.detail : response.statusText || "Log in again.";
   throw Object.assign(new Error(cause), { status: response.status });
 }
 

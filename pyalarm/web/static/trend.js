@@ -22,14 +22,14 @@ function courseOf(stored, trip, live) {
   return { points: [...dated(stored, trip), ...gap, ...after], known: later ? live.time : trip, trip, tripped, isCut };
 }
 
-function scale(values) {
+function scale(values, labels) {
   let [low, high] = [Math.min(...values), Math.max(...values)];
   if (low === high) [low, high] = [Math.min(low, 0), Math.max(high, 0) || Number(!low)];
-  const isLog = low > 0 && high / low > 200;
+  const isLog = !labels && low > 0 && high / low > 200;
   const bend = isLog ? Math.log : Number;
   const share = (value) => (bend(value) - bend(low)) / (bend(high) - bend(low));
   const digits = Math.min(3 + Math.max(Math.floor(Math.log10(Math.max(high, -low) / (high - low))), 0), 15);
-  const brief = (value) => shown(Number(value.toPrecision(digits)));
+  const brief = (value) => labels?.[value] ?? shown(Number(value.toPrecision(digits)));
   return { low, high, isLog, brief, y: (value) => HEIGHT - BOTTOM - 5 - share(value) * (HEIGHT - BOTTOM - TOP - 5) };
 }
 
@@ -52,24 +52,26 @@ function limitLine({ name, value, input }, place, left, moment, y) {
   ];
 }
 
-function chart({ name, limits }, course) {
+function chart({ name, limits, labels }, course) {
   const { known, trip, tripped, isCut } = course;
   const [start, end] = period(course);
   const points = course.points.filter(([at], i, all) => at <= end && (all[i + 1]?.[0] ?? Infinity) > start);
   const values = points.map(([, value]) => value).filter((value) => value !== null);
   if (!values.length) return null;
-  const { low, high, isLog, brief, y } = scale([...values, ...limits.map((limit) => limit.value)]);
-  const left = 8 + LETTER * Math.max(brief(low).length, brief(high).length);
+  const { low, high, isLog, brief, y } = scale([...values, ...limits.map((limit) => limit.value)], labels);
+  const ticks = labels ? [...new Set(values)] : [high, low];
+  const left = 8 + LETTER * Math.min(Math.max(...ticks.map((value) => brief(value).length)), 16) * (labels ? 1.15 : 1);
   const x = (at) => left + Math.min(Math.max((at - start) / (end - start), 0), 1) * (WIDTH - left - 4);
   const steps = points.map(([at, value], i) => {
     const joint = i > 0 && points[i - 1][1] !== null ? "L" : "M";
     return value === null ? "" : `${joint}${x(at)} ${y(value)}H${x(points[i + 1]?.[0] ?? known)}`;
   });
-  const description = `${name}: between ${brief(Math.min(...values))} and ${brief(Math.max(...values))}`;
+  const range = `between ${brief(Math.min(...values))} and ${brief(Math.max(...values))}`;
+  const description = `${name}: ${labels ? ticks.map(brief).join(", ") : range}`;
   const remarks = [isLog && "logarithmic", isCut && "what followed is no longer known"].filter(Boolean);
   const drawing = [
     element("path", { class: "axis", d: `M${left} ${TOP - 6}V${HEIGHT - BOTTOM}H${WIDTH}` }),
-    [high, low].map((value) => label(left - 4, y(value) + 4, "end", brief(value))),
+    ticks.map((value) => label(left - 4, y(value) + 4, "end", brief(value))),
     label(left, HEIGHT - 4, "start", when(start)),
     label(WIDTH, HEIGHT - 4, "end", when(end)),
     limits.map((limit, place) => limitLine(limit, place, left, x(trip ?? known), y(limit.value))),

@@ -48,12 +48,12 @@ const FATES = {
 
 export const fateOf = ({ fate, to, why }) => `${FATES[fate]} ${to || "anybody"}${why && ` (${why})`}`;
 
-export function particulars(event) {
+export function particulars(event, messages = event.messages ?? []) {
   const isRaising = ["ALARM", "REACTIVATED"].includes(event.event);
   const inputs = event.tripped.slice(0, 2).map((name) => `${name} = ${shown(event.values[name])}`);
   const hasText = isRaising || ["CONFIGURED", "PLANNED", "CANCELLED", "RETIRED", "SENT"].includes(event.event);
   const skipped = Object.entries(event.skipped ?? {}).map(([kind, number]) => `${number} ${kind}`);
   const after = skipped.length && `after ${skipped.join(", ")}`;
-  const fates = (event.messages ?? []).map(fateOf);
+  const fates = messages.map(fateOf);
   return joined(event.user, event.comment, hasText && event.text, isRaising && inputs, after, fates);
 }

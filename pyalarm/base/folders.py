@@ -1,0 +1,8 @@
+"""Where files are kept by default."""
+
+import os
+from pathlib import Path
+
+
+def state_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "pyalarm"

@@ -1,0 +1,204 @@
+"""The routes by which a person keeps their own entry in the phone book, and swaps a shift."""
+
+import time
+from dataclasses import replace
+
+from fastapi import FastAPI, HTTPException, Request
+from pydantic import BaseModel, Field
+
+from pyalarm.api import (
+    AlarmAPI,
+    AlarmError,
+    Client,
+    cancel_overrides,
+    client_of,
+    editing,
+    file_of,
+    lines_to_extend,
+    override_on_call,
+    stored,
+    stored_configs,
+    try_receivers,
+    who_is_on_call,
+    write_settings,
+)
+from pyalarm.base.data import Json
+from pyalarm.config import (
+    Channel,
+    PhoneBook,
+    Properties,
+    Settings,
+    load_group,
+    mask_lines,
+    parse_rows,
+)
+from pyalarm.editing import CLASS_OWNER, SITE_OWNER
+from pyalarm.web.drafts import with_secrets
+from pyalarm.web.logins import Login
+from pyalarm.web.machine import actions_of
+from pyalarm.web.proposals import OPEN_CHANNELS
+from pyalarm.web.visitors import Visitors
+
+_TEST_TIME = 20.0
+_Time = Field(gt=0, lt=2**33)
+
+
+class OwnEntry(BaseModel):
+    base: str
+    items: str = Field(max_length=2000)
+
+
+class Swap(BaseModel):
+    alias: str
+    stand_in: str
+    start: float = _Time
+    end: float = _Time
+    comment: str = Field("", max_length=500)
+
+
+def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
+    client = client_of(api)
+
+    def with_alias(login: Login) -> Login:
+        if not login.alias:
+            raise HTTPException(403, f"{login.name} has no alias; see alarmctl passwd --alias")
+        return login
+
+    @app.get("/api/page/me", include_in_schema=False)
+    def me(request: Request) -> Json:
+        alias = with_alias(visitors.person(request)).alias
+        with client.errors():
+            books, configs = _books_with(client, alias), stored_configs(client).values()
+            files = {file_of(stored(client, owner)) for owner in books}
+        return {
+            "items": mask_lines(_entry(books, alias)),
+            "file": max(files, default=""),
+            "aliases": sorted({name for c in configs for name in c.rota.book.names}),
+            "rotas": sorted(
+                {n.alias for c in configs for n in c.rota.lines if n.place == "OnCall"}
+            ),
+        }
+
+    @app.post("/api/page/me/entry", include_in_schema=False)
+    def change_entry(given: OwnEntry, request: Request) -> Json:
+        login = with_alias(visitors.person(request))
+        with editing(client, "their own entry", login.name):
+            _write_entry(client, login.alias, given)
+        return {}
+
+    @app.post("/api/page/me/test", include_in_schema=False)
+    def send_test(request: Request) -> Json:
+        login = with_alias(visitors.person(request))
+        with client.errors():
+            items = _entry(_books_with(client, login.alias), login.alias)
+        if not items:
+            raise AlarmError("save an address or a number first")
+        return try_receivers(api, items, None, _TEST_TIME, login.name)
+
+    @app.post("/api/page/me/swap", include_in_schema=False)
+    def swap(given: Swap, request: Request) -> Json:
+        login = with_alias(visitors.operator(request))
+        if given.alias == given.stand_in:
+            raise AlarmError("name somebody else")
+        with editing(client, given.comment, login.name):
+            _keep_off_the_machine(client, given.alias)
+            _keep_off_the_machine(client, given.stand_in, must_exist=True)
+            if not _is_involved(client, login.alias, given):
+                raise AlarmError(f"you are not {given.alias} all that time, nor do you stand in")
+            span = max(given.start, time.time()), given.end
+            override_on_call(client, given.alias, given.stand_in, *span, given.comment)
+        return {}
+
+    @app.post("/api/page/me/unswap", include_in_schema=False)
+    def take_back(given: Swap, request: Request) -> Json:
+        login, moment = with_alias(visitors.operator(request)), max(given.start, time.time())
+        with editing(client, given.comment, login.name):
+            _keep_off_the_machine(client, given.alias)
+            rows = who_is_on_call(client, given.alias, moment)["aliases"]
+            found = (o for row in rows for o in row["overrides"] if o["from"] == given.start)
+            authors = [
+                o["because"].partition(":")[0] for o in found if o["items"] == given.stand_in
+            ]
+            is_own = login.alias in (given.alias, given.stand_in)
+            if not (authors and (is_own or f"override by {login.name}" in authors)):
+                raise AlarmError("there is no such swap of yours")
+            _keep_off_the_machine(client, given.stand_in)
+            cancel_overrides(client, given.alias, moment, given.stand_in)
+        return {}
+
+
+def _books_with(client: Client, alias: str) -> dict[str, list[str]]:
+    """The lines of each phone book in use that has the alias, by owner. The site's hides others."""
+    owners = [*client.database.alarm_devices(), CLASS_OWNER]
+    if stored(client, SITE_OWNER).has_text("PhoneBook"):
+        owners = [SITE_OWNER]
+    books = {owner: stored(client, owner).get("PhoneBook", []) for owner in owners}
+    return {owner: lines for owner, lines in books.items() if _entry({owner: lines}, alias)}
+
+
+def _entry(books: dict[str, list[str]], alias: str) -> str:
+    entries = (PhoneBook(Settings(phone_book=tuple(lines))).aliases for lines in books.values())
+    return next(entries, {}).get(alias, "")
+
+
+def _write_entry(client: Client, alias: str, given: OwnEntry) -> None:
+    books = _books_with(client, alias) or {
+        SITE_OWNER: lines_to_extend(client, SITE_OWNER, "PhoneBook")
+    }
+    if mask_lines(old := _entry(books, alias)) != given.base:
+        raise AlarmError(f"meanwhile somebody has changed it to {mask_lines(old)}")
+    _keep_off_the_machine(client, alias)
+    try:
+        items, bare = with_secrets(given.items, old), PhoneBook(Settings())
+    except ValueError as error:
+        raise AlarmError(str(error)) from None
+    before, after = bare.expand(old), bare.expand(items)
+    errors = [cause for cause in after.errors if cause not in before.errors]
+    added = (r for r in after.receivers if r not in before.receivers)
+    errors += [f"{r} is refused" for r in added if r.channel not in OPEN_CHANNELS]
+    if errors or not items or "#" in given.items:
+        cause = "".join(f"{each}. " for each in errors[:1])
+        raise AlarmError(f"{cause}Give a mail address, SMS:+34600000000 or TG:12345, with commas")
+    edits = {}
+    for owner, lines in books.items():
+        own = [row.line for row in parse_rows(lines) if row.tag.upper() == alias]
+        kept = [line for number, line in enumerate(lines, 1) if number not in own]
+        kept.insert(min(own, default=len(lines) + 1) - 1, f"{alias}:{items}")
+        edits[owner] = {"PhoneBook": kept}
+    write_settings(client, edits)
+
+
+def _keep_off_the_machine(client: Client, alias: str, must_exist: bool = False) -> None:
+    """An alias may stand for an action, or inside one. To see that, it is given another meaning."""
+    configs, database = stored_configs(client), client.database
+    if must_exist and not any(alias in config.rota.book.names for config in configs.values()):
+        raise AlarmError(f"there is no alias {alias}")
+    for device, config in configs.items():
+        is_action = any(
+            r.channel is Channel.ACTION for r in config.rota.book.expand(alias).receivers
+        )
+        if any(before := list(map(actions_of, config.alarms.values()))):
+            site = Properties((layers := database.layers(device)).site)
+            other_meaning = f"{alias}:2000-01-01 00:00..2000-01-02 00:00:x@example.invalid"
+            site["OnCallOverrides"] = [other_meaning, *config.settings.overrides]
+            other = load_group(device, replace(layers, site=site), database.directory, config)
+            is_action |= before != list(map(actions_of, other.alarms.values()))
+        if is_action:
+            raise AlarmError(f"{alias} bears on an action, so only alarmctl or Jive may change it")
+
+
+def _is_involved(client: Client, own: str, swap: Swap) -> bool:
+    """They hand over their own calls, or a shift that is theirs; or take over a rota's shift."""
+    if swap.alias == own:
+        return True
+    configs = stored_configs(client).values()
+    if not any(
+        n.alias == swap.alias and n.place == "OnCall" for c in configs for n in c.rota.lines
+    ):
+        return False
+    mine = {str(r) for c in configs for r in PhoneBook(c.settings).expand(own).receivers}
+    rows = who_is_on_call(client, swap.alias, max(swap.start, time.time()))["aliases"]
+    return swap.stand_in == own or all(
+        mine.intersection(row["receivers"]) and (row["until"] or swap.end) >= swap.end
+        for row in rows
+    )
