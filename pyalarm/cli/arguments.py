@@ -1,18 +1,16 @@
 """Arguments that several commands share."""
 
 import math
-import os
 import re
 import time
 from datetime import tzinfo
-from importlib import resources
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import typer
 
 from pyalarm.api import AlarmAPI, AlarmError, site_zone
 from pyalarm.base.times import CLOCK, DATE, parse_coming, parse_duration, parse_recent, parse_time
+from pyalarm.base.zones import use_zone
 
 
 def _complete_tag(incomplete: str) -> list[str]:
@@ -51,12 +49,6 @@ def connect() -> AlarmAPI:
     """From here on, times are read and shown in the site's zone, as in its messages."""
     use_zone(site_zone(api := AlarmAPI()))
     return api
-
-
-def use_zone(zone: tzinfo | None) -> None:
-    if isinstance(zone, ZoneInfo):
-        os.environ["TZ"] = f":{resources.files('tzdata.zoneinfo') / zone.key}"
-        time.tzset()
 
 
 def last_moment(text: str) -> float | None:

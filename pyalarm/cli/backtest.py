@@ -26,6 +26,7 @@ from pyalarm.api import AlarmError, check_document, client_of, load_document, st
 from pyalarm.base.data import Json
 from pyalarm.base.text import counted, did_you_mean, listing, one_line
 from pyalarm.base.times import format_duration
+from pyalarm.base.zones import use_zone
 from pyalarm.cli.arguments import (
     AsJson,
     Encoding,
@@ -34,7 +35,6 @@ from pyalarm.cli.arguments import (
     last_moment,
     moment,
     seconds_in,
-    use_zone,
 )
 from pyalarm.cli.files import DefaultDevice, File, about
 from pyalarm.cli.look import event_row

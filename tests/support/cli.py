@@ -25,7 +25,9 @@ def alarmctl(*arguments, site=None, status=0, **options):
 def console(site, *options):
     """The process of `alarmctl web`, and its address, which a restart keeps."""
     port = free_port()
-    process = site.run(f"console-{port}", [ALARMCTL, "web", "--port", str(port), *map(str, options)])
+    process = site.run(
+        f"console-{port}", [ALARMCTL, "web", "--port", str(port), *map(str, options)]
+    )
     process.wait_for(lambda: "Console:" in process.output, "the console")
     return process, f"http://127.0.0.1:{port}"
 

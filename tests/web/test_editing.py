@@ -118,7 +118,7 @@ def test_nothing_that_the_console_saves_can_reach_the_machine(site, running, vis
     form = Form(web, "P")
     for fields, why in [
         ({"receivers": ACT}, "runs actions"),
-({"receivers": ACT.replace("x)", "y)")}, "is refused"),
+        ({"receivers": ACT.replace("x)", "y)")}, "is refused"),
         ({"receivers": "ACTION(alarm:system,/bin/true)"}, "will not run"),
         ({"receivers": "%SHUT"}, "runs actions"),
         ({"receivers": "%LATER"}, "not in the PhoneBook"),
@@ -128,7 +128,7 @@ def test_nothing_that_the_console_saves_can_reach_the_machine(site, running, vis
         ({"Escalate": "1s:%SHUT"}, "runs actions"),
         ({"Escalate": "1s:json://127.0.0.1:9"}, "is refused"),
         ({"Area": "Safety"}, "runs actions"),
-        ({"formula": "LIMITS(t/m/1/v, hi=1, contact=t/m/1/v)"}, ""),
+        ({"formula": "LIMITS(t/m/1/v, hi=1, hi_contact='t/m/1/v')"}, "closes contacts"),
         ({"formula": "tango://127.0.0.1:9/a/b/c/d > 1"}, "adds no host"),
         ({"SuppressWhen": "any(FIND(127.0.0.1:9/a/b/*/d))"}, "adds no host"),
     ]:

@@ -40,7 +40,7 @@ function page(alarm, { tuning, chart, basis }) {
     card(
       [alarmLink(alarm), ` is raised ${count(tuning.raisings, "time")} as it is`],
       element("img", { src, alt: "Its value, and its raisings without and with each cure" }),
-      element("p", {}, `Excursions of ${lasting(tuning.long)} or more: ${listed(excursions) || "none"}.`),
+      element("p", {}, `Excursions that are long, or not seen to their end: ${listed(excursions) || "none"}.`),
       problem(tuning.missed_already.length > 0 && `It already misses ${listed(tuning.missed_already)}.`),
       note(`Based on ${basis}.`),
     ),

@@ -8,6 +8,8 @@ const CHOICES = { severity: ["DEBUG", "INFO", "WARNING", "ALARM", "ERROR"], Latc
 const LONG = { formula: 3, Escalate: 2, Guidance: 2 };
 const FORMULAS = ["formula", "SuppressWhen", "EndWhen"];
 const LABELS = {
+  OnDelay: "OnDelay, in seconds",
+  OffDelay: "OffDelay, in seconds",
   tag: "Tag",
   device: "Device",
   formula: "Formula",

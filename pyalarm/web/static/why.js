@@ -7,8 +7,9 @@ import { say } from "./dialogs.js";
 import { element, note, section, span } from "./dom.js";
 import { troubles } from "./looks.js";
 import { fetcher } from "./store.js";
-import { joined, when } from "./words.js";
+import { joined, shown, when } from "./words.js";
 
+const MOST_BLAMED = 6;
 const fetchStory = fetcher(10000);
 const fetchChanges = fetcher(30000);
 let edits = 0; // of this page
@@ -20,6 +21,13 @@ export function noteEdit() {
 const part = ({ depth, text, value }) =>
   element("div", { class: "pair term", style: `--depth: ${depth}` }, element("code", {}, text), span("value", value));
 
+// The present values have a part of their own.
+function view({ title, parts, values, tripped }) {
+  const blamed = title.startsWith("When") ? tripped.slice(0, MOST_BLAMED) : [];
+  const inputs = blamed.map((text) => ({ depth: 1, text, value: shown(values[text]) }));
+  return element("div", { class: "terms" }, note(title), [...parts, ...inputs].map(part));
+}
+
 export function why(alarm) {
   const fetched = fetchStory(`api/page/why?name=${encodeURIComponent(alarm.key)}`, alarm.state + alarm.formula);
   const story = fetched.answer;
@@ -30,7 +38,8 @@ export function why(alarm) {
     !story && troubles(fetched),
     story && [
       element("p", {}, [`It is ${story.in_words}.`, ...story.because].join(" ")),
-      story.views.map(({ title, parts }) => element("div", { class: "terms" }, note(title), parts.map(part))),
+      story.views.map(view),
+      story.offset !== -60 * new Date().getTimezoneOffset() && note(`These times are in ${story.zone}.`),
       story.named.map(named),
     ],
   );
