@@ -36,7 +36,7 @@ from pyalarm.api.settings import (
     lines_to_extend,
     read_settings,
     setting_named,
-    stored,
+    stored_properties,
     write_settings,
 )
 from pyalarm.api.site_checks import check_running_site, findings_on, of_hosts, warnings_on
@@ -55,6 +55,6 @@ __all__ = [
     "login_name", "message_text", "missing_history", "move_journal", "of_devices", "of_hosts",
     "operate", "outdated", "override_on_call", "plan_import", "read_settings", "record_of",
     "retire_members", "setting_named", "site_changes", "site_health", "site_outbox", "site_zone",
-    "states_of", "stored", "stored_configs", "try_receivers", "undo_change", "uses_of",
+    "states_of", "stored_configs", "stored_properties", "try_receivers", "undo_change", "uses_of",
     "warnings_on", "who_is_on_call", "write_settings", "zone_of",
 ]  # fmt: skip

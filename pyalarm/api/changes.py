@@ -141,7 +141,7 @@ def _is_former(change: Json, field: str, value: str) -> bool:
 
 
 def _setting(client: Client, owner: str, name: str) -> str:
-    properties = settings.stored(client, owner)
+    properties = settings.stored_properties(client, owner)
     return "\n".join(properties[name]).strip() if properties.has_text(name) else ""
 
 

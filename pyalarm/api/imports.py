@@ -69,11 +69,11 @@ def past_imports(client: Client) -> list[PastImport]:
 def undo_import(client: Client, past: PastImport) -> None:
     with editing(client) as editor:
         for owner in past.lines:
-            _check_unchanged(settings.stored(client, owner), past, owner)
+            _check_unchanged(settings.stored_properties(client, owner), past, owner)
         for tag, source, _, target in reversed(past.moves):
             if reconfiguring.Edit(client, target).find(tag):
                 reconfiguring.move_alarm(client, Move(tag, target, tag, source))
-        stored = {owner: settings.stored(client, owner) for owner in past.lines}
+        stored = {owner: settings.stored_properties(client, owner) for owner in past.lines}
         pairs = {o: (present, _taken_back(present, past, o)) for o, present in stored.items()}
         editor.write(pairs)
         devices = client.database.alarm_devices()

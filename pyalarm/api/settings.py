@@ -24,7 +24,7 @@ def setting_named(name: str) -> Setting:
     raise AlarmError(f"there is no setting {name}{did_you_mean(name, SETTING_BY_NAME)}")
 
 
-def stored(client: Client, owner: str) -> Properties:
+def stored_properties(client: Client, owner: str) -> Properties:
     if owner in _LAYERS:
         return client.database.shared_properties()[owner == SITE_OWNER]
     return client.database.device_properties(owner)
@@ -32,11 +32,11 @@ def stored(client: Client, owner: str) -> Properties:
 
 def lines_to_extend(client: Client, owner: str, name: str) -> list[str]:
     """The owner's own list, or else the one that its first line would hide."""
-    if (own := stored(client, owner)).has_text(name) or owner == CLASS_OWNER:
+    if (own := stored_properties(client, owner)).has_text(name) or owner == CLASS_OWNER:
         return own.get(name, [])
-    klass = stored(client, CLASS_OWNER)
+    klass = stored_properties(client, CLASS_OWNER)
     devices = client.database.alarm_devices() if owner == SITE_OWNER else []
-    layers = (stored(client, device) for device in devices)
+    layers = (stored_properties(client, device) for device in devices)
     in_use = [layer if layer.has_text(name) else klass for layer in layers] or [klass]
     first, *others = {tuple(layer[name]) if layer.has_text(name) else () for layer in in_use}
     if others:
@@ -48,7 +48,9 @@ def read_settings(client: Client, device: str | None, wanted: list[Setting]) -> 
     """For a device, the value in use and where it comes from. Else all that are set, anywhere."""
     with client.errors():
         owners = [device] if device else client.database.alarm_devices()
-        layers = {owner: stored(client, owner) for owner in (SITE_OWNER, *owners, CLASS_OWNER)}
+        layers = {
+            owner: stored_properties(client, owner) for owner in (SITE_OWNER, *owners, CLASS_OWNER)
+        }
     rows = []
     for setting in wanted or dict.fromkeys(SETTING_BY_NAME.values()):
         values = [
@@ -74,7 +76,10 @@ def write_settings(client: Client, edits: Mapping[str, Mapping[str, list[str]]])
         except ValueError as error:
             raise AlarmError(f"{name} is refused: {error}") from None
     with editing(client) as editor:
-        pairs = {owner: (stored(client, owner), stored(client, owner)) for owner in edits}
+        pairs = {
+            owner: (stored_properties(client, owner), stored_properties(client, owner))
+            for owner in edits
+        }
         for owner, (before, after) in pairs.items():
             for name, lines in edits[owner].items():
                 old_name = SETTING_BY_NAME[name].old_name

@@ -7,7 +7,7 @@ from pyalarm.base.levels import Priority
 from pyalarm.config import Channel, Receiver, split_items
 from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import Audience, heard_by
-from pyalarm.engine.transitions import EventKind
+from pyalarm.engine.transitions import EventKind, Phase
 
 NOBODY_ON_CALL = "nobody is on call"
 _OPENING = (EventKind.ALARM, EventKind.ESCALATED)
@@ -57,6 +57,8 @@ def _reason(alarm: LiveAlarm, kind: EventKind, receiver: Receiver) -> str:
         return "AlertOnRecovery is not set"
     if channel.reaches_people and 0 < options.max_messages <= told.messages:
         return f"MaxMessagesPerAlarm, {options.max_messages}, is reached"
+    if alarm.state.phase is Phase.RTNACK and kind is EventKind.RECOVERED:
+        return "it is acknowledged, so they hear when it is cleared"
     return "this is no news to them"
 
 

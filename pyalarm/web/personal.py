@@ -16,8 +16,8 @@ from pyalarm.api import (
     file_of,
     lines_to_extend,
     override_on_call,
-    stored,
     stored_configs,
+    stored_properties,
     try_receivers,
     who_is_on_call,
     write_settings,
@@ -69,7 +69,7 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
         alias = with_alias(visitors.person(request)).alias
         with client.errors():
             books, configs = _books_with(client, alias), stored_configs(client).values()
-            files = {file_of(stored(client, owner)) for owner in books}
+            files = {file_of(stored_properties(client, owner)) for owner in books}
         return {
             "items": mask_lines(_entry(books, alias)),
             "file": max(files, default=""),
@@ -130,9 +130,9 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
 def _books_with(client: Client, alias: str) -> dict[str, list[str]]:
     """The lines of each phone book in use that has the alias, by owner. The site's hides others."""
     owners = [*client.database.alarm_devices(), CLASS_OWNER]
-    if stored(client, SITE_OWNER).has_text("PhoneBook"):
+    if stored_properties(client, SITE_OWNER).has_text("PhoneBook"):
         owners = [SITE_OWNER]
-    books = {owner: stored(client, owner).get("PhoneBook", []) for owner in owners}
+    books = {owner: stored_properties(client, owner).get("PhoneBook", []) for owner in owners}
     return {owner: lines for owner, lines in books.items() if _entry({owner: lines}, alias)}
 
 

@@ -176,7 +176,7 @@ function drawFindings({ findings = [], conflicts = {} }) {
   }
 }
 
-function drawLive(live) {
+function drawLive({ live, findings = [] }) {
   const verdict =
     live && (live.error ? "Cannot tell" : live.is_true ? "True: it would be raised" : "False: all is well");
   const tone = live && (live.error ? "unknown" : live.is_true ? "major" : "");
@@ -189,7 +189,7 @@ function drawLive(live) {
       typeof live.result !== "boolean" && !live.error && pair("Result", shown(live.result)),
       values.map(([name, value]) => pair(name, shown(value))),
       live.count > values.length && note(`And ${live.count - values.length} more inputs.`),
-      live.error && note(live.error),
+      live.error && !findings.some(({ text }) => text.startsWith(live.error)) && note(live.error),
     ],
   );
 }
@@ -221,7 +221,7 @@ export function drawEditor() {
   if (!form || !isEditor() || work.isSaved) return;
   if (!work.isBusy && !document.hidden && store.isLive && performance.now() >= work.dueAt) check();
   drawFindings(answer ?? {});
-  drawLive(answer?.live);
+  drawLive(answer ?? {});
   if (!locked) $(".primary", editor).textContent = work.isReviewing ? "Checking…" : "Review…";
 }
 
