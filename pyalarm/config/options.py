@@ -147,5 +147,7 @@ def option_item(name: str, value: str) -> str:
     if strip_comment(value) != value or len(split_outside(value, ";")) > 1:
         if name.lower() != "guidance":
             raise ValueError(f"the value of {name} holds a ; or #; give each option by itself")
+        if '"' in value and "'" in value:
+            raise ValueError("a text with a ; or # may hold only one kind of quote")
         value = f'"{value}"' if '"' not in value else f"'{value}'"
     return f"{name}={value}"

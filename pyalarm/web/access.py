@@ -91,12 +91,12 @@ class Access:
         return _is_loopback(name) or name in self._names or is_address
 
     def named_by_proxy(self, peer: str, headers: Mapping[str, str]) -> Login | None:
-        """One whom the file of logins does not name may operate."""
+        """Without a file of logins, they may operate. One whom it does not name may only look."""
         address, name = _address(peer), from_wire(headers.get(self._proxy_header, "")).strip()
         if not (name and address and any(address in network for network in self.proxies)):
             return None
         logins = self.sessions.logins if self.sessions else []
-        return named(logins or (), name) or Login(name, may_act=logins is not None)
+        return named(logins, name) or Login(name, may_act=not self.sessions)
 
     def user(self, peer: str, headers: Mapping[str, str], token: str) -> Login | None:
         found = self._anybody or self.named_by_proxy(peer, headers)

@@ -1,6 +1,5 @@
 """The fields of the console's form, and how they go into an alarm that may have changed since."""
 
-import re
 from collections import defaultdict
 
 from pydantic import BaseModel, Field
@@ -40,16 +39,16 @@ def fields_of(record: AlarmRecord) -> Fields:
     return {name: given.get(name, "").strip() for name in _FIELDS}
 
 
-def with_secrets(typed: str, stored: str) -> str:
-    """Of a list of receivers. An item that was left as it was shown gets its secret back."""
+def with_secrets(lists: list[str], stored: str) -> list[str]:
+    """Of receivers. An item that was left as it was shown gets its secret back."""
     hidden = defaultdict[str, list[str]](list)
     for item in split_items(stored):
         hidden[mask_item(item, stored)] += [item] * (mask_item(item, stored) != item)
-    shown = split_items(typed)
-    items = [hidden[item].pop(0) if hidden.get(item) else item for item in shown]
-    if doubtful := [item for item in shown if hidden.get(item)]:
+    shown = [split_items(typed) for typed in lists]
+    whole = [[hidden[item].pop(0) if hidden.get(item) else item for item in own] for own in shown]
+    if doubtful := [item for own in shown for item in own if hidden.get(item)]:
         raise ValueError(f"several receivers show as {doubtful[0]}; remove one with alarmctl")
-    return ",".join(items)
+    return [",".join(items) for items in whole]
 
 
 def conflicts(draft: Draft, present: AlarmRecord) -> Fields:
@@ -77,10 +76,8 @@ def applied(draft: Draft, present: AlarmRecord) -> tuple[AlarmRecord, list[Findi
 
 
 def _with_field(record: AlarmRecord, name: str, text: str) -> AlarmRecord:
-    if any(secret not in "".join(record) for secret in re.findall(r"\$\{\w*", text)):
-        raise ValueError("the console adds no secret")
     if name == "receivers":
-        return record._replace(receivers=with_secrets(text, record.receivers))
+        return record._replace(receivers=with_secrets([text], record.receivers)[0])
     if name in OWN_FIELDS:
         return record._replace(**{name: text if name == "formula" else one_line(text)})
     values = [one_line(text)] * bool(text)
@@ -88,8 +85,9 @@ def _with_field(record: AlarmRecord, name: str, text: str) -> AlarmRecord:
         stored = ",".join(
             v.partition(":")[2] for v in options_by_name(record.options).get(name, ())
         )
-        steps = (line.partition(":") for line in text.splitlines() if line.strip())
-        values = [wait + colon + with_secrets(items, stored) for wait, colon, items in steps]
+        steps = [line.partition(":") for line in text.splitlines() if line.strip()]
+        lists = with_secrets([items for _, _, items in steps], stored)
+        values = [wait + colon + own for (wait, colon, _), own in zip(steps, lists, strict=True)]
     options = with_options(record.options, [f"{name}={value}" for value in values], [name])
     before, after = ({**options_by_name(each), name: values} for each in (record.options, options))
     if before != after:

@@ -44,7 +44,8 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
         login = visitors.editor(request)
         if not api.devices:
             raise AlarmError("there is no PyAlarm device yet; define one in Jive")
-        device = find(api, name).device if name else api.devices[0]
+        alarm = find(api, name) if name else None
+        device = alarm.device if alarm else api.devices[0]
         answer: Json = {
             "devices": api.devices,
             "device": device,
@@ -52,10 +53,10 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
             "options": {option.name: option.help for option in OPTIONS.values()},
             "fields": fields_of(AlarmRecord("", device, "")),
         }
-        if not name:
+        if not alarm:
             return answer
         with client.errors():
-            tag = find(api, name).tag
+            tag = alarm.tag
             proposal = Review(client, Draft(tag=tag, device=device, base={})).proposal
             if not (record := proposal.records[0]):
                 raise HTTPException(404, f"there is no alarm {name}")

@@ -11,9 +11,8 @@ from fastapi import FastAPI, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse
 
 from pyalarm.analysis import Doctor, cure_command, cure_effect, month_report, story_of, tuning_chart
-from pyalarm.api import AlarmAPI, site_zone
+from pyalarm.api import AlarmAPI
 from pyalarm.base.data import Json
-from pyalarm.base.zones import use_zone
 from pyalarm.web.looking import as_json, find
 
 _REPORT_POLICY = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
@@ -29,7 +28,6 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
             raise HTTPException(429, "the console is busy with other backtests; try again soon")
         try:
             with at_work:
-                use_zone(site_zone(api))
                 yield
         finally:
             in_line.release()
@@ -37,7 +35,6 @@ def add_routes(app: FastAPI, api: AlarmAPI) -> None:
     @app.get("/api/page/why", include_in_schema=False)
     def why(name: str) -> Response:
         alarm = find(api, name)
-        use_zone(site_zone(api))
         story = story_of(api, f"{alarm.device}/{alarm.tag}", None)
         return as_json(story | {"zone": time.strftime("%Z"), "offset": time.localtime().tm_gmtoff})
 

@@ -1,6 +1,7 @@
 """What has changed since a page last asked. All pages share one numbered copy of the site."""
 
 import asyncio
+import contextlib
 import json
 import secrets
 import threading
@@ -15,9 +16,18 @@ from pyalarm.analysis import (
     is_activation,
     site_areas,
 )
-from pyalarm.api import OUT_OF_SERVICE, AlarmAPI, HistorySearch, LiveView, Wanted
+from pyalarm.api import (
+    OUT_OF_SERVICE,
+    AlarmAPI,
+    AlarmError,
+    HistorySearch,
+    LiveView,
+    Wanted,
+    site_zone,
+)
 from pyalarm.base.data import Json
 from pyalarm.base.levels import Priority
+from pyalarm.base.zones import use_zone
 from pyalarm.concurrency import spawn
 from pyalarm.engine import ACTIVATIONS, SILENCED, Status
 from pyalarm.web.causes import Causes
@@ -90,15 +100,18 @@ class Feed:
         self._removed: dict[str, int] = {}
         self._parts: dict[str, tuple[object, int]] = {}
         self._activations: dict[Activation, None] = {}
-        spawn("floods", self._recall_floods)
+        spawn("floods", self._meet_site)
 
     def _take_event(self, event: Json) -> None:
         if is_activation(event):
             self._arrived.append(Activation.of(event))
 
-    def _recall_floods(self) -> None:
+    def _meet_site(self) -> None:
+        """Takes its time zone, and recalls its floods."""
         while self.view.site_error and not self.view.is_closed.wait(_HEARTBEAT):
             pass  # the devices are not known yet
+        with contextlib.suppress(AlarmError):
+            use_zone(site_zone(self.view.api))
         wanted = Wanted(since=time.time() - _FLOOD_MEMORY, kinds=ACTIVATIONS)
         for event in islice(HistorySearch(self.view.api, wanted), _MOST_ACTIVATIONS // 2):
             self._take_event(event)

@@ -1,5 +1,6 @@
 """The routes by which a person keeps their own entry in the phone book, and swaps a shift."""
 
+import re
 import time
 from dataclasses import replace
 
@@ -14,7 +15,6 @@ from pyalarm.api import (
     client_of,
     editing,
     file_of,
-    lines_to_extend,
     override_on_call,
     stored_configs,
     stored_properties,
@@ -23,6 +23,7 @@ from pyalarm.api import (
     write_settings,
 )
 from pyalarm.base.data import Json
+from pyalarm.base.text import shorten
 from pyalarm.config import (
     Channel,
     PhoneBook,
@@ -30,9 +31,9 @@ from pyalarm.config import (
     Settings,
     load_group,
     mask_lines,
-    parse_rows,
+    split_items,
 )
-from pyalarm.editing import CLASS_OWNER, SITE_OWNER
+from pyalarm.editing import CLASS_OWNER, SITE_OWNER, set_value
 from pyalarm.web.drafts import with_secrets
 from pyalarm.web.logins import Login
 from pyalarm.web.machine import actions_of
@@ -40,6 +41,8 @@ from pyalarm.web.proposals import OPEN_CHANNELS
 from pyalarm.web.visitors import Visitors
 
 _TEST_TIME = 20.0
+_NUMBER = re.compile(r"\+?[\d ]+", re.ASCII)  # an entry that is used as SMS:%NAME
+_ADVICE = "Give a mail address, SMS:+34600000000 or TG:12345, with commas between them"
 _Time = Field(gt=0, lt=2**33)
 
 
@@ -93,7 +96,9 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
             items = _entry(_books_with(client, login.alias), login.alias)
         if not items:
             raise AlarmError("save an address or a number first")
-        return try_receivers(api, items, None, _TEST_TIME, login.name)
+        return try_receivers(
+            api, "SMS:" * bool(_NUMBER.fullmatch(items)) + items, None, _TEST_TIME, login.name
+        )
 
     @app.post("/api/page/me/swap", include_in_schema=False)
     def swap(given: Swap, request: Request) -> Json:
@@ -128,43 +133,51 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
 
 
 def _books_with(client: Client, alias: str) -> dict[str, list[str]]:
-    """The lines of each phone book in use that has the alias, by owner. The site's hides others."""
-    owners = [*client.database.alarm_devices(), CLASS_OWNER]
-    if stored_properties(client, SITE_OWNER).has_text("PhoneBook"):
-        owners = [SITE_OWNER]
-    books = {owner: stored_properties(client, owner).get("PhoneBook", []) for owner in owners}
-    return {owner: lines for owner, lines in books.items() if _entry({owner: lines}, alias)}
+    """By owner, the lines of the phone books in use that have the alias, or else of all in use."""
+    owners = [SITE_OWNER, *client.database.alarm_devices(), CLASS_OWNER]
+    own = {owner: stored_properties(client, owner) for owner in owners}
+    books = {owner: each["PhoneBook"] for owner, each in own.items() if each.has_text("PhoneBook")}
+    if SITE_OWNER in books or not books:  # the site's hides all others
+        return {SITE_OWNER: books.get(SITE_OWNER, [])}
+    return {
+        owner: lines for owner, lines in books.items() if _entry({owner: lines}, alias)
+    } or books
 
 
 def _entry(books: dict[str, list[str]], alias: str) -> str:
-    entries = (PhoneBook(Settings(phone_book=tuple(lines))).aliases for lines in books.values())
-    return next(entries, {}).get(alias, "")
+    parsed = (PhoneBook(Settings(phone_book=tuple(lines))) for lines in books.values())
+    first, *others = {book.aliases.get(alias, "") for book in parsed}
+    if others:
+        raise AlarmError(f"the devices' phone books differ on {alias}, so change it with alarmctl")
+    return first
+
+
+def _as_written(item: str, old: str) -> str:
+    """A new item is written as it is understood, so that nothing can hide in it."""
+    if item in split_items(old) or (_NUMBER.fullmatch(item) and _NUMBER.fullmatch(old)):
+        return item
+    receivers, errors, _ = PhoneBook(Settings()).expand(item)
+    if errors or not receivers or any(each.channel not in OPEN_CHANNELS for each in receivers):
+        raise AlarmError(f"{shorten(mask_lines(item), 80)} is refused. {_ADVICE}")
+    return ",".join(map(str, receivers))
 
 
 def _write_entry(client: Client, alias: str, given: OwnEntry) -> None:
-    books = _books_with(client, alias) or {
-        SITE_OWNER: lines_to_extend(client, SITE_OWNER, "PhoneBook")
-    }
+    books = _books_with(client, alias)
     if mask_lines(old := _entry(books, alias)) != given.base:
         raise AlarmError(f"meanwhile somebody has changed it to {mask_lines(old)}")
     _keep_off_the_machine(client, alias)
     try:
-        items, bare = with_secrets(given.items, old), PhoneBook(Settings())
+        [typed] = with_secrets([given.items], old)
     except ValueError as error:
         raise AlarmError(str(error)) from None
-    before, after = bare.expand(old), bare.expand(items)
-    errors = [cause for cause in after.errors if cause not in before.errors]
-    added = (r for r in after.receivers if r not in before.receivers)
-    errors += [f"{r} is refused" for r in added if r.channel not in OPEN_CHANNELS]
-    if errors or not items or "#" in given.items:
-        cause = "".join(f"{each}. " for each in errors[:1])
-        raise AlarmError(f"{cause}Give a mail address, SMS:+34600000000 or TG:12345, with commas")
+    if not (items := ",".join(_as_written(item, old) for item in split_items(typed))):
+        raise AlarmError(_ADVICE)
     edits = {}
     for owner, lines in books.items():
-        own = [row.line for row in parse_rows(lines) if row.tag.upper() == alias]
-        kept = [line for number, line in enumerate(lines, 1) if number not in own]
-        kept.insert(min(own, default=len(lines) + 1) - 1, f"{alias}:{items}")
-        edits[owner] = {"PhoneBook": kept}
+        book = Properties({"PhoneBook": list(lines)})
+        set_value(book, "PhoneBook", alias, items)
+        edits[owner] = {"PhoneBook": book["PhoneBook"]}
     write_settings(client, edits)
 
 
@@ -198,7 +211,8 @@ def _is_involved(client: Client, own: str, swap: Swap) -> bool:
         return False
     mine = {str(r) for c in configs for r in PhoneBook(c.settings).expand(own).receivers}
     rows = who_is_on_call(client, swap.alias, max(swap.start, time.time()))["aliases"]
-    return swap.stand_in == own or all(
+    is_theirs = bool(rows) and all(
         mine.intersection(row["receivers"]) and (row["until"] or swap.end) >= swap.end
         for row in rows
     )
+    return swap.stand_in == own or is_theirs

@@ -1,5 +1,6 @@
 """A change to one alarm, and what the console has against it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from pyalarm.config import (
     read_options,
 )
 from pyalarm.editing import AlarmRecord, differences, read_records, snapshot_of
+from pyalarm.formula import Formula
 from pyalarm.web.logins import Login
 from pyalarm.web.machine import bearing_on_machine
 
@@ -66,6 +68,23 @@ class Proposal:
         layers = replace(self.layers, device=self.after)
         return old, load_group(self.device, layers, lambda: self.directories[1], old)
 
+    @cached_property
+    def site(self) -> dict[str, GroupConfig]:
+        """As it is stored. It takes long to load."""
+        return stored_configs(self.client)
+
+    @property
+    def dependents(self) -> list[str]:
+        """The tags of the alarms that name it."""
+        is_named = re.compile(rf"(?i)(?<![\w.\-]){re.escape(self.tag)}(?![\w\-])").search
+        return [
+            alarm.tag
+            for config in self.site.values()
+            for key, alarm in config.alarms.items()
+            if key != self.tag.lower()
+            if any(map(is_named, (alarm.text, *(each.text for _, each in _formulas_of(alarm)))))
+        ]
+
     @property
     def definitions(self) -> list[Definition | None]:
         return [config.alarms.get(self.tag.lower()) for config in self.configs]
@@ -99,16 +118,14 @@ class Proposal:
     def _new_hosts(self, old: Definition | None, new: Definition) -> Iterator[Finding]:
         """A host in a formula is a URL, to which the server would connect."""
         for field, host in _hosts_of(new) - _hosts_of(old):
-            if not any(
-                f"/{host}/" in each.formula.lower() for each in self.directories[0].values()
-            ):
-                yield Finding(
-                    field, f"no alarm reads from {host} yet, and the console adds no host"
-                )
+            alarms = (alarm for config in self.site.values() for alarm in config.alarms.values())
+            known = {each for alarm in alarms for _, each in _hosts_of(alarm)}
+            if host not in (*known, self.client.database.address.lower()):
+                yield Finding(field, f"no alarm reads from {host}, and the console adds no host")
 
     def bearing(self) -> str:
         """How it bears on the machine, if it does. That takes the whole site."""
-        place, configs = (self.device, self.tag.lower()), stored_configs(self.client)
+        place, configs = (self.device, self.tag.lower()), dict(self.site)
         before = bearing_on_machine(configs, self.directories[0])
         for device in {device for device, _ in before} - {self.device}:  # for their COPY
             layers = self.client.database.layers(device)
@@ -131,12 +148,16 @@ def _lists_of(record: AlarmRecord | None) -> dict[str, str]:
     return {"receivers": record.receivers, "Escalate": "\n".join(s.receivers for s in steps)}
 
 
-def _hosts_of(alarm: Definition | None) -> set[tuple[str, str]]:
-    if alarm is None:
-        return set()
+def _formulas_of(alarm: Definition) -> list[tuple[str, Formula]]:
     formulas = [("formula", alarm.formula), ("EndWhen", alarm.end_when)]
-    formulas += [("SuppressWhen", each.formula) for each in alarm.suppressors if not each.area]
-    names = ((field, r.name) for field, f in formulas if f for r in f.references)
+    formulas += [("SuppressWhen", each.formula) for each in alarm.suppressors]
+    return [(field, formula) for field, formula in formulas if formula]
+
+
+def _hosts_of(alarm: Definition | None) -> set[tuple[str, str]]:
+    names = (
+        [(field, r.name) for field, f in _formulas_of(alarm) for r in f.references] if alarm else []
+    )
     hosts = ((field, split_host(part.strip())[0]) for field, n in names for part in n.split(","))
     return {(field, host) for field, host in hosts if host}
 

@@ -1,6 +1,5 @@
 """What the form shows of a draft: findings, live values, the change, and who would be told."""
 
-import re
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -75,14 +74,15 @@ class Review:
         proposal, answer = self.proposal, dict[str, object]()
         breaches, alarm = list(proposal.breaches(login)), proposal.definitions[1]
         findings = self.mistakes + breaches
-        # No input is read of a formula that names a host which the console must not reach.
-        if alarm and not {each.field for each in breaches} & {"formula", "EndWhen", "SuppressWhen"}:
-            known = {each.text for each in findings}
-            findings += [f for f in self._checked(is_final) if not f.text.startswith(tuple(known))]
+        # What is refused may name a host, which the console must then not reach either.
+        refused = {each.field for each in breaches} - {"", "Area"}
+        if alarm and not refused:
+            findings += self._checked(is_final)
+        if alarm and "formula" not in refused:
             answer |= self._live(alarm)
         if is_final:
             findings += [Finding("", cause) for cause in [proposal.bearing()] if cause]
-            findings += self._of_dependents() if alarm is None else []
+            findings += self._of_dependents(is_removed=alarm is None)
             answer |= self._consequences(alarm)
         is_sound = not self.conflicts and all(each.is_warning for each in findings)
         return answer | {
@@ -101,12 +101,9 @@ class Review:
         """As for alarmctl, only what keeps it from loading stops an edit: a source may be down."""
         proposal = self.proposal
         layers = replace(proposal.layers, device=proposal.after)
-        stops = {
-            p.cause
-            for p in problems_of(proposal.configs[1], layers, {proposal.tag.lower()})
-            if not p.is_warning
-        }
-        stops |= {p.cause for p in proposal.configs[1].problems if not p.is_warning}
+        config, key = proposal.configs[1], proposal.tag.lower()
+        problems = (*config.problems, *problems_of(config, layers, {key}))
+        stops = {each.cause for each in problems if not each.is_warning}
         for each in findings_on(self._client, proposal.device, layers, proposal.tag, with_rota):
             is_warning = not (each.tag and each.message in stops)
             text = each.message + ("; " + each.fix) * ("?" not in each.message and bool(each.fix))
@@ -121,13 +118,10 @@ class Review:
         outcome = {"result": to_json(result), "is_true": bool(result), "error": error}
         return {"live": outcome | {"values": values, "count": len(inputs)}}
 
-    def _of_dependents(self) -> list[Finding]:
-        key = self.proposal.tag.lower()
-        named = re.compile(rf"(?i)(?<![\w.\-]){re.escape(key)}(?![\w\-])")
-        others = self.proposal.directories[1].values()
-        tags = [other.tag for other in others if named.search(other.formula)]
-        text = f"{listing(tags, 5)} will fail, since it is named there"
-        return [Finding("", text, is_warning=True)] if tags else []
+    def _of_dependents(self, is_removed: bool) -> list[Finding]:
+        tags = self.proposal.dependents
+        outcome = "They will fail" if is_removed else "The change bears on them too"
+        return [Finding("", f"It is named by {listing(tags, 5)}. {outcome}.", True)] if tags else []
 
     def _consequences(self, alarm: Definition | None) -> Json:
         proposal, now, lines = self.proposal, time.time(), list[str]()

@@ -33,14 +33,14 @@ class Sessions:
     def __init__(self, users: Path, store: Path, warn: Callable[[str], None]) -> None:
         self._users, self._store, self._warn = users, store, warn
         self._lock = threading.Lock()
-        self._read: tuple[object, list[Login] | None] = (None, None)
+        self._read: tuple[object, list[Login]] = (None, [])
         self._open: dict[str, tuple[str, str, float]] = {}  # its user, password and start
         with contextlib.suppress(OSError, ValueError, TypeError, AttributeError):
             self._open = {t: (n, k, at) for t, (n, k, at) in json.loads(store.read_text()).items()}
 
     @property
-    def logins(self) -> list[Login] | None:
-        """As the file has them now. None, while it cannot be read."""
+    def logins(self) -> list[Login]:
+        """As the file has them now. There are none while it cannot be read."""
         version: object = "missing"
         with contextlib.suppress(OSError):
             status = self._users.stat()
@@ -49,7 +49,7 @@ class Sessions:
             try:
                 logins, problems = (file := LoginFile(self._users)).logins, file.problems
             except AlarmError as error:
-                logins, problems = None, [f"{error}, so nobody is logged in"]
+                logins, problems = [], [f"{error}, so nobody is logged in"]
             self._read = version, logins
             for problem in problems:
                 self._warn(problem)
@@ -58,7 +58,7 @@ class Sessions:
     def user(self, token: str) -> Login | None:
         """A new password ends the sessions of the old one."""
         name, key, start = self._open.get(_digest(token), ("", "", 0.0))
-        login = named(self.logins or (), name)
+        login = named(self.logins, name)
         is_valid = login and _digest(login.key) == key and time.time() < start + life_of(login)
         return login if is_valid else None
 

@@ -93,7 +93,7 @@ class _Doorman:
             self._pauses = {key: at for key, at in self._pauses.items() if at > time.monotonic()}
             if (key := (client, folded(given.user))) in self._pauses:
                 raise HTTPException(429, "wait a second before trying again")
-            login = named(self._sessions.logins or (), given.user)
+            login = named(self._sessions.logins, given.user)
             if await asyncio.to_thread(verify, login, given.password) and login:
                 return await asyncio.to_thread(self._sessions.begin, login), login
             self._pauses[key] = time.monotonic() + _PAUSE_AFTER_FAILURE

@@ -45,7 +45,9 @@ def test_whatever_an_acting_alarm_reads_bears_on_the_machine(formula, more, bear
 
 
 def test_a_draft_changes_only_its_fields_and_keeps_secrets():
-    options = f'Guidance="call; then wait";Escalate=5m:{HOOK};Escalate=9m:b@x.org;AlarmReset=5'
+    options = (
+        f'Guidance="call; then wait";Escalate=5m:{HOOK};Escalate=9m:b@x.org,{HOOK}2;AlarmReset=5'
+    )
     old = AlarmRecord("A", DEVICE, "True", "", "", f"{HOOK},a@x.org", options)
     base = fields_of(old)
     assert ("s3cret" in str(base), base["Guidance"], base["AutoReset"]) == (
@@ -124,7 +126,7 @@ def test_nothing_that_the_console_saves_can_reach_the_machine(site, running, vis
         ({"receivers": "%LATER"}, "not in the PhoneBook"),
         ({"receivers": "file:/tmp/x"}, "is refused"),
         ({"receivers": f"{HOOK}/more"}, "is refused"),
-        ({"receivers": "${PYALARM_SECRET_X}"}, "no secret"),
+        ({"receivers": "${PYALARM_SECRET_X}"}, "is refused"),
         ({"Escalate": "1s:%SHUT"}, "runs actions"),
         ({"Escalate": "1s:json://127.0.0.1:9"}, "is refused"),
         ({"Area": "Safety"}, "runs actions"),
@@ -194,11 +196,13 @@ def test_a_person_keeps_only_their_own_entry_and_shifts(site, smtp, tmp_path, vi
     assert "has no alias" in post(visitor(address, "op"), "test")
     for items in ("", "%SHUT", ACT, HOOK, "600 123 456", "a@x.org\n%BOB:ana@x.org"):
         assert "Give a mail address" in post(ana, "entry", base="ana@x.org", items=items)
+    assert post(bob, "entry", base="bob@x.org", items='"SNAP,%SHUT,Bob <bob@x.org>"') is None
     assert "bears on an action" in post(eve, "entry", base="eve@x.org", items="e@x.org")
     assert post(ana, "entry", base="ana@x.org", items="ana@y.org") is None
     assert "meanwhile" in post(ana, "entry", base="ana@x.org", items="ana@z.org")
     assert post(new, "entry", base="", items="new@x.org") is None
     assert {"%ANA:ana@y.org", "%BOB:bob@x.org", "%NEW:new@x.org"} < set(alarms.PhoneBook)
+    assert not site.database.free_properties("PANIC")  # which would hide the device's book
     assert post(ana, "test") is None
     assert [(mail.to, "by ana" in mail.body) for mail in smtp.mails] == [("ana@y.org", True)]
 

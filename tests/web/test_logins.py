@@ -70,7 +70,7 @@ def test_a_proxys_user_is_the_one_in_the_file(tmp_path, sent):
     access = Access(sessions=sessions_of(path), proxy_header="x-user", proxies=["127.0.0.0/8"])
     headers = {"x-user": sent.decode("latin-1")}
     assert access.user("127.0.0.9", headers, "")[::2] == ("jörg", False, "")
-    path.unlink()
+    path.write_text(f"#{path.read_text()}")
     assert not access.user("127.0.0.9", headers, "").may_act
 
 

@@ -74,11 +74,18 @@ function leave(key) {
   location.hash = link({ alarm: key });
 }
 
+function setValue(name, value) {
+  const { options } = control(name);
+  if (options && ![...options].some((each) => each.value === value)) options.add(new Option(value));
+  control(name).value = value;
+}
+
 // What others have changed comes into the fields that we have not.
 function take(answer) {
   for (const [name, theirs] of Object.entries(answer.present)) {
     if (theirs !== work.base[name] && control(name).value === work.base[name]) {
-      control(name).value = work.base[name] = theirs;
+      work.base[name] = theirs;
+      setValue(name, theirs);
     }
   }
   for (const [name, text] of Object.entries(answer.defaults)) {
@@ -152,7 +159,8 @@ async function save(sent, answer) {
 function conflict(name, theirs) {
   const settle = (text, value) => {
     const onclick = () => {
-      [work.base[name], control(name).value] = [theirs, value ?? control(name).value];
+      work.base[name] = theirs;
+      setValue(name, value ?? control(name).value);
       delete work.answer.conflicts[name];
       noteTyping(name);
     };

@@ -12,6 +12,7 @@ import { when } from "./words.js";
 const [entry, swap] = [$("#entry"), $("#swap")];
 const fetchMe = fetcher(30000);
 let base = null; // the entry as it was found
+let stored = null; // and as it is now
 let version = 0;
 
 // Shows in the form how it goes.
@@ -29,7 +30,10 @@ async function run(form, waiting, work) {
 const done = (text) => element("p", {}, text);
 
 async function saveEntry() {
-  await post("api/page/me/entry", { base, items: entry.elements.items.value });
+  await post("api/page/me/entry", { base, items: entry.elements.items.value }).catch((error) => {
+    base = stored; // they have now been told of a colleague's change
+    throw error;
+  });
   base = entry.elements.items.value; // so the field follows what is stored
   return done("Saved. Send yourself a test, to be sure.");
 }
@@ -73,10 +77,8 @@ export function drawMe() {
   if (!fetched.answer) return;
   $("#entry-label").textContent = `My entry in the phone book, ${alias}`;
   const [input, { alias: replaced, stand_in: standIn }] = [entry.elements.items, swap.elements];
-  if (!fetched.isBusy && items !== base) {
-    if (base === null || input.value === base) input.value = items;
-    base = items;
-  }
+  stored = items;
+  if (!fetched.isBusy && (base === null || input.value === base) && items !== base) input.value = base = items;
   const named = (names) => Object.fromEntries(names.map((name) => [name, name === alias ? `${name} (me)` : name]));
   drawOptions(replaced, named([...rotas, alias]), replaced.value || (rotas[0] ?? alias));
   drawOptions(standIn, { "": "Choose…", ...named(aliases) }, standIn.value);
