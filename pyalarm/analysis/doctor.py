@@ -41,7 +41,7 @@ class Doctor:
             }
         except (FileError, MissingExtraError, AlarmError) as error:
             self._no_archive = self._no_archive or str(error) * (self._archive is None)
-            basis = f"its raisings in history alone, so it is an estimate. The archive: {error}"
+            basis = f"history alone, so it is an estimate. HDB++ is of no help, since {error}"
         try:
             return {"tuning": self._by_history(self._groups[device].config, key), "basis": basis}
         except AlarmError as error:
@@ -58,6 +58,8 @@ class Doctor:
     def _by_history(self, config: GroupConfig, key: str) -> Json:
         """History shows the alarm after its counter and delays, so a cure adds to those."""
         alarm, (since, until) = config.alarms[key], self._period
+        known = client_of(self._api).ask_journal(config.device, "Timeline", ["0", "0"])
+        since = min(max(since, known["kept"]), until - 1)
         events, _ = self._api.history(alarm.tag, since, until, _MOST_EVENTS)
         if len(events) == _MOST_EVENTS:
             since = events[-1]["time"]

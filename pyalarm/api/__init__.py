@@ -3,6 +3,15 @@
 from pyalarm.api.adopting import adopt_states, hand_back
 from pyalarm.api.alarm import Alarm, login_name, record_of
 from pyalarm.api.alarm_api import AlarmAPI, client_of, missing_history, site_zone
+from pyalarm.api.backups import (
+    Return,
+    history_pages,
+    plan_restore,
+    plan_returns,
+    restore_definitions,
+    restore_states,
+    take_backup,
+)
 from pyalarm.api.buttons import listen_to_buttons
 from pyalarm.api.changes import site_changes, undo_change
 from pyalarm.api.checking import (
@@ -47,14 +56,15 @@ from pyalarm.api.uses import uses_of
 
 __all__ = [
     "OUT_OF_SERVICE", "Alarm", "AlarmAPI", "AlarmError", "Client", "HistorySearch", "Import",
-    "LiveView", "Mirror", "Order", "Verb", "Wanted", "adopt_states", "apply_import",
+    "LiveView", "Mirror", "Order", "Return", "Verb", "Wanted", "adopt_states", "apply_import",
     "attribute_names", "calendars_of", "cancel_disabling", "cancel_overrides", "check_document",
     "check_running_site", "check_tag", "client_of", "config_of", "disablings", "drift", "editing",
-    "export_site", "failing_journals", "file_of", "findings_on", "hand_back", "in_order",
-    "interrupted_moves", "large_removals", "lines_to_extend", "listen_to_buttons", "load_document",
-    "login_name", "message_text", "missing_history", "move_journal", "of_devices", "of_hosts",
-    "operate", "outdated", "override_on_call", "plan_import", "read_settings", "record_of",
+    "export_site", "failing_journals", "file_of", "findings_on", "hand_back", "history_pages",
+    "in_order", "interrupted_moves", "large_removals", "lines_to_extend", "listen_to_buttons",
+    "load_document", "login_name", "message_text", "missing_history", "move_journal", "of_devices",
+    "of_hosts", "operate", "outdated", "override_on_call", "plan_import", "plan_restore",
+    "plan_returns", "read_settings", "record_of", "restore_definitions", "restore_states",
     "retire_members", "setting_named", "site_changes", "site_health", "site_outbox", "site_zone",
-    "states_of", "stored_configs", "stored_properties", "try_receivers", "undo_change", "uses_of",
-    "warnings_on", "who_is_on_call", "write_settings", "zone_of",
+    "states_of", "stored_configs", "stored_properties", "take_backup", "try_receivers",
+    "undo_change", "uses_of", "warnings_on", "who_is_on_call", "write_settings", "zone_of",
 ]  # fmt: skip

@@ -50,14 +50,14 @@ def _configuration(properties: Properties) -> Properties:
 
 
 def export_site(client: Client, with_attributes: bool = True) -> Document:
-    document = _stored_site(client, with_attributes)
+    document = stored_site(client, with_attributes)
     document.klass, document.site = _configuration(document.klass), _configuration(document.site)
     for entry in document.devices.values():
         entry.properties = _configuration(entry.properties)
     return document
 
 
-def _stored_site(client: Client, with_attributes: bool) -> Document:
+def stored_site(client: Client, with_attributes: bool) -> Document:
     """Tango's access control shows the properties of attributes only to those who may write."""
     database = client.database
     with client.errors():
@@ -121,8 +121,8 @@ def _marked_lines(old: list[str], new: list[str]) -> list[tuple[str, str]]:
 def plan_import(
     client: Client, document: Document, server: str = "", is_forced: bool = False
 ) -> Import:
-    """With all that is wrong with it. If it `is_forced`, mistakes in alarms are only warned of."""
-    present = _stored_site(client, not document.site_file)
+    """With all that is wrong with it. If it `is_forced`, its mistakes are only warned of."""
+    present = stored_site(client, not document.site_file)
     plan = _compare(client, present, document, server)
     running = client.running({device for m in plan.moves for device in (m.source, m.target)})
     for tag, source, _, target in plan.moves:
@@ -144,7 +144,7 @@ def plan_import(
     with client.errors():
         directory = {k: a for k, a in client.database.directory().items() if a.device not in owned}
     for each in check_document(context, directory):
-        is_spared = is_forced and each.tag and each not in document.findings
+        is_spared = is_forced and each not in document.findings
         plan.findings.append(replace(each, is_warning=True) if is_spared else each)
     return plan
 
@@ -171,7 +171,7 @@ def _harm_to_others(plan: Import, present: Document, document: Document) -> Iter
 
 def drift(client: Client, document: Document) -> Import:
     """What an import would change, without the checks."""
-    return _compare(client, _stored_site(client, not document.site_file), document, "")
+    return _compare(client, stored_site(client, not document.site_file), document, "")
 
 
 def _compare(client: Client, present: Document, document: Document, server: str) -> Import:

@@ -13,6 +13,7 @@ from pyalarm.api import AlarmError
 from pyalarm.base.extras import MissingExtraError
 from pyalarm.cli import (
     backtest,
+    backups,
     configure,
     explain,
     files,
@@ -41,6 +42,7 @@ for panel, module in {
     "Configure": configure,
     "Settings and changes": settings,
     "Files": files,
+    "Back up": backups,
     "Backtest": backtest,
     "Switch over": switching,
     "Serve": serve,

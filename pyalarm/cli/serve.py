@@ -106,7 +106,7 @@ def passwd(
     areas = (EVERYWHERE,) if edits else tuple(area.strip("/ ") or ":" for area in edit_area or ())
     if is_view_only and areas:
         raise AlarmError("a login that may only look cannot edit")
-    login = login or Login(user)
+    is_new, login = login is None, login or Login(user)
     if areas or is_view_only is not None:
         login = login._replace(may_act=not is_view_only, areas=areas)
     if alias is not None:
@@ -114,7 +114,12 @@ def passwd(
     if asks:
         login = login._replace(key=new_key(_password()))
     logins.write(login.name, login)
-    say(f"{login.name} may {login.right}" + (login.alias and f", and is {login.alias}"))
+    name = (
+        f"The new login {user}{'' if asks else ', which has no password,'}"
+        if is_new
+        else login.name
+    )
+    say(f"{name} may {login.right}" + (login.alias and f", and is {login.alias}"))
 
 
 def _password() -> str:

@@ -6,6 +6,7 @@ An item is shown as far as it is understood. What is not may be a part of a secr
 import re
 from collections.abc import Callable, Iterable
 
+from pyalarm.base.schedules import MOMENT
 from pyalarm.base.secrets import MASK, mask_url, mask_urls
 from pyalarm.base.text import split_outside, strip_comment, unquote
 
@@ -27,6 +28,7 @@ _TORN_LOGIN = re.compile(
 _BARE_URL = re.compile(r"(?<![\w/.:@\-])(?:[\w\-]+\.)+[a-z]{2,}[/?][^\s,;'\")]+")
 _PREFIX = re.compile(r"(?i)\b(SMS|TG|e?mail(to)?)\s*:")
 _CALENDAR = re.compile(r"(?i)\s*calendar\s*:\s*")
+_SPAN = re.compile(rf" *{MOMENT} ?\.\. ?{MOMENT} *:")  # of an override
 _HEAD = re.compile(r"[^:/@'\"]*(?:/[^:/@'\"]+)*:(?![/\\])")
 
 
@@ -84,7 +86,7 @@ def _mask_line(line: str, heads: int) -> str:
         return _mask_text(line)
     at = 0
     for _ in range(heads):
-        head = _HEAD.match(line, at)
+        head = _SPAN.match(line, at) or _HEAD.match(line, at)
         if head and not (ACTION.search(head[0]) or re.search(r"(?i)(^|,)\s*(SMS|TG):$", head[0])):
             at = head.end()
     if calendar := _CALENDAR.match(line, at):

@@ -177,7 +177,7 @@ class Settings:
         mask=_after(2))
     overrides: tuple[str, ...] = _site("OnCallOverrides", "", p.lines,
         "Lines of %NAME:from..until:receivers, which go before OnCall. Set by alarmctl oncall.",
-        mask=_after(4))
+        mask=_after(2))
     mail_method: str = _site("MailMethod", "mail", p.mail_method,
         "mail (the system command), smtp[:host[:port]], or a smtp, smtp+starttls or smtps URL.",
         mask=mask_login, if_bad=("", "mail waits"))

@@ -27,7 +27,7 @@ from pyalarm.engine.life_cycle import (
 from pyalarm.engine.plan import Plan
 from pyalarm.engine.resuming import States, adopt, announce_deleted, restore, resume
 from pyalarm.engine.simulation import Simulation
-from pyalarm.engine.state import AlarmState, Disabling
+from pyalarm.engine.state import AlarmState, Disabling, Told
 from pyalarm.engine.stored_state import disabled_state, dump_state
 from pyalarm.engine.timers import times_of
 from pyalarm.engine.transitions import RAISED, RETURNED, SILENCED, UNACKNOWLEDGED, EventKind, Phase
@@ -49,7 +49,7 @@ __all__ = [
     "ACTIVATIONS", "BELOW_MIN_PRIORITY", "ENDS", "NOBODY", "RAISED", "RETURNED", "SILENCED",
     "UNACKNOWLEDGED", "AlarmState", "Binder", "Changes", "Disabling", "Evaluator", "Event",
     "EventKind", "Fate", "Found", "Group", "IncidentStep", "LiveAlarm", "Matches", "Member",
-    "Operator", "Phase", "Plan", "Simulation", "States", "Status", "Word", "acknowledge",
+    "Operator", "Phase", "Plan", "Simulation", "States", "Status", "Told", "Word", "acknowledge",
     "acknowledge_as_told", "adopt", "announce_deleted", "apart_from_alarm", "as_member",
     "as_reading", "describe_alarm", "disabled_state", "dump_state", "heard_by", "incident_key",
     "is_acknowledged", "is_blind", "names_other_alarms", "note_fate", "note_sent_by_hand",

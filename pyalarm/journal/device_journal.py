@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyalarm.base.data import Json
 from pyalarm.concurrency import Patience, spawn
@@ -20,7 +20,7 @@ from pyalarm.journal.entries import Entry, Stored
 from pyalarm.journal.fates import Subject
 from pyalarm.journal.history import PAST_ALARMS, HistoryFilter
 from pyalarm.journal.journals import Journals
-from pyalarm.journal.store import has_note
+from pyalarm.journal.store import read_note
 from pyalarm.journal.writer import Writer
 
 _KEPT_ABSENCES = 1000
@@ -134,10 +134,10 @@ class DeviceJournal:
         Two URLs may name one, as when its password changes.
         """
         mark = uuid.uuid4().hex
-        is_marked = partial(has_note, device=self._device, name="mark", value=mark)
+        find_mark = partial(read_note, device=self._device, name="mark")
         try:
             is_stored = self.wait(self.submit(Entry(notes={"mark": mark})))
-            return is_stored and not other.read(is_marked, TIMEOUT)
+            return is_stored and other.read(find_mark, TIMEOUT) != mark
         except JournalError:
             return False
 
@@ -179,6 +179,17 @@ class DeviceJournal:
     def store_notes(self, notes: Json) -> None:
         """None deletes one."""
         self.submit(Entry(notes=notes))
+
+    def note(self, name: str) -> Any:
+        """As it is stored. Raises `JournalError`."""
+        return self._place.writer.read(partial(read_note, device=self._device, name=name), TIMEOUT)
+
+    def extend_back(self, began: float, absences: list[list[float]], until: float) -> None:
+        """History now also holds that earlier time, and nothing of what came between."""
+        lost = [[until, self._began]] if until < self._began else []
+        spans = {(float(start), float(end)) for start, end in (*absences, *lost, *self._absences)}
+        self._began, self._absences = min(began, self._began), sorted(map(list, spans))
+        self.store_notes({"began": self._began, "absences": self._absences})
 
     def set_loss(self, loss: str | None) -> None:
         writer, backlog = self._place

@@ -167,10 +167,10 @@ class Store:
         return False
 
 
-def has_note(connection: Connection, device: str, name: str, value: str) -> bool:
+def read_note(connection: Connection, device: str, name: str) -> Any:
     notes = schema.notes.c
     query = select(notes.value).where(notes.device == device, notes.name == name)
-    return bool(connection.scalar(query) == json.dumps(value))
+    return json.loads(connection.scalar(query) or "null")
 
 
 class _File(NamedTuple):

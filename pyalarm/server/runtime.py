@@ -12,6 +12,7 @@ from pyalarm.engine import Group
 from pyalarm.journal import DeviceJournal, Journals, Stored
 from pyalarm.notify import Outbox
 from pyalarm.readings import Instant
+from pyalarm.server.commands.backups import Backups
 from pyalarm.server.commands.history import HistoryCommands
 from pyalarm.server.commands.messages import OutboxCommand
 from pyalarm.server.commands.operations import Operations
@@ -190,6 +191,7 @@ class Runtime:
             HistoryCommands(live, journal, audit, dispatcher),
             OutboxCommand(device, journal, dispatcher, deliveries, outbox),
             Sending(live, dispatcher, deliveries, loader, database, probing, readouts),
+            Backups(live, journal, dispatcher, audit, tracer),
             Testing(live, deliveries, outbox),
         )
 

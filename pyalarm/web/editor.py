@@ -60,7 +60,7 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
             proposal = Review(client, Draft(tag=tag, device=device, base={})).proposal
             if not (record := proposal.records[0]):
                 raise HTTPException(404, f"there is no alarm {name}")
-            locked = next((f.text for f in proposal.breaches(login)), "") or proposal.bearing()
+            locked = next((f.text for f in proposal.breaches(login)), "") or proposal.reach(login)
         facts = {"fields": fields_of(record), "file": file_of(proposal.layers.device)}
         return answer | facts | {"tag": tag, "locked": locked}
 
@@ -98,7 +98,9 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
             editor.vet = partial(vet, client, login, False)
             found = Review(client, draft)
             if found.conflicts:
-                raise AlarmError(f"meanwhile somebody has changed {', '.join(found.conflicts)}")
+                raise HTTPException(
+                    412, f"meanwhile somebody has changed the {', '.join(found.conflicts)}"
+                )
             if found.mistakes:
                 raise AlarmError("; ".join(each.text for each in found.mistakes))
             _write(api, found)

@@ -2,15 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from operator import itemgetter
 
 from prometheus_client import CollectorRegistry, generate_latest
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from pyalarm.api import LiveView, Mirror, client_of, of_devices
+from pyalarm.base.data import Json
+from pyalarm.config import Channel
 from pyalarm.health import CauseKind
 
 _STATES = ("NORM", "UNACK", "ACKED", "RTNUN", "SHLVD", "DSUPR", "ERROR", "OOSRV")
+_FATES = ("sent", "digest", "undelivered")
 _GAUGES = {
     "device_up": "1 if the device answers",
     "device_fault": "1 if its cycle has stalled or its journal fails",
@@ -48,7 +52,7 @@ class _Metrics(Collector):
     def __init__(self, view: LiveView) -> None:
         self._view = view
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def collect(self) -> Iterator[Metric]:
         counts = GaugeMetricFamily("pyalarm_alarms", "Alarms by state", labels=["device", "state"])
         families = [
             GaugeMetricFamily(f"pyalarm_{n}", doc, labels=["device"]) for n, doc in _GAUGES.items()
@@ -60,9 +64,18 @@ class _Metrics(Collector):
             for family, value in zip(families, _gauges(mirror), strict=True):
                 if value is not None:
                     family.add_metric([device], value)
-        yield from (counts, *families, *self._health())
+        yield from (counts, self._by_area(), *families, *self._health())
 
-    def _health(self) -> Iterator[GaugeMetricFamily]:
+    def _by_area(self) -> Metric:
+        labels = "area", "priority", "state"
+        family = GaugeMetricFamily("pyalarm_area_alarms", "Alarms of the site", labels=labels)
+        counts = Counter(itemgetter(*labels)(alarm) for alarm in self._view.alarms())
+        for area, priority in sorted({key[:2] for key in counts}):
+            for state in _STATES:
+                family.add_metric([area, priority, state], counts[area, priority, state])
+        return family
+
+    def _health(self) -> Iterator[Metric]:
         reachable = [device for device, mirror in self._view.mirrors.items() if not mirror.error]
         servers = of_devices(client_of(self._view.api), reachable)
         causes = GaugeMetricFamily("pyalarm_health_causes", "By kind", labels=["server", "kind"])
@@ -71,11 +84,25 @@ class _Metrics(Collector):
             for kind in CauseKind:
                 causes.add_metric([server["server"], kind.value], kinds[kind.value])
         yield causes
+        yield _messages([device for server in servers for device in server["devices"]])
         for field, (name, doc) in _HEALTH_GAUGES.items():
             family = GaugeMetricFamily(f"pyalarm_{name}", doc, labels=["device"])
             for device in (device for server in servers for device in server["devices"]):
                 family.add_metric([device["device"].lower()], device[field])
             yield family
+
+
+def _messages(devices: list[Json]) -> Metric:
+    """The usual series are there from the start, or Prometheus would miss their first message."""
+    labels = "device", "channel", "fate"
+    family = CounterMetricFamily("pyalarm_messages", "Since the server started", labels=labels)
+    usual = [each for each in Channel if each.reaches_somebody or each is Channel.ACTION]
+    for device in devices:
+        counts = {(channel.value, fate): 0 for channel in usual for fate in _FATES}
+        counts |= {(each["channel"], each["fate"]): each["count"] for each in device["messages"]}
+        for key, count in counts.items():
+            family.add_metric([device["device"].lower(), *key], count)
+    return family
 
 
 def render(view: LiveView) -> bytes:

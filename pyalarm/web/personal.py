@@ -26,6 +26,7 @@ from pyalarm.base.data import Json
 from pyalarm.base.text import shorten
 from pyalarm.config import (
     Channel,
+    GroupConfig,
     PhoneBook,
     Properties,
     Settings,
@@ -76,7 +77,7 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
         return {
             "items": mask_lines(_entry(books, alias)),
             "file": max(files, default=""),
-            "aliases": sorted({name for c in configs for name in c.rota.book.names}),
+            "aliases": sorted({n for c in configs for n in c.rota.book.names if _is_people(c, n)}),
             "rotas": sorted(
                 {n.alias for c in configs for n in c.rota.lines if n.place == "OnCall"}
             ),
@@ -109,7 +110,9 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
             _keep_off_the_machine(client, given.alias)
             _keep_off_the_machine(client, given.stand_in, must_exist=True)
             if not _is_involved(client, login.alias, given):
-                raise AlarmError(f"you are not {given.alias} all that time, nor do you stand in")
+                raise AlarmError(
+                    f"{given.alias} is not your shift all that time; you may only take it"
+                )
             span = max(given.start, time.time()), given.end
             override_on_call(client, given.alias, given.stand_in, *span, given.comment)
         return {}
@@ -130,6 +133,11 @@ def add_routes(app: FastAPI, api: AlarmAPI, visitors: Visitors) -> None:
             _keep_off_the_machine(client, given.stand_in)
             cancel_overrides(client, given.alias, moment, given.stand_in)
         return {}
+
+
+def _is_people(config: GroupConfig, alias: str) -> bool:
+    channels = {each.channel for each in config.rota.book.expand(alias).receivers}
+    return Channel.ACTION not in channels and any(each.reaches_somebody for each in channels)
 
 
 def _books_with(client: Client, alias: str) -> dict[str, list[str]]:

@@ -76,14 +76,21 @@ class Proposal:
     @property
     def dependents(self) -> list[str]:
         """The tags of the alarms that name it."""
-        is_named = re.compile(rf"(?i)(?<![\w.\-]){re.escape(self.tag)}(?![\w\-])").search
         return [
-            alarm.tag
-            for config in self.site.values()
-            for key, alarm in config.alarms.items()
-            if key != self.tag.lower()
-            if any(map(is_named, (alarm.text, *(each.text for _, each in _formulas_of(alarm)))))
+            a.tag
+            for a in self._others
+            if self._is_in(a.text, *(f.text for _, f in _formulas_of(a)))
         ]
+
+    @property
+    def _others(self) -> Iterator[Definition]:
+        alarms = (alarm for config in self.site.values() for alarm in config.alarms.values())
+        return (alarm for alarm in alarms if alarm.tag.lower() != self.tag.lower())
+
+    def _is_in(self, *formulas: str) -> bool:
+        return bool(
+            re.search(rf"(?i)(?<![\w.\-]){re.escape(self.tag)}(?![\w\-])", " ".join(formulas))
+        )
 
     @property
     def definitions(self) -> list[Definition | None]:
@@ -123,8 +130,15 @@ class Proposal:
             if host not in (*known, self.client.database.address.lower()):
                 yield Finding(field, f"no alarm reads from {host}, and the console adds no host")
 
-    def bearing(self) -> str:
-        """How it bears on the machine, if it does. That takes the whole site."""
+    def reach(self, login: Login) -> str:
+        """How it reaches beyond what that login may change, if it does. This takes the site."""
+        for other in self._others:
+            is_silenced = self._is_in(*(each.formula.text for each in other.suppressors))
+            if is_silenced and not login.may_edit(other.options.area):
+                return f"it suppresses {other.tag}, which is not of your areas"
+        return self._bearing_on_machine()
+
+    def _bearing_on_machine(self) -> str:
         place, configs = (self.device, self.tag.lower()), dict(self.site)
         before = bearing_on_machine(configs, self.directories[0])
         for device in {device for device, _ in before} - {self.device}:  # for their COPY
@@ -172,5 +186,5 @@ def vet(
     layers = Layers(before, *client.database.shared_properties())
     proposal = Proposal(client, owner, changes[0].tag, layers, after)
     causes = [finding.text for finding in proposal.breaches(login, restores)]
-    if cause := "; ".join(causes) or proposal.bearing():
+    if cause := "; ".join(causes) or proposal.reach(login):
         raise AlarmError(f"{proposal.tag} is left as it is: {cause}")

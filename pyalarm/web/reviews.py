@@ -13,11 +13,7 @@ from pyalarm.config import CALENDAR_AHEAD, OPTIONS, Definition, Properties
 from pyalarm.editing import (
     FIELD_TABLES,
     AlarmRecord,
-    Change,
-    describe_change,
-    differences,
     put_records,
-    snapshot_of,
     take_lines,
 )
 from pyalarm.files import FileProblem
@@ -81,7 +77,7 @@ class Review:
         if alarm and "formula" not in refused:
             answer |= self._live(alarm)
         if is_final:
-            findings += [Finding("", cause) for cause in [proposal.bearing()] if cause]
+            findings += [Finding("", cause) for cause in [proposal.reach(login)] if cause]
             findings += self._of_dependents(is_removed=alarm is None)
             answer |= self._consequences(alarm)
         is_sound = not self.conflicts and all(each.is_warning for each in findings)
@@ -124,10 +120,10 @@ class Review:
         return [Finding("", f"It is named by {listing(tags, 5)}. {outcome}.", True)] if tags else []
 
     def _consequences(self, alarm: Definition | None) -> Json:
-        proposal, now, lines = self.proposal, time.time(), list[str]()
-        sides = (snapshot_of(proposal.device, p) for p in (proposal.layers.device, proposal.after))
-        for change in map(Change.as_json, differences(*sides)):
-            lines += describe_change(change["before"], change["after"])
+        proposal, now = self.proposal, time.time()
+        before, after = (fields_of(record) if record else {} for record in proposal.records)
+        pairs = {name: (before.get(name, ""), after.get(name, "")) for name in before | after}
+        lines = [(name, old, new) for name, (old, new) in pairs.items() if old != new]
         if alarm is None:
             return {"change": lines}
         config = proposal.configs[1]

@@ -50,7 +50,9 @@ class Sessions:
                 logins, problems = (file := LoginFile(self._users)).logins, file.problems
             except AlarmError as error:
                 logins, problems = [], [f"{error}, so nobody is logged in"]
-            self._read = version, logins
+            self._read, names = (version, logins), {login.name for login in logins}
+            if logins and not problems:  # else the file may be half written
+                self._keep(lambda _, name: name in names)
             for problem in problems:
                 self._warn(problem)
         return self._read[1]
@@ -73,8 +75,13 @@ class Sessions:
         return token
 
     def end(self, token: str) -> None:
+        self._keep(lambda digest, _: digest != _digest(token))
+
+    def _keep(self, stays: Callable[[str, str], bool]) -> None:
         with self._lock:
-            if self._open.pop(_digest(token), None):
+            kept = {digest: own for digest, own in self._open.items() if stays(digest, own[0])}
+            if kept != self._open:
+                self._open = kept
                 self._save()
 
     def _save(self) -> None:

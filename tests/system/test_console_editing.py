@@ -67,7 +67,7 @@ def test_an_alarm_is_added_copied_removed_and_brought_back(site, person, tmp_pat
     assert violations(page) == []
     keys(page, "new gauge\n")
     shows(page, "P1", "UNACK")
-    for text in ("It is raised, and not acknowledged", "t/m/1/pressure > 1True", "ana new gauge"):
+    for text in ("It is raised, and not acknowledged", "t/m/1/pressure > 1True", "ana: new gauge"):
         expect(page.locator("#detail")).to_contain_text(text)
     assert alarms["P1"]["area"] == "Vacuum"
 
@@ -79,7 +79,7 @@ def test_an_alarm_is_added_copied_removed_and_brought_back(site, person, tmp_pat
     click(page, "Remove…")
     expect(page.locator("#review")).to_contain_text("Remove P2?")
     keys(page, "oops\n")
-    expect(page.locator("#detail")).to_contain_text("ana oops")
+    expect(page.locator("#detail")).to_contain_text("ana: oops")
     click(page.locator("#detail"), "Undo")
     answer(page)
     shows(page, "P2", "UNACK")
@@ -130,10 +130,12 @@ def test_a_number_a_test_and_a_swap_on_a_phone(site, person, smtp, tmp_path):
     click(page, "Send me a test")
     expect(page.locator("#entry")).to_contain_text("Sent to ana@x.org")
     assert [mail.to for mail in smtp.mails] == ["ana@x.org"]
-    page.locator("[name=stand_in]").focus()
-    keys(page, "%A")
+    page.locator("[name=alias]").focus()
+    keys(page, "%V\t%A")
     page.locator("[name=end]").focus()
     keys(page, f"0615{datetime.date.today().year + 1}\t0600A\n")
+    expect(page.locator("#act")).to_contain_text("days, until")
+    answer(page)
     expect(page.locator("#rota")).to_contain_text("%VAC is %ANA: override by ana")
     assert violations(page) == []
     click(page, "Take back")
@@ -159,4 +161,4 @@ def test_the_kpi_page_leads_to_a_cure_and_to_the_report(site, person):
     assert violations(page) == []
     click(page, "Edit with this cure", "link")
     click(page, "Review…")
-    expect(page.locator("#consequences")).to_contain_text("Delay=")
+    expect(page.locator("#consequences")).to_contain_text("Delay, in seconds")

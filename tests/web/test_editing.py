@@ -95,9 +95,11 @@ def running(site, tmp_path):
             "FEEDS:t/m/1/v > 6",
             "COPIED:t/m/1/v > 7",
             "VALVE:FEEDS or COPY(COPIED)",
+            "MODE:False",
+            "DOSE:t/m/1/v > 8",
         ],
         AlarmReceivers=[f"P:{HOOK},a@x.org", "VALVE:%SHUT"],
-        AlarmConfigurations="P:Area=Vacuum/S1",
+        AlarmConfigurations=["P:Area=Vacuum/S1", "MODE:Area=Vacuum", "DOSE:SuppressWhen=MODE"],
         PhoneBook=[f"%SHUT:{ACT}", "%TEAM:team@x.org,http://127.0.0.1:9/chat"],
         AreaReceivers="Safety:%SHUT",
     )
@@ -149,6 +151,8 @@ def test_rights_conflicts_the_trail_and_undo(site, running, visitor):
     ana, vac = visitor(address, "ana"), visitor(address, "vac")
     assert "one of your areas" in Form(vac).save("Q", formula="False", Area="Vacuum2")
     assert "one of your areas" in Form(vac, "P").save(Area="RF")
+    assert "it suppresses DOSE" in Form(vac, "MODE").save(formula="True")
+    assert "named by DOSE" in Form(ana, "MODE").review()["findings"][0]["text"]
     first, second, third = Form(vac, "P"), Form(ana, "P"), Form(ana, "P")
     assert "s3cret" not in str(first.opened)
     receivers = first.base["receivers"] + ",%TEAM"
@@ -210,12 +214,13 @@ def test_a_person_keeps_only_their_own_entry_and_shifts(site, smtp, tmp_path, vi
         return alarmctl("oncall", "%VAC", "--json", site=site)["aliases"][0]
 
     span = {"start": 1, "end": 2**32}
-    assert "nor do you" in post(bob, "swap", alias="%VAC", stand_in="%NEW", **span)
-    assert "nor do you" in post(bob, "swap", alias="%ANA", stand_in="%BOB", **span)
+    assert "not your shift" in post(bob, "swap", alias="%VAC", stand_in="%NEW", **span)
+    assert "not your shift" in post(bob, "swap", alias="%ANA", stand_in="%BOB", **span)
     assert "bears on an action" in post(ana, "swap", alias="%VAC", stand_in="%SHUT", **span)
     assert "no alias" in post(ana, "swap", alias="%VAC", stand_in=HOOK, **span)
     assert post(ana, "swap", alias="%VAC", stand_in="%BOB", comment="ill", **span) is None
     assert (on_call()["receivers"], on_call()["because"]) == (["bob@x.org"], "override by ana: ill")
+    assert "***" not in alarmctl("changes", "OnCallOverrides", site=site)
     swap = {
         "alias": "%VAC",
         "stand_in": "%BOB",
@@ -225,3 +230,12 @@ def test_a_person_keeps_only_their_own_entry_and_shifts(site, smtp, tmp_path, vi
     assert "no such swap" in post(new, "unswap", **swap)
     assert post(ana, "unswap", **swap) is None
     assert on_call()["receivers"] == ["ana@y.org"]
+
+
+@pytest.mark.slow
+def test_an_entry_that_a_site_file_owns_says_so(site, tmp_path, visitor):
+    site.alarms(AlarmList="A:False")
+    (file := tmp_path / "site.yaml").write_text("site: {PhoneBook: ['%ANA:ana@x.org']}\n")
+    alarmctl("import", file, "--write", site=site)
+    address = console(site, "--users", users_file(tmp_path, Login("ana", alias="%ANA")))[1]
+    assert visitor(address, "ana").get("/api/page/me").json()["file"] == "site.yaml"

@@ -52,11 +52,13 @@ def test_a_session_follows_the_file_the_clock_and_a_restart(tmp_path, monkeypatc
     sessions = sessions_of(path, said)
     assert users() == ["ana", "wall", None]
     assert ana not in (tmp_path / "store").read_text()
-    for changed in (f"#{text}", text.replace("ana:scrypt", "ana:sc")):
-        path.write_text(changed)
-        assert users() == [None, "wall", None]
+    path.write_text(text.replace("ana:scrypt", "ana:sc"))
+    assert users() == [None, "wall", None]
     assert said == [f"{path} line 1 was not written by alarmctl passwd"]
-    path.write_text(text)
+    for changed, user in ((text, "ana"), (f"#{text}", None), (text, None)):
+        path.write_text(changed)
+        assert users() == [user, "wall", None]
+    ana = sessions.begin(sessions.logins[0])
     later = time.time() + 13 * 3600
     monkeypatch.setattr(time, "time", lambda: later)
     assert users() == [None, "wall", None]

@@ -71,7 +71,8 @@ class HistoryCommands:
         for event in events:
             places[event["tag"], event["time"], event["event"]] = event
             places.setdefault((event["tag"], event["time"]), event)  # for late news of it
-            event["messages"] = withheld_messages(event.pop("withheld", {}), event["event"])
+            withheld = withheld_messages(event.pop("withheld", {}), event["event"])
+            event["messages"] = event.get("messages", []) + withheld  # a restored one has its own
         fates: dict[tuple[Subject, str, int], Json] = {}
         for subject, fate in (*waiting, *self._journal.fates([each["time"] for each in events])):
             key = subject, fate["to"], fate["mark"]

@@ -87,6 +87,11 @@ class Audit:
             self._known = self._stored if summary else self._present
             self._last_signature = summary.get("signature", 0)
 
+    def add_spans(self, spans: Sequence[Sequence[int]]) -> None:
+        """Of events that a backup has brought back."""
+        self.spans = sorted({*self.spans, *((int(first), int(last)) for first, last in spans)})
+        self.record([])
+
     def changes(self) -> list[Signed]:
         if self._known is None:
             return []

@@ -39,6 +39,7 @@ class Deliveries:
         self._config, self.settings = group.config, group.config.settings
         self.sms_limit = SmsLimit()
         self.sent: Counter[Receiver] = Counter()
+        self.fates: Counter[tuple[Channel, str]] = Counter()  # since the start
         self.reached_at: dict[str, float] = {}  # by receiver
         self.delivered: dict[str, float] = {}  # when each channel last reached somebody
         self.undelivered = Undelivered(group.config.device, journal.store_notes)
@@ -109,6 +110,7 @@ class Deliveries:
         self._journal.submit(entry)
 
     def _fate(self, messages: list[Message], fate: str, why: str) -> dict[int, Json | None]:
+        self.fates[messages[0].channel, fate] += len(messages)
         facts = addressee(messages[0]) | {"fate": fate, "time": self._clock.time()}
         kept = (m for m in messages if m.about and m.channel not in (Channel.FILE, Channel.HTML))
         subjects = (Subject(m.tag, m.about, m.event) for m in kept)

@@ -127,6 +127,7 @@ class Checkup:
             "active": len(self._attributes.active),
             "pending_messages": len(self.voice.pending),
             **self._figures(self.voice.pending)._asdict(),
+            "messages": self.voice.fates,
             "configuration": self._audit.fingerprint,
             "journal_problem": self._journal.problem,
             "host_problems": [

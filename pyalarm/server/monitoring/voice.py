@@ -33,6 +33,11 @@ class Voice:
         self._clock, self._started_at = clock, clock.time()
 
     @property
+    def fates(self) -> list[Json]:
+        counts = self._deliveries.fates.copy().items()
+        return [{"channel": channel, "fate": fate, "count": n} for (channel, fate), n in counts]
+
+    @property
     def is_clear(self) -> bool:
         return not self._deliveries.undelivered
 

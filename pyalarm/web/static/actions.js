@@ -95,8 +95,9 @@ export async function act(verb, given) {
   const alarms = given.filter((alarm) => applies(verb, alarm));
   if (!alarms.length || !store.isLive) return;
   const [label, isShelving] = [labelOf(verb, alarms), verb === "disable"];
-  const named = tagsOf(alarms.slice(0, MOST_NAMED)) + (alarms.length > MOST_NAMED ? "…" : "");
-  const subject = alarms.length === 1 ? named : `${count(alarms.length, "alarm")}: ${named}`;
+  const seen = alarms.filter((alarm) => applies(verb, alarm.ticked ?? alarm));
+  const named = tagsOf(seen.slice(0, MOST_NAMED)) + (seen.length > MOST_NAMED ? "…" : "");
+  const subject = seen.length === 1 ? named : [count(seen.length, "alarm"), named].filter(Boolean).join(": ");
   const title = verb === "unacknowledge" ? `Take back the acknowledgement of ${subject}` : `${label} ${subject}`;
   const scope = isShelving && alarms.length > 1 ? `selection of ${when(store.heardAt)}` : "";
   const job = { total: alarms.length, done: 0, waiting: [...alarms], errors: [], left: [], changed: [] };

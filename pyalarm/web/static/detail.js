@@ -97,7 +97,10 @@ function aboutAlarm(alarm, { facts, events, live }) {
     events.length > 0 &&
       section(
         "History and messages",
-        events.slice(0, LISTED_EVENTS).map(pastEvent),
+        events
+          .filter(({ event }) => event !== "CONFIGURED")
+          .slice(0, LISTED_EVENTS)
+          .map(pastEvent),
         element("a", { href: whole }, "All its events"),
       ),
     !isLost && changesOf(alarm.tag, alarm),

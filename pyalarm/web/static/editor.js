@@ -146,7 +146,8 @@ async function review(more) {
 async function save(sent, answer) {
   changed();
   const saved = await confirm(sent, answer, work.reason);
-  if (!saved) return;
+  if (saved?.conflict) Object.assign(work, { objections: [`It is not saved: ${saved.conflict}.`], dueAt: 0 });
+  if (!saved || saved.conflict) return changed();
   const [tag, key] = [sent.tag.trim(), `${sent.device}/${sent.tag.trim()}`];
   const stopped = saved.is_running ? "" : ` But ${sent.device} does not run, and loads that when it starts.`;
   say(`${tag} is ${sent.fields ? "saved" : "removed"}.${stopped}`);

@@ -5,9 +5,9 @@ import { card, element, span } from "./dom.js";
 import { request, store } from "./store.js";
 
 const CHOICES = { severity: ["DEBUG", "INFO", "WARNING", "ALARM", "ERROR"], Latch: ["", "reset", "ack", "none"] };
-const LONG = { formula: 3, Escalate: 2, Guidance: 2 };
+const LONG = { formula: 3, Escalate: 2 };
 const FORMULAS = ["formula", "SuppressWhen", "EndWhen"];
-const LABELS = {
+export const LABELS = {
   OnDelay: "OnDelay, in seconds",
   OffDelay: "OffDelay, in seconds",
   tag: "Tag",

@@ -7,7 +7,7 @@ import { onCall } from "./handover.js";
 import { troubles } from "./looks.js";
 import { ownedBy } from "./review.js";
 import { changed, fetcher, store } from "./store.js";
-import { when } from "./words.js";
+import { count, lasting, when } from "./words.js";
 
 const [entry, swap] = [$("#entry"), $("#swap")];
 const fetchMe = fetcher(30000);
@@ -49,8 +49,11 @@ async function sendTest() {
 async function saveSwap() {
   const fields = Object.fromEntries(new FormData(swap));
   const [start, end] = [fields.start, fields.end].map((text) => (text ? new Date(text) / 1000 : store.heardAt));
-  await post("api/page/me/swap", { ...fields, start, end });
-  return done(`The calls of ${fields.alias} go to ${fields.stand_in} from ${when(start)} until ${when(end)}.`);
+  const days = (end - start) / 86400;
+  const length = days < 3 ? lasting(Math.max(end - start, 0)) : count(Math.round(days), "day");
+  const text = `For ${length}, until ${when(end)}, the calls of ${fields.alias} go only to ${fields.stand_in}.`;
+  const send = ({ comment }) => post("api/page/me/swap", { ...fields, start, end, comment });
+  return (await command(text, "Swap", send)) && done(text);
 }
 
 function takeBackButton(alias, { from, until, items, because }) {
@@ -59,7 +62,7 @@ function takeBackButton(alias, { from, until, items, because }) {
     await post("api/page/me/unswap", { alias, stand_in: items, start: from, end: until, comment });
     version += 1;
   };
-  const onclick = () => command(`Take back that ${alias} is ${items}`, "Take back", send);
+  const onclick = () => command(`Take back the swap of ${alias} to ${items}`, "Take back", send);
   const isOwn = [alias, items].includes(own) || because.split(":")[0] === `override by ${user}`;
   return isOwn && element("button", { onclick }, "Take back");
 }
@@ -80,12 +83,12 @@ export function drawMe() {
   stored = items;
   if (!fetched.isBusy && (base === null || input.value === base) && items !== base) input.value = base = items;
   const named = (names) => Object.fromEntries(names.map((name) => [name, name === alias ? `${name} (me)` : name]));
-  drawOptions(replaced, named([...rotas, alias]), replaced.value || (rotas[0] ?? alias));
+  drawOptions(replaced, named([...rotas, alias]), replaced.value || alias);
   drawOptions(standIn, { "": "Choose…", ...named(aliases) }, standIn.value);
 }
 
 export function setUpMe() {
   entry.addEventListener("submit", () => run(entry, "Saving…", saveEntry));
-  swap.addEventListener("submit", () => run(swap, "Saving…", saveSwap));
+  swap.addEventListener("submit", () => run(swap, "", saveSwap));
   $("#test").onclick = () => run(entry, "Sending…", sendTest);
 }

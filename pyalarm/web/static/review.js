@@ -2,8 +2,11 @@
 
 import { post } from "./account.js";
 import { ask } from "./dialogs.js";
-import { $, draw, element, note, section, span, warning } from "./dom.js";
+import { $, draw, element, note, section, span, table, warning } from "./dom.js";
+import { LABELS } from "./form.js";
 import { lasting } from "./words.js";
+
+const CONFLICT = 412;
 
 export const ownedBy = (file) =>
   file && `The site file ${file} owns this. Change it there too, or its next import will take your change back.`;
@@ -26,7 +29,10 @@ export async function confirm(draft, { change, rungs, findings, file, live }, la
     $("#consequences"),
     section(
       "The change",
-      change.map((line) => element("code", {}, line)),
+      table(
+        ["Field", "Before", "After"],
+        change.map(([name, ...sides]) => [LABELS[name] ?? name, ...sides]),
+      ),
     ),
     rungs ? section("Who would be told now", rungs.map(rung)) : note("Nobody will be told of it any more."),
     warning(live?.is_true && "Its formula is true now, so it will be raised, unless it is already."),
@@ -36,7 +42,10 @@ export async function confirm(draft, { change, rungs, findings, file, live }, la
   let answer;
   await ask(dialog, async ({ reason }) => {
     lastReason.text = reason;
-    answer = await post("api/page/save", { ...draft, reason });
+    answer = await post("api/page/save", { ...draft, reason }).catch((error) => {
+      if (error.status !== CONFLICT) throw error;
+      return { conflict: error.message }; // the form has the choice
+    });
   });
   return answer;
 }

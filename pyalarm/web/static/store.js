@@ -87,6 +87,7 @@ export async function request(path, body) {
   });
   const answer = await response.json().catch(() => ({}));
   if (response.ok) return answer;
+  if (response.status > 500 && !answer.detail) throw new Error("The console's server does not answer.");
   const cause = typeof answer.detail === "string" ? answer.detail : response.statusText || "Log in again.";
   throw Object.assign(new Error(cause), { status: response.status });
 }

@@ -7,7 +7,7 @@ import { say } from "./dialogs.js";
 import { element, note, section, span } from "./dom.js";
 import { troubles } from "./looks.js";
 import { fetcher } from "./store.js";
-import { joined, shown, when } from "./words.js";
+import { shown, when } from "./words.js";
 
 const MOST_BLAMED = 6;
 const fetchStory = fetcher(10000);
@@ -64,7 +64,12 @@ export function changesOf(tag, alarm) {
       "div",
       { class: "event" },
       span("key", when(change.time)),
-      span("", element("b", {}, change.user || "In Jive"), " ", joined(change.comment, change.text)),
+      span(
+        "",
+        element("b", {}, change.user || "In Jive"),
+        change.comment && `: ${change.comment}`,
+        span("fate", change.text),
+      ),
       mayUndo && place === 0 && undoButton(change),
     );
   return answer?.changes.length > 0 && section("Changes", answer.changes.map(line));

@@ -1,0 +1,92 @@
+"""Commands that save a running site, and bring it back."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyalarm.api import (
+    AlarmError,
+    Client,
+    Return,
+    history_pages,
+    in_order,
+    plan_restore,
+    plan_returns,
+    restore_definitions,
+    restore_states,
+    take_backup,
+)
+from pyalarm.base.text import counted, listing
+from pyalarm.base.times import format_span
+from pyalarm.cli.arguments import Comment
+from pyalarm.cli.files import about
+from pyalarm.cli.output import fail_if, print_findings, progress, say, when
+from pyalarm.cli.plans import print_plan
+from pyalarm.files import pages_in, read_backup, write_backup
+
+
+def backup(file: Annotated[Path, typer.Argument(help="Such as site.backup.")]) -> None:
+    """Save the running site's definitions, states, history and unsent messages."""
+    client = Client()
+    with progress("Saving") as on_step, about(file):
+        saved, missing = take_backup(client)
+        if not saved.document.devices:
+            raise AlarmError("there is no PyAlarm device, so nothing was saved")
+        if missing and file.exists():
+            raise AlarmError(f"{file} is left as it is, since this one would lack {missing[0]}")
+        write_backup(file, saved, history_pages(client, saved, on_step))
+    alarms, devices = len(saved.document.records()), len(saved.document.devices)
+    say(f"{counted(alarms, 'alarm')} of {counted(devices, 'device')} saved in {file}")
+    fail_if([f"only its definitions are saved: {each}" for each in missing])
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(help="From alarmctl backup.")],
+    write: Annotated[bool, typer.Option("--write", help="Do it.")] = False,
+    comment: Comment = "",
+) -> None:
+    """Show what a backup would bring back, and do that with --write. It runs no action."""
+    client = Client()
+    with progress(f"Reading {file}") as on_step, about(file):
+        saved = read_backup(file)
+        if write:
+            plan = restore_definitions(client, saved, comment or f"from {file.name}", on_step)
+        else:
+            plan = plan_restore(client, saved)
+        if write and not plan.has_errors:
+            returns = restore_states(client, saved, pages_in(file), on_step)
+        else:
+            returns = plan_returns(client, saved)
+    say(f"The backup is of {when(saved.time)}.")
+    if not print_plan(plan):
+        say("The definitions are as they were.")
+    print_findings([each for each in in_order(plan.findings) if not each.is_warning])
+    for each in returns:
+        _print_return(each)
+    if whole := sorted(saved.states.keys() - {each.device for each in returns}):
+        say(f"States and history stay, since no journal is lost: {listing(whole, 5)}.")
+    if plan.has_errors or not write:
+        say("Nothing was changed." + " Add --write to do this." * (not plan.has_errors))
+        raise typer.Exit(plan.has_errors)
+    say("Written.")
+    if silent := [each.device for each in returns if not each.is_running]:
+        fail_if([f"start {listing(silent, 5)}, and then run this again for its states and history"])
+
+
+def _print_return(found: Return) -> None:
+    condition = "" if found.is_running else ", once it runs and if it has lost its journal"
+    say(f"{found.device} gets back its history{condition}, and:")
+    for alarm in found.acknowledged:
+        by = f"by {alarm['acknowledged_by'] or 'somebody'} at {when(alarm['acknowledged_at'])}"
+        say(f"  {alarm['tag']} acknowledged {by}: {alarm['acknowledgement']}")
+    for tag, each in found.disablings:
+        span = format_span(each["from"], each["until"])
+        say(f"  {tag} disabled {span}, by {each['user'] or 'somebody'}: {each['comment']}")
+    for alarm in found.returned:
+        say(f"  {alarm['tag']} listed as returned and unacknowledged")
+    say(f"  {counted(len(found.messages), 'unsent message')}")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (backup, restore)}

@@ -1,0 +1,126 @@
+"""The commands behind `alarmctl backup` and `alarmctl restore`, which decides what comes back."""
+
+import json
+from dataclasses import dataclass
+
+from pyalarm.base.data import Json
+from pyalarm.config import Channel, Receiver
+from pyalarm.engine import (
+    Disabling,
+    Group,
+    Operator,
+    Phase,
+    Told,
+    acknowledge,
+    adopt,
+    describe_alarm,
+    heard_by,
+)
+from pyalarm.journal import DeviceJournal, Entry, Stored
+from pyalarm.server.commands.operations import not_stored
+from pyalarm.server.commands.surface import DONE, command
+from pyalarm.server.group.audit import Audit
+from pyalarm.server.group.dispatcher import Dispatcher
+from pyalarm.server.group.live import LiveGroup
+from pyalarm.server.group.trace import Tracer
+
+_KEPT_MARKS = 2000
+
+
+@dataclass
+class Backups:
+    """A backup leaves its mark in the journal. A journal that has it has lost nothing of that."""
+
+    _live: LiveGroup
+    _journal: DeviceJournal
+    _dispatcher: Dispatcher
+    _audit: Audit
+    _tracer: Tracer
+
+    @command(str, "a mark to leave, or nothing", str, "JSON, for alarmctl backup")
+    def Backup(self, mark: str) -> str:
+        with self._live.locked() as group:
+            marks = self._leave(mark)
+            found: Json = {"marks": marks, "seq": self._journal.seq, "spans": self._audit.spans}
+            found["messages"] = [message.dump() for message in self._dispatcher.pending()]
+            busy = (a for a in group.alarms.values() if a.is_active or a.state.disablings)
+            found["alarms"] = [describe_alarm(alarm, group.config.device) for alarm in busy]
+        return json.dumps(found)
+
+    @command(str, "JSON, from alarmctl restore", str, DONE)
+    def Restore(self, text: str) -> str:
+        """History comes first, a page at a time, and then the rest."""
+        try:
+            given = json.loads(text)
+            if "events" in given:
+                self._store(Entry(events=dict(map(self._numbered, given["events"]))))
+            else:
+                self._restore(given)
+        except (TypeError, KeyError, AttributeError) as error:
+            raise ValueError(f"this is no part of a backup: {error!r}") from None
+        return DONE
+
+    def _numbered(self, event: Json) -> tuple[int, Json]:
+        """A row that the journal refuses would hold up all later ones."""
+        facts = {"time": float(event["time"]), "cleared": bool(event["cleared"])}
+        if not (0 < event["seq"] <= self._journal.seq and 0 <= facts["time"] < 2**40):
+            raise ValueError("the backup is newer than this journal; is the host's clock right?")
+        return int(event["seq"]), event | facts | {"tag": str(event["tag"])}
+
+    def _restore(self, given: Json) -> None:
+        with self._live.transaction() as group:
+            try:
+                _restore_states(group, given)
+            finally:
+                _drop_actions(group)
+            group.renew_timers()
+            messages = [each for each in given["messages"] if _may_be_sent(group, each)]
+            told = [(key, r) for key, alarm in group.alarms.items() for r in heard_by(alarm.state)]
+            self._dispatcher.resume(Stored(messages=messages), told)
+            self._dispatcher.store_pending()
+            self._audit.add_spans(given["spans"])
+            self._journal.extend_back(
+                float(given["began"]), given["absences"], float(given["time"])
+            )
+        self._journal.set_loss(None)
+        self._leave(str(given["mark"]))
+        self._tracer.catch_up()
+
+    def _leave(self, mark: str) -> list[str]:
+        """Returns all that the journal has."""
+        marks = self._journal.note("backups") or []
+        if mark:
+            self._store(Entry(notes={"backups": (marks := [*marks[-_KEPT_MARKS:], mark[:40]])}))
+        return list(marks)
+
+    def _store(self, entry: Entry) -> None:
+        if not self._journal.wait(self._journal.submit(entry)):
+            raise not_stored(self._journal)
+
+
+def _restore_states(group: Group, given: Json) -> None:
+    for tag, user, comment in given["acknowledgements"]:
+        acknowledge(group.select(tag)[0], Operator(str(user), str(comment)))
+    for tag, since in given["returned"]:
+        if (alarm := group.select(tag)[0]).state.phase is Phase.NORM:
+            adopt(alarm, Phase.RTNUN, float(since))
+            alarm.state.told = Told()  # so its end sends nothing, and runs nothing
+            alarm.touch()
+    for tag, *texts, start, until, is_planned in given["disablings"]:
+        times = float(start), until and float(until)
+        group.add_disabling(
+            group.select(tag)[0], Disabling._make((*map(str, texts), *times, bool(is_planned)))
+        )
+
+
+def _drop_actions(group: Group) -> None:
+    for event in group.context.changes.announced:
+        people = tuple(r for r in event.audience.receivers if r.channel is not Channel.ACTION)
+        event.audience = event.audience._replace(receivers=people)
+
+
+def _may_be_sent(group: Group, message: Json) -> bool:
+    """Only to somebody whom its alarm still lists."""
+    alarm = group.alarms.get(message["tag"].lower())
+    receiver = Receiver(Channel(message["channel"]), message["address"])
+    return bool(alarm and receiver.channel.reaches_somebody and alarm.definition.lists(receiver))
