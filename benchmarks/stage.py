@@ -12,6 +12,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 import psutil
+import tango
 
 from pyalarm.demo.sandbox import ALARM_SERVER, Process, Sandbox, wait_for
 
@@ -145,6 +146,29 @@ class Stage:
             self.sources[device].SetMany(json.dumps(values))
 
     @contextlib.contextmanager
+    def started(
+        self, name: str, alarms: list[str], number: int = 0, devices: int = 1, **settings: object
+    ) -> Iterator[tuple[Process, str]]:
+        """A server whose devices share the alarms, and its last device."""
+        base = {"PollingPeriod": 1, "AlarmThreshold": 1, "AutoReset": 0}
+        base |= _SETTINGS.get(name, {}) | settings
+        each = len(alarms) // devices
+        defined = {
+            f"b/alarms/{number + n}": base | {"AlarmList": alarms[n * each : (n + 1) * each]}
+            for n in range(devices)
+        }
+        server = f"{'Achtung' if name == ACHTUNG else 'PyAlarm'}/bench{number}"
+        self.site.define(server, defined, "PyAlarm")
+        fresh = {"XDG_STATE_HOME": tempfile.mkdtemp(dir=self.site.folder)}
+        process = self.site.serve(server, *_COMMANDS[name], env=fresh)
+        try:
+            yield process, list(defined)[-1]
+        finally:
+            process.kill()
+            for device in defined:
+                self.site.database.tango.delete_device(device)
+
+    @contextlib.contextmanager
     def running(
         self,
         name: str,
@@ -154,33 +178,16 @@ class Stage:
         devices: int = 1,
         **settings: object,
     ) -> Iterator[Contender]:
-        """A server whose devices share the alarms. Raises TimeoutError if it does not get going."""
-        base = {"PollingPeriod": 1, "AlarmThreshold": 1, "AutoReset": 0}
-        base |= _SETTINGS.get(name, {}) | settings
-        each = len(alarms) // devices
-        defined = {
-            f"b/alarms/{number + n}": base | {"AlarmList": alarms[n * each : (n + 1) * each]}
-            for n in range(devices)
-        }
-        *_, device = defined
-        server = f"{'Achtung' if name == ACHTUNG else 'PyAlarm'}/bench{number}"
-        self.site.define(server, defined, "PyAlarm")
+        """Raises TimeoutError if it does not get going."""
         before, deadline = self.reads(), time.monotonic() + patience
-        fresh = {"XDG_STATE_HOME": tempfile.mkdtemp(dir=self.site.folder)}
-        process = self.site.serve(server, *_COMMANDS[name], env=fresh)
-        try:
+        with self.started(name, alarms, number, devices, **settings) as (process, device):
             contender = Contender(self, process, self.site.proxy(device, patience))
             tag = "A0" if name == BARE else alarms[-1].split(":")[0]
-            wait_for(
-                partial(_has, process, contender.device, tag), deadline - time.monotonic(), tag
-            )
+            is_there = partial(has_attribute, process, contender.device, tag)
+            wait_for(is_there, deadline - time.monotonic(), tag)
             wanted = before + (100 if name == PANIC else 2 * len(alarms))
             wait_for(lambda: self.reads() >= wanted, deadline - time.monotonic(), "two cycles")
             yield contender
-        finally:
-            process.kill()
-            for device in defined:
-                self.site.database.tango.delete_device(device)
 
 
 class CameraStage(Stage):
@@ -199,11 +206,14 @@ class CameraStage(Stage):
         return json.loads(self._camera.Report())["requests"]
 
 
-def _has(process: Process, proxy: Any, attribute: str) -> bool:
+def has_attribute(process: Process, proxy: Any, attribute: str) -> bool:
     if process.popen.poll() is not None:
         raise RuntimeError(f"the server has ended: {process.output[-1000:]}")
     time.sleep(0.2)
-    return bool(proxy.get_attribute_config(attribute))
+    try:
+        return bool(proxy.get_attribute_config(attribute))
+    except tango.DevFailed:
+        return False
 
 
 @contextlib.contextmanager

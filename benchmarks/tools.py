@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks.stage import OURS, Row, empty_site, timed
@@ -24,7 +25,7 @@ def _seconds(site: Sandbox, *words: object) -> float:
 
 def site_files() -> Iterator[Row]:
     with empty_site() as site:
-        bare, path = _seconds(site, "--version"), site.folder / "site.yaml"
+        bare, path = _seconds(site, "check", "--help"), site.folder / "site.yaml"
         yield "A bare start of alarmctl, s", {OURS: bare}
         for count in (2500, 5000, 10_000):
             (site.folder / "pumps.csv").write_text(
@@ -44,3 +45,24 @@ def site_files() -> Iterator[Row]:
                 for command in ("check", "diff"):
                     title = f"{command} of {count:,} alarms {kind}, in bare starts"
                     yield title, {OURS: _seconds(site, command, file) / bare}
+
+
+def start_up() -> Iterator[Row]:
+    def seconds(*command: str, **env: str) -> float:
+        run = partial(subprocess.run, command, env=site.env | env, capture_output=True, check=True)
+        return min(timed(run) for _ in range(7))
+
+    def completing(words: str) -> float:
+        place = str(len(words.split()) - 1)
+        return seconds(
+            _ALARMCTL, _ALARMCTL_COMPLETE="complete_bash", COMP_WORDS=words, COMP_CWORD=place
+        )
+
+    with empty_site() as site:
+        tango = seconds(sys.executable, "-c", "import tango")
+        for what, figure in {
+            "alarmctl --help": seconds(_ALARMCTL, "--help"),
+            "Completing a command": completing("alarmctl sh"),
+            "Completing a tag": completing("alarmctl ack P"),
+        }.items():
+            yield f"{what}, in times `import tango`", {OURS: figure / tango}

@@ -25,12 +25,13 @@ from benchmarks.stage import (
     Row,
     Stage,
     empty_site,
+    has_attribute,
     simple_alarms,
     source_of,
     stage_for,
     timed,
 )
-from benchmarks.tools import site_files
+from benchmarks.tools import site_files, start_up
 from pyalarm.demo.catchers import MailCatcher
 from pyalarm.demo.sandbox import wait_for
 
@@ -161,6 +162,23 @@ def large() -> Iterator[Row]:
     yield from _load_rows("12,000 alarms", loads)
     for what, figure in answers.items():
         yield f"12,000 alarms: {what}, ms", {OURS: figure}
+
+
+def attributes() -> Iterator[Row]:
+    """From the start of the process. Meanwhile a client asks for the device's state."""
+    for count in (1200, 12_000):
+        seconds, slowest = {}, 0.0
+        with stage_for(count) as stage:
+            for name in (OURS, BARE):
+                alarms = simple_alarms(range(count))
+                with stage.started(name, alarms, AddsAttributes=True) as (process, device):
+                    started, proxy = time.monotonic(), stage.site.proxy(device, 300)
+                    proxy.set_timeout_millis(30_000)
+                    while not has_attribute(process, proxy, f"A{count - 1}"):
+                        slowest = max(slowest, timed(proxy.state))
+                    seconds[name] = time.monotonic() - started
+        yield f"Until all {count:,} alarms have their attribute, s", seconds
+        yield "The slowest answer meanwhile, ms", {OURS: slowest}
 
 
 def image() -> Iterator[Row]:
@@ -309,4 +327,7 @@ def huge() -> Iterator[Row]:
 
 
 _ALL = (steady, site, latency, frozen, large, image, mixed, flood, storm, soak, history, standby)
-WORKLOADS = {workload.__name__: workload for workload in (*_ALL, site_files, backtests, huge)}
+WORKLOADS = {
+    workload.__name__: workload
+    for workload in (*_ALL, attributes, site_files, start_up, backtests, huge)
+}

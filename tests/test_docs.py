@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from pyalarm.cli.main import app
+from pyalarm.cli.commands import PANELS
+from pyalarm.cli.main import build_app
 from pyalarm.config import Latch
 from pyalarm.config.settings import OPTIONS, SETTINGS
 from pyalarm.devices.attributes.health import HEALTH_ATTRIBUTES
@@ -68,7 +69,7 @@ def functions():
 
 
 def alarmctl():
-    rows = []
+    rows, app = [], build_app([name for commands in PANELS.values() for name in commands])
     for name, command in typer.main.get_command(app).commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         words = [p.name.upper() if p.required else f"[{p.name.upper()}]" for p in arguments]

@@ -14,7 +14,6 @@ from pyalarm.config import GroupConfig
 from pyalarm.engine import NOBODY, Group, LiveAlarm, acknowledge
 from pyalarm.files import Document
 from pyalarm.readings import Instant
-from pyalarm.server import Chores, Cycle, LockedGroup, Membership
 from pyalarm.sources import DeviceReader, Finder, Polling
 
 NOT_DEFINED = "not defined"
@@ -36,6 +35,8 @@ class Shadow:
     def __init__(
         self, api: AlarmAPI, document: Document, present: Document, grace: float | None
     ) -> None:
+        from pyalarm.server import Chores, Cycle, LockedGroup, Membership  # slow, with SQLAlchemy
+
         self._api, database = api, client_of(api).database
         self.configs, directory = load_document(document, database.directory())
         self._theirs = load_document(present, directory)[0]

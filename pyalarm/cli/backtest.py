@@ -5,7 +5,7 @@ import json
 import textwrap
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
@@ -131,7 +131,6 @@ def replay(
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a configuration over recorded values, and list what would have happened."""
     with about(file):
         document = read_document(file, encoding, device)
     configs, directory = _loaded(document)
@@ -188,7 +187,6 @@ def tune(
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
-    """Backtest delays, deadbands and limits for an alarm, and show the best cures."""
     if plot and plot.suffix.lower() != ".svg":
         raise AlarmError("for --plot, name a file that ends in .svg")
     if file:
@@ -243,6 +241,3 @@ def _print_tuning(result: Json) -> None:
     if refused := result["refused"]:
         say(f"Not recommended: {refused['name']} would miss {_spans(refused['missed'])}.")
         say("If such excursions are harmless, give a greater --long.")
-
-
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (replay, tune)}

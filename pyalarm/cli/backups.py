@@ -1,6 +1,5 @@
 """Commands that save a running site, and bring it back."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +27,6 @@ from pyalarm.files import pages_in, read_backup, write_backup
 
 
 def backup(file: Annotated[Path, typer.Argument(help="Such as site.backup.")]) -> None:
-    """Save the running site's definitions, states, history and unsent messages."""
     client = Client()
     with progress("Saving") as on_step, about(file):
         saved, missing = take_backup(client)
@@ -47,7 +45,6 @@ def restore(
     write: Annotated[bool, typer.Option("--write", help="Do it.")] = False,
     comment: Comment = "",
 ) -> None:
-    """Show what a backup would bring back, and do that with --write. It runs no action."""
     client = Client()
     with progress(f"Reading {file}") as on_step, about(file):
         saved = read_backup(file)
@@ -87,6 +84,3 @@ def _print_return(found: Return) -> None:
     for alarm in found.returned:
         say(f"  {alarm['tag']} listed as returned and unacknowledged")
     say(f"  {counted(len(found.messages), 'unsent message')}")
-
-
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (backup, restore)}

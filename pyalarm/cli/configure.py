@@ -1,6 +1,5 @@
 """Commands that change alarm definitions."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -71,7 +70,6 @@ def add(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Define a new alarm."""
     api, fields = AlarmAPI(), (description or "", receivers or "", severity or "WARNING")
     with editing(client_of(api), comment) as editor:
         api.add(tag, device, formula, *fields, options or "")
@@ -94,7 +92,6 @@ def edit(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Change an alarm. It keeps its state. -o replaces all its options."""
     api, fields = AlarmAPI(), (formula, description, receivers, severity)
     has_fields = any(field is not None for field in (*fields, options, to_set, to_unset))
     if not (has_fields or rename):
@@ -124,7 +121,6 @@ def _full_name(api: AlarmAPI, name: str) -> str:
 
 
 def remove(tag: Tag, comment: Comment = "", as_json: AsJson = False) -> None:
-    """Delete an alarm's definition. Its history stays."""
     api = AlarmAPI()
     with editing(client_of(api), comment) as editor:
         api.remove(tag)
@@ -138,12 +134,8 @@ def remove(tag: Tag, comment: Comment = "", as_json: AsJson = False) -> None:
 
 
 def move(tag: Tag, device: Device, comment: Comment = "", as_json: AsJson = False) -> None:
-    """Move an alarm to another device, with its state. If it is interrupted, run it again."""
     api = AlarmAPI()
     name = tag.rpartition("/")[2] if "/" in tag else api.select(tag)[0].tag
     with editing(client_of(api), comment) as editor:
         api.move(tag, device)
     _report(api, f"{device}/{name}", "is now on", editor.changes, as_json, checks=False)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (add, edit, remove, move)}

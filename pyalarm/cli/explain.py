@@ -1,7 +1,6 @@
 """Commands that explain: why, who, and how a month went."""
 
 import time
-from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
@@ -31,7 +30,6 @@ def why(
     at: Annotated[str, typer.Option(help="A past time, such as 03:12 or a date. Else now.")] = "",
     as_json: AsJson = False,
 ) -> None:
-    """Tell why an alarm is raised or not, and what became of its messages."""
     api = connect()
     moment = last_moment(at) if at.strip().lower() != "now" else None
     if moment and moment > time.time() + 60:
@@ -91,7 +89,6 @@ def who(
     at: Annotated[str, typer.Option(help="Such as 'Sun 03:00' or a date. Else now.")] = "now",
     as_json: AsJson = False,
 ) -> None:
-    """Show who would be told of an alarm that nobody answers, and why. Sends nothing."""
     api = connect()
     found = who_is_told(api, tag, coming(at, None))
     with client_of(api).errors():
@@ -116,7 +113,6 @@ def report(
     file: Annotated[Path, typer.Argument(help="The HTML file to write.")],
     month: Annotated[str, typer.Option(help="Such as 2027-01. Else the last whole one.")] = "",
 ) -> None:
-    """Write a month's figures, worst alarms and floods as one printable file."""
     api = connect()
     try:
         last = date.today().replace(day=1) - timedelta(1)
@@ -130,6 +126,3 @@ def report(
     write_text(file, page)
     say(f"The report on {first:%B %Y} is in {file}")
     fail_if_missing(missing)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (why, who, report)}

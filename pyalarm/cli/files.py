@@ -1,7 +1,7 @@
 """Commands that read and write files."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Annotated
@@ -72,7 +72,6 @@ def check(
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find every problem in a file, or in the live configuration."""
     client = Client()
     with progress("Checking"), client.errors():
         try:
@@ -116,7 +115,6 @@ def import_file(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Show what a file would change, and apply it with --write."""
     with progress(f"Reading {file}") as on_step, about(file):
         document = read_document(file, encoding, device)
         if not any(not each.is_warning for each in document.findings):
@@ -167,7 +165,6 @@ def _print_import(plan: Import, write: bool) -> None:
 def diff(
     file: File, device: DefaultDevice = "", encoding: Encoding = None, as_json: AsJson = False
 ) -> None:
-    """Exit with 1 if the site differs from a file, and show what an import would change."""
     with progress(f"Reading {file}"), about(file), (client := Client()).errors():
         document = read_document(file, encoding, device)
         if errors := [each for each in in_order(document.findings) if not each.is_warning]:
@@ -197,7 +194,6 @@ def diff(
 
 
 def schema() -> None:
-    """Print the JSON Schema of site files, for your editor."""
     print_json(SITE_SCHEMA)
 
 
@@ -207,7 +203,6 @@ def export(
     ],
     as_json: AsJson = False,
 ) -> None:
-    """Write the site's alarms to a file."""
     with progress("Exporting"), about(file):
         document = export_site(Client())
         write_document(file, document)
@@ -235,18 +230,7 @@ def copy_journal(
         bool, typer.Option("--replace", help="Overwrite the target's rows.")
     ] = False,
 ) -> None:
-    """Copy state, history and pending messages to another database."""
     with progress("Copying"):
         copied = move_journal(source, target, replace)
     for device, rows in copied.items():
         say(f"{device}: {counted(rows, 'row')} copied")
-
-
-COMMANDS: dict[str, Callable[..., None]] = {
-    "check": check,
-    "import": import_file,
-    "export": export,
-    "diff": diff,
-    "schema": schema,
-    "copy-journal": copy_journal,
-}

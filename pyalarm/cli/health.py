@@ -1,7 +1,6 @@
 """Commands about the alarm system itself."""
 
 import time
-from collections.abc import Callable
 from typing import Annotated, Literal
 
 import typer
@@ -18,7 +17,6 @@ _ID_LENGTH = 8
 
 
 def status(as_json: AsJson = False) -> None:
-    """Show each server, and what keeps it from watching or telling."""
     if not (servers := site_health(Client())):
         raise AlarmError("this Tango database has no PyAlarm device")
     if as_json:
@@ -76,7 +74,6 @@ def outbox(
     everything: Annotated[bool, typer.Option("--all", help="Drop every message.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List messages that wait or were given up; retry them now, or drop them."""
     if verb == "drop" and bool(names) == everything:
         raise AlarmError("name the messages to drop, or give --all")
     rows, errors = site_outbox(AlarmAPI(), verb, names or ["*"])
@@ -117,7 +114,6 @@ def send_test(
     wait: Annotated[float, typer.Option(min=0, help="The most seconds to wait.")] = 70,
     as_json: AsJson = False,
 ) -> None:
-    """Send a message that is marked as a test, and show each receiver's result. Runs no action."""
     with progress("Sending"):
         outcome = try_receivers(AlarmAPI(), name, device, wait)
     results = outcome["results"]
@@ -132,6 +128,3 @@ def send_test(
     if any(result["result"] == "waiting" for result in results):
         raise AlarmError(f"not all have answered within {wait:g} s")
     raise typer.Exit(any(result["result"] == "failed" for result in results))
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"status": status, "outbox": outbox, "test": send_test}

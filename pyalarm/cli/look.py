@@ -3,7 +3,6 @@
 import json
 import queue
 import time
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -47,7 +46,6 @@ def list_alarms(
     ] = "",
     as_json: AsJson = False,
 ) -> None:
-    """List alarms, most urgent first."""
     api = connect()
     alarms = api.describe()
     if names or device:
@@ -95,7 +93,6 @@ def _message(alarm: Json) -> str:
 
 
 def show(tag: Tag, as_json: AsJson = False) -> None:
-    """Show an alarm, or each of a pattern or @area, with its inputs."""
     api = connect()
     found = [
         alarm.describe()
@@ -130,7 +127,6 @@ def _print_alarm(facts: Json) -> None:
 
 
 def areas(as_json: AsJson = False) -> None:
-    """Show the tree of areas, merged across devices."""
     alarms = connect().describe()
     found = site_areas(alarms)
     if as_json:
@@ -156,7 +152,6 @@ def history(
     limit: Annotated[int, typer.Option(min=1, help="The most events to show.")] = 100,
     as_json: AsJson = False,
 ) -> None:
-    """List past events, newest first."""
     api = connect()
     events, missing = api.history(tag, moment(since), last_moment(until), limit + 1)
     events = at_most(events, limit, "events")
@@ -170,7 +165,6 @@ def history(
 
 
 def watch(as_json: AsJson = False) -> None:
-    """Print each event as it happens, until Ctrl-C. With --json, one object to a line."""
     events: queue.SimpleQueue[Json] = queue.SimpleQueue()
     view = LiveView(connect(), events.put)
     complain(f"Watching {len(view.alarms())} alarms on {len(view.mirrors)} devices")
@@ -196,7 +190,6 @@ def evaluate(
     device: Annotated[str | None, typer.Option(help="Use this device's settings.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Evaluate a formula now, and show each input's value."""
     outcome = connect().evaluate(formula, device)
     if as_json:
         print_json(outcome)
@@ -208,7 +201,6 @@ def evaluate(
 
 
 def kpi(since: Since = "24h", until: Since = "", as_json: AsJson = False) -> None:
-    """Measure the alarm load, beside the targets commonly quoted from ISA-18.2."""
     api, now = connect(), time.time()
     with progress("Reading the history") as on_step:
         start, end = moment(since) or 0, last_moment(until) or now
@@ -242,14 +234,3 @@ def _print_kpis(figures: Json) -> None:
         if figures[name]:
             say()
             say(f"{name.capitalize()}: {', '.join(figures[name])}")
-
-
-COMMANDS: dict[str, Callable[..., None]] = {
-    "list": list_alarms,
-    "show": show,
-    "watch": watch,
-    "areas": areas,
-    "history": history,
-    "eval": evaluate,
-    "kpi": kpi,
-}

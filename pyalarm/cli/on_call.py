@@ -3,7 +3,6 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
 from datetime import tzinfo
 from typing import Annotated
 
@@ -40,7 +39,6 @@ def oncall(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Show who is on call, or let someone stand in for a while."""
     client, alias = Client(), alias and "%" + alias.strip().upper().removeprefix("%")
     with client.errors():
         devices = client.database.alarm_devices()
@@ -106,6 +104,3 @@ def _print(answer: Json, zone: tzinfo | None) -> None:
 def _who(row: Json) -> str:
     receivers = ", ".join(row["receivers"]) or "nobody"
     return f"{row['items']} ({receivers})" if "%" in row["items"] else receivers
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"oncall": oncall}

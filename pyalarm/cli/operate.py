@@ -3,7 +3,6 @@
 import math
 import sys
 import time
-from collections.abc import Callable
 from datetime import tzinfo
 from typing import Annotated
 
@@ -93,19 +92,16 @@ def _operate(order: Order, names: list[str], as_json: bool) -> None:
 
 
 def ack(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
-    """Acknowledge alarms."""
     _operate(Order("acknowledge", comment), names, as_json)
 
 
 def reset(names: Names, comment: Comment = "", as_json: AsJson = False) -> None:
-    """Clear alarms. A condition that still holds raises its alarm anew."""
     _operate(Order("reset", comment), names, as_json)
 
 
 def enable(
     names: Names, comment: Comment = "", is_sure: IsSure = False, as_json: AsJson = False
 ) -> None:
-    """Watch disabled alarms again. Planned windows stay; see cancel."""
     api = AlarmAPI()
     alarms, client = _select(api, names), client_of(api)
     states = states_of(client, [alarm for alarm, scope in alarms.items() if scope])
@@ -128,7 +124,6 @@ def disable(
     is_sure: IsSure = False,
     as_json: AsJson = False,
 ) -> None:
-    """Shelve alarms, now or in a planned window; shelve does the same."""
     api = AlarmAPI()
     alarms = _select(api, names)
     zone = zone_of(client_of(api), next(iter(alarms)).device)
@@ -156,7 +151,6 @@ def _is_far_reaching(count: int, seconds: float) -> bool:
 
 
 def list_disablings(as_json: AsJson = False) -> None:
-    """List the disablings that are in force, and the planned windows."""
     api = AlarmAPI()
     alarms = api.describe()
     found = disablings(alarms)
@@ -184,7 +178,6 @@ def cancel(
     ids: Annotated[list[str], typer.Argument(help="As alarmctl disablings lists them.")],
     comment: Comment = "",
 ) -> None:
-    """Cancel planned windows, or end disablings. Others of the same alarms stay."""
     api = AlarmAPI()
     for name in ids:
         say(f"{name} is cancelled for {listing(api.cancel_disabling(name, comment), _MANY)}")
@@ -194,7 +187,6 @@ def retire(
     names: Annotated[list[str], typer.Argument(help="Attributes, or whole devices.")],
     comment: Comment = "",
 ) -> None:
-    """Take attributes that are gone for good out of every FIND. One that returns is found again."""
     api, errors = AlarmAPI(), list[str]()
     for name in names:
         retired, failures = retire_members(client_of(api), api.devices, name, comment)
@@ -204,16 +196,3 @@ def retire(
         else:
             errors.append(f"no FIND holds {name} as a member that cannot be read")
     fail_if(errors)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {
-    **{f.__name__: f for f in (ack, reset, disable, enable)},
-    "disablings": list_disablings,
-    "cancel": cancel,
-    "retire": retire,
-}
-OTHER_NAMES: dict[str, Callable[..., None]] = {
-    "shelve": disable,
-    "unshelve": enable,
-    "acknowledge": ack,
-}

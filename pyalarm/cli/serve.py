@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -43,7 +42,6 @@ def web(
         bool, typer.Option("--telegram", help="Also do what alarmctl telegram does.")
     ] = False,
 ) -> None:
-    """Serve the operator's console. Off loopback, acting needs a login."""
     for module in ("fastapi", "uvicorn", "prometheus_client"):
         require(module, "web")
     from pyalarm.web.server import PatientAPI, console_name, listen, serve
@@ -66,7 +64,6 @@ def web(
 
 
 def telegram() -> None:
-    """Make the Acknowledge buttons of Telegram messages work. Run one for the whole site."""
     listen_to_buttons(AlarmAPI(), _tell, threading.Event())
 
 
@@ -93,7 +90,6 @@ def passwd(
     ] = True,
     removes: Annotated[bool, typer.Option("--remove", help="Delete the login.")] = False,
 ) -> None:
-    """Add a login for the console, change its password or rights, or remove it."""
     logins = LoginFile(file, may_be_new=True)
     if logins.problems and not removes:
         raise AlarmError(logins.problems[0])
@@ -134,10 +130,6 @@ def demo(
         bool, typer.Option("--quiet", help="Let the plant do nothing by itself.")
     ] = False,
 ) -> None:
-    """Run a small simulated site on loopback, until Ctrl-C."""
     from pyalarm.demo.show import run_demo
 
     run_demo(port, say, quiet)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (web, telegram, passwd, demo)}

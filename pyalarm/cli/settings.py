@@ -1,7 +1,6 @@
 """Commands for settings, and for the trail of changes."""
 
 import re
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -56,7 +55,6 @@ def set_settings(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Read or write settings. Those for the site go there, unless a device is named."""
     client, words = Client(), list(words or ())
     if words and is_device_name(words[0]):
         device = words.pop(0)
@@ -144,7 +142,6 @@ def changes(
     limit: Annotated[int, typer.Option(min=1, help="The most changes to show.")] = 50,
     as_json: AsJson = False,
 ) -> None:
-    """List the changes that devices have loaded, newest first."""
     api = connect()
     found, missing = site_changes(api, name, moment(since), limit + 1)
     found = at_most(found, limit, "changes")
@@ -172,7 +169,6 @@ def undo(
     comment: Comment = "",
     as_json: AsJson = False,
 ) -> None:
-    """Take one change or a whole import back: by default the latest. That is a change too."""
     api = connect()
     with editing(client_of(api), comment or "undo") as editor:
         change = undo_change(api, name)
@@ -187,6 +183,3 @@ def undo(
             print_changes(editor.changes)
         for device in change.get("emptied", ()):
             say(f"{device} now has no alarms. If it is not needed, delete it in Jive.")
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"set": set_settings, "changes": changes, "undo": undo}

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -56,7 +55,6 @@ def shadow(
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run our engine beside the live servers, and report where they disagree. Sends nothing."""
     api, count, seconds = AlarmAPI(), 0, seconds_in(duration) or math.inf
     document = present = export_site(client_of(api), False)
     if file:
@@ -87,7 +85,6 @@ def adopt(
     devices: Annotated[list[str], typer.Argument(help="PyAlarm devices.")],
     back: Annotated[bool, typer.Option("--back", help="From our server to PANIC's.")] = False,
 ) -> None:
-    """Take active, acknowledged and disabled alarms over from a running PANIC."""
     client, names = Client(), [device.lower() for device in devices]
     if back:
         return hand_back(client, names, say)
@@ -107,7 +104,6 @@ def convert(
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
-    """Turn a configuration of Achtung or of Elettra's AlarmHandler into ours."""
     with about(old):
         document, findings = _converted(old, encoding, device)
     if new.exists() and new.samefile(old):
@@ -136,6 +132,3 @@ def _converted(old: Path, encoding: str | None, device: str) -> tuple[Document, 
     if document.columns is not None or not document.devices:
         raise FileError("it holds no devices of class PyAlarm with their properties")
     return from_achtung(document)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {f.__name__: f for f in (shadow, adopt, convert)}

@@ -2,6 +2,7 @@ import json
 import re
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -151,3 +152,9 @@ def test_the_demo_tells_its_story_on_loopback_and_leaves_nothing_running(site):
         5,
         [],
     )
+
+
+def test_help_and_the_names_of_commands_need_no_tango():
+    script = "import sys, pyalarm.cli.main as m; m.build_app(['--help']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"tango", "numpy", "pyalarm.api"}.isdisjoint(loaded)

@@ -25,6 +25,7 @@ from pyalarm.server.group.live import LiveGroup
 from pyalarm.server.group.trace import Tracer
 
 _KEPT_MARKS = 2000
+_ROOM = 2**40  # after a loss, the numbers of events go on above this
 
 
 @dataclass
@@ -63,8 +64,9 @@ class Backups:
     def _numbered(self, event: Json) -> tuple[int, Json]:
         """A row that the journal refuses would hold up all later ones."""
         facts = {"time": float(event["time"]), "cleared": bool(event["cleared"])}
-        if not (0 < event["seq"] <= self._journal.seq and 0 <= facts["time"] < 2**40):
-            raise ValueError("the backup is newer than this journal; is the host's clock right?")
+        if not (0 < event["seq"] <= self._journal.seq > _ROOM and 0 <= facts["time"] < 2**40):
+            advice = "stop its server, delete its journal, start it, and restore again"
+            raise ValueError(f"this device has begun a history of its own; {advice}")
         return int(event["seq"]), event | facts | {"tag": str(event["tag"])}
 
     def _restore(self, given: Json) -> None:

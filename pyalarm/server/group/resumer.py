@@ -75,7 +75,7 @@ class Resumer:
         self._overruled, self._has_resumed = set(), True
         self._on_notes(stored.notes)
         self._dispatcher.resume(stored, told)
-        if journal.loss or "seq" not in stored.notes:  # its numbers leave room for a backup's
+        if journal.loss:  # its numbers leave room for a backup's
             stored.notes["seq"] = max(stored.notes.get("seq", 0), int(group.world.now.wall * 1e6))
         journal.resume(stored)
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms}, changes)
