@@ -44,7 +44,7 @@ drill: .venv/ready
 	tests/system/install-debian-packages postgresql
 	PYTHONPATH=tests exec $(BIN)/python -m drill $(DRILL)
 
-test-drill: DRILL = --seed 1 --faults 80 --rounds 2 --alarms 200 --devices 8
+test-drill: DRILL = --seed 1 --faults 80 --rounds 2 --alarms 200 --devices 8 --no-digests
 test-drill: drill
 
 lint: .venv/ready node_modules/ready

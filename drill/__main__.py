@@ -31,6 +31,8 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--patience", type=float, default=120, help="seconds for things to settle")
     parser.add_argument("--source", default="", help="a folder that holds another pyalarm package")
     parser.add_argument("--plant", default="", help="a fault of drill/planted.py")
+    parser.add_argument("--bare", action="store_true", help="a site with no option set")
+    parser.add_argument("--no-digests", action="store_true", help="each takes a minute to come")
     parser.add_argument(
         "--strict", action="store_true", help="excuse nothing after a journal failed"
     )
@@ -40,7 +42,8 @@ def _arguments() -> argparse.Namespace:
 def _run(given: argparse.Namespace, folder: Path) -> int:
     """Returns the number of breaches."""
     dice, broken, first = random.Random(given.seed), 0, None
-    with Site(folder, Layout(given.alarms, given.devices, dice), given.source, given.plant) as site:
+    layout = Layout(given.alarms, given.devices, dice, given.bare)
+    with Site(folder, layout, given.source, given.plant, not given.no_digests) as site:
         site.start()
         operators = site.enter_context(contextlib.closing(Operators(site)))
         drill = Drill(site, operators, dice, given.patience)

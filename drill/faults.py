@@ -26,7 +26,7 @@ class Faults:
         self._busy: set[str] = set()
         self._is_over = threading.Event()
 
-    def throw(self, with_journals: bool, troubled: list) -> None:
+    def throw(self, with_journals: bool, troubled: list, flip: Callable) -> None:
         """`troubled` are the alarms whose inputs are worth a fault."""
         dice, site = self._dice, self._site
         seconds = dice.uniform(0.5, _LONGEST)
@@ -68,6 +68,9 @@ class Faults:
         if target not in self._busy:
             self._busy.add(target)
             site.log.fault(f"{what} ({seconds:.1f} s)", target)
+            if what == Trouble.LOSES_EVENTS.name:  # there must be one to lose
+                site.inputs.trouble(alarm.number, trouble)
+                flip(alarm)
             self._start(begin(target), seconds, target)
 
     def cut_power(self) -> None:

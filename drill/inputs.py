@@ -11,6 +11,7 @@ class Trouble(IntEnum):
     INVALID = 2
     THROWS = 3
     SLOW = 4
+    LOSES_EVENTS = 5
 
 
 class Inputs:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from drill.record import DISABLED, HOLDS, SECRET, Change, Round, Subject, Word
+from drill.record import DISABLED, HOLDS, SECRET, SHIFTS, Change, Round, Subject, Word
 
 RAISING = ("ALARM", "REACTIVATED", "REMINDER", "ESCALATED", "CLOSED")
 ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "MOVED", "OPENED")
 _SEEN = ("ALARM", "ACKNOWLEDGED")
 _UNDER_WAY = 1.0
-_KEPT_INFORMED = ("webhook", "mail", "sms", "manager", "contact")
+_KEPT_INFORMED = ("webhook", "mail", "sms", "manager", "contact", *SHIFTS)
 
 
 class Breach(NamedTuple):
@@ -146,6 +146,10 @@ class Judge:
             for receiver in (each for each in subject.receivers if each in receivers):
                 word = last.get((tag, receiver))
                 is_wrong = (word is not None and word.event in RAISING) != now.may_be_raised
+                if receiver in SHIFTS and receiver != round_.on_call and now.may_be_raised:
+                    continue  # they may have heard of it, or not
+                if receiver in ("mail", "sms") and not (subject.hears_ends or now.may_be_raised):
+                    continue
                 if is_wrong and (tag, receiver) not in stale:
                     truth = "raised" if now.may_be_raised else "not raised"
                     detail = f"{receiver} last got {word and word.event}, and it should be {truth}"

@@ -5,10 +5,11 @@ import random
 from collections import defaultdict
 from typing import NamedTuple
 
-from drill.record import Subject
+from drill.record import SHIFTS, Subject
 
 SERVERS = ("steady", "local", "other", "paired")  # `paired` is on PostgreSQL, with a standby
 UNATTENDED = "other"  # has no HealthReceivers, so its alarms' webhook must hear of trouble
+DIGESTING = "steady"  # its people get digests in a flood
 PLANTS = ("north", "south")
 LOOSE, TIGHT = "{input} > 500", "{input} > 5"
 _PER_SOURCE = 50
@@ -37,9 +38,14 @@ KINDS = {
     "guarded": Kind("{input} > 5", options="SuppressWhen=not {input} < 100"),
     "escalating": Kind("{input} > 5", options="Escalate=2:%MANAGER;Reminder=30"),
     "edited": Kind(LOOSE),
+    "on_call": Kind("{input} > 5", options="Latch=none"),
+    "nomad": Kind("{input} > 5", options="Latch=ack"),  # it is renamed, and moved
     "child": Kind("{parent}", options="Latch=none"),
     "group": Kind("GROUP({parent}; x > 0)", options="Latch=none"),
 }
+
+
+_NEED_OPTIONS = ("state", "delayed", "guarded", "escalating", "child", "group")
 
 
 class Alarm(NamedTuple):
@@ -55,16 +61,20 @@ class Alarm(NamedTuple):
 
     @property
     def tells_of_acks(self) -> bool:
-        return "Latch=ack" in KINDS[self.kind].options
+        return "Latch=ack" in KINDS[self.kind].options and self.subject.hears_ends
 
 
 class Layout:
-    def __init__(self, alarms: int, devices: int, dice: random.Random) -> None:
+    """If it `is_bare`, no alarm has an option, and no device a setting that it can do without."""
+
+    def __init__(self, alarms: int, devices: int, dice: random.Random, is_bare: bool) -> None:
+        self.is_bare = is_bare
         self.servers = {f"dr/alarms/{n:02}": SERVERS[n % len(SERVERS)] for n in range(devices)}
         self.alarms: list[Alarm] = []
         self.sources: dict[str, dict] = defaultdict(lambda: {"Inputs": {}, "Contacts": []})
         self.tables: dict[str, dict[str, list[str]]] = {d: defaultdict(list) for d in self.servers}
-        kinds, names = list(KINDS), list(self.servers)
+        kinds = [name for name in KINDS if not (is_bare and name in _NEED_OPTIONS)]
+        names = list(self.servers)
         for number in range(alarms):
             # Each device gets a parent, which the drill also uses to see that its cycle runs.
             is_first = number < devices
@@ -80,16 +90,22 @@ class Layout:
         words = {"tag": tag, "source": source, "input": f"{source}/in{number:04}"}
         words["parent"] = parent.tag if parent else ""
         receivers = {"webhook": "%HOOK", "action": f"ACTION(alarm:command,{source}/Act,$TAG)"}
-        if name != "relapsing" and self.servers[device] != UNATTENDED:
+        if name == "on_call":
+            receivers = {"webhook": "%HOOK", **dict.fromkeys(SHIFTS, "%SHIFT")}
+        elif name != "relapsing" and self.servers[device] != UNATTENDED:
+            is_digested = self.servers[device] == DIGESTING or self.is_bare
             receivers |= {"mail": f"shift{number % 2}@example.org"} if number % 3 == 0 else {}
-            receivers |= {"sms": "SMS:+12025550100"} if number % 11 == 0 else {}
+            if number % 11 == 0 and not is_digested:  # a digest by SMS names only a few
+                receivers["sms"] = "SMS:+12025550100"
         heard = (
             *receivers,
             *["contact"] * (name == "limits"),
             *["manager"] * (name == "escalating"),
         )
         behind = parent.subject.server if parent else ""
-        subject = Subject(tag, self.servers[device], source, heard, behind, name == "link")
+        subject = Subject(
+            tag, self.servers[device], source, heard, behind, name == "link", not self.is_bare
+        )
         self.alarms.append(
             Alarm(subject, name, device, parent.number if parent else number, words["input"])
         )
@@ -100,5 +116,5 @@ class Layout:
         tables["AlarmList"].append(f"{tag}:{kind.formula.format(**words)}")
         tables["AlarmReceivers"].append(f"{tag}:{','.join(receivers.values())}")
         tables["AlarmConfigurations"] += [f"{tag}:{kind.options.format(**words)}"] * bool(
-            kind.options
+            kind.options and not self.is_bare
         )

@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from drill.record import Change, Fault, Round, Word
+from drill.record import RENAMED, Change, Fault, Round, Word
 
 
 class Log:
@@ -26,5 +26,5 @@ class Log:
 
     def read_plant(self) -> None:
         for line in self._plant.readlines():
-            at, *rest = line.split()
-            self.round.words.append(Word(float(at) - self._began, *rest))
+            at, tag, *rest = line.split()
+            self.round.words.append(Word(float(at) - self._began, tag.removesuffix(RENAMED), *rest))

@@ -9,7 +9,7 @@ from itertools import count
 import tango
 
 from drill.layout import LOOSE, TIGHT, Alarm
-from drill.record import DISABLED, HOLDS
+from drill.record import DISABLED, HOLDS, RENAMED, SHIFTS
 from drill.site import Site
 
 _PAUSE = 1.0
@@ -24,7 +24,8 @@ class Operators:
         self._comments = count()
         self._is_over = False
         self._edit: Future | None = None
-        self.last_refusal = ""
+        self._tags: dict[str, str] = {}  # of those that have been renamed
+        self.last_refusal = self._last_said = ""
 
     def close(self) -> None:
         self._is_over = True
@@ -60,6 +61,51 @@ class Operators:
         self._edit = self._editor.submit(self._until_confirmed, *arguments)
         self._work.append(self._edit)
 
+    def swap_shift(self) -> None:
+        record = self._site.log.round
+        other = SHIFTS[record.on_call == SHIFTS[0]]
+        words = "oncall", "%SHIFT", "--override", f"%{other.upper()}", "--for", "2d"
+        # The servers' clocks may be behind, so it begins in the past.
+        words += "--from", time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(time.time() - 86_400))
+        self._give(words, lambda: setattr(record, "on_call", other))
+
+    def rename(self, alarm: Alarm) -> None:
+        old = self._tags.get(alarm.tag, alarm.tag)
+        new = alarm.tag + RENAMED * (old == alarm.tag)
+        self._give(
+            ("edit", old, "--rename", new),
+            lambda: self._tags.update({alarm.tag: new}),
+            f"no alarm matches {old}",
+        )
+
+    def move(self, alarm: Alarm, device: str) -> None:
+        self._give(("move", self._tags.get(alarm.tag, alarm.tag), device))
+
+    def back_up(self) -> str:
+        """Returns the file."""
+        self._give(
+            ("backup", file := f"backup{next(self._comments)}"),
+            before=lambda: (self._site.folder / file).unlink(missing_ok=True),
+        )
+        return file
+
+    def restore(self, file: str) -> None:
+        self._give(("restore", file, "--write"))
+
+    def _give(self, words: tuple[str, ...], then=bool, done_if: str = "", before=bool) -> None:
+        """A command, after the earlier ones. If a repeat says `done_if`, the first has worked."""
+
+        def run() -> None:
+            while not self._is_over:
+                before()
+                if self._alarmctl(*words) or (done_if and done_if in self._last_said):
+                    then()
+                    return
+                time.sleep(_PAUSE)
+
+        self._edit = self._editor.submit(run)
+        self._work.append(self._edit)
+
     def _until_confirmed(self, alarm: Alarm, what: str, value: bool, attempt) -> None:
         self._site.log.change(alarm.tag, what, None)
         while not self._is_over:
@@ -90,6 +136,7 @@ class Operators:
             )
         except subprocess.TimeoutExpired:
             return False
+        self._last_said = done.stderr
         if done.returncode:
             self.last_refusal = f"{' '.join(arguments)}: {done.stderr[-200:]}"
         return not done.returncode

@@ -79,7 +79,10 @@ class Source(Untidy):
             while not time.sleep(_EVENT_PERIOD):
                 for name, number in numbers.items():
                     if (state := _inputs[number]) != pushed[name] and state[1] != Trouble.THROWS:
+                        is_lost = Trouble.LOSES_EVENTS in (state[1], pushed[name][1])
                         pushed[name] = state
+                        if is_lost:
+                            continue
                         with contextlib.suppress(tango.DevFailed):  # a slow read has the device
                             self.push_change_event(name, *self._reading(name))
 

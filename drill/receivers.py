@@ -4,13 +4,14 @@ import asyncio
 import re
 import time
 
-from drill.record import SECRET, HealthWord, Word
+from drill.record import RENAMED, SECRET, SHIFTS, HealthWord, Word
 from pyalarm.demo.catchers import HttpCatcher, MailCatcher
 
-NAMES = ("mail", "sms", "webhook", "manager", "health")
+NAMES = ("mail", "sms", "webhook", "manager", "health", *SHIFTS)
 _ANSWERS = {"refuses": 503, "rejects": 404}
 _SLOW = 2.0
 _HEAD = re.compile(r"(\w+) ([A-Z]+)")
+_DIGESTED = re.compile(r"(?m)^\d{4}-.*?  [A-Z]+ +(\w+ [A-Z]+)")
 
 
 class _Mail(MailCatcher):
@@ -37,15 +38,17 @@ class Receivers:
         self._log = log
         self._refused = set()  # ids
         self._http = HttpCatcher(self._on_post)
-        self._mail = _Mail(lambda mail: self._note("mail", mail.subject), self.troubles)
+        self._mail = _Mail(self._on_mail, self.troubles)
         self._mail.start()
         address = self._http.address
         self.settings = {
             "MailMethod": self._mail.method,
             "SMSConfig": f"json://{address}/sms?:to={{number}}",
+            "OnCall": f"%SHIFT:*:%{SHIFTS[0].upper()}",
             "PhoneBook": [
                 f"%HOOK:'http://{address}/webhook?key=a,{SECRET}'",
                 f"%MANAGER:http://{address}/manager?key={SECRET}",
+                *(f"%{name.upper()}:http://{address}/{name}" for name in SHIFTS),
                 f"%HEALTH:http://{address}/health",
                 f"%MISTYPED:http:/{address}/{SECRET}",
             ],
@@ -55,10 +58,17 @@ class Receivers:
         self._mail.stop()
         self._http.stop()
 
+    def _on_mail(self, mail):
+        is_digest = mail.subject.startswith("DIGEST")
+        for text in _DIGESTED.findall(mail.body) if is_digest else [mail.subject]:
+            self._note("mail", text)
+
     def _note(self, receiver, text):
         if not text.startswith("PyAlarm/"):  # of health, the judge reads only what webhooks get
             tag, event = _HEAD.match(text).groups()
-            self._log.round.words.append(Word(self._log.now(), tag, receiver, event))
+            self._log.round.words.append(
+                Word(self._log.now(), tag.removesuffix(RENAMED), receiver, event)
+            )
 
     def _on_post(self, post):
         name, body, now = post.path.strip("/").partition("?")[0], post.body, self._log.now()
@@ -70,13 +80,24 @@ class Receivers:
         elif "causes" not in body:
             lateness = body["id"] in self._refused, "since_then" in body
             self._log.round.words.append(
-                Word(now, body["tag"], name, body["event"], body["comment"], *lateness)
+                Word(
+                    now,
+                    body["tag"].removesuffix(RENAMED),
+                    name,
+                    body["event"],
+                    body["comment"],
+                    *lateness,
+                )
             )
         else:
             server, is_end = body["server"].partition("/")[2], body["event"] == "HEALTH_ENDED"
             self._log.round.shown.append(body["text"])
             for cause in body["causes"]:
-                facts = cause["kind"], cause["text"].partition(": ")[0], tuple(cause["affects"])
+                facts = (
+                    cause["kind"],
+                    cause["text"].partition(": ")[0],
+                    tuple(tag.removesuffix(RENAMED) for tag in cause["affects"]),
+                )
                 self._log.round.health.append(HealthWord(now, server, is_end, *facts))
         self._http.posts.clear()
         time.sleep(_SLOW * (trouble == "is slow"))

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 HOLDS, DISABLED = "holds", "disabled"
+SHIFTS = ("day", "night")  # receivers, of whom one is on call
+RENAMED = "_B"  # ends the other tag of an alarm that is renamed
 SECRET = "0pen-sesame"  # in the URLs of receivers
 
 
@@ -13,9 +15,12 @@ class Subject(NamedTuple):
     tag: str
     server: str
     source: str
-    receivers: tuple[str, ...]  # of "webhook", "mail", "sms", "manager", "action" and "contact"
+    receivers: tuple[
+        str, ...
+    ]  # of "webhook", "mail", "sms", "manager", "action", "contact", SHIFTS
     parent_server: str = ""  # of the alarm that its formula names
     is_raised_when_blind: bool = False
+    hears_ends: bool = True  # by mail and SMS
 
 
 class Change(NamedTuple):
@@ -65,6 +70,7 @@ class Round:
     acknowledged: list[tuple[str, str]] = field(default_factory=list)  # confirmed: tag and comment
     mishaps: list[str] = field(default_factory=list)  # crashes and hangs
     shown: list[str] = field(default_factory=list)  # in logs, Status and health messages
+    on_call: str = SHIFTS[0]  # once the last swap is confirmed
     lost_journals: set[str] = field(default_factory=set)  # servers
     # The servers that may have ended or begun while their journal was failing.
     may_have_forgotten: set[str] = field(default_factory=set)

@@ -14,7 +14,7 @@ import tango
 
 from drill.inputs import Inputs, Trouble
 from drill.judge import has_told_of_loss
-from drill.layout import PLANTS, SERVERS, UNATTENDED, Layout
+from drill.layout import DIGESTING, PLANTS, SERVERS, UNATTENDED, Layout
 from drill.log import Log
 from drill.processes import Database, Machine, Unit, build_libraries
 from drill.receivers import Receivers
@@ -38,8 +38,16 @@ _JOURNAL_RETRY = 10.0  # for which a journal that works again may not have caugh
 class Site(contextlib.ExitStack):
     """`source` is the folder of another release, and `planted` the name of a planted fault."""
 
-    def __init__(self, folder: Path, layout: Layout, source: str = "", planted: str = "") -> None:
+    def __init__(
+        self,
+        folder: Path,
+        layout: Layout,
+        source: str = "",
+        planted: str = "",
+        has_digests: bool = True,
+    ) -> None:
         super().__init__()
+        self._has_digests = has_digests
         self.folder, self.layout = folder, layout
         self._program = (
             (sys.executable, "-m", "drill.planted", planted) if planted else ALARM_SERVER
@@ -83,12 +91,16 @@ class Site(contextlib.ExitStack):
             )
 
     def _start_servers(self, url: str) -> None:
-        shared = {name: as_lines(v) for name, v in (_SETTINGS | self.receivers.settings).items()}
+        is_bare = self.layout.is_bare
+        settings = self.receivers.settings | ({} if is_bare else _SETTINGS)
+        shared = {name: as_lines(value) for name, value in settings.items()}
         self.sandbox.database.write("PyAlarm", shared, "Class")
         for number, (device, server) in enumerate(self.layout.servers.items()):
             own = {"StateURL": "${PYALARM_SECRET_URL}"} if server == "paired" else {}
-            own |= {"HealthReceivers": "%HEALTH"} if server != UNATTENDED else {}
-            own |= {"UseEvents": True} if number % 5 == 1 else {}
+            if not is_bare:
+                own |= {"HealthReceivers": "%HEALTH"} if server != UNATTENDED else {}
+                own |= {"UseEvents": True} if number % 5 == 1 else {}
+                own |= {"FloodLimit": 10} if server == DIGESTING and self._has_digests else {}
             self.sandbox.define(f"PyAlarm/{server}", {device: self.layout.tables[device] | own})
         libraries = build_libraries(self.folder)
         for host in (*SERVERS, "paired2"):
@@ -164,7 +176,7 @@ class Site(contextlib.ExitStack):
         return None
 
     def clear_told_losses(self) -> None:
-        """As an engineer does who has had the message."""
+        """As an engineer does who has had the message, and has no backup."""
         record = self.log.round
         for device, server in self.layout.servers.items():
             if server in record.lost_journals and has_told_of_loss(server, record):

@@ -13,7 +13,7 @@ from typing import Any
 import tango
 
 _SHORTEST_TURN, _LONGEST_TURN = 0.01, 0.2  # for clients, after each use
-_CLIENTS_SHARE = 0.2
+_CLIENTS_SHARE = 0.07
 _lock = threading.Lock()
 _serving: dict[str, Any] = {}
 _away: set[str] = set()

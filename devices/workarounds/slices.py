@@ -10,7 +10,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 
-_LENGTH = 0.05
+_LENGTH = 0.15
 _SLOW_CHANGE, _STALL = 0.025, 3.0
 _SHORT_REST, _REST_FOR_EVENT = 0.005, 0.1
 _FIRST_CAUTION, _MOST_CAUTION = 10, 640
