@@ -12,7 +12,7 @@ from pyalarm.api.client import Client, failures_among
 from pyalarm.api.transfer import Import, apply_import, plan_import, stored_site
 from pyalarm.api.turns import editing
 from pyalarm.base.data import Json
-from pyalarm.config import DISABLINGS_COPY, JOURNAL_TOKEN, SITE_FILE, Channel, Properties
+from pyalarm.config import DISABLINGS_COPY, JOURNAL_TOKEN, SITE_FILE, Properties
 from pyalarm.engine import Status
 from pyalarm.files import Backup, DeviceEntry, Document, Page
 
@@ -114,8 +114,7 @@ def plan_returns(client: Client, backup: Backup) -> list[Return]:
 
 
 def _return_of(device: str, state: Json, live: dict[str, Json] | None) -> Return:
-    found = Return(device, is_running=live is not None)
-    found.messages = [m for m in state["messages"] if Channel(m["channel"]).reaches_somebody]
+    found = Return(device, live is not None, messages=state["messages"])
     for saved in state["alarms"]:
         now = (live or {}).get(saved["tag"].lower())  # none, if it is yet to be loaded
         known = {each["id"] for each in now["disablings"]} if now else set()

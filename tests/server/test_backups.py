@@ -1,5 +1,6 @@
 """A backup is restored under a running server."""
 
+import json
 import sqlite3
 from contextlib import closing
 
@@ -48,3 +49,29 @@ def test_a_backup_that_comes_back_under_a_running_server_undoes_nothing(site, sm
     plant.set(b=9.0, c=9.0)
     alarms.settle()
     assert (states(alarms), len(smtp.mails)) == (["ACKED", "UNACK", "SHLVD"], 1)
+
+
+def test_a_backup_shows_no_secret_and_its_messages_go_only_where_they_may(site, http):
+    http.answer = lambda post: 503
+    alarms = site.alarms(
+        AlarmList="A:t/m/1/v > 5", AlarmReceivers=f"A:http://{http.address}/s3cret"
+    )
+    plant = site.plant(v=9.0)
+    alarms.reaches("A", "UNACK")
+    text = alarms.Backup("mark")
+    assert "s3cret" not in text
+    [message] = json.loads(text)["messages"]
+    plant.set(v=0.0)
+    alarms.reaches("A", "RTNUN")
+    alarms.ResetAlarm(["A", "so that no later message overtakes it"])
+    alarms.Outbox(["drop", "A"])
+    alarms.crash_and_restart()
+    http.answer = lambda post: 200
+    http.posts.clear()
+    other = message | {"id": "b", "address": {"to": f"http://{http.address}/other", "mark": 0}}
+    empty = dict.fromkeys(("spans", "absences", "acknowledgements", "returned", "disablings"), ())
+    alarms.Restore(
+        json.dumps(empty | {"messages": [message, other], "began": 1, "time": 2, "mark": "m"})
+    )
+    alarms.settle()
+    assert [(post.path, post.body["event"]) for post in http.posts] == [("/s3cret", "ALARM")]

@@ -2,9 +2,10 @@
 
 import json
 from dataclasses import dataclass
+from itertools import chain
 
 from pyalarm.base.data import Json
-from pyalarm.config import Channel, Receiver
+from pyalarm.config import Channel
 from pyalarm.engine import (
     Disabling,
     Group,
@@ -17,9 +18,12 @@ from pyalarm.engine import (
     heard_by,
 )
 from pyalarm.journal import DeviceJournal, Entry, Stored
+from pyalarm.notify import HEALTH, HEALTH_ENDED, Message
 from pyalarm.server.commands.operations import not_stored
+from pyalarm.server.commands.sending import OPEN_CHANNELS
 from pyalarm.server.commands.surface import DONE, command
 from pyalarm.server.group.audit import Audit
+from pyalarm.server.group.deliveries import addressee
 from pyalarm.server.group.dispatcher import Dispatcher
 from pyalarm.server.group.live import LiveGroup
 from pyalarm.server.group.trace import Tracer
@@ -43,7 +47,11 @@ class Backups:
         with self._live.locked() as group:
             marks = self._leave(mark)
             found: Json = {"marks": marks, "seq": self._journal.seq, "spans": self._audit.spans}
-            found["messages"] = [message.dump() for message in self._dispatcher.pending()]
+            waiting = (each for each in self._dispatcher.pending() if _is_worth_saving(each))
+            # An address may hold a secret, so a restore finds it again in the configuration.
+            found["messages"] = [
+                each.dump() | {"address": addressee(each.receiver)} for each in waiting
+            ]
             busy = (a for a in group.alarms.values() if a.is_active or a.state.disablings)
             found["alarms"] = [describe_alarm(alarm, group.config.device) for alarm in busy]
         return json.dumps(found)
@@ -76,7 +84,7 @@ class Backups:
             finally:
                 _drop_actions(group)
             group.renew_timers()
-            messages = [each for each in given["messages"] if _may_be_sent(group, each)]
+            messages = [found for each in given["messages"] for found in _addressed(group, each)]
             told = [(key, r) for key, alarm in group.alarms.items() for r in heard_by(alarm.state)]
             self._dispatcher.resume(Stored(messages=messages), told)
             self._dispatcher.store_pending()
@@ -121,8 +129,17 @@ def _drop_actions(group: Group) -> None:
         event.audience = event.audience._replace(receivers=people)
 
 
-def _may_be_sent(group: Group, message: Json) -> bool:
-    """Only to somebody whom its alarm still lists."""
-    alarm = group.alarms.get(message["tag"].lower())
-    receiver = Receiver(Channel(message["channel"]), message["address"])
-    return bool(alarm and receiver.channel.reaches_somebody and alarm.definition.lists(receiver))
+def _is_worth_saving(message: Message) -> bool:
+    return message.channel.reaches_somebody and message.event not in (HEALTH, HEALTH_ENDED)
+
+
+def _addressed(group: Group, message: Json) -> list[Json]:
+    """Nothing, unless any client may send there, or its alarm still lists that receiver."""
+    alarm, saved = group.alarms.get(message["tag"].lower()), message["address"]
+    listed = (
+        chain(alarm.definition.receivers, *alarm.definition.escalation_receivers) if alarm else ()
+    )
+    typed = group.config.rota.book.expand(saved["to"]).receivers
+    known = (*listed, *(each for each in typed if each.channel in OPEN_CHANNELS))
+    found = [r for r in known if r.channel.reaches_somebody and addressee(r) == saved][:1]
+    return [message | {"channel": each.channel, "address": each.address} for each in found]

@@ -64,7 +64,7 @@ class HistoryCommands:
 
     def _with_messages(self, events: list[Json]) -> list[Json]:
         waiting = [  # first, so that one that goes meanwhile is not missed
-            (Subject(m.tag, m.about, m.event), addressee(m) | {"why": why or ""})
+            (Subject(m.tag, m.about, m.event), addressee(m.receiver) | {"why": why or ""})
             for m, why in self._dispatcher.pending().items()
         ]
         places: dict[tuple[object, ...], Json] = {}

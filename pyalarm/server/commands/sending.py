@@ -18,7 +18,7 @@ from pyalarm.server.group.live import LiveGroup
 from pyalarm.server.group.loader import Loader
 from pyalarm.tangodb import Database
 
-_OPEN_CHANNELS = (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.HTML)
+OPEN_CHANNELS = (Channel.MAIL, Channel.SMS, Channel.TELEGRAM, Channel.HTML)
 _EDIT_PATIENCE = 1.5  # the other editor may be waiting for this device's Init
 _PREFIXES = {Channel.SMS: "SMS:", Channel.TELEGRAM: "TG:"}
 
@@ -130,7 +130,7 @@ def known_receivers(group: Group, items: Iterable[str]) -> tuple[Receiver, ...]:
     )
     if errors:
         raise ValueError(next(iter(errors)))
-    guarded = {receiver for receiver in receivers if receiver.channel not in _OPEN_CHANNELS}
+    guarded = {receiver for receiver in receivers if receiver.channel not in OPEN_CHANNELS}
     if guarded:
         for alarm in config.alarms.values():
             guarded.difference_update(alarm.receivers, *alarm.escalation_receivers)

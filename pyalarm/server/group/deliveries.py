@@ -19,10 +19,10 @@ from pyalarm.server.group.undelivered import GivenUp, Undelivered
 _LISTED, _LONGEST_TEXT = 200, 2000
 
 
-def addressee(message: Message) -> Json:
+def addressee(receiver: Receiver) -> Json:
     """The `mark` tells apart those whose masked addresses are alike."""
-    mark = zlib.crc32(message.address.encode(errors="replace")) % 2**16
-    return {"to": str(message.receiver), "mark": mark}
+    mark = zlib.crc32(receiver.address.encode(errors="replace")) % 2**16
+    return {"to": str(receiver), "mark": mark}
 
 
 class Deliveries:
@@ -111,7 +111,7 @@ class Deliveries:
 
     def _fate(self, messages: list[Message], fate: str, why: str) -> dict[int, Json | None]:
         self.fates[messages[0].channel, fate] += len(messages)
-        facts = addressee(messages[0]) | {"fate": fate, "time": self._clock.time()}
+        facts = addressee(messages[0].receiver) | {"fate": fate, "time": self._clock.time()}
         kept = (m for m in messages if m.about and m.channel not in (Channel.FILE, Channel.HTML))
         subjects = (Subject(m.tag, m.about, m.event) for m in kept)
         return self._journal.fate_rows(facts | {"why": why}, subjects)
