@@ -76,6 +76,7 @@ def test_a_proxys_own_login_names_the_user_and_is_renewed(site, person, tmp_path
     options = "--proxy-header", "X-Remote-User", "--trusted-proxy", "127.0.0.0/8"
     # It stands for a single sign-on, which sets its cookie anew and leads back.
     more = """proxy_set_header X-Remote-User jörg;
+        if ($uri ~ icon) { return 204; }  # or the browser would sign on by fetching that
         if ($arg_back) { add_header Set-Cookie "sso=1; Path=/"; return 302 /alarms/; }
         if ($cookie_sso = "") { return 302 /alarms/?back=1; }"""
     page = person(nginx(site, console(site, *options)[1], "/alarms/", more))

@@ -66,5 +66,5 @@ def test_shadow_adopt_and_the_way_back_repeat_nothing(site):
     assert acted() == calls
     plant.set(w=9.0)  # its old acknowledgement must not silence it
     calls, expected["CURED"] = sorted([*calls, "CURED"]), "UNACK"
-    wait_for(lambda: acted() == calls)
+    wait_for(lambda: acted() == calls and panics_states()["CURED"] == "UNACK")  # which lags
     switch_to_ours()
