@@ -94,7 +94,9 @@ class Layout:
             receivers = {"webhook": "%HOOK", **dict.fromkeys(SHIFTS, "%SHIFT")}
         elif name != "relapsing" and self.servers[device] != UNATTENDED:
             is_digested = self.servers[device] == DIGESTING or self.is_bare
-            receivers |= {"mail": f"shift{number % 2}@example.org"} if number % 3 == 0 else {}
+            # Reminders would keep a digest waiting for ever, and the round could not end.
+            if number % 3 == 0 and not (is_digested and name == "escalating"):
+                receivers["mail"] = f"shift{number % 2}@example.org"
             if number % 11 == 0 and not is_digested:  # a digest by SMS names only a few
                 receivers["sms"] = "SMS:+12025550100"
         heard = (

@@ -14,7 +14,8 @@ from pyalarm.readings import ALARM_MARK, Instant
 _Inputs = dict[tuple[str, str], set[str]]  # by device and lower-case tag
 
 
-def check_move(client: Client, move: Move) -> None:
+def check_move(client: Client, move: Move) -> bool:
+    """Returns whether it concerns one device alone, whose own properties hold every mention."""
     database = client.database
     before = {device: database.device_properties(device) for device in database.alarm_devices()}
     after = {device: Properties(properties) for device, properties in before.items()}
@@ -43,6 +44,9 @@ def check_move(client: Client, move: Move) -> None:
     (_, old), (configs, new) = loaded(before, shared), loaded(after, shared_after)
     if losses := [*_lost_inputs(old, new, move), *_lost_receivers(configs[move.target], move)]:
         raise AlarmError(f"{move.tag} is left as it is, since {listing(losses, 5)}")
+    name = f"{move.source}/{move.tag.lower()}"
+    watchers = {device for (device, _), inputs in old.items() if name in inputs}
+    return watchers | {move.source} == {move.target} and shared_after == list(shared)
 
 
 def _lost_inputs(old: _Inputs, new: _Inputs, move: Move) -> Iterator[str]:

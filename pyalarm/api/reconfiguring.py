@@ -90,21 +90,25 @@ def check_target(client: Client, move: Move) -> set[str]:
 def move_alarm(client: Client, move: Move) -> None:
     """The alarm runs in its new place before it leaves the old, so no step leaves it unwatched.
 
-    Cut short, it stands in both places, and the same move finishes the job.
+    Cut short, it stands in both places, and the same move finishes the job. What concerns one
+    device alone is done in one step, since an alarm that stands twice also acts twice.
     """
     tag, source, new_tag, target = move
     database, running = client.database, check_target(client, move)
     is_in_place = (source, tag.lower()) == (target, new_tag.lower())
-    arrival = Edit(client, target)
+    arrival, is_one_step = Edit(client, target), False
     # Once it has arrived, its old lines may be half gone.
     if is_in_place or not (arrival.find(new_tag) and move in unfinished_moves(database)):
         lines = take_lines(Edit(client, source).properties, tag)
         take_lines(arrival.properties, new_tag)
         give_lines(arrival.properties, new_tag, lines)
         arrival.validate(new_tag)
-        check_move(client, move)
+        is_one_step = check_move(client, move) and not is_in_place
         note_move(database, move, is_finished=False)
-    if source in running and client.is_ours(source) and _watches(client, source, tag):
+    if is_one_step:
+        take_lines(arrival.properties, tag)
+        redirect(arrival.properties, target, move)
+    elif source in running and client.is_ours(source) and _watches(client, source, tag):
         [state] = client.call(source, "GetAlarmInfo", [tag, "HANDOVER"])
         arrival.properties["AlarmHandover"] = [f"{new_tag}:{state}"]
     arrival.write(move)

@@ -190,8 +190,24 @@ def test_undo_finds_the_secret_that_ran_follows_a_rename_and_can_be_repeated(sit
     api.add("A", device.name, "0 > 1", severity="ERROR")
     alarmctl("undo", change["id"], site=site)
     assert (device["OLD"]["priority"], device["A"]["priority"]) == ("WARNING", "ERROR")
+    site.alarms("lab/ct/other", AlarmList="USER:OLD")
     assert contract.is_killed_at(2, site, "edit", "OLD", "--rename", "NEW")
     assert "unfinished" in alarmctl("edit", "OLD", "-f", "1 > 0", site=site, status=1)
+
+
+def test_an_alarm_that_is_renamed_never_runs_under_both_tags(site, monkeypatch):
+    alarms = site.alarms(AlarmList=["A:2 > 1", "USER:A"])
+    alarms.reaches("USER", "UNACK")
+    alarms.Acknowledge(["A", ""])
+    seen, reload = [], Client.reload
+
+    def reload_and_look(client, devices):
+        reload(client, devices)
+        seen.append(contract.watched(alarms))
+
+    monkeypatch.setattr(Client, "reload", reload_and_look)
+    AlarmAPI(tango_host=site.host).rename("A", "B")
+    assert seen == [{"B": ("2 > 1", "ACKED"), "USER": ("B", "UNACK")}] * max(len(seen), 1)
 
 
 def test_renames_and_edits_while_stopped_keep_the_state_and_all_show(site):

@@ -104,6 +104,10 @@ class Audit:
             for signed in _sign(change, recent, wholes.get(change.owner, ""), self._known)
         ]
 
+    def moved(self, keys: set[str]) -> set[str]:
+        """Those of these alarms that our tools have renamed or moved."""
+        return keys and keys & {change.tag.lower() for change, _, move in self.changes() if move}
+
     def record(self, changes: Sequence[Signed]) -> None:
         """Call it once the journal numbers events."""
         if self._known is None:

@@ -78,6 +78,7 @@ class Loader:
         with self._live.transaction(timeout=-1) as group:
             self._audit.load(loaded.snapshots, loaded.signatures)
             leaving = [alarm for key, alarm in group.alarms.items() if key not in config.alarms]
+            moved |= self._audit.moved({alarm.key for alarm in leaving})
             group.configure(config, loaded.directory or {}, moved)
             states = {alarm.key: dump_state(alarm.state, alarm.now) for alarm in leaving}
             self._membership.note_configured(needs_directory=loaded.directory is not None)

@@ -78,7 +78,7 @@ class Resumer:
         if journal.loss:  # its numbers leave room for a backup's
             stored.notes["seq"] = max(stored.notes.get("seq", 0), int(group.world.now.wall * 1e6))
         journal.resume(stored)
-        self._part_with({k: s for k, s in stored.states.items() if k not in alarms}, changes)
+        self._part_with({k: s for k, s in stored.states.items() if k not in alarms})
         self._record(changes)
         self._live.commit()
         for key, alarm in alarms.items():
@@ -110,9 +110,9 @@ class Resumer:
         self._trace = self._trace._replace(disabled={})
         group.context.changes.touched |= keys
 
-    def _part_with(self, states: States, changes: list[Signed]) -> None:
+    def _part_with(self, states: States) -> None:
         """Of alarms that left while the server was down."""
-        moved = {change.tag.lower() for change, _, move in changes if move} & states.keys()
+        moved = self._audit.moved(set(states))
         moved |= self._departures.moved(states.keys() - moved, {})
         kept = {k: announce_deleted(self._live.group, states[k]) for k in states.keys() - moved}
         self._departures.keep(kept | dict.fromkeys(moved))
