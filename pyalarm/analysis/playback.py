@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from pyalarm.analysis.rehearsal import Rehearsal
+from pyalarm.analysis.rehearsal import INSTANT, Rehearsal
 from pyalarm.analysis.spans import Times
 from pyalarm.api import AlarmError
 from pyalarm.base.names import split_host
@@ -20,27 +20,19 @@ from pyalarm.formula import Condition, Members, is_restless, signals
 from pyalarm.readings import Input, Reading
 
 _MOST_CYCLES = 10_000_000
-_INSTANT = 1e-6
 _NOTHING = Series.of([-math.inf], [(math.nan, NO_VALUE)])
 
 
-def _rehearsal(
-    configs: Iterable[GroupConfig],
-    directory: Directory,
-    start: float,
-    names: Collection[str],
-    shifts: Shifts,
-    on_changes: Callable[[Simulation, Changes], None],
-) -> Rehearsal:
-    known = {*names, *(split_host(name)[1] for name in names)}
-    return Rehearsal(configs, directory, start, known, shifts, on_changes)
+def _spellings(names: Collection[str]) -> set[str]:
+    """With and without their hosts."""
+    return {*names, *(split_host(name)[1] for name in names)}
 
 
 def needed_among(
     names: Collection[str], configs: Iterable[GroupConfig], directory: Directory
 ) -> set[str]:
     """Those of the recorded attributes that the alarms read."""
-    site = _rehearsal(configs, directory, 0.0, names, {}, lambda *_: None)
+    site = Rehearsal(configs, directory, 0.0, _spellings(names), {}, lambda *_: None)
     return set(recorded_as(site.inputs, names).values())
 
 
@@ -80,7 +72,8 @@ class Playback:
         on_changes: Callable[[Simulation, Changes], None],
     ) -> None:
         start, self._recording = recording.start, recording
-        self._site = _rehearsal(configs, directory, start, recording.names, shifts, on_changes)
+        names = _spellings(recording.names)
+        self._site = Rehearsal(configs, directory, start, names, shifts, on_changes)
         self.sources = recorded_as(self._site.inputs, recording.names)
         self.unrecorded = sorted(self._site.inputs - self.sources.keys())
         groups = [run.group for run in self._site.runs]
@@ -132,21 +125,21 @@ class Playback:
                     yield name, self._recording.reading(self.sources[name], series[name], latest)
 
         def feed(time: float) -> None:
-            for name, reading in news(time - _INSTANT) if self._has_events else ():
+            for name, reading in news(time - INSTANT) if self._has_events else ():
                 site.catch_up(name, reading)
-            for name, reading in news(time + _INSTANT):
+            for name, reading in news(time + INSTANT):
                 site.change(time, name, reading)
 
         for step in count():
             if not self._is_restless:
                 mark = marks[passed] if passed < len(marks) else end
-                now = max(now, site.rest_until(min(mark, end)) - 2 * _INSTANT)
-            following = bisect_right(samples, now + _INSTANT)
+                now = max(now, site.rest_until(min(mark, end)) - 2 * INSTANT)
+            following = bisect_right(samples, now + INSTANT)
             now = min([site.next_cycle, *samples[following : following + 1]])
-            if now >= end - _INSTANT:
+            if now >= end - INSTANT:
                 break
             feed(now)
-            if passed < (passed := bisect_right(marks, now + _INSTANT)):
+            if passed < (passed := bisect_right(marks, now + INSTANT)):
                 site.stir()
             site.run_until(now)
             if step % 1000 == 0:

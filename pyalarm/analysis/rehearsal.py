@@ -10,7 +10,7 @@ from pyalarm.config import Directory, GroupConfig, Shifts
 from pyalarm.engine import Changes, Group, Simulation, as_reading, times_of
 from pyalarm.readings import ALARM_MARK, Instant, Reading
 
-_INSTANT = 1e-6
+INSTANT = 1e-6
 _EARLY = 0.2  # a reminder may come that much before its time
 
 
@@ -47,7 +47,7 @@ class Rehearsal:
 
     def change(self, time: float, name: str, reading: Reading) -> None:
         """A cycle at the same moment sees it."""
-        self._run_cycles(time - _INSTANT)
+        self._run_cycles(time - INSTANT)
         for run in self.runs:
             if run.group.config.settings.use_events:
                 self._advance(run, time)
@@ -63,7 +63,7 @@ class Rehearsal:
                 source.latest = reading
 
     def run_until(self, time: float) -> None:
-        self._run_cycles(time + _INSTANT)
+        self._run_cycles(time + INSTANT)
         for run in self.runs:
             self._advance(run, time)
 
@@ -94,7 +94,7 @@ class Rehearsal:
             time = min(time, self._start + min(coming, default=math.inf) - _EARLY)
         for place, (due, index, count) in enumerate(self._cycles):
             run = self.runs[index]
-            count += max(math.ceil((time - due - _INSTANT) / run.group.config.settings.period), 0)
+            count += max(math.ceil((time - due - INSTANT) / run.group.config.settings.period), 0)
             self._cycles[place] = self._due(run, count), index, count
         heapq.heapify(self._cycles)
         return time

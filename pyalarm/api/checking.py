@@ -217,7 +217,7 @@ class _Inspection:
 
 def _targets(alarm: Definition) -> set[tuple[str, str]]:
     """The commands and attributes that its actions use."""
-    receivers = chain(alarm.receivers, *alarm.escalation_receivers)
+    receivers = alarm.all_receivers
     actions = chain(*(parse_actions(r.address) for r in receivers if r.channel is Channel.ACTION))
     return {(a.kind, a.target) for a in actions if a.kind != "system" and "$" not in a.target}
 

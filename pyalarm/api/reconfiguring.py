@@ -17,7 +17,7 @@ from pyalarm.editing import (
     give_lines,
     note_move,
     put_records,
-    read_records,
+    record_in,
     redirect,
     take_lines,
     unfinished_moves,
@@ -39,8 +39,7 @@ class Edit:
         self.properties = Properties(self._layers.device)
 
     def find(self, tag: str) -> AlarmRecord | None:
-        records = read_records(self.device, self.properties)
-        return next((record for record in records if record.tag.lower() == tag.lower()), None)
+        return record_in(self.device, self.properties, tag)
 
     def validate(self, tag: str) -> None:
         """Errors of other alarms, which were there before, do not block this one."""

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
 
 from pyalarm.api.client import AlarmError, Client
 from pyalarm.api.stored import stored_configs
 from pyalarm.base.names import split_fragment, split_host
 from pyalarm.base.patterns import compile_pattern, is_literal, matches
 from pyalarm.config import Channel, Definition, GroupConfig, parse_actions
-from pyalarm.formula import Formula, ReferenceKind
+from pyalarm.formula import ReferenceKind
 
 _NAME = re.compile(r"[\w.*\-]+(?:/[\w.*\-]+){2,3}")
 
@@ -30,13 +29,7 @@ def uses_of(client: Client, pattern: str) -> dict[tuple[str, str], list[str]]:
 
 def _names(alarm: Definition, config: GroupConfig) -> Iterator[tuple[str, str]]:
     """Each name or pattern, with where it stands."""
-    formulas: list[tuple[str, Formula | None]] = [
-        ("formula", alarm.formula),
-        ("EndWhen", alarm.end_when),
-        *(("SuppressWhen", each.formula) for each in alarm.suppressors),
-        ("Enabled", config.gate),
-    ]
-    for how, formula in formulas:
+    for how, formula in (*alarm.formulas, ("Enabled", config.gate)):
         for kind, name, _ in formula.references if formula else ():
             names = name.split(",") if kind is ReferenceKind.GROUP else [name]
             yield from ((how, each) for each in names if "/" in each)
@@ -44,7 +37,7 @@ def _names(alarm: Definition, config: GroupConfig) -> Iterator[tuple[str, str]]:
         yield from (("contact", name) for name in alarm.formula.contacts)
     else:
         yield from (("broken formula", name) for name in _NAME.findall(alarm.text))
-    for channel, item in chain(alarm.receivers, *alarm.escalation_receivers):
+    for channel, item in alarm.all_receivers:
         for action in parse_actions(item) if channel is Channel.ACTION else ():
             if action.kind != "system":
                 yield "action", action.target

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from pyalarm.base.levels import Priority
@@ -38,6 +39,18 @@ class Definition(NamedTuple):
     error: str | None  # what is wrong with its lines
     written_lists: tuple[str, ...] = ()  # of all its `receivers`
     is_timed: bool = False  # they depend on who is on call
+
+    @property
+    def formulas(self) -> list[tuple[str, Formula]]:
+        """Each with where it stands."""
+        own = [("formula", self.formula), ("EndWhen", self.end_when)]
+        own += [("SuppressWhen", each.formula) for each in self.suppressors]
+        return [(place, formula) for place, formula in own if formula]
+
+    @property
+    def all_receivers(self) -> tuple[Receiver, ...]:
+        """With those of its escalations."""
+        return tuple(chain(self.receivers, *self.escalation_receivers))
 
     def as_in(self, book: PhoneBook) -> "Definition":
         """With the receivers that are on call in that book."""

@@ -28,6 +28,7 @@ from pyalarm.editing.lines import (
     put_records,
     read_records,
     read_value,
+    record_in,
     set_value,
     set_values,
     take_lines,
@@ -41,6 +42,7 @@ __all__ = [
     "SITE_OWNER", "AlarmRecord", "Change", "EditLock", "Editor", "LockError", "Move", "Signature",
     "Snapshot", "changed", "describe_change", "differences", "fingerprint", "give_lines", "hint_of",
     "is_claim", "masked", "masked_line", "masked_record", "note_move", "place_of", "put_records",
-    "read_handovers", "read_records", "read_signatures", "read_value", "redirect", "set_value",
-    "set_values", "snapshot_of", "snapshots_of", "take_lines", "unfinished_moves", "write_handover",
+    "read_handovers", "read_records", "read_signatures", "read_value", "record_in", "redirect",
+    "set_value", "set_values", "snapshot_of", "snapshots_of", "take_lines", "unfinished_moves",
+    "write_handover",
 ]  # fmt: skip

@@ -96,6 +96,10 @@ def _comment(table: str, line: str) -> str:
     return line.strip()[len(strip_comment(line)) :]
 
 
+def record_in(device: str, properties: Properties, tag: str) -> AlarmRecord | None:
+    return next((r for r in read_records(device, properties) if r.tag.lower() == tag.lower()), None)
+
+
 def put_records(properties: Properties, records: list[AlarmRecord]) -> None:
     for field, table in FIELD_TABLES.items():
         set_values(properties, table, {record.tag: getattr(record, field) for record in records})

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import chain
 from typing import NamedTuple
 
 from pyalarm.analysis import groups_of
@@ -20,8 +19,7 @@ class Bearing(NamedTuple):
 
 def actions_of(alarm: Definition) -> tuple[str, ...]:
     """With its contacts, and whoever is on call."""
-    receivers = chain(alarm.receivers, *alarm.escalation_receivers)
-    actions = (each.address for each in receivers if each.channel is Channel.ACTION)
+    actions = (each.address for each in alarm.all_receivers if each.channel is Channel.ACTION)
     return (*actions, *(alarm.formula.contacts if alarm.formula else ()))
 
 

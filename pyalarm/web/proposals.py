@@ -21,8 +21,7 @@ from pyalarm.config import (
     load_group,
     read_options,
 )
-from pyalarm.editing import AlarmRecord, differences, read_records, snapshot_of
-from pyalarm.formula import Formula
+from pyalarm.editing import AlarmRecord, differences, record_in, snapshot_of
 from pyalarm.web.logins import Login
 from pyalarm.web.machine import bearing_on_machine
 
@@ -34,10 +33,6 @@ class Finding(NamedTuple):
     field: str  # none, if it is of the whole alarm
     text: str
     is_warning: bool = False
-
-
-def record_in(device: str, properties: Properties, tag: str) -> AlarmRecord | None:
-    return next((r for r in read_records(device, properties) if r.tag.lower() == tag.lower()), None)
 
 
 @dataclass
@@ -77,9 +72,7 @@ class Proposal:
     def dependents(self) -> list[str]:
         """The tags of the alarms that name it."""
         return [
-            a.tag
-            for a in self._others
-            if self._is_in(a.text, *(f.text for _, f in _formulas_of(a)))
+            a.tag for a in self._others if self._is_in(a.text, *(f.text for _, f in a.formulas))
         ]
 
     @property
@@ -162,16 +155,8 @@ def _lists_of(record: AlarmRecord | None) -> dict[str, str]:
     return {"receivers": record.receivers, "Escalate": "\n".join(s.receivers for s in steps)}
 
 
-def _formulas_of(alarm: Definition) -> list[tuple[str, Formula]]:
-    formulas = [("formula", alarm.formula), ("EndWhen", alarm.end_when)]
-    formulas += [("SuppressWhen", each.formula) for each in alarm.suppressors]
-    return [(field, formula) for field, formula in formulas if formula]
-
-
 def _hosts_of(alarm: Definition | None) -> set[tuple[str, str]]:
-    names = (
-        [(field, r.name) for field, f in _formulas_of(alarm) for r in f.references] if alarm else []
-    )
+    names = [(field, r.name) for field, f in alarm.formulas for r in f.references] if alarm else []
     hosts = ((field, split_host(part.strip())[0]) for field, n in names for part in n.split(","))
     return {(field, host) for field, host in hosts if host}
 

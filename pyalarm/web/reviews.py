@@ -14,6 +14,7 @@ from pyalarm.editing import (
     FIELD_TABLES,
     AlarmRecord,
     put_records,
+    record_in,
     take_lines,
 )
 from pyalarm.files import FileProblem
@@ -21,7 +22,7 @@ from pyalarm.readings import to_json
 from pyalarm.sources import try_formula
 from pyalarm.web.drafts import Draft, Fields, applied, conflicts, fields_of
 from pyalarm.web.logins import Login
-from pyalarm.web.proposals import Finding, Proposal, record_in
+from pyalarm.web.proposals import Finding, Proposal
 
 _READ_TIME = 4.0
 _MOST_VALUES = 50

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from itertools import chain
 
 from pyalarm.base.data import Json
 from pyalarm.config import Channel
@@ -136,9 +135,7 @@ def _is_worth_saving(message: Message) -> bool:
 def _addressed(group: Group, message: Json) -> list[Json]:
     """Nothing, unless any client may send there, or its alarm still lists that receiver."""
     alarm, saved = group.alarms.get(message["tag"].lower()), message["address"]
-    listed = (
-        chain(alarm.definition.receivers, *alarm.definition.escalation_receivers) if alarm else ()
-    )
+    listed = alarm.definition.all_receivers if alarm else ()
     typed = group.config.rota.book.expand(saved["to"]).receivers
     known = (*listed, *(each for each in typed if each.channel in OPEN_CHANNELS))
     found = [r for r in known if r.channel.reaches_somebody and addressee(r) == saved][:1]

@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
 
 from pyalarm.base.data import Json
 from pyalarm.base.levels import Priority
@@ -94,7 +93,7 @@ def _is_tested(receiver: Receiver) -> bool:
 
 def _receivers_of(alarm: LiveAlarm) -> list[Receiver]:
     definition = alarm.addressed
-    return list(dict.fromkeys(chain(definition.receivers, *definition.escalation_receivers)))
+    return list(dict.fromkeys(definition.all_receivers))
 
 
 def _problems_of(alarm: LiveAlarm, config: GroupConfig) -> list[Problem]:
