@@ -35,7 +35,7 @@ def adopt_states(client: Client, device: str) -> Counter[str]:
     config = config_of(client, device)
     if not client.running([device]) or client.is_ours(device):
         raise AlarmError(f"{device} is not running in PANIC's server, so it has nothing to adopt")
-    group, counts = Group(device, now := Instant(time.time(), 0.0)), Counter[str]()
+    group, counts = Group(device, now := Instant(client.time_on(device), 0.0)), Counter[str]()
     group.configure(config)
     for theirs in _states_on(client, device):
         alarm, tag = group.alarms[theirs["tag"].lower()], theirs["tag"]

@@ -81,6 +81,11 @@ class Client:
         with self.errors(device):
             return name in self.proxy(device).get_command_list()
 
+    def time_on(self, device: str) -> float:
+        """By the clock of its host."""
+        with self.errors(device):
+            return float(self.proxy(device).read_attribute("State").time.totime())
+
     def _ping(self, devices: Iterable[str]) -> dict[str, int | Exception]:
         """A slow database must not make devices pass for stopped."""
         names = list(devices)

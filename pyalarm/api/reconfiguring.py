@@ -1,5 +1,6 @@
 """Changes to alarm definitions: validated, written as Jive writes them, then reloaded."""
 
+import json
 import re
 from dataclasses import replace
 from functools import cache
@@ -21,6 +22,7 @@ from pyalarm.editing import (
     redirect,
     take_lines,
     unfinished_moves,
+    write_handover,
 )
 
 
@@ -89,8 +91,8 @@ def check_target(client: Client, move: Move) -> set[str]:
 def move_alarm(client: Client, move: Move) -> None:
     """The alarm runs in its new place before it leaves the old, so no step leaves it unwatched.
 
-    Cut short, it stands in both places, and the same move finishes the job. What concerns one
-    device alone is done in one step, since an alarm that stands twice also acts twice.
+    The old place falls silent as it hands over the state. Cut short, the alarm soon tells from
+    both, and the same move finishes the job. What concerns one device alone takes one step.
     """
     tag, source, new_tag, target = move
     database, running = client.database, check_target(client, move)
@@ -107,9 +109,9 @@ def move_alarm(client: Client, move: Move) -> None:
     if is_one_step:
         take_lines(arrival.properties, tag)
         redirect(arrival.properties, target, move)
-    elif source in running and client.is_ours(source) and _watches(client, source, tag):
-        [state] = client.call(source, "GetAlarmInfo", [tag, "HANDOVER"])
-        arrival.properties["AlarmHandover"] = [f"{new_tag}:{state}"]
+    elif source in running and not is_in_place and _watches(client, source, tag):
+        now, state = client.time_on(target), json.loads(client.call(source, "HandOver", tag))
+        arrival.properties["AlarmHandover"] = [f"{new_tag}:{write_handover(state, now)}"]
     arrival.write(move)
     client.reload([target])
     if target in running:
@@ -129,6 +131,9 @@ def move_alarm(client: Client, move: Move) -> None:
 
 
 def _watches(client: Client, device: str, tag: str) -> bool:
+    """PANIC's server does not count, since it has no state to hand over."""
+    if not client.is_ours(device):
+        return False
     with client.errors(device):
         rows = client.proxy(device).read_attribute("AlarmList").value or ()
     return any(row.lower().startswith(f"{tag.lower()}:") for row in rows)

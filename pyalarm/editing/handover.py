@@ -9,6 +9,7 @@ HANDOVER_LIFE = 600.0  # an older one was left by a move that never ended
 
 
 def write_handover(state: dict[str, Any], now: float) -> str:
+    """`now` is by the clock of the host that will read it, since hosts may disagree."""
     return json.dumps({"time": now, "state": state})
 
 

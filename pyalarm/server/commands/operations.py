@@ -1,6 +1,7 @@
 """The commands by which operators change alarms. Each returns once its effect is stored."""
 
 import contextlib
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +14,10 @@ from pyalarm.engine import (
     NOBODY,
     EventKind,
     Group,
+    LiveAlarm,
     acknowledge,
     acknowledge_as_told,
+    dump_state,
     heard_by,
     renounce,
     reset,
@@ -25,6 +28,7 @@ from pyalarm.server.commands.arguments import CommandArguments
 from pyalarm.server.commands.surface import DONE, TEXTS, command
 from pyalarm.server.group.attributes import Attributes
 from pyalarm.server.group.cycle import Cycle
+from pyalarm.server.group.departures import Departures
 from pyalarm.server.group.dispatcher import Dispatcher
 from pyalarm.server.group.live import LiveGroup
 from pyalarm.server.group.members import Membership
@@ -47,6 +51,7 @@ class Operations:
     _tracer: Tracer
     _resumer: Resumer
     _membership: Membership
+    _departures: Departures
 
     @contextlib.contextmanager
     def _stored(self) -> Iterator[Group]:
@@ -78,7 +83,7 @@ class Operations:
         request = CommandArguments.parse(arguments, "[tag, comment]")
         name, *comment = request.words
         with self._stored() as group:
-            for alarm in group.select(name):
+            for alarm in _staying(group, name):
                 is_done = acknowledge(alarm, request.operator(comment))
                 is_strict = alarm.definition.options.latch is not Latch.RESET
                 if not is_done and is_strict and not name.lstrip().startswith("@"):
@@ -94,7 +99,7 @@ class Operations:
             raise ValueError("the argument must be [tag, stamp, chat]")
         name, stamp, *chats = request.words  # a chat may have a number and a name
         with self._stored() as group:
-            alarm = group.select(name)[0]
+            alarm = _staying(group, name)[0]
             state, tag = alarm.state, alarm.definition.tag
             if not alarm.is_active:
                 raise ValueError(f"{tag} is no longer active")
@@ -112,7 +117,7 @@ class Operations:
     @command(str, "tag or @area whose acknowledgement is taken back", str, DONE)
     def Renounce(self, name: str) -> str:
         with self._stored() as group:
-            for alarm in group.select(name):
+            for alarm in _staying(group, name):
                 latch = alarm.definition.options.latch
                 if latch is not Latch.RESET and not name.lstrip().startswith("@"):
                     tag = alarm.definition.tag
@@ -127,7 +132,9 @@ class Operations:
         request = CommandArguments.parse(arguments, "[tag, comment]")
         name, *comment = request.words
         with self._stored() as group:
-            if not [a for a in group.select(name) if unacknowledge(a, request.operator(comment))]:
+            if not [
+                a for a in _staying(group, name) if unacknowledge(a, request.operator(comment))
+            ]:
                 raise ValueError(f"{name} has no acknowledgement to take back")
         return DONE
 
@@ -136,7 +143,7 @@ class Operations:
         request = CommandArguments.parse(arguments, "[tag, comment]")
         name, *comment = request.words
         with self._stored() as group:
-            for alarm in group.select(name):
+            for alarm in _staying(group, name):
                 if not name.lstrip().startswith("@"):
                     group.enable(alarm, request.operator(comment))  # as in PANIC
                     self._resumer.overrule_stored_disablings(alarm)
@@ -165,7 +172,7 @@ class Operations:
             raise ValueError("the argument must be [tag, comment, duration, from=TIME]")
         seconds = _take_duration(comment)
         with self._stored() as group:
-            alarms, scope = group.select(name), _scope(name, given)
+            alarms, scope = _staying(group, name), _scope(name, given)
             start = _start(given["from"], seconds, group) if "from" in given else None
             if (start or scope) and any(
                 len(a.state.disablings) >= _MOST_DISABLINGS for a in alarms
@@ -225,10 +232,25 @@ class Operations:
         given = request.take("scope")
         name, *comment = request.words
         with self._stored() as group:
-            for alarm in group.select(name):
+            for alarm in _staying(group, name):
                 group.enable(alarm, request.operator([",".join(comment)]), _scope(name, given))
                 self._resumer.overrule_stored_disablings(alarm)
         return DONE
+
+    @command(str, "tag", str, "JSON, for alarmctl move. The alarm is silent for 10 s")
+    def HandOver(self, name: str) -> str:
+        with self._live.locked() as group:
+            group.expect_to_leave(alarm := group.select(name)[0])
+            state = dump_state(alarm.state, alarm.now)
+            return json.dumps(state | self._departures.hand_over(alarm.key))
+
+
+def _staying(group: Group, name: str) -> list[LiveAlarm]:
+    """A change to an alarm whose state has been handed over would be lost."""
+    alarms = group.select(name)
+    if leaving := [alarm.definition.tag for alarm in alarms if alarm.is_leaving]:
+        raise ValueError(f"{leaving[0]} is being moved; try again in a moment")
+    return alarms
 
 
 def not_stored(journal: DeviceJournal) -> JournalError:

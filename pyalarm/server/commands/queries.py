@@ -9,13 +9,11 @@ from pyalarm.base.data import Json, as_json
 from pyalarm.base.times import format_time, parse_coming
 from pyalarm.calendars import Calendars, describe_on_call
 from pyalarm.config import PANIC_VERSION, Channel, mask_lines
-from pyalarm.editing import write_handover
 from pyalarm.engine import (
     EventKind,
     LiveAlarm,
     Phase,
     describe_alarm,
-    dump_state,
     is_acknowledged,
     priority_of,
 )
@@ -23,7 +21,6 @@ from pyalarm.formula import trends_of
 from pyalarm.notify import Wording
 from pyalarm.server.commands.surface import TEXTS, command
 from pyalarm.server.group.cycle import Cycle
-from pyalarm.server.group.departures import Departures
 from pyalarm.server.group.live import LiveGroup
 
 _DESCRIBED_AT_ONCE = 500
@@ -39,7 +36,6 @@ _STATUS = (
 class Queries:
     _live: LiveGroup
     _cycle: Cycle
-    _departures: Departures
     _calendars: Calendars
     _describe_health: Callable[[], Json]
 
@@ -127,9 +123,6 @@ class Queries:
         with self._live.locked() as group:
             alarm = group.select(name)[0]
             facts = self._facts(alarm)
-            if [request.upper() for request in requests] == ["HANDOVER"]:
-                state = dump_state(alarm.state, alarm.now) | self._departures.hand_over(alarm.key)
-                return [write_handover(state, alarm.now.wall)]
             return [
                 row
                 for request in requests or ("SETTINGS", "STATUS", "VALUES")
