@@ -10,12 +10,15 @@ from pyalarm.config import Channel, Definition
 from pyalarm.engine import announcer
 from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import Word, heard_by, remember
+from pyalarm.engine.events import Operator
 from pyalarm.engine.group import Group
-from pyalarm.engine.state import AlarmState
+from pyalarm.engine.life_cycle import fire
+from pyalarm.engine.state import AlarmState, Count, Told
 from pyalarm.engine.stored_state import dump_state, load_state
-from pyalarm.engine.transitions import RAISED, UNACKNOWLEDGED, EventKind, Phase
+from pyalarm.engine.transitions import RAISED, UNACKNOWLEDGED, EventKind, Phase, Trigger
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
+_TOLD_ALREADY = Operator(comment="this was told before a restart, while the journal was failing")
 
 
 def restore(group: Group, states: States, on_damage: Callable[[str], None]) -> set[str]:
@@ -52,6 +55,16 @@ def resume(
     group.context.changes.touched |= moved_on | gone | arriving.keys()
     states = {key: state for key, state in {**arriving, **stored}.items() if key not in moved_on}
     return restore(group, states, on_damage)
+
+
+def end_quietly(alarm: LiveAlarm) -> None:
+    """Its receivers have heard of an end that its state lacks, so a trip is news again."""
+    state = alarm.state
+    if state.phase in RAISED:
+        told, state.told, state.count = state.told, Told(), Count()
+        fire(alarm, Trigger.RETURN, _TOLD_ALREADY)
+        if alarm.is_active:
+            state.told = replace(told, heard=dict.fromkeys(told.heard, Word.RETURNED))
 
 
 def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -160,9 +160,9 @@ class Runtime:
         attributes = Attributes(group, pushes)
         journal = DeviceJournal(self._journals, loaded.state_url, device, on_open)
         store_notes = journal.store_notes
-        deliveries = Deliveries(group, journal, chores, clock, pushes.add_event)
-        dispatcher = Dispatcher(device, journal, outbox, deliveries, clock, pushes.add_event)
         tracer = Tracer(device, loaded.trace, journal, database, scheduler)
+        deliveries = Deliveries(group, journal, tracer, chores, clock, pushes.add_event)
+        dispatcher = Dispatcher(device, journal, outbox, deliveries, clock, pushes.add_event)
         live = LiveGroup(group, clock, journal, dispatcher, tracer, attributes)
 
         # What changes the group: readings, searches, stored states and properties.

@@ -6,6 +6,7 @@ import sqlite3
 import pytest
 import tango
 
+from pyalarm.journal.store import Store
 from support.failing_journal import assert_still_alarms, watching
 
 
@@ -56,3 +57,40 @@ def test_lost_data_is_told_at_once_since_any_edit_clears_the_notice(site, smtp, 
     )
     site.wait_for(lambda: any("has lost data" in mail.subject for mail in smtp.mails))
     assert "set aside as" in alarms.process.output
+
+
+def _full(*_):
+    raise OSError("the disk is full")
+
+
+@pytest.mark.parametrize("latch", ["reset", "ack", "none"])
+@pytest.mark.parametrize("fate", ["lost", "lost twice", "stored late"])
+def test_an_end_that_was_told_holds_though_the_journal_never_got_it(site, smtp, latch, fate):
+    plant = site.plant(v=9.0, w=9.0)
+    alarms = site.alarms(
+        AlarmList=["A:t/m/1/v > 5", "B:t/m/1/w > 5"],
+        AlarmReceivers=[f"{tag}:a@example.org,ACTION(alarm:command,t/m/1/{tag})" for tag in "AB"],
+        MailMethod=smtp.method,
+        AlertOnRecovery=True,
+        Latch=latch,
+    )
+    alarms.settle()
+    alarms.Acknowledge(["B", "seen"])
+    with pytest.MonkeyPatch.context() as failing:
+        failing.setattr(Store, "write", _full)
+        plant.set(v=0.0)
+        alarms.settle()
+        if fate == "lost twice":
+            alarms.crash_and_restart()
+            alarms.settle()
+        if fate != "stored late":
+            alarms.process.kill()
+    site.run(5)
+    alarms.process.kill()
+    plant.set(v=9.0)
+    for _ in range(2):
+        alarms.crash_and_restart()
+        site.run(5)
+        told = [mail.subject for mail in smtp.mails if mail.subject.startswith("A ")]
+        assert told == ["A ALARM", "A RECOVERED", "A ALARM"]
+        assert (plant.calls.count(["A"]), alarms["B"]["state"]) == (2, "ACKED")

@@ -10,10 +10,11 @@ from pyalarm.base.logs import device_log
 from pyalarm.base.text import listing, shorten
 from pyalarm.concurrency import Clock
 from pyalarm.config import Channel, Receiver
-from pyalarm.engine import AlarmState, EventKind, Fate, Group, apart_from_alarm, note_fate
+from pyalarm.engine import RAISED, AlarmState, EventKind, Fate, Group, apart_from_alarm, note_fate
 from pyalarm.journal import DeviceJournal, Entry, Subject
 from pyalarm.notify import HEALTH, HEALTH_ENDED, Loss, Message, SmsLimit
 from pyalarm.server.group.chores import Chores
+from pyalarm.server.group.trace import Tracer
 from pyalarm.server.group.undelivered import GivenUp, Undelivered
 
 _LISTED, _LONGEST_TEXT = 200, 2000
@@ -32,6 +33,7 @@ class Deliveries:
         self,
         group: Group,
         journal: DeviceJournal,
+        tracer: Tracer,
         chores: Chores,
         clock: Clock,
         on_event: Callable[[Json], None],
@@ -44,7 +46,7 @@ class Deliveries:
         self.delivered: dict[str, float] = {}  # when each channel last reached somebody
         self.undelivered = Undelivered(group.config.device, journal.store_notes)
         self._group, self._journal, self._chores = group, journal, chores
-        self._clock, self._on_event = clock, on_event
+        self._tracer, self._clock, self._on_event = tracer, clock, on_event
 
     def follow_config(self) -> None:
         """Only once the messages of alarms that have moved are seen to."""
@@ -95,6 +97,9 @@ class Deliveries:
             self.undelivered.note_later(messages, were_sent=True)
             for message in filter(lambda message: message.tries, messages):
                 self.note_fate(message, Fate.REACHED)
+            for message in (m for m in messages if not self._journal.has_stored(m.ticket)):
+                if (state := self.state_of(message)) and state.phase not in RAISED:
+                    self._tracer.note_unstored_end(message.tag.lower())
         notes: Json = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
         if was_sent and receiver.channel.reaches_somebody:
             notes["delivered"] = self.delivered = self.delivered | {

@@ -11,6 +11,7 @@ from pyalarm.engine import (
     States,
     announce_deleted,
     dump_state,
+    end_quietly,
     heard_by,
     restore,
     resume,
@@ -67,7 +68,11 @@ class Resumer:
         changes = self._audit.changes()
         returning = self._departures.returning(alarms.keys() - stored.states.keys())
         arriving = {**returning, **_renamed(changes, stored.states), **arriving}
-        self._live.show(resume(group, stored.states, arriving, self._overruled, journal.set_loss))
+        restored = resume(group, stored.states, arriving, self._overruled, journal.set_loss)
+        self._live.show(restored)
+        seq, ended = stored.notes.get("seq", 0), self._tracer.ended.copy()
+        for key in (key for key in restored if ended.get(key, 0) > seq):
+            end_quietly(alarms[key])
         # What waits dates from before the journal opened, and must not replace what it gave back.
         if keys := journal.waiting_states & alarms.keys():
             states = {key: dump_state(alarms[key].state, group.world.now) for key in keys}
@@ -75,8 +80,9 @@ class Resumer:
         self._overruled, self._has_resumed = set(), True
         self._on_notes(stored.notes)
         self._dispatcher.resume(stored, told)
-        if journal.loss:  # its numbers leave room for a backup's
-            stored.notes["seq"] = max(stored.notes.get("seq", 0), int(group.world.now.wall * 1e6))
+        # After a loss, its numbers leave room for a backup's.
+        room = int(group.world.now.wall * 1e6) if journal.loss else 0
+        stored.notes["seq"] = max(seq, room, *ended.values())
         journal.resume(stored)
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms})
         self._record(changes)

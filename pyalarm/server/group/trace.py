@@ -2,7 +2,8 @@
 
 Each run leaves a new token in the journal, and then in a property. A journal without that token
 is not the one that was used last, nor is one that lacks the latest end of an acknowledgement or a
-disabling. A copy of the disablings stands in while there is no journal.
+disabling. What must hold without the journal has a copy: the disablings, and which alarms were
+told to have ended before that was stored.
 """
 
 import contextlib
@@ -41,6 +42,7 @@ class Trace(NamedTuple):
     place: str = ""
     disabled: Mapping[str, Json] = {}  # states, by lower-case tag
     seq: int = 0  # of an event that the journal must hold
+    ended: Mapping[str, int] = {}  # by lower-case tag, the event that the journal may lack
 
     @property
     def is_foreign(self) -> bool:
@@ -72,9 +74,12 @@ def take_trace(database: Database, device: str, properties: Properties, now: flo
         changes |= {JOURNAL_TOKEN: [f"{_FOREIGN} {last} {_new_token()}"], DISABLINGS_COPY: []}
     database.write(device, changes)
     found = Properties({**properties, **changes})
-    token, place, seq = [*found.get(JOURNAL_TOKEN, ()), "", "", ""][:3]
+    lines = found.get(JOURNAL_TOKEN, [])
+    token, place, seq = [*lines, "", "", ""][:3]
+    pairs = (line.partition(" ") for line in lines[3:])
+    ended = {key: int(number) for number, _, key in pairs if number.isdecimal()}
     disabled = _read_copy(found.get(DISABLINGS_COPY, ()), now)
-    return Trace(token, place, disabled, int(seq) if seq.isdecimal() else 0)
+    return Trace(token, place, disabled, int(seq) if seq.isdecimal() else 0, ended)
 
 
 def _new_token() -> str:
@@ -118,12 +123,15 @@ class Tracer:
         self.task = scheduler.task("trace", self._step)
         self._device, self._database = device, database
         self._journal, self._clock = journal, scheduler.clock
-        self._token: tuple[list[str], Callable[[], bool]] | None = None  # and whether it is stored
+        self._stored = trace  # what the journal is known to hold
+        self._next: tuple[Trace, Callable[[], bool]] | None = None  # and whether it holds that
+        self.ended = dict(trace.ended)
         self._acknowledged: set[str] = set()
         self._tokens = [trace.token]  # that the property may hold, newest first
         self._disablings: dict[str, tuple[Disabling, ...]] = {}
         self._written: dict[str, list[str] | None] = {
-            DISABLINGS_COPY: None if trace.disabled else []
+            DISABLINGS_COPY: None if trace.disabled else [],
+            JOURNAL_TOKEN: self._token_lines(),
         }
 
     def renew_token(self, notes: Mapping[str, Any]) -> None:
@@ -145,12 +153,17 @@ class Tracer:
             self._acknowledged.remove(key)
             self._outdate_copies()
 
+    def note_unstored_end(self, key: str) -> None:
+        """Somebody has been told. From the journal alone, a start would take it for raised."""
+        self.ended[key] = self._journal.seq
+        self.task.wake()
+
     def _outdate_copies(self) -> None:
         """An earlier copy of the journal would now silence an alarm."""
         if len(self._tokens) > 1:  # this run has one
             journal = self._journal
-            lines = [self._tokens[0], mask_login(journal.url), str(journal.seq)]
-            self._token = lines, partial(journal.has_stored, journal.latest_ticket)
+            trace = Trace(self._tokens[0], mask_login(journal.url), seq=journal.seq)
+            self._next = trace, partial(journal.has_stored, journal.latest_ticket)
         self.task.wake()
 
     def catch_up(self) -> None:
@@ -158,10 +171,19 @@ class Tracer:
         if (since := self.task.busy_since) is not None:
             self.task.wait(since + _PATIENCE)
 
+    def _token_lines(self) -> list[str]:
+        token, place, _, seq, _ = self._stored
+        ended = (f"{number} {key}" for key, number in self.ended.copy().items() if number > seq)
+        return [token, place, str(seq), *ended] if token else []
+
     def _step(self) -> float:
-        wanted = {DISABLINGS_COPY: _write_copy(self._disablings.copy())}
-        if (token := self._token) and token[1]():
-            wanted[JOURNAL_TOKEN] = token[0]
+        trace, is_stored = self._next or (self._stored, lambda: True)
+        if is_done := is_stored():
+            self._stored = trace
+        wanted = {
+            DISABLINGS_COPY: _write_copy(self._disablings.copy()),
+            JOURNAL_TOKEN: self._token_lines(),
+        }
         changes = {
             name: lines for name, lines in wanted.items() if lines != self._written.get(name)
         }
@@ -172,5 +194,4 @@ class Tracer:
             self._written.update(dict.fromkeys(changes))  # it may have arrived all the same
             return self._clock.monotonic() + _PAUSE_WITHOUT_DATABASE
         self._written.update(changes)
-        is_done = token is None or JOURNAL_TOKEN in wanted
         return math.inf if is_done else self._clock.monotonic() + _RETRY_PERIOD
