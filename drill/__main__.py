@@ -34,7 +34,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--bare", action="store_true", help="a site with no option set")
     parser.add_argument("--no-digests", action="store_true", help="each takes a minute to come")
     parser.add_argument(
-        "--strict", action="store_true", help="excuse nothing after a journal failed"
+        "--strict", action="store_true", help="excuse nothing after a loss of state"
     )
     return parser.parse_args()
 

@@ -10,6 +10,7 @@ from functools import partial
 import tango
 
 from drill.inputs import Trouble
+from drill.layout import SERVERS
 from drill.receivers import NAMES
 from drill.site import Site
 
@@ -68,6 +69,9 @@ class Faults:
         if target not in self._busy:
             self._busy.add(target)
             site.log.fault(f"{what} ({seconds:.1f} s)", target)
+            if target.endswith("tango"):
+                servers = SERVERS if target == "tango" else [target.split()[0].rstrip("2")]
+                site.note_tango_away(servers, seconds)
             if what == Trouble.LOSES_EVENTS.name:  # there must be one to lose
                 site.inputs.trouble(alarm.number, trouble)
                 flip(alarm)
@@ -78,6 +82,7 @@ class Faults:
         self.heal()
         site, names = self._site, [*self._site.units, "postgresql"]
         site.log.fault("power cut", " ".join(names))
+        site.note_tango_away(SERVERS, _LONGEST)
         for unit in site.units.values():
             unit.is_held_down = True
             unit.process.freeze()
@@ -91,7 +96,7 @@ class Faults:
         site = self._site
         site.log.fault("loss of the journals of", server)
         site.log.round.lost_journals.add(server)
-        site.log.round.may_have_forgotten.add(server)
+        site.note_forgetful(server)
         with self._ended(server, "kill"):
             for device in (name for name, own in site.layout.servers.items() if own == server):
                 for path in list(site.folder.rglob(f"{device.replace('/', '+')}.sqlite*")):

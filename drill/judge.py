@@ -1,16 +1,24 @@
-"""Holds what receivers got against the page of guarantees. It imports nothing of the product."""
+"""Holds what receivers got against the page of guarantees. It imports nothing of the product.
 
+It knows one excuse. A server that starts without its latest state knows only what has reached the
+Tango database, so it may tell and act once more, or leave an end untold.
+"""
+
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from drill.record import DISABLED, HOLDS, SECRET, SHIFTS, Change, Round, Subject, Word
+from drill.record import DISABLED, HOLDS, SECRET, SHIFTS, Change, Round, Span, Subject, Word
 
 RAISING = ("ALARM", "REACTIVATED", "REMINDER", "ESCALATED", "CLOSED")
 ENDING = ("RECOVERED", "RESET", "AUTORESET", "DISABLED", "SUPPRESSED", "REMOVED", "MOVED", "OPENED")
 _SEEN = ("ALARM", "ACKNOWLEDGED")
 _UNDER_WAY = 1.0
+_DISABLED = "a disabled alarm does nothing"
+_TWICE = "no action runs twice for one raising"
+_UNSEEN = "an acknowledgement covers only what was seen"
 _KEPT_INFORMED = ("webhook", "mail", "sms", "manager", "contact", *SHIFTS)
 
 
@@ -18,7 +26,7 @@ class Breach(NamedTuple):
     rule: str
     tag: str
     detail: str
-    is_excused: bool = False  # by a limit that the page of guarantees states
+    is_excused: bool = False
     server: str = ""  # if it is about a server's health
 
 
@@ -38,6 +46,7 @@ class Judge:
         self._before: dict[str, _Moment] = defaultdict(lambda: _Moment(0.0, False, False))
         self._last: dict[tuple[str, str], Word] = {}
         self._stale: set[tuple[str, str]] = set()  # last words that were excused, until the next
+        self._untold: set[str] = set()  # alarms that a backup may have brought back in silence
 
     def unannounced(self, round_: Round) -> list[Breach]:
         """For a time when servers and receivers work, and some inputs still do not."""
@@ -58,14 +67,14 @@ class Judge:
         found += [
             Breach("no confirmed command is lost", tag, f"nobody heard of {comment}")
             for tag, comment in round_.acknowledged
-            if comment not in comments
+            if comment not in comments and tag not in self._untold
         ]
         found += [
             Breach(
                 "each last word is true",
                 "",
                 f"health still says of {server}: {title}",
-                server in round_.may_have_forgotten,
+                _meets(round_.forgetful, [server]),
                 server,
             )
             for (server, title), word in self._open_causes(round_).items()
@@ -89,6 +98,8 @@ class Judge:
         wrong = self._of_last_words(round_, _KEPT_INFORMED)
         self._stale = {(b.tag, b.detail.split()[0]) for b in wrong} | self._still_stale(round_)
         self._last = self._last_words(round_)
+        self._untold -= words.keys()
+        self._untold |= {t for t, s in self._subjects.items() if s.server in round_.lost_journals}
         for tag, own in changes.items():
             self._before[tag] = self._story(tag, own)[-1]._replace(time=0.0)
         return found
@@ -103,20 +114,20 @@ class Judge:
     def _of_alarm(
         self, subject: Subject, story: list[_Moment], words: list[Word], round_: Round
     ) -> Iterator[Breach]:
-        is_excused = not round_.may_have_forgotten.isdisjoint(
-            (subject.server, subject.parent_server)
-        )
-        actions = 0
+        actions, acted_at = 0, 0.0
         for at, word in enumerate(words):
             past = [moment for moment in story if moment.time <= word.time]
             actions += word.receiver == "action"
             rule = _broken_rule(subject, past, word, actions) or _out_of_turn(
                 words[:at], word, past
             )
-            is_excused &= not all(moment.disabled for moment in past)  # Tango holds a copy of that
             if rule:
+                is_excused = _is_excused(rule, subject, past, (acted_at, word.time), round_)
                 yield Breach(rule, subject.tag, f"{word.receiver} got {word.event}", is_excused)
-                return
+                if not is_excused:
+                    return
+                actions -= rule == _TWICE
+            acted_at = word.time if word.receiver == "action" else acted_at
 
     def _last_words(self, round_: Round) -> dict[tuple[str, str], Word]:
         decisive = (word for word in list(round_.words) if word.event in RAISING + ENDING)
@@ -135,14 +146,6 @@ class Judge:
             now = story[-1]
             if None in now or (only_raised and not now.may_be_raised):
                 continue
-            # One change is seen again after any restart. Of more, the journal may have lost some.
-            # The copy of a new disabling may not have reached the Tango database.
-            may_be_lost = subject.server in round_.may_have_forgotten and (
-                _turns(story) > 1
-                or any(change.what == DISABLED for change in changes[tag])
-                or subject.is_raised_when_blind
-                or bool(subject.parent_server)
-            )
             for receiver in (each for each in subject.receivers if each in receivers):
                 word = last.get((tag, receiver))
                 is_wrong = (word is not None and word.event in RAISING) != now.may_be_raised
@@ -153,8 +156,12 @@ class Judge:
                 if is_wrong and (tag, receiver) not in stale:
                     truth = "raised" if now.may_be_raised else "not raised"
                     detail = f"{receiver} last got {word and word.event}, and it should be {truth}"
-                    is_forgotten = subject.server in round_.lost_journals and not now.may_be_raised
-                    yield Breach("each last word is true", tag, detail, may_be_lost or is_forgotten)
+                    is_excused = _meets(round_.forgetful, [subject.server]) and (
+                        not now.may_be_raised
+                        or _lacks_copy(subject, story, round_)
+                        or bool(word and _is_away(subject, word.time, round_))
+                    )
+                    yield Breach("each last word is true", tag, detail, is_excused)
 
     @staticmethod
     def _open_causes(round_: Round) -> dict:
@@ -165,12 +172,12 @@ class Judge:
 def _broken_rule(subject: Subject, past: list[_Moment], word: Word, actions: int) -> str | None:
     """`past` is the round up to the word's arrival, since a message may be long under way."""
     if word.event in RAISING and all(moment.disabled for moment in past):
-        return "a disabled alarm does nothing"
+        return _DISABLED
     if subject.is_raised_when_blind:
         return None
     if word.event in RAISING and not any(moment.may_be_raised for moment in past):
         is_true = any(moment.holds is not False for moment in past)
-        return "a disabled alarm does nothing" if is_true else "nothing is raised without cause"
+        return _DISABLED if is_true else "nothing is raised without cause"
     steps = list(pairwise(past))
     has_fallen = any(a.holds is not False and b.holds is not True for a, b in steps)
     was_disabled = any(b.disabled is not False for _, b in steps)
@@ -179,7 +186,7 @@ def _broken_rule(subject: Subject, past: list[_Moment], word: Word, actions: int
     if word.event == "OPENED" and not (has_fallen or was_disabled) and past[-1].may_be_raised:
         return "no contact opens while its condition holds"
     if actions > sum(b.may_be_raised and not a.may_be_raised for a, b in steps):
-        return "no action runs twice for one raising"
+        return _TWICE
     return None
 
 
@@ -188,7 +195,7 @@ def _out_of_turn(earlier: list[Word], word: Word, past: list[_Moment]) -> str | 
         return None
     own = (each.event for each in reversed(earlier) if each.receiver == "webhook")
     if word.event == "REACTIVATED" and next((e for e in own if e in _SEEN), "") == "ACKNOWLEDGED":
-        return "an acknowledgement covers only what was seen"
+        return _UNSEEN
     mails = [each for each in earlier if each.receiver == "mail"]
     if word.event == "ALARM" and word.was_refused and mails and not word.says_since:
         has_ended = mails[-1].event == "RECOVERED" and mails[-1].time < word.time - _UNDER_WAY
@@ -202,9 +209,31 @@ def has_told_of_loss(server: str, round_: Round) -> bool:
     return any(word.kind == "journal" and "lost" in word.title for word in own)
 
 
-def _turns(story: list[_Moment]) -> int:
-    known = [moment[1:] for moment in story if None not in moment]
-    return sum(a != b for a, b in pairwise(known))
+def _is_excused(
+    rule: str, subject: Subject, past: list[_Moment], span: tuple[float, float], round_: Round
+) -> bool:
+    """`span` lasts from the alarm's last action until the word that breaks the rule."""
+    start, end = span if rule == _TWICE else (0.0, span[1])
+    has_forgotten = _meets(round_.forgetful, [subject.server], start, end)
+    if rule == _DISABLED:
+        return has_forgotten and _lacks_copy(subject, past, round_)
+    # To a formula that names it, an alarm that starts afresh has ended.
+    has_new_parent = _meets(round_.forgetful, [subject.parent_server], start, end)
+    return has_new_parent or (has_forgotten and rule in (_TWICE, _UNSEEN))
+
+
+def _meets(spans: list[Span], servers: list[str], start: float = 0, end: float = math.inf) -> bool:
+    return any(s.server in servers and s.start <= end and start <= s.end for s in spans)
+
+
+def _is_away(subject: Subject, time: float, round_: Round) -> bool:
+    return _meets(round_.without_tango, [subject.server], time, time)
+
+
+def _lacks_copy(subject: Subject, story: list[_Moment], round_: Round) -> bool:
+    """Whether it was disabled or enabled while the Tango database was out of reach."""
+    confirmed = (b.time for a, b in pairwise(story) if b.disabled not in (None, a.disabled))
+    return any(_is_away(subject, time, round_) for time in confirmed)
 
 
 def _by_tag(items: list) -> dict[str, list]:

@@ -59,6 +59,12 @@ class Fault(NamedTuple):
     target: str
 
 
+class Span(NamedTuple):
+    server: str
+    start: float
+    end: float
+
+
 @dataclass
 class Round:
     """From one settled moment to the next."""
@@ -72,5 +78,5 @@ class Round:
     shown: list[str] = field(default_factory=list)  # in logs, Status and health messages
     on_call: str = SHIFTS[0]  # once the last swap is confirmed
     lost_journals: set[str] = field(default_factory=set)  # servers
-    # The servers that may have ended or begun while their journal was failing.
-    may_have_forgotten: set[str] = field(default_factory=set)
+    forgetful: list[Span] = field(default_factory=list)  # it may start without its latest state
+    without_tango: list[Span] = field(default_factory=list)  # it may not reach that database

@@ -14,6 +14,7 @@ from drill.site import Site
 
 _FAULT_PERIOD = 0.4
 _STILL_BROKEN = 4
+_MOVES, _MOVE_TIME = 3, 3.0
 _CALM = 4.0  # for thresholds, delays and the automatic reset
 _CALM_IF_BARE, _SLOWER_IF_BARE = 50.0, 5  # with the default period, threshold and HealthDelay
 _FLOOD_CHANCE, _FLOOD_SHARE = 0.015, 0.3
@@ -73,7 +74,8 @@ class Drill:
 
     def play(self, faults: int, with_journals: bool, with_power_cut: bool) -> list[Breach]:
         log, inputs = self._site.log, self._site.inputs
-        self._move(self._dice.choice(self._nomads))
+        for alarm in self._dice.choices(self._nomads, k=_MOVES):
+            self._move(alarm)
         self._flood()
         while len(log.round.faults) < faults:
             if with_power_cut and len(log.round.faults) >= faults // 2:
@@ -106,6 +108,8 @@ class Drill:
         if server != UNATTENDED and not {"mail", "sms"}.intersection(alarm.subject.receivers):
             self._site.log.fault(f"move to {device} of", alarm.tag)
             self._operators.move(alarm, device)
+            time.sleep(self._dice.uniform(0, _MOVE_TIME))
+            self._flip(alarm)  # on its way
             self._subjects[alarm.tag] = alarm.subject._replace(server=server)
             self._wait_for_operators()
 

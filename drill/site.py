@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from drill.layout import DIGESTING, PLANTS, SERVERS, UNATTENDED, Layout
 from drill.log import Log
 from drill.processes import Database, Machine, Unit, build_libraries
 from drill.receivers import Receivers
+from drill.record import Span
 from pyalarm.demo.sandbox import ALARM_SERVER, LOOPBACK, Sandbox, as_lines
 from support.cli import ROOT
 from support.servers import Relay, relay_to
@@ -32,7 +34,7 @@ _SETTINGS = {
     "SMSMaxPerDay": 1_000_000,
     "HealthDelay": 2,
 }
-_JOURNAL_RETRY = 10.0  # for which a journal that works again may not have caught up
+_RETRY = 10.0  # for which a database that works again may not have caught up
 
 
 class Site(contextlib.ExitStack):
@@ -143,15 +145,23 @@ class Site(contextlib.ExitStack):
 
     def _on_restart(self, server: str) -> None:
         if time.monotonic() < self._failing.get(server, 0.0):
-            self.log.round.may_have_forgotten.add(server)
+            self.note_forgetful(server)
+
+    def note_forgetful(self, server: str, seconds: float = 0.0) -> None:
+        self.log.round.forgetful.append(Span(server, now := self.log.now(), now + seconds))
+
+    def note_tango_away(self, servers: Iterable[str], seconds: float) -> None:
+        """What a server writes there in the background may be under way as this begins."""
+        start, end = (now := self.log.now()) - 1, now + seconds + _RETRY
+        self.log.round.without_tango += [Span(server, start, end) for server in servers]
 
     def note_failing_journal(self, host: str, seconds: float) -> None:
-        server, until = host.rstrip("2"), time.monotonic() + seconds + _JOURNAL_RETRY
+        server, until = host.rstrip("2"), time.monotonic() + seconds + _RETRY
         self._failing[server] = max(self._failing.get(server, 0.0), until)
         units = [unit for name, unit in self.servers.items() if name.rstrip("2") == server]
         # A standby may take over, and a server that is starting has yet to read its journal.
         if server == "paired" or any(unit.is_starting for unit in units):
-            self.log.round.may_have_forgotten.add(server)
+            self.note_forgetful(server, seconds + _RETRY)
 
     def proxy(self, device: str) -> tango.DeviceProxy:
         if device not in self._proxies:

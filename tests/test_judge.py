@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from drill.judge import Judge
-from drill.record import SECRET, Change, HealthWord, Round, Subject, Word
+from drill.record import SECRET, Change, HealthWord, Round, Span, Subject, Word
 from support.cli import ROOT
 
 SUBJECT = Subject("A", "one", "t/m/1", ("webhook", "contact", "action"))
@@ -82,11 +82,23 @@ def rules(record):
     return {breach.rule for breach in judge.unsettled(record) + judge.close(record)}
 
 
-def test_a_server_without_its_journal_has_no_excuse_for_an_alarm_that_was_long_disabled():
-    judge, record = Judge({"A": SUBJECT}), round_of("action:ALARM")
-    judge.close(round_of("disabled=1 holds=1"))
-    record.may_have_forgotten.add("one")
-    assert [breach.is_excused for breach in judge.close(record)] == [False]
+@pytest.mark.parametrize(
+    ("text", "start", "away", "excused"),
+    [
+        (f"{RAISED} action:ALARM", 4.5, 0, [True]),
+        (f"{RAISED} action:ALARM", 1.5, 0, [False]),
+        (f"{RAISED} action:ALARM action:ALARM", 4.5, 0, [True, False]),
+        (f"{RAISED} holds=0 contact:OPENED", 4.5, 0, [True]),
+        (f"{RAISED} holds=0 webhook:RECOVERED holds=1", 6.5, 0, [False]),
+        (f"{RAISED} holds=0 webhook:RECOVERED holds=1", 6.5, 6, [True]),
+        ("disabled=? disabled=1 holds=1 action:ALARM", 2.5, 0, [False]),
+        ("disabled=? disabled=1 holds=1 action:ALARM", 2.5, 2, [True]),
+    ],
+)
+def test_the_one_excuse_is_a_start_without_the_latest_state(text, start, away, excused):
+    judge, record = Judge({"A": SUBJECT}), round_of(text)
+    record.forgetful, record.without_tango = [Span("one", start, start)], [Span("one", away, away)]
+    assert [b.is_excused for b in judge.unsettled(record) + judge.close(record)] == excused
 
 
 def test_a_lost_journal_must_be_told_and_a_secret_must_not():
