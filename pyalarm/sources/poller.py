@@ -179,7 +179,11 @@ class Poller:
         if self._task.due > answer.asked_at + _CHECK_PERIOD:
             self._task.wake_at(answer.asked_at + _CHECK_PERIOD)
         if self._expected <= 0:
-            self._sources.wake_after_reads(self._task.wake)
+            self._sources.wake_after_reads(self._wake_for_answers)
+
+    def _wake_for_answers(self) -> None:
+        if self._inbox:  # else its timer was first
+            self._task.wake()
 
     def _accept(self, poll: _Poll, answer: Answer, evaluator: Evaluator) -> None:
         is_whole = len(answer.names) == len(poll.inputs)

@@ -303,8 +303,8 @@ class Source:
         # A call that has waited for a frozen or overloaded server says nothing of its attributes.
         is_telling = call.started_at > max(server.silent_at, server.switch.thrown_at)
         is_too_late = took > batching.timeout
-        has_values = not isinstance(outcome, Exception) and any(not r.error for r in outcome)
-        if is_too_late and has_values and is_telling:
+        readings = () if isinstance(outcome, Exception) else outcome
+        if is_too_late and is_telling and any(not each.error for each in readings):
             server.switch.note_too_late(self.name, batching.timeout, now)
         elif not batching.needs_no_hardware(names):
             server.switch.note_in_time(self.name)
