@@ -91,8 +91,8 @@ def check_target(client: Client, move: Move) -> set[str]:
 def move_alarm(client: Client, move: Move) -> None:
     """The alarm runs in its new place before it leaves the old, so no step leaves it unwatched.
 
-    The old place falls silent as it hands over the state. Cut short, the alarm soon tells from
-    both, and the same move finishes the job. What concerns one device alone takes one step.
+    The old place holds back its messages meanwhile. Cut short, the alarm soon tells from
+    both places, and the same move finishes the job. What concerns one device takes one step.
     """
     tag, source, new_tag, target = move
     database, running = client.database, check_target(client, move)

@@ -53,10 +53,8 @@ def parse_recent(text: str, now: float) -> float | None:
     match = re.fullmatch(r"(?i)\s*(today|yesterday)?\s*(?:(\d\d?):(\d\d)(?::(\d\d))?)?\s*", text)
     if not (match and any(match.groups())):
         return None
-    day, (hour, minute, second) = (
-        (match[1] or "").lower(),
-        (int(n or 0) for n in match.groups()[1:]),
-    )
+    day = (match[1] or "").lower()
+    hour, minute, second = (int(n or 0) for n in match.groups()[1:])
     moment = datetime.fromtimestamp(now).replace(
         hour=hour, minute=minute, second=second, microsecond=0
     )

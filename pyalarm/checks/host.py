@@ -12,10 +12,8 @@ from pyalarm.notify import missing_smslib
 
 
 def host_problems(config: GroupConfig) -> list[Problem]:
-    lists = (
-        some for a in config.alarms.values() for some in (a.receivers, *a.escalation_receivers)
-    )
-    receivers = {*chain(*lists), *config.health_receivers}
+    receivers = {r for alarm in config.alarms.values() for r in alarm.all_receivers}
+    receivers.update(config.health_receivers)
     return [
         Problem(name, 0, cause, fix, is_warning=True, loses_messages=True)
         for name, cause, fix in sorted(set(_lacking(config, receivers)))

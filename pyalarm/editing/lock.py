@@ -75,11 +75,8 @@ class EditLock:
 
     def _clear_away_the_dead(self, names: list[str]) -> str:
         """Returns one that lives."""
-        stored, now, living = (
-            self._database.free_properties(EDITS_OBJECT, "*-*"),
-            time.monotonic(),
-            "",
-        )
+        stored = self._database.free_properties(EDITS_OBJECT, "*-*")
+        now, living = time.monotonic(), ""
         for name in names:
             process, life = "".join(stored.get(_CLAIM + name, ())), stored.get(_LIFE + name)
             if name not in self._seen or self._seen[name][0] != life:

@@ -25,7 +25,7 @@ from pyalarm.engine.life_cycle import (
     unacknowledge,
 )
 from pyalarm.engine.plan import Plan
-from pyalarm.engine.resuming import States, adopt, announce_deleted, end_quietly, restore, resume
+from pyalarm.engine.resuming import States, adopt, announce_deleted, expect_news, restore, resume
 from pyalarm.engine.simulation import Simulation
 from pyalarm.engine.state import AlarmState, Disabling, Told
 from pyalarm.engine.stored_state import disabled_state, dump_state
@@ -51,7 +51,7 @@ __all__ = [
     "EventKind", "Fate", "Found", "Group", "IncidentStep", "LiveAlarm", "Matches", "Member",
     "Operator", "Phase", "Plan", "Simulation", "States", "Status", "Told", "Word", "acknowledge",
     "acknowledge_as_told", "adopt", "announce_deleted", "apart_from_alarm", "as_member",
-    "as_reading", "describe_alarm", "disabled_state", "dump_state", "end_quietly", "heard_by",
+    "as_reading", "describe_alarm", "disabled_state", "dump_state", "expect_news", "heard_by",
     "incident_key", "is_acknowledged", "is_blind", "names_other_alarms", "note_fate",
     "note_sent_by_hand", "priority_of", "quality_for", "quality_of", "readings_for_other_devices",
     "renounce", "reset", "restore", "resume", "roll_up", "rules_for", "times_of", "unacknowledge",

@@ -51,7 +51,6 @@ class LiveAlarm:
     is_rebound: bool = False  # its inputs may have changed since it was last true
     is_edited: bool = False  # since it was last evaluated
     is_unassessed: bool = True  # since it was defined, given another formula or enabled
-    is_leaving: bool = False  # another tag or device has been given its state
     # A raising waits one cycle for the alarms on other devices that may suppress this one.
     defers: bool = False
     deferred: Assessment | None = None
@@ -70,11 +69,6 @@ class LiveAlarm:
     @property
     def is_active(self) -> bool:
         return self.state.phase in ACTIVE
-
-    @property
-    def is_muted(self) -> bool:
-        """It is evaluated, but tells nobody and runs no action."""
-        return self.context.muted or self.is_leaving
 
     @property
     def is_above_min_priority(self) -> bool:

@@ -21,7 +21,7 @@ from pyalarm.engine.events import BELOW_MIN_PRIORITY, NOBODY, Operator
 from pyalarm.engine.transitions import RAISED, RETURNED, UNACKNOWLEDGED, EventKind, Phase
 from pyalarm.engine.withholding import NOBODY_ON_CALL, withheld
 
-_WHILE_OFF = Operator(comment="this happened while the device was not enabled, or in a move")
+_WHILE_OFF = Operator(comment="this happened while the device was not enabled")
 _NOBODY_ON_CALL = Operator(comment=NOBODY_ON_CALL)
 _BRIEFING = Operator(comment="it is still unacknowledged, and you are now on call for it")
 _TAKEN_BACK = "its acknowledgement was taken back"
@@ -47,7 +47,7 @@ def announce(
 ) -> None:
     """Of an event that left phase `before`."""
     state, audience = alarm.state, NO_AUDIENCE
-    if not alarm.is_muted:
+    if not alarm.context.muted:
         audience = _audience(alarm, kind, before)
     elif state.told.heard and state.since is not None:
         state.told.untold = kind
@@ -56,7 +56,7 @@ def announce(
     if state.since is not None and is_news:
         event.withheld = withheld(alarm, kind, audience)
     alarm.emit(event)
-    if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.is_muted:
+    if kind is EventKind.RENOUNCED and state.phase in RAISED and not alarm.context.muted:
         why = Operator(operator.user, ": ".join(filter(None, (_TAKEN_BACK, operator.comment))))
         _tell_late(alarm, EventKind.ALARM, why, listeners(alarm).of_renunciation())
     elif kind is EventKind.RENOUNCED:
@@ -89,7 +89,7 @@ def announce_what_is_due(alarm: LiveAlarm, until: float = math.inf) -> None:
     state, now = alarm.state, min(alarm.now.steady, until)
     if alarm.definition.is_timed and state.told.heard:
         note_ended_shifts(state, alarm.addressed)
-    if state.phase not in UNACKNOWLEDGED or alarm.is_muted:
+    if state.phase not in UNACKNOWLEDGED or alarm.context.muted:
         return
     for kind, step in announcing.due(state, alarm.definition.options, now):
         if step is None:
@@ -122,7 +122,7 @@ def _holds_somebody(receivers: Iterable[Receiver]) -> bool:
 def waits_for_somebody_on_call(alarm: LiveAlarm) -> bool:
     """It is raised, its ALARM or an escalation has reached nobody, and there is nobody to tell."""
     state, definition, rota = alarm.state, alarm.definition, alarm.context.rota
-    is_to_be_told = state.told.announced and alarm.is_above_min_priority and not alarm.is_muted
+    is_to_be_told = state.told.announced and alarm.is_above_min_priority and not alarm.context.muted
     if not definition.is_timed or state.phase is not Phase.UNACK or not is_to_be_told:
         return False
     if not _has_reached_somebody(alarm) and not _holds_somebody(alarm.addressed.receivers):
@@ -175,7 +175,7 @@ def note_sent_by_hand(alarm: LiveAlarm, receivers: Iterable[Receiver]) -> Audien
 
 
 def _tell_if_returned(alarm: LiveAlarm) -> None:
-    if alarm.state.phase in RETURNED and not alarm.is_muted:
+    if alarm.state.phase in RETURNED and not alarm.context.muted:
         # An incident that is resolved at once wakes nobody, so it waits for the acknowledgement.
         _tell_late(alarm, EventKind.RECOVERED, NOBODY, listeners(alarm).of_late_end(False))
 

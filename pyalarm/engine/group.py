@@ -23,7 +23,6 @@ from pyalarm.formula import Surroundings
 from pyalarm.readings import ALARM_MARK, RAISED_MARK, Instant
 
 _OTHER_INPUTS = Operator(comment="its formula now watches other inputs")
-_MOVE_TIME = 10.0  # after which an alarm that has not left speaks again, lest nobody does
 
 
 class Group:
@@ -41,7 +40,6 @@ class Group:
         self.gate = Gate(self.context)
         self.timers = Timers()
         self._created = now.steady
-        self._leaving: dict[LiveAlarm, float] = {}  # by when
         self._plan: Plan | None = None
         self._plan_is_stale = False
 
@@ -201,19 +199,10 @@ class Group:
         if self._plan_is_stale:
             self._plan, self._plan_is_stale = None, False
 
-    def expect_to_leave(self, alarm: LiveAlarm) -> None:
-        """Its new place tells and acts from now on."""
-        alarm.is_leaving, self._leaving[alarm] = True, self.world.now.steady + _MOVE_TIME
-
     def update_gate(self) -> None:
-        """Alarms that are no longer muted tell what their receivers have missed."""
-        for alarm, due in list(self._leaving.items()) if self._leaving else ():
-            if due <= self.world.now.steady:
-                alarm.is_leaving, self.gate.may_have_untold = False, True
-                del self._leaving[alarm]
         if self.gate.update(self.config.settings.enabled, self.is_searching):
             for alarm in self.alarms.values():
-                if alarm.state.told.untold and not alarm.is_leaving:
+                if alarm.state.told.untold:
                     announcer.catch_up(alarm)
 
     @property

@@ -97,7 +97,7 @@ def _follow(
 
 def _follow_time(alarm: LiveAlarm, may_be_old: bool) -> None:
     state, options = alarm.state, alarm.definition.options
-    is_wanted = not alarm.is_muted and alarm.is_above_min_priority
+    is_wanted = not alarm.context.muted and alarm.is_above_min_priority
     if is_wanted and alarm.now.steady >= announcing.expiry_time(state, options):
         fire(alarm, Trigger.EXPIRE, ACK_EXPIRY)
     until = announcing.reset_time(state, options) if may_be_old else math.inf
@@ -147,7 +147,7 @@ def _raise(alarm: LiveAlarm, found: Assessment, is_cycle: bool) -> None:
             _follow_live_level(alarm, found)
     if is_known or not state.cover.causes:
         cover.widen(state, found)
-    if (found.contacts or state.contacts) and not alarm.is_muted:
+    if (found.contacts or state.contacts) and not alarm.context.muted:
         move_contacts(alarm, contacts.take_effect(state.contacts, found.contacts, is_known))
     state.told.filtered = state.held.priority < least and not state.told.announced
     if state.held.priority < least:

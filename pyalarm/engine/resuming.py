@@ -7,18 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 from pyalarm.config import Channel, Definition
-from pyalarm.engine import announcer
+from pyalarm.engine import announcer, contacts
 from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import Word, heard_by, remember
-from pyalarm.engine.events import Operator
+from pyalarm.engine.events import ContactWrite
 from pyalarm.engine.group import Group
-from pyalarm.engine.life_cycle import fire
-from pyalarm.engine.state import AlarmState, Count, Told
+from pyalarm.engine.state import AlarmState
 from pyalarm.engine.stored_state import dump_state, load_state
-from pyalarm.engine.transitions import RAISED, UNACKNOWLEDGED, EventKind, Phase, Trigger
+from pyalarm.engine.transitions import RAISED, UNACKNOWLEDGED, EventKind, Phase
 
 States = Mapping[str, Mapping[str, Any]]  # by lower-case tag
-_TOLD_ALREADY = Operator(comment="this was told before a restart, while the journal was failing")
 
 
 def restore(group: Group, states: States, on_damage: Callable[[str], None]) -> set[str]:
@@ -57,14 +55,14 @@ def resume(
     return restore(group, states, on_damage)
 
 
-def end_quietly(alarm: LiveAlarm) -> None:
-    """Its receivers have heard of an end that its state lacks, so a trip is news again."""
+def expect_news(alarm: LiveAlarm) -> None:
+    """Somebody has heard of an end that its state lacks. If it is true, it is announced again."""
     state = alarm.state
     if state.phase in RAISED:
-        told, state.told, state.count = state.told, Told(), Count()
-        fire(alarm, Trigger.RETURN, _TOLD_ALREADY)
-        if alarm.is_active:
-            state.told = replace(told, heard=dict.fromkeys(told.heard, Word.RETURNED))
+        state.held.rank = 0  # so anything is worse
+        closed = contacts.writes((), state.contacts)
+        alarm.context.changes.contacts += [ContactWrite(alarm.definition.tag, *c) for c in closed]
+        alarm.touch()
 
 
 def announce_deleted(group: Group, stored: Mapping[str, Any]) -> Mapping[str, Any]:

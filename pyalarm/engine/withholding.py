@@ -44,8 +44,6 @@ def _reason(alarm: LiveAlarm, kind: EventKind, receiver: Receiver) -> str:
     options, channel, told = alarm.definition.options, receiver.channel, alarm.state.told
     if alarm.context.muted:
         return "the device's Enabled is off"
-    if alarm.is_leaving:
-        return "it was being moved, so it tells from its new place"
     if not alarm.is_above_min_priority:
         return f"its priority is below MinPriority, {alarm.context.min_priority.name}"
     if channel is Channel.SMS and alarm.state.held.priority is Priority.DEBUG:

@@ -28,6 +28,9 @@ class CauseKind(StrEnum):
     CONFIGURATION = "configuration"
 
 
+BLINDNESS = (CauseKind.SOURCE, CauseKind.FORMULA)
+
+
 class Symptom(NamedTuple):
     """A cause as one device sees it now. Symptoms with the same key are one cause."""
 

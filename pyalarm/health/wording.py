@@ -8,7 +8,7 @@ from pyalarm.base.text import counted, listing, one_line, shorten
 from pyalarm.base.times import format_duration, format_zoned
 from pyalarm.config import Channel, Settings
 from pyalarm.engine import IncidentStep, incident_key
-from pyalarm.health.causes import Cause, CauseKind
+from pyalarm.health.causes import BLINDNESS, Cause, CauseKind
 from pyalarm.health.tracker import News
 from pyalarm.notify import (
     HEALTH,
@@ -22,7 +22,7 @@ from pyalarm.notify import (
 
 _LISTED_CAUSES, _LISTED_NAMES = 50, 30
 _NOUNS = {
-    **dict.fromkeys((CauseKind.SOURCE, CauseKind.FORMULA), "blind alarm"),
+    **dict.fromkeys(BLINDNESS, "blind alarm"),
     CauseKind.CHANNEL: "receiver",
     CauseKind.UNDELIVERED: "message",
 }

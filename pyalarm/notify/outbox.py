@@ -81,9 +81,7 @@ class Outbox:
         self._lock = threading.Lock()
         self._origins: dict[str, Origin] = {}
         self._queues: dict[_Key, tuple[ReceiverQueue, Task]] = {}
-        self._gateways: dict[Hashable, Gateway] = defaultdict(
-            lambda: Gateway(scheduler.clock)
-        )  # by route
+        self._gateways: dict[Hashable, Gateway] = defaultdict(lambda: Gateway(self._clock))
         self._is_stopped = False
 
     def configure(self, device: str, origin: Origin) -> None:

@@ -169,7 +169,7 @@ class Runtime:
         cycle = Cycle(live, chores, scheduler, polling, calendars.is_awaited)
         membership = Membership(live, chores, self._finder, store_notes)
         audit, problems = Audit(device, dispatcher, clock), Problems(device)
-        departures = Departures(device, database, dispatcher, store_notes, clock)
+        departures = Departures(device, database, dispatcher, store_notes, chores, scheduler)
         resumer = Resumer(
             live, journal, dispatcher, audit, departures, tracer, loaded.trace, on_notes
         )
@@ -183,20 +183,13 @@ class Runtime:
         readouts = Readouts(*shown, dispatcher, deliveries, clock)
         status = DeviceStatus(*shown, dispatcher, deliveries, audit, problems)
         probing = Probing(live, cycle, database)
+        operations = Operations(
+            live, attributes, cycle, journal, dispatcher, tracer, resumer, membership, departures
+        )
         methods = methods_of(
             readouts,
             probing,
-            Operations(
-                live,
-                attributes,
-                cycle,
-                journal,
-                dispatcher,
-                tracer,
-                resumer,
-                membership,
-                departures,
-            ),
+            operations,
             Queries(live, cycle, calendars, monitor.describe),
             HistoryCommands(live, journal, audit, dispatcher),
             OutboxCommand(device, journal, dispatcher, deliveries, outbox),

@@ -123,9 +123,8 @@ class Poller:
             self._events.apply(evaluator, self._ordering, now)
         most = evaluator.group.change_count + MANY_CHANGES
         while self._inbox:
-            if (
-                self._events.is_behind or evaluator.group.change_count >= most
-            ):  # no event undoes a later read
+            # Events go first, so that none undoes a later read.
+            if self._events.is_behind or evaluator.group.change_count >= most:
                 self._task.wake()
                 break
             item = self._inbox.popleft()
@@ -214,10 +213,8 @@ class Poller:
 
     @staticmethod
     def _newest(inputs: Sequence[Input], answer: Answer, ordering: Ordering) -> list[Reading]:
-        times, periods = (
-            (answer.asked_at, answer.arrived),
-            answer.request.source.reader.poll_periods,
-        )
+        times = answer.asked_at, answer.arrived
+        periods = answer.request.source.reader.poll_periods
         return [
             reading
             if ordering.admits_poll(each, reading, *times, periods.get(each.attribute, 0.0))

@@ -173,12 +173,3 @@ def test_a_stored_state_leaves_out_defaults_and_is_not_taken_for_an_older_one():
     stored = json.loads(json.dumps(dump_state(state, now)))
     assert "disablings" not in stored
     assert load_state(stored, now) == state
-
-
-@pytest.mark.parametrize(("before", "after", "told"), [(0, 9, "ALARM"), (9, 0, "ALARM RECOVERED")])
-def test_one_that_was_to_move_and_has_stayed_tells_what_it_kept_back(before, after, told):
-    rig = Rig(AlarmReceivers=f"A:{SET},a@x.org", AlertOnRecovery=True).cycle(v=before)
-    earlier = len(rig.messages)
-    rig.group.expect_to_leave(rig.group.alarms["a"])
-    assert len(rig.cycle(v=after).wait(8).messages) == earlier
-    assert (heard(rig.wait(3), "a@x.org"), run(rig)) == (told, ["Set"])

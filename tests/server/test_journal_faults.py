@@ -94,3 +94,57 @@ def test_an_end_that_was_told_holds_though_the_journal_never_got_it(site, smtp, 
         told = [mail.subject for mail in smtp.mails if mail.subject.startswith("A ")]
         assert told == ["A ALARM", "A RECOVERED", "A ALARM"]
         assert (plant.calls.count(["A"]), alarms["B"]["state"]) == (2, "ACKED")
+
+
+@pytest.fixture
+def acting(site, smtp, tmp_path):
+    plant = site.plant(v=9.0)
+    alarms = site.alarms(
+        AlarmList="A:LIMITS(t/m/1/v, hi=5, hi_contact='t/m/1/lamp')",
+        AlarmReceivers=f"A:a@example.org,file:{tmp_path}/log,ACTION(alarm:command,t/m/1/Close)",
+        MailMethod=smtp.method,
+        AlertOnRecovery=True,
+    )
+    alarms.settle()
+    return plant, alarms
+
+
+def _heard(smtp):
+    return [mail.subject.split()[1] for mail in smtp.mails if mail.subject.startswith("A ")]
+
+
+@pytest.mark.parametrize("opens_late", [False, True])
+def test_a_disabling_holds_though_the_journal_never_got_it(site, smtp, acting, opens_late):
+    plant, alarms = acting
+    with pytest.MonkeyPatch.context() as failing:
+        failing.setattr(Store, "write", _full)
+        with pytest.raises(tango.DevFailed, match="has taken effect"):
+            alarms.Disable(["A", "repair"])
+        alarms.settle()
+        alarms.process.kill()
+        if opens_late:
+            alarms.crash_and_restart()
+            site.run(5)
+    for _ in range(2):
+        site.run(5)
+        alarms.crash_and_restart()
+    site.run(5)
+    assert (alarms["A"]["state"], plant.calls.count(["Close"])) == ("SHLVD", 1)
+    assert _heard(smtp)[-1] == "DISABLED"
+
+
+@pytest.mark.parametrize("values", [(0, 0), (0, 9), (0, 9, 0), (0, 9, 9)])
+def test_each_last_word_comes_true_after_changes_that_were_not_stored(site, smtp, acting, values):
+    plant, alarms = acting
+    with pytest.MonkeyPatch.context() as failing:
+        failing.setattr(Store, "write", _full)
+        for value in values[:-1]:
+            plant.set(v=value)
+            alarms.settle()
+        alarms.process.kill()
+    plant.set(v=values[-1])
+    before, is_raised = len(_heard(smtp)), bool(values[-1])
+    alarms.crash_and_restart()
+    site.run(5)
+    assert _heard(smtp)[before:] == ["ALARM" if is_raised else "RECOVERED"]
+    assert [call for call in plant.calls if call[0] == "lamp"][-1] == ["lamp", is_raised]

@@ -74,6 +74,12 @@ class Operations:
                 raise not_stored(journal)
         self._tracer.catch_up()
 
+    def _staying(self, alarms: list[LiveAlarm]) -> list[LiveAlarm]:
+        """A change to an alarm whose state has been handed over would be lost."""
+        if leaving := [a.definition.tag for a in alarms if a.key in self._dispatcher.held]:
+            raise ValueError(f"{leaving[0]} is being moved; try again in a moment")
+        return alarms
+
     def _active_tags(self) -> list[str]:
         with self._live.locked():
             return [alarm.definition.tag for alarm in self._attributes.active_alarms()]
@@ -83,7 +89,7 @@ class Operations:
         request = CommandArguments.parse(arguments, "[tag, comment]")
         name, *comment = request.words
         with self._stored() as group:
-            for alarm in _staying(group, name):
+            for alarm in self._staying(group.select(name)):
                 is_done = acknowledge(alarm, request.operator(comment))
                 is_strict = alarm.definition.options.latch is not Latch.RESET
                 if not is_done and is_strict and not name.lstrip().startswith("@"):
@@ -99,7 +105,7 @@ class Operations:
             raise ValueError("the argument must be [tag, stamp, chat]")
         name, stamp, *chats = request.words  # a chat may have a number and a name
         with self._stored() as group:
-            alarm = _staying(group, name)[0]
+            alarm = self._staying(group.select(name))[0]
             state, tag = alarm.state, alarm.definition.tag
             if not alarm.is_active:
                 raise ValueError(f"{tag} is no longer active")
@@ -117,7 +123,7 @@ class Operations:
     @command(str, "tag or @area whose acknowledgement is taken back", str, DONE)
     def Renounce(self, name: str) -> str:
         with self._stored() as group:
-            for alarm in _staying(group, name):
+            for alarm in self._staying(group.select(name)):
                 latch = alarm.definition.options.latch
                 if latch is not Latch.RESET and not name.lstrip().startswith("@"):
                     tag = alarm.definition.tag
@@ -133,7 +139,9 @@ class Operations:
         name, *comment = request.words
         with self._stored() as group:
             if not [
-                a for a in _staying(group, name) if unacknowledge(a, request.operator(comment))
+                a
+                for a in self._staying(group.select(name))
+                if unacknowledge(a, request.operator(comment))
             ]:
                 raise ValueError(f"{name} has no acknowledgement to take back")
         return DONE
@@ -143,7 +151,7 @@ class Operations:
         request = CommandArguments.parse(arguments, "[tag, comment]")
         name, *comment = request.words
         with self._stored() as group:
-            for alarm in _staying(group, name):
+            for alarm in self._staying(group.select(name)):
                 if not name.lstrip().startswith("@"):
                     group.enable(alarm, request.operator(comment))  # as in PANIC
                     self._resumer.overrule_stored_disablings(alarm)
@@ -154,7 +162,7 @@ class Operations:
     def ResetAll(self, arguments: Sequence[str]) -> str:
         request = CommandArguments.parse(arguments)
         with self._stored():
-            active = self._attributes.active_alarms()
+            active = self._staying(self._attributes.active_alarms())
             for alarm in active:
                 reset(alarm, request.operator(request.words))
         return "RESET:" + (",".join(alarm.definition.tag for alarm in active) or DONE)
@@ -172,7 +180,7 @@ class Operations:
             raise ValueError("the argument must be [tag, comment, duration, from=TIME]")
         seconds = _take_duration(comment)
         with self._stored() as group:
-            alarms, scope = _staying(group, name), _scope(name, given)
+            alarms, scope = self._staying(group.select(name)), _scope(name, given)
             start = _start(given["from"], seconds, group) if "from" in given else None
             if (start or scope) and any(
                 len(a.state.disablings) >= _MOST_DISABLINGS for a in alarms
@@ -196,7 +204,7 @@ class Operations:
             ]
             if not (name and alarms):
                 raise LookupError(f"{self._live.group.config.device} has no disabling {name[:50]}")
-            for alarm in alarms:
+            for alarm in self._staying(alarms):
                 group.cancel(alarm, request.operator(comment), name)
         return [alarm.definition.tag for alarm in alarms]
 
@@ -232,25 +240,17 @@ class Operations:
         given = request.take("scope")
         name, *comment = request.words
         with self._stored() as group:
-            for alarm in _staying(group, name):
+            for alarm in self._staying(group.select(name)):
                 group.enable(alarm, request.operator([",".join(comment)]), _scope(name, given))
                 self._resumer.overrule_stored_disablings(alarm)
         return DONE
 
-    @command(str, "tag", str, "JSON, for alarmctl move. The alarm is silent for 10 s")
+    @command(str, "tag", str, "JSON, for alarmctl move")
     def HandOver(self, name: str) -> str:
         with self._live.locked() as group:
-            group.expect_to_leave(alarm := group.select(name)[0])
+            alarm = group.select(name)[0]
             state = dump_state(alarm.state, alarm.now)
             return json.dumps(state | self._departures.hand_over(alarm.key))
-
-
-def _staying(group: Group, name: str) -> list[LiveAlarm]:
-    """A change to an alarm whose state has been handed over would be lost."""
-    alarms = group.select(name)
-    if leaving := [alarm.definition.tag for alarm in alarms if alarm.is_leaving]:
-        raise ValueError(f"{leaving[0]} is being moved; try again in a moment")
-    return alarms
 
 
 def not_stored(journal: DeviceJournal) -> JournalError:

@@ -80,10 +80,8 @@ class Readouts:
             return self._attributes.values[attribute.lower()]
 
     def figures(self, pending: Iterable[Message] | None = None) -> Figures:
-        now, waiting = (
-            self._clock.time(),
-            self._dispatcher.pending() if pending is None else pending,
-        )
+        now = self._clock.time()
+        waiting = self._dispatcher.pending() if pending is None else pending
         age = max(now - min((message.created for message in waiting), default=now), 0.0)
         return Figures(
             len(self._attributes.blind), len(self._deliveries.undelivered), round(age, 1)

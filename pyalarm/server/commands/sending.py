@@ -133,7 +133,7 @@ def known_receivers(group: Group, items: Iterable[str]) -> tuple[Receiver, ...]:
     guarded = {receiver for receiver in receivers if receiver.channel not in OPEN_CHANNELS}
     if guarded:
         for alarm in config.alarms.values():
-            guarded.difference_update(alarm.receivers, *alarm.escalation_receivers)
+            guarded.difference_update(alarm.all_receivers)
         guarded.difference_update(config.health_receivers)
         guarded.difference_update(*(book.expand(alias).receivers for alias in book.names))
     if guarded:

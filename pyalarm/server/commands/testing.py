@@ -37,10 +37,8 @@ class Testing:
         request = CommandArguments.parse(arguments, "[tag] or [receivers...]")
         first, *others = request.words
         with self._live.locked() as group:
-            config, alarm = (
-                group.config,
-                None if others else group.alarms.get(first.strip().lower()),
-            )
+            config = group.config
+            alarm = None if others else group.alarms.get(first.strip().lower())
             if alarm:
                 receivers, notes = _receivers_of(alarm), list(_notes_on(alarm))
                 event = alarm.event(EventKind.ALARM)
@@ -92,8 +90,7 @@ def _is_tested(receiver: Receiver) -> bool:
 
 
 def _receivers_of(alarm: LiveAlarm) -> list[Receiver]:
-    definition = alarm.addressed
-    return list(dict.fromkeys(definition.all_receivers))
+    return list(dict.fromkeys(alarm.addressed.all_receivers))
 
 
 def _problems_of(alarm: LiveAlarm, config: GroupConfig) -> list[Problem]:

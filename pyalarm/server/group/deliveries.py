@@ -61,11 +61,8 @@ class Deliveries:
         self.delivered = notes.get("delivered", {}) | self.delivered
 
     def starting(self, message: Message) -> None:
-        journal, entry = (
-            self._journal,
-            Entry(outbox={message.id: message.dump() | {"started": True}}),
-        )
-        is_marked = journal.wait(journal.submit(entry))
+        journal, started = self._journal, message.dump() | {"started": True}
+        is_marked = journal.wait(journal.submit(Entry(outbox={message.id: started})))
         # If the journal has never held the action, only a successor can repeat it.
         if not is_marked and (journal.has_stored(message.ticket) or journal.successor):
             raise OSError(f"its start cannot be recorded: {journal.problem}")
@@ -99,7 +96,7 @@ class Deliveries:
                 self.note_fate(message, Fate.REACHED)
             for message in (m for m in messages if not self._journal.has_stored(m.ticket)):
                 if (state := self.state_of(message)) and state.phase not in RAISED:
-                    self._tracer.note_unstored_end(message.tag.lower())
+                    self._tracer.note_unstored(message.tag.lower())
         notes: Json = {"sms": self.sms_limit.dump()} if receiver.channel is Channel.SMS else {}
         if was_sent and receiver.channel.reaches_somebody:
             notes["delivered"] = self.delivered = self.delivered | {

@@ -26,6 +26,7 @@ class Dispatcher:
         on_event: Callable[[Json], None],
     ) -> None:
         self.unstored = 0  # counts the entries that the journal did not take at once
+        self.held: dict[str, list[Message]] = {}  # of alarms that are leaving, by lower-case tag
         self._device, self._journal, self._outbox = device, journal, outbox
         self._deliveries, self._clock, self._on_event = deliveries, clock, on_event
         self._log = device_log(device)
@@ -64,12 +65,21 @@ class Dispatcher:
             self._on_event(event)
 
     def _post(self, messages: list[Message], ticket: int) -> None:
+        free: list[Message] = []
         for message in messages:
             message.device, message.ticket = self._device, ticket
             message.start_its_life(self._clock)
             if message.tag and message.event != TEST:
                 self._told.add((message.tag.lower(), message.receiver))
-        self._outbox.post(messages)
+            self.held.get(message.tag.lower(), free).append(message)
+        self._outbox.post(free)
+
+    def release(self, key: str, is_wanted: bool = True) -> None:
+        """Sends the messages that were held, or drops them."""
+        if is_wanted:
+            self._outbox.post(self.held.pop(key, ()))
+        else:
+            self._journal.submit(Entry(outbox={m.id: None for m in self.held.pop(key, ())}))
 
     def pending(self) -> dict[Message, str | None]:
         with self._outbox.pending(self._device) as pending:

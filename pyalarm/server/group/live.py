@@ -75,6 +75,8 @@ class LiveGroup(LockedGroup):
             self._dispatcher.drop_actions(disabled, "its alarm was disabled")
         if changes:
             self._store(changes)
+            for key in disabled:
+                self._tracer.note_unstored(key)
             self._attributes.update(changes.touched, changes.events)
         flag = (group.config.settings.flag_file, bool(self._attributes.active))
         if flag != self._flag and flag[0]:

@@ -83,7 +83,7 @@ class Loader:
             states = {alarm.key: dump_state(alarm.state, alarm.now) for alarm in leaving}
             self._membership.note_configured(needs_directory=loaded.directory is not None)
             if moved:
-                departures.let_go(moved)
+                departures.let_go(moved, states)
             if deleted := states.keys() - moved:
                 self._dispatcher.drop_actions(deleted, "its alarm was deleted")
             self._dispatcher.follow_config()

@@ -11,7 +11,7 @@ from pyalarm.engine import (
     States,
     announce_deleted,
     dump_state,
-    end_quietly,
+    expect_news,
     heard_by,
     restore,
     resume,
@@ -36,9 +36,8 @@ class Resumer:
     _tracer: Tracer
     _trace: Trace
     _on_notes: Callable[[Json], None]
-    _copied: dict[str, tuple[Disabling, ...]] = field(
-        default_factory=dict
-    )  # until the journal opens
+    # The disablings that stand in until the journal opens.
+    _copied: dict[str, tuple[Disabling, ...]] = field(default_factory=dict)
     _overruled: set[str] = field(default_factory=set)  # by an operator, before it had opened
     _has_resumed: bool = False  # after which the states in any journal are outdated
 
@@ -61,7 +60,9 @@ class Resumer:
     def resume(self, stored: Stored, arriving: States) -> None:
         group, alarms, journal = self._live.group, self._live.group.alarms, self._journal
         upgrade(stored, group.config)
-        self._choose_states(stored, is_adopted=bool(arriving) and self._trace.is_foreign)
+        seq, unstored = stored.notes.get("seq", 0), self._tracer.unstored.copy()
+        behind = {key for key, number in unstored.items() if number > seq}
+        self._choose_states(stored, behind, is_adopted=bool(arriving) and self._trace.is_foreign)
         told = [(key, r) for key, alarm in alarms.items() for r in heard_by(alarm.state)]
         self._audit.resume(stored.notes)
         self._departures.resume(stored.notes)
@@ -70,9 +71,8 @@ class Resumer:
         arriving = {**returning, **_renamed(changes, stored.states), **arriving}
         restored = resume(group, stored.states, arriving, self._overruled, journal.set_loss)
         self._live.show(restored)
-        seq, ended = stored.notes.get("seq", 0), self._tracer.ended.copy()
-        for key in (key for key in restored if ended.get(key, 0) > seq):
-            end_quietly(alarms[key])
+        for key in restored & behind:
+            expect_news(alarms[key])
         # What waits dates from before the journal opened, and must not replace what it gave back.
         if keys := journal.waiting_states & alarms.keys():
             states = {key: dump_state(alarms[key].state, group.world.now) for key in keys}
@@ -82,7 +82,7 @@ class Resumer:
         self._dispatcher.resume(stored, told)
         # After a loss, its numbers leave room for a backup's.
         room = int(group.world.now.wall * 1e6) if journal.loss else 0
-        stored.notes["seq"] = max(seq, room, *ended.values())
+        stored.notes["seq"] = max(seq, room, *unstored.values())
         journal.resume(stored)
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms})
         self._record(changes)
@@ -91,8 +91,11 @@ class Resumer:
             self._tracer.follow(key, alarm.state)
         self._tracer.renew_token(stored.notes)
 
-    def _choose_states(self, stored: Stored, is_adopted: bool) -> None:
-        """Those of the journal count only if it is the one that was used last."""
+    def _choose_states(self, stored: Stored, behind: set[str], is_adopted: bool) -> None:
+        """Those of the journal count only if it is the one that was used last.
+
+        For the alarms on which it is `behind`, the copy of the disablings is newer.
+        """
         group, journal = self._live.group, self._journal
         loss = None if self._has_resumed else self._trace.loss(stored.notes, journal.url)
         if loss and not is_adopted:
@@ -102,7 +105,9 @@ class Resumer:
             group.context.changes.touched |= stored.states.keys() | group.alarms.keys()
             stored.states.clear()
         else:
-            for key in self._copied.keys() & group.alarms.keys():
+            copy = self._trace.disabled
+            restore(group, {key: copy[key] for key in behind & copy.keys()}, journal.set_loss)
+            for key in (self._copied.keys() - behind) & group.alarms.keys():
                 if (alarm := group.alarms[key]).state.disablings == self._copied[key]:
                     group.restore(key, dump_state(AlarmState(), alarm.now))
                     alarm.touch()

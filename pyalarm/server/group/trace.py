@@ -3,7 +3,7 @@
 Each run leaves a new token in the journal, and then in a property. A journal without that token
 is not the one that was used last, nor is one that lacks the latest end of an acknowledgement or a
 disabling. What must hold without the journal has a copy: the disablings, and which alarms were
-told to have ended before that was stored.
+disabled, or told to have ended, before that was stored.
 """
 
 import contextlib
@@ -42,7 +42,7 @@ class Trace(NamedTuple):
     place: str = ""
     disabled: Mapping[str, Json] = {}  # states, by lower-case tag
     seq: int = 0  # of an event that the journal must hold
-    ended: Mapping[str, int] = {}  # by lower-case tag, the event that the journal may lack
+    unstored: Mapping[str, int] = {}  # by lower-case tag, the event that the journal may lack
 
     @property
     def is_foreign(self) -> bool:
@@ -77,9 +77,9 @@ def take_trace(database: Database, device: str, properties: Properties, now: flo
     lines = found.get(JOURNAL_TOKEN, [])
     token, place, seq = [*lines, "", "", ""][:3]
     pairs = (line.partition(" ") for line in lines[3:])
-    ended = {key: int(number) for number, _, key in pairs if number.isdecimal()}
+    unstored = {key: int(number) for number, _, key in pairs if number.isdecimal()}
     disabled = _read_copy(found.get(DISABLINGS_COPY, ()), now)
-    return Trace(token, place, disabled, int(seq) if seq.isdecimal() else 0, ended)
+    return Trace(token, place, disabled, int(seq) if seq.isdecimal() else 0, unstored)
 
 
 def _new_token() -> str:
@@ -125,7 +125,7 @@ class Tracer:
         self._journal, self._clock = journal, scheduler.clock
         self._stored = trace  # what the journal is known to hold
         self._next: tuple[Trace, Callable[[], bool]] | None = None  # and whether it holds that
-        self.ended = dict(trace.ended)
+        self.unstored = dict(trace.unstored)
         self._acknowledged: set[str] = set()
         self._tokens = [trace.token]  # that the property may hold, newest first
         self._disablings: dict[str, tuple[Disabling, ...]] = {}
@@ -153,9 +153,9 @@ class Tracer:
             self._acknowledged.remove(key)
             self._outdate_copies()
 
-    def note_unstored_end(self, key: str) -> None:
-        """Somebody has been told. From the journal alone, a start would take it for raised."""
-        self.ended[key] = self._journal.seq
+    def note_unstored(self, key: str) -> None:
+        """It has ended or is disabled. Until the journal has that, a start must know it too."""
+        self.unstored[key] = self._journal.seq
         self.task.wake()
 
     def _outdate_copies(self) -> None:
@@ -172,9 +172,9 @@ class Tracer:
             self.task.wait(since + _PATIENCE)
 
     def _token_lines(self) -> list[str]:
-        token, place, _, seq, _ = self._stored
-        ended = (f"{number} {key}" for key, number in self.ended.copy().items() if number > seq)
-        return [token, place, str(seq), *ended] if token else []
+        trace, unstored = self._stored, self.unstored.copy()
+        alarms = (f"{seq} {key}" for key, seq in unstored.items() if seq > trace.seq)
+        return [trace.token, trace.place, str(trace.seq), *alarms] if trace.token else []
 
     def _step(self) -> float:
         trace, is_stored = self._next or (self._stored, lambda: True)

@@ -10,7 +10,7 @@ from pyalarm.base.secrets import mask_login
 from pyalarm.calendars import Calendars, calendar_trouble
 from pyalarm.config import GroupConfig, Problem
 from pyalarm.engine import SILENCED, Phase, waits_for_somebody_on_call
-from pyalarm.health import Blind, Cause, CauseKind, Symptom
+from pyalarm.health import BLINDNESS, Blind, Cause, CauseKind, Symptom
 from pyalarm.journal import DeviceJournal
 from pyalarm.notify import Message
 from pyalarm.server.commands.readouts import Figures
@@ -25,7 +25,6 @@ from pyalarm.server.monitoring.sight import LOCK_TIMEOUT, Sight
 from pyalarm.server.monitoring.voice import Voice
 
 _MOST_PROBLEMS = 100
-_BLINDNESS = (CauseKind.SOURCE, CauseKind.FORMULA)
 
 
 @dataclass(eq=False)
@@ -70,7 +69,7 @@ class Checkup:
         )
         is_starting = is_delayed or not self._cycle.completed_at
         is_unsure = {
-            **dict.fromkeys(_BLINDNESS, is_starting or not self.sight.has_traced_all),
+            **dict.fromkeys(BLINDNESS, is_starting or not self.sight.has_traced_all),
             CauseKind.ON_CALL: is_starting,
             CauseKind.CHANNEL: self.voice.is_unsure,
             CauseKind.CALENDAR: not self._calendars.has_tried(self.config),
@@ -102,7 +101,7 @@ class Checkup:
             return "it may not be mended: its alarms no longer wait, and may have gone unheard"
         if cause.kind is CauseKind.CHANNEL and not self.voice.has_reached(affected):
             return "it may not be mended: its messages were dropped or given up"
-        if cause.kind in _BLINDNESS and (is_muted or phases & {None, *SILENCED}):
+        if cause.kind in BLINDNESS and (is_muted or phases & {None, *SILENCED}):
             return "it may not be mended: its alarms were switched off or removed"
         return ""
 

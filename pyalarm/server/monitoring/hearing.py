@@ -6,7 +6,7 @@ from itertools import chain
 from pyalarm.base.levels import Priority
 from pyalarm.config import Channel, Receiver
 from pyalarm.engine import Group, LiveAlarm
-from pyalarm.health import Addressed, Cause, CauseKind, Hearers, Reach
+from pyalarm.health import BLINDNESS, Addressed, Cause, CauseKind, Hearers, Reach
 from pyalarm.notify import Message
 
 _OF_MESSAGES = (CauseKind.CHANNEL, CauseKind.UNDELIVERED)
@@ -42,10 +42,7 @@ class Hearing:
             return found
         if is_urgent not in self._everyone:
             self._everyone[is_urgent] = self._people(list(self._group.alarms.values()), is_urgent)
-        is_minor = affected and cause.kind in (
-            CauseKind.SOURCE,
-            CauseKind.FORMULA,
-        )  # else an SMS would go
+        is_minor = affected and cause.kind in BLINDNESS  # else an SMS would go
         return {r for r in self._everyone[is_urgent] if not (is_minor and r.channel is Channel.SMS)}
 
     @property

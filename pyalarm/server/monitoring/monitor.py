@@ -9,7 +9,7 @@ from typing import Any
 
 from pyalarm.base.data import Json
 from pyalarm.concurrency import Scheduler
-from pyalarm.health import Cause, CauseKind, News, Symptom, Tracker
+from pyalarm.health import BLINDNESS, Cause, CauseKind, News, Symptom, Tracker
 from pyalarm.journal import Journals
 from pyalarm.notify import Message, Outbox
 from pyalarm.server.monitoring.checkup import Checkup
@@ -145,10 +145,8 @@ class Monitor:
             shared.append(Symptom(CauseKind.CONFIGURATION, title, "restart the server"))
         for device, checkup in checkups.items():
             checkup.voice.pending = by_device[device]
-            symptoms, ending = (
-                [*checkup.symptoms(roots, now), *shared],
-                partial(self._ending, checkup),
-            )
+            symptoms = [*checkup.symptoms(roots, now), *shared]
+            ending = partial(self._ending, checkup)
             self._tracker.update(device, symptoms, now, unsure | checkup.unsure, ending)
 
     def _ending(self, checkup: Checkup, cause: Cause) -> str:
@@ -184,11 +182,6 @@ class Monitor:
 
 
 def _describe_cause(cause: Cause) -> Json:
-    is_of_alarms = cause.kind in (
-        CauseKind.SOURCE,
-        CauseKind.FORMULA,
-        CauseKind.ON_CALL,
-        CauseKind.CONFIGURATION,
-    )
+    is_of_alarms = cause.kind in (*BLINDNESS, CauseKind.ON_CALL, CauseKind.CONFIGURATION)
     alarms = {device: sorted(tags) for device, tags in cause.affects.items() if is_of_alarms}
     return cause.as_json() | {"id": cause.key, "alarms": alarms}

@@ -1,0 +1,53 @@
+"""What the old place of an alarm does once it has handed over the state."""
+
+import pytest
+import tango
+
+
+@pytest.fixture
+def leaving(site, smtp):
+    plant = site.plant(v=0.0)
+    alarms = site.alarms(
+        AlarmList="A:t/m/1/v > 5",
+        AlarmReceivers="A:a@example.org,ACTION(alarm:command,t/m/1/Close)",
+        MailMethod=smtp.method,
+        PollingPeriod=60,
+        UseEvents=True,
+        Latch="none",
+    )
+    site.run(5)
+    alarms.HandOver("A")
+    plant.set(v=9.0)
+    site.run(1)
+    assert (alarms["A"]["state"], smtp.mails, plant.calls) == ("UNACK", [], [])
+    return plant, alarms
+
+
+@pytest.mark.parametrize("has_ended", [False, True])
+@pytest.mark.parametrize("then", ["stays", "crashes", "is asked again", "leaves"])
+def test_it_sends_all_that_the_new_place_will_not(site, smtp, leaving, has_ended, then):
+    plant, alarms = leaving
+    plant.set(v=0.0 if has_ended else 9.0)
+    site.run(1)
+    if then == "crashes":
+        alarms.crash_and_restart()
+    elif then != "stays":
+        if then == "is asked again":
+            alarms.HandOver("A")
+            site.run(1)
+        alarms.edit(AlarmList=[])
+    site.run(9)
+    alarms.crash_and_restart()
+    site.run(1)
+    is_told = has_ended or then != "leaves"
+    told = [mail.subject for mail in smtp.mails], plant.calls
+    assert told == ((["A ALARM"], [["Close"]]) if is_told else ([], []))
+
+
+def test_it_refuses_commands_for_as_long_as_they_would_be_lost(site, leaving):
+    _, alarms = leaving
+    for command, argument in (("Disable", ["A", "repair"]), ("ResetAll", ["all"])):
+        with pytest.raises(tango.DevFailed, match="A is being moved"):
+            getattr(alarms, command)(argument)
+    site.run(10)
+    assert alarms.Disable(["A", "repair"]) == "DONE"
