@@ -35,6 +35,7 @@ from .process.stopping import (
 )
 from .process.waiting import is_outage, outage_cause, wait_for_database
 from .workarounds.aborts import instead_of_aborting
+from .workarounds.daemon import keep_trying_to_connect
 from .workarounds.database_file import protect_values
 from .workarounds.event_socket import open_event_socket
 from .workarounds.tango_log import TANGO_LOG
@@ -120,7 +121,8 @@ class _Server:
         """The first device that Tango builds then starts the runtime."""
         if self._has_database:
             take_leases(self._name, self._journals, self._is_standby)
-            wait_for_database(self._name)  # again, as Tango ends the process if it finds none
+            wait_for_database(self._name)  # again, as a standby may have waited long
+            keep_trying_to_connect()
         else:
             _prepare_file(self._arguments)
         let_signals_kill()  # Python would not see one while Tango connects

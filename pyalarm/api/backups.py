@@ -20,7 +20,7 @@ _PAGE = 1000
 
 
 def take_backup(client: Client) -> tuple[Backup, list[str]]:
-    """And why, for each device of which it has only the definitions. Nobody edits meanwhile."""
+    """And what it lacks, a line for each such device. Nobody edits meanwhile."""
     mark = uuid.uuid4().hex
 
     def ask(device: str) -> Json | None:
@@ -35,7 +35,9 @@ def take_backup(client: Client) -> tuple[Backup, list[str]]:
         document = stored_site(client, with_attributes=True)
         answers = client.ask_running(ask, document.devices)
     states = {device: state for device, state in answers.items() if isinstance(state, dict)}
-    return Backup(mark, time.time(), document, states), failures_among(answers)
+    gaps = [f"only the definitions can be saved of {each}" for each in failures_among(answers)]
+    gaps += [f"{d} has lost data; restore it, or run Init" for d, s in states.items() if s["loss"]]
+    return Backup(mark, time.time(), document, states), gaps
 
 
 def history_pages(client: Client, backup: Backup, on_step: Callable[[str], None]) -> Iterator[Page]:
@@ -94,7 +96,7 @@ def _exactly(client: Client, saved: Document) -> Document:
         for name, entry in saved.devices.items()
     }
     klass, site = whole(present.klass, saved.klass), whole(present.site, saved.site)
-    return replace(saved, devices=devices, klass=klass, site=site)
+    return replace(saved, devices=devices, klass=klass, site=site, is_backup=True)
 
 
 def plan_returns(client: Client, backup: Backup) -> list[Return]:

@@ -204,7 +204,11 @@ def _compare(client: Client, present: Document, document: Document, server: str)
         _plan_attributes(plan, device, stored.attributes, entry.attributes)
     _plan_attributes(plan, CLASS_OWNER, present.class_attributes, document.class_attributes)
     if document.columns is not None or document.site_file:
-        _plan_moves(plan, present, document)
+        _plan_moves(plan, present, document, [])
+    elif document.is_backup:
+        with client.errors():
+            signatures = read_signatures(client.database).values()
+        _plan_moves(plan, present, document, [m for each in signatures for m in each.moves])
     if document.site_file:
         _list_changes(client, plan)
     return plan
@@ -320,18 +324,24 @@ def _plan_device(client: Client, plan: Import, device: str, server: str) -> None
         plan.new_devices[device] = server
 
 
-def _plan_moves(plan: Import, present: Document, document: Document) -> None:
-    """An alarm listed under another device is moved there. A site file moves only its own."""
+def _plan_moves(plan: Import, present: Document, document: Document, past: list[Move]) -> None:
+    """An alarm listed under another device is moved there. A site file moves only its own.
+
+    One that has lost its tag by the `past` moves gets that back.
+    """
     listed = {(record.device, record.tag.lower()) for record in document.records()}
-    existing = {(record.device, record.tag.lower()) for record in present.records()}
+    existing = {(record.device, record.tag.lower()): record for record in present.records()}
     owned = document.devices if document.site_file else present.devices
-    homes = {tag: device for device, tag in existing - listed if device in owned}
-    for record in document.records():
+    unlisted = {key[1]: existing[key] for key in existing.keys() - listed if key[0] in owned}
+    for record in (r for r in document.records() if (r.device, r.tag.lower()) not in existing):
         key = record.tag.lower()
-        if (record.device, key) not in existing and (home := homes.pop(key, None)):
-            plan.moves.append(Move(record.tag, home, record.tag, record.device))
+        for move in () if key in unlisted else past:
+            key = move.new_tag.lower() if move.tag.lower() == key else key
+        if found := unlisted.pop(key, None):
+            tag, home = record.tag if key == record.tag.lower() else found.tag, found.device
+            plan.moves.append(Move(tag, home, record.tag, record.device))
             plan.before.setdefault(home, present.devices[home].properties)
-            take_lines(plan.after.setdefault(home, Properties(plan.before[home])), record.tag)
+            take_lines(plan.after.setdefault(home, Properties(plan.before[home])), tag)
 
 
 def apply_import(

@@ -1,6 +1,7 @@
 """A turn at editing the site, and which devices run other than what is stored."""
 
 import contextlib
+import logging
 from collections.abc import Iterable, Iterator
 
 from pyalarm.api.alarm import login_name
@@ -23,6 +24,10 @@ def editing(client: Client, comment: str = "", user: str = "") -> Iterator[Edito
         with client.errors(), EditLock(client.database, _PATIENCE) as lock:
             client.of_thread.editor = Editor(client.database, lock, user or login_name(), comment)
             yield client.of_thread.editor
+    except KeyboardInterrupt:
+        if (editor := getattr(client.of_thread, "editor", None)) and editor.changes:
+            logging.getLogger("pyalarm").warning("This is half done; repeat the command.")
+        raise
     except LockError as error:
         raise AlarmError(str(error)) from None
     finally:

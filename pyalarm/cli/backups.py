@@ -23,21 +23,23 @@ from pyalarm.cli.arguments import Comment
 from pyalarm.cli.files import about
 from pyalarm.cli.output import fail_if, print_findings, progress, say, when
 from pyalarm.cli.plans import print_plan
-from pyalarm.files import pages_in, read_backup, write_backup
+from pyalarm.files import is_replaceable, pages_in, read_backup, write_backup
 
 
 def backup(file: Annotated[Path, typer.Argument(help="Such as site.backup.")]) -> None:
     client = Client()
     with progress("Saving") as on_step, about(file):
-        saved, missing = take_backup(client)
+        saved, gaps = take_backup(client)
         if not saved.document.devices:
             raise AlarmError("there is no PyAlarm device, so nothing was saved")
-        if missing and file.exists():
-            raise AlarmError(f"{file} is left as it is, since this one would lack {missing[0]}")
+        if file.exists() and not is_replaceable(file):
+            raise AlarmError(f"{file} is left as it is, since it is no backup")
+        if file.exists() and gaps:
+            raise AlarmError(f"{file} is left as it is, since {gaps[0]}")
         write_backup(file, saved, history_pages(client, saved, on_step))
     alarms, devices = len(saved.document.records()), len(saved.document.devices)
     say(f"{counted(alarms, 'alarm')} of {counted(devices, 'device')} saved in {file}")
-    fail_if([f"only its definitions are saved: {each}" for each in missing])
+    fail_if(gaps)
 
 
 def restore(
@@ -59,11 +61,15 @@ def restore(
     say(f"The backup is of {when(saved.time)}.")
     if not print_plan(plan):
         say("The definitions are as they were.")
+    for move in plan.moves:
+        say(f"{move.tag} on {move.source} goes back to {move.new_tag} on {move.target}.")
     print_findings([each for each in in_order(plan.findings) if not each.is_warning])
     for each in returns:
         _print_return(each)
     if whole := sorted(saved.states.keys() - {each.device for each in returns}):
-        say(f"States and history stay, since no journal is lost: {listing(whole, 5)}.")
+        say(f"States and history stay, where the journal lacks nothing of it: {listing(whole, 5)}.")
+    if lacking := sorted(saved.document.devices.keys() - saved.states.keys()):
+        say(f"The backup has no states or history of {listing(lacking, 5)}.")
     if plan.has_errors or not write:
         say("Nothing was changed." + " Add --write to do this." * (not plan.has_errors))
         raise typer.Exit(plan.has_errors)

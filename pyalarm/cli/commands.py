@@ -70,7 +70,7 @@ PANELS: dict[tuple[str, str], dict[str, tuple[str, str]]] = {
         "backup": ("backup",
             "Save the running site's definitions, states, history and unsent messages."),
         "restore": ("restore",
-            "Show what a backup would bring back, and do that with --write. It runs no action."),
+            "Show what a backup would bring back, and do that with --write."),
     },
     ("Backtest", "backtest"): {
         "replay": ("replay",

@@ -158,6 +158,7 @@ class LiveAlarm:
         tripped = state.held.tripped if is_held else ()
         is_fresh = is_held and kind is EventKind.ALARM and state.held.last_time == self.now.wall
         is_fresh |= kind is EventKind.ESCALATED and state.phase in RETURNED  # what tripped it
+        is_fresh |= kind is EventKind.REACTIVATED and self.has_unread_input
         return Event(
             time=self.now.wall,
             kind=kind,

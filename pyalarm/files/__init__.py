@@ -1,7 +1,7 @@
 """Configuration files and recordings, read as people really save them."""
 
 from pyalarm.files.achtung.devices import from_achtung, is_achtung
-from pyalarm.files.backup import Backup, Page, pages_in, read_backup, write_backup
+from pyalarm.files.backup import Backup, Page, is_replaceable, pages_in, read_backup, write_backup
 from pyalarm.files.content import MAX_SIZE, decode, read_bytes
 from pyalarm.files.document import (
     DeviceEntry,
@@ -26,7 +26,7 @@ __all__ = [
     "FILE_SETTINGS", "MAX_SIZE", "NO_VALUE", "SITE_SCHEMA", "Archive", "Backup", "DeviceEntry",
     "Document", "FileError", "FileProblem", "Page", "Recording", "Series", "SiteTest", "TestStep",
     "Window", "alarm_in_file", "decode", "from_achtung", "is_achtung", "is_device_name",
-    "is_elettra", "once_each", "pages_in", "read_backup", "read_bytes", "read_document",
-    "read_recording", "read_rules", "settings_in", "typed_reading", "write_backup",
+    "is_elettra", "is_replaceable", "once_each", "pages_in", "read_backup", "read_bytes",
+    "read_document", "read_recording", "read_rules", "settings_in", "typed_reading", "write_backup",
     "write_document",
 ]  # fmt: skip

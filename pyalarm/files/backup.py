@@ -52,6 +52,15 @@ def write_backup(path: Path, backup: Backup, pages: Iterable[Page]) -> None:
         raise FileError(f"it cannot be written: {error.strerror}") from None
 
 
+def is_replaceable(path: Path) -> bool:
+    """It is empty or in gzip, and so no site file that was named by mistake."""
+    try:
+        with path.open("rb") as file:
+            return file.read(2) in (b"", b"\x1f\x8b")
+    except OSError as error:
+        raise FileError(f"it cannot be read: {error.strerror}") from None
+
+
 def _plain(properties: Properties, attributes: Mapping[str, Properties]) -> Json:
     return {
         "properties": dict(properties),

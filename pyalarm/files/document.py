@@ -144,6 +144,7 @@ class Document:
     class_attributes: dict[str, Properties] = field(default_factory=dict)
     other_devices: int = 0  # of other classes, which are not read
     site_file: str = ""  # its name, if it is one. It then owns its devices
+    is_backup: bool = False  # then alarms go back to the tags and devices that they had
     tests: list[SiteTest] = field(default_factory=list)
 
     def entry(self, device: str, line: int = 0) -> DeviceEntry:

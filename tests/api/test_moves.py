@@ -60,3 +60,25 @@ def test_a_tag_that_is_only_spelt_anew_stays_where_it_is(site, http, own):
     (alarms := site.alarms(**own)).reaches("A", "UNACK")
     AlarmAPI(tango_host=site.host).rename("A", "a")
     assert list(alarms.Acknowledge(["a", "seen"])) == ["a"]
+
+
+def test_a_rename_right_after_a_move_keeps_the_state(site, own):
+    site.plant(v=9.0)
+    source, target = site.many(2, lambda n: {} if n else own)
+    source.Disable(["A", "repair"])
+    api = AlarmAPI(tango_host=site.host)
+    api.move("A", target.name)
+    api.rename("A", "B")
+    assert target["B"]["state"] == "SHLVD"
+    assert "tag: A -> B" in [event["text"] for event in target.history()]
+
+
+def test_an_edit_that_is_interrupted_says_so(site, own, monkeypatch, caplog):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    site.define("PyAlarm/stopped", {OTHER: own})
+    monkeypatch.setattr(Client, "reload", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        AlarmAPI(tango_host=site.host).rename("A", "B")
+    assert "repeat the command" in caplog.text

@@ -74,6 +74,7 @@ def test_what_is_lost_comes_back_and_runs_no_action(site, smtp, saved, with_data
     alarms.connect()
     alarms.reaches("SEEN", "UNACK")
     alarms.settle()
+    assert "has lost data" in alarmctl("backup", file, site=site, status=1)
     calls, mails = plant.report("calls"), len(smtp.mails)
     assert "OFF" not in str(calls[-2:])
     preview = alarmctl("restore", file, site=site)
@@ -104,9 +105,35 @@ def test_with_its_journal_whole_only_the_definitions_go_back(site, saved):
     alarms.Enable("OFF")
     alarmctl("remove", "LATER", site=site)
     alarmctl("set", alarms.name, "Reminder=5", site=site)
-    assert "no journal is lost" in alarmctl("restore", file, "--write", site=site)
+    assert "States and history stay" in alarmctl("restore", file, "--write", site=site)
     assert (alarms["OFF"]["state"], alarms["LATER"]["state"]) == ("NORM", "NORM")
     assert "Reminder" not in site.database.device_properties(alarms.name)
+
+
+@pytest.mark.slow
+def test_alarms_go_back_to_their_tags_and_devices_with_their_states(site, saved):
+    plant, alarms, file = saved
+    later = site.alarms("lab/ct/later")
+    alarmctl("edit", "SEEN", "--rename", "KNOWN", site=site)
+    alarmctl("edit", "OFF", "--rename", "AWAY", site=site)
+    for tag in ("AWAY", "WORSE"):
+        alarmctl("move", tag, later.name, site=site)
+    calls = plant.report("calls")
+    assert "AWAY on lab/ct/later goes back" in alarmctl("restore", file, "--write", site=site)
+    alarms.cycles()
+    assert [alarms[tag]["state"] for tag in ("SEEN", "WORSE", "OFF")] == ["ACKED", "ACKED", "SHLVD"]
+    assert later.rows("AlarmList") == []
+    alarmctl("undo", site=site)
+    alarms.cycles()
+    assert (alarms["KNOWN"]["state"], later["AWAY"]["state"]) == ("ACKED", "SHLVD")
+    assert plant.report("calls") == calls
+
+
+def test_a_backup_replaces_no_other_kind_of_file(site, tmp_path):
+    site.define("PyAlarm/stopped", {"a/b/c": {"AlarmList": "A:1"}})
+    (file := tmp_path / "site.yaml").write_text("devices: {}")
+    assert "is no backup" in alarmctl("backup", file, site=site, status=1)
+    assert file.read_text() == "devices: {}"
 
 
 @pytest.mark.slow

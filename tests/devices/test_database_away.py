@@ -6,6 +6,7 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import psutil
 import pytest
 import tango
 
@@ -31,6 +32,31 @@ def test_the_server_waits_for_a_database_that_is_late_and_then_fails_in_mid_star
             relay.is_up = True
         assert Alarms(site, DEVICE, process).reaches("A", "UNACK")
         assert process.stop() == 0
+
+
+_PAUSED_ONCE = """
+import os, signal
+from pyalarm.devices import server
+if "PAUSED" not in os.environ:
+    os.environ["PAUSED"] = "yes"
+    server.let_signals_kill = lambda: os.kill(os.getpid(), signal.SIGSTOP)
+server.main()
+"""
+
+
+def test_and_for_one_that_goes_just_before_tango_connects(site):
+    site.define(SERVER, {DEVICE: FAST | {"AlarmList": "A:True"}})
+    with Relay(site.host) as relay:
+        env = {"TANGO_HOST": relay.host}
+        process = site.serve(SERVER, sys.executable, "-c", _PAUSED_ONCE, env=env)
+        wait_for(lambda: psutil.Process(process.pid).status() == psutil.STATUS_STOPPED)
+        relay.fails_at = lambda request: True
+        process.thaw()
+        for _ in range(4):  # more tries than Tango makes by itself
+            process.wait_for(lambda: not relay.is_up, "the server")
+            relay.is_up = True
+        relay.fails_at, relay.is_up = lambda request: False, True
+        assert Alarms(site, DEVICE, process).reaches("A", "UNACK")
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])

@@ -46,6 +46,7 @@ class Backups:
         with self._live.locked() as group:
             marks = self._leave(mark)
             found: Json = {"marks": marks, "seq": self._journal.seq, "spans": self._audit.spans}
+            found["loss"] = self._journal.loss
             waiting = (each for each in self._dispatcher.pending() if _is_worth_saving(each))
             # An address may hold a secret, so a restore finds it again in the configuration.
             found["messages"] = [

@@ -55,7 +55,8 @@ class DeviceStatus:
                 f"Alarms are still evaluated and sent, but {self._while_unwritten()}."
             )
         if journal.loss:
-            found.append(f"The journal has lost data: {journal.loss}. Init clears this notice.")
+            advice = "Run alarmctl restore, or Init to clear this notice."
+            found.append(f"The journal has lost data: {journal.loss}. {advice}")
         if self.broken_ways:
             ways = listing(self.broken_ways, _LISTED_LOSSES)
             found.append(f"No message gets out by {ways}, and no HealthReceivers can be told")

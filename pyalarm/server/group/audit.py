@@ -96,7 +96,7 @@ class Audit:
         if self._known is None:
             return []
         recent = [s for s in self._signatures if s.number > self._last_signature]
-        recent = _with_whole_moves(recent, self._device.lower())[::-1]
+        recent = _with_whole_moves(recent, self._device.lower(), self._known)[::-1]
         wholes = {owner: fingerprint(snapshot) for owner, snapshot in self.loaded.items() if recent}
         return [
             signed
@@ -150,12 +150,15 @@ def _is_old_name(change: Change, move: Move) -> bool:
     return move.source == move.target and change.tag.lower() == move.tag.lower()
 
 
-def _with_whole_moves(signatures: Sequence[Signature], device: str) -> list[Signature]:
+def _with_whole_moves(
+    signatures: Sequence[Signature], device: str, known: Snapshot
+) -> list[Signature]:
     """Moves that went on from a place which this device never loaded count as one."""
     chains: dict[Move, list[Move]] = {}
     by_end: dict[tuple[str, str], list[Move]] = {}
     for move in dict.fromkeys(move for signature in signatures for move in signature.moves):
-        chain = by_end.pop((move.source, move.tag.lower()), []) if move.source == device else []
+        is_unseen = move.source == device and f"{device} {move.tag.lower()}" not in known
+        chain = by_end.pop((move.source, move.tag.lower()), []) if is_unseen else []
         chain.append(move)
         chains[move] = by_end[move.target, move.new_tag.lower()] = chain
     return [

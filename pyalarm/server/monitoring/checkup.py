@@ -96,7 +96,7 @@ class Checkup:
         if cause.kind is CauseKind.UNDELIVERED:
             return "it is no longer listed; history shows which messages never arrived"
         if cause.kind is CauseKind.JOURNAL and cause.is_told_at_once:
-            return "its notice was cleared, but what was lost is still lost"
+            return "its notice was cleared, but what no backup has brought back is lost"
         if cause.kind is CauseKind.ON_CALL and (is_muted or phases - {Phase.UNACK}):
             return "it may not be mended: its alarms no longer wait, and may have gone unheard"
         if cause.kind is CauseKind.CHANNEL and not self.voice.has_reached(affected):
@@ -162,7 +162,7 @@ class Checkup:
             if journal.problem:
                 yield Symptom(CauseKind.JOURNAL, f"{name} cannot be written", journal.problem)
             if journal.loss:
-                detail = f"{journal.loss}; Init clears this"
+                detail = f"{journal.loss}; run alarmctl restore, or Init to clear this"
                 yield Symptom(
                     CauseKind.JOURNAL, f"{name} has lost data", detail, is_told_at_once=True
                 )
