@@ -137,6 +137,8 @@ class Operators:
         except subprocess.TimeoutExpired:
             return False
         self._last_said = done.stderr
+        if "Traceback" in done.stderr:
+            site.log.round.mishaps.append(f"alarmctl {arguments[0]}: {done.stderr[-600:]}")
         if done.returncode:
             self.last_refusal = f"{' '.join(arguments)}: {done.stderr[-200:]}"
         return not done.returncode

@@ -133,10 +133,10 @@ def _return_of(device: str, state: Json, live: dict[str, Json] | None) -> Return
 
 
 def _is_covered(now: Json, saved: Json) -> bool:
-    """An acknowledgement covers no worse level, and no other input."""
-    is_no_worse = Status[now["status"]] <= Status[saved["status"].replace("ACKED", "ALARM")]
+    """An acknowledgement covers no other level, and no other input."""
+    is_as_bad = Status[now["status"]].level is Status[saved["status"]].level
     is_same = {*now["tripped"], *now["live_tripped"]} <= {*saved["tripped"], *saved["live_tripped"]}
-    return now["state"] == "UNACK" and is_no_worse and is_same
+    return now["state"] == "UNACK" and is_as_bad and is_same
 
 
 def restore_states(

@@ -25,6 +25,10 @@ class Status(IntEnum):
     def of(cls, level: Level, acknowledged: bool) -> "Status":
         return _STATUSES[level if acknowledged or not level else level + cls.DISCONN_ACKED]
 
+    @property
+    def level(self) -> Level:
+        return Level(self - Status.DISCONN_ACKED if self > Status.DISCONN_ACKED else self)
+
 
 _STATUSES = tuple(Status)
 

@@ -10,7 +10,10 @@ import time
 import pytest
 import tango
 
+from pyalarm.api.backups import _is_covered
+from pyalarm.base.levels import Level
 from pyalarm.config import Properties
+from pyalarm.engine import Status
 from pyalarm.files import Backup, DeviceEntry, Document, FileError, read_backup, write_backup
 from support.cli import alarmctl
 from support.released_journal import FOLDER, LATER
@@ -163,3 +166,11 @@ def test_a_site_is_upgraded_saved_and_restored_with_its_messages_waiting(
     restored = alarms.history(before=seen["history"][0]["seq"] + 1)
     assert [{k: v for k, v in e.items() if k != "messages"} for e in restored] == seen["history"]
     assert [mail.subject for mail in smtp.mails].count("UNACK ALARM") == 1
+
+
+@pytest.mark.parametrize("level", list(Level)[1:])
+@pytest.mark.parametrize("then", list(Level)[1:])
+def test_an_acknowledgement_comes_back_only_for_the_level_that_it_was_given_for(level, then):
+    now = {"state": "UNACK", "status": Status.of(level, False).name}
+    inputs, saved = {"tripped": [], "live_tripped": []}, {"status": Status.of(then, True).name}
+    assert _is_covered(now | inputs, saved | inputs) == (level == then)
