@@ -243,6 +243,10 @@ class DeviceJournal:
         page = partial(history.page, device=self._device, wanted=wanted)
         return self._place.writer.read(page, TIMEOUT)
 
+    def tags(self) -> list[str]:
+        """Of all that have history, in lower case. Raises `JournalError`."""
+        return self._place.writer.read(partial(history.all_tags, device=self._device), TIMEOUT)
+
     def fates(self, times: Sequence[float]) -> list[tuple[Subject, Json]]:
         """Of the messages of the events at those times. Raises `JournalError`."""
         (writer, backlog), ticket = self._place, self.latest_ticket

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, or_, select
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, or_, select, text
 
 from pyalarm.journal.schema import LONGEST_KEY, history
 
@@ -79,6 +79,16 @@ def _of_spans(
         if first <= last and len(events) < wanted.limit:
             events += connection.scalars(query, {"first": first, "last": last})
     return events[: wanted.limit]
+
+
+def all_tags(connection: Connection, device: str) -> list[str]:
+    """Each that has events. It hops through the index, where DISTINCT would read all of it."""
+    following = f"SELECT min(tag) FROM {history.name} WHERE device = :device AND tag >"
+    query = (
+        f"WITH RECURSIVE found(last) AS ({following} '' UNION ALL SELECT ({following} last) "
+        "FROM found WHERE last IS NOT NULL) SELECT last FROM found WHERE last IS NOT NULL"
+    )
+    return list(connection.scalars(text(query), {"device": device}))
 
 
 def _are_few(connection: Connection, *tests: ColumnElement[bool]) -> bool:

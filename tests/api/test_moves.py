@@ -82,3 +82,12 @@ def test_an_edit_that_is_interrupted_says_so(site, own, monkeypatch, caplog):
     with pytest.raises(KeyboardInterrupt):
         AlarmAPI(tango_host=site.host).rename("A", "B")
     assert "repeat the command" in caplog.text
+
+
+def test_a_pattern_finds_the_history_from_before_a_move_and_a_rename(site):
+    source, target = site.many(2, lambda n: {} if n else {"AlarmList": ["P1:True", "Q1:True"]})
+    source.reaches("P1", "UNACK")
+    api = AlarmAPI(tango_host=site.host)
+    api.rename("P1", "P2", target.name)
+    events = {(event["tag"], event["event"]) for event in api.history("P*")[0]}
+    assert events == {("P1", "ALARM"), ("P1", "MOVED"), ("P1", "CONFIGURED"), ("P2", "CONFIGURED")}

@@ -120,6 +120,8 @@ class JournalContract:
         times = [{}, {"since": 114}, {"until": 117}, {"since": 105, "until": 122}]
         with opened(url) as store:
             store.write({DEVICE: Entry(events={e["seq"]: e for e in events})})
+            store.write({"a/b/other": Entry(events={1: event(1, "Z")})})
+            assert store.read(partial(history.all_tags, device=DEVICE)) == ["a", "b", "c"]
             for tag, span in itertools.product(tags, times):
                 found = []
                 while more := page(

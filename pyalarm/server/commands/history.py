@@ -86,9 +86,11 @@ class HistoryCommands:
     def _events(self, wanted: HistoryFilter) -> list[str]:
         name, read = wanted.tag or "", self._journal.history
         if name.startswith("@") or "*" in name:
-            with self._live.locked() as group:
-                alarms = group.select(name) if name.startswith("@") else group.alarms.values()
-                keys = [a.key for a in alarms if name.startswith("@") or matches(name, a.key)]
+            if name.startswith("@"):
+                with self._live.locked() as group:
+                    keys = [alarm.key for alarm in group.select(name)]
+            else:  # also of alarms that have gone, moved or been renamed
+                keys = [key for key in self._journal.tags() if matches(name, key)]
             return read(wanted._replace(tag=None, among=tuple(keys))) if keys else []
         events, alarm = read(wanted), self._live.group.alarms.get(name.strip().lower())
         for tag, until in reversed(alarm.state.former if alarm else ()):
