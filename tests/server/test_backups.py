@@ -75,3 +75,17 @@ def test_a_backup_shows_no_secret_and_its_messages_go_only_where_they_may(site, 
     )
     alarms.settle()
     assert [(post.path, post.body["event"]) for post in http.posts] == [("/s3cret", "ALARM")]
+
+
+def test_after_a_loss_history_has_room_for_a_backup_even_if_the_clock_was_set_back(site, tmp_path):
+    alarms = site.alarms(AlarmList="A:True", StateURL=f"sqlite:///{tmp_path}/journal")
+    for _ in range(2):
+        alarms.settle()
+        events = alarms.history()
+        alarms.process.kill()
+        for part in tmp_path.glob("journal*"):
+            part.unlink()
+        site.clock.wall_lead -= 7200
+        alarms.crash_and_restart()
+        alarms.Restore(json.dumps({"events": events}))
+        assert alarms.history()[-len(events) :] == events

@@ -80,8 +80,8 @@ class Resumer:
         self._overruled, self._has_resumed = set(), True
         self._on_notes(stored.notes)
         self._dispatcher.resume(stored, told)
-        # After a loss, its numbers leave room for a backup's.
-        room = int(group.world.now.wall * 1e6) if journal.loss else 0
+        # After a loss, its numbers leave room for a backup's, whichever clock was right.
+        room = max(int(group.world.now.wall * 1e6), self._trace.seq + 2**32) if journal.loss else 0
         stored.notes["seq"] = max(seq, room, *unstored.values())
         journal.resume(stored)
         self._part_with({k: s for k, s in stored.states.items() if k not in alarms})
