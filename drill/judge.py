@@ -77,8 +77,8 @@ class Judge:
                 _meets(round_.forgetful, [server]),
                 server,
             )
-            for (server, title), word in self._open_causes(round_).items()
-            if word.kind == "source"
+            for server, title, kind in self._open_causes(round_)
+            if kind == "source"
         ]
         found += [
             Breach("state is found, or its loss is told", "", f"of {server}", server=server)
@@ -165,7 +165,7 @@ class Judge:
 
     @staticmethod
     def _open_causes(round_: Round) -> dict:
-        latest = {(word.server, word.title): word for word in list(round_.health)}
+        latest = {(word.server, word.title, word.kind): word for word in list(round_.health)}
         return {key: word for key, word in latest.items() if not word.is_end}
 
 

@@ -19,6 +19,7 @@ _RESTART_PAUSE = 1.0
 _STOP_LIMIT = 15.0
 _SUPERSEDED = 3
 _TANGO_FAREWELL = "Tango is not initialised !!!\nExiting\n"
+_TANGO_REFUSAL = "This server is already running, exiting!\n"
 
 
 def build_libraries(folder: Path) -> str:
@@ -107,9 +108,10 @@ class Unit:
                 self._on_restart()
 
     def _was_stopped_by_tango(self, status):
-        """It takes SIGTERM itself while it connects, before any alarm is watched."""
-        is_asked = self._stop_due is not None
-        return is_asked and status == 255 and self.process.output.endswith(_TANGO_FAREWELL)
+        """While it connects, it takes SIGTERM itself, and ends a standby that came second."""
+        output, is_standby = self.process.output, "--standby" in self.process.command
+        is_asked = self._stop_due is not None and output.endswith(_TANGO_FAREWELL)
+        return status == 255 and (is_asked or (is_standby and output.endswith(_TANGO_REFUSAL)))
 
     def _report(self, what):
         if self._on_mishap:

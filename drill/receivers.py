@@ -12,6 +12,8 @@ _ANSWERS = {"refuses": 503, "rejects": 404}
 _SLOW = 2.0
 _HEAD = re.compile(r"(\w+) ([A-Z]+)")
 _DIGESTED = re.compile(r"(?m)^\d{4}-.*?  [A-Z]+ +(\w+ [A-Z]+)")
+_HEALTH = re.compile(r"PyAlarm/(\w+) HEALTH( ENDED)?")
+_BLIND = re.compile(r"\S+ (?:gives no value|cannot be evaluated)")
 
 
 class _Mail(MailCatcher):
@@ -62,9 +64,16 @@ class Receivers:
         is_digest = mail.subject.startswith("DIGEST")
         for text in _DIGESTED.findall(mail.body) if is_digest else [mail.subject]:
             self._note("mail", text)
+        # Without HealthReceivers, an alarm's mail hears of trouble in place of its webhook.
+        parts = _HEALTH.split(mail.body)
+        for server, has_ended, text in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
+            self._log.round.health += [
+                HealthWord(self._log.now(), server, bool(has_ended), "mailed", title, ())
+                for title in _BLIND.findall(text)
+            ]
 
     def _note(self, receiver, text):
-        if not text.startswith("PyAlarm/"):  # of health, the judge reads only what webhooks get
+        if not text.startswith("PyAlarm/"):
             tag, event = _HEAD.match(text).groups()
             self._log.round.words.append(
                 Word(self._log.now(), tag.removesuffix(RENAMED), receiver, event)
