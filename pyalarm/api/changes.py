@@ -158,7 +158,7 @@ def _undo_setting(client: Client, change: Json) -> None:
 
 
 def _undo_move(client: Client, move: Move) -> None:
-    back = Move(move.new_tag, move.target, move.tag, move.source)
+    back = move.back
     if back not in reconfiguring.interrupted_moves(client):
         if not reconfiguring.Edit(client, back.source).find(back.tag):
             raise AlarmError(f"{back.tag} is no longer on {back.source}; undo what followed first")

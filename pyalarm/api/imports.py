@@ -70,9 +70,9 @@ def undo_import(client: Client, past: PastImport) -> None:
     with editing(client) as editor:
         for owner in past.lines:
             _check_unchanged(settings.stored_properties(client, owner), past, owner)
-        for tag, source, new_tag, target in reversed(past.moves):
-            if reconfiguring.Edit(client, target).find(new_tag):
-                reconfiguring.move_alarm(client, Move(new_tag, target, tag, source))
+        for back in (Move(*each).back for each in reversed(past.moves)):
+            if reconfiguring.Edit(client, back.source).find(back.tag):
+                reconfiguring.move_alarm(client, back)
         stored = {owner: settings.stored_properties(client, owner) for owner in past.lines}
         pairs = {o: (present, _taken_back(present, past, o)) for o, present in stored.items()}
         editor.write(pairs)

@@ -333,15 +333,24 @@ def _plan_moves(plan: Import, present: Document, document: Document, past: list[
     existing = {(record.device, record.tag.lower()): record for record in present.records()}
     owned = document.devices if document.site_file else present.devices
     unlisted = {key[1]: existing[key] for key in existing.keys() - listed if key[0] in owned}
-    for record in (r for r in document.records() if (r.device, r.tag.lower()) not in existing):
-        key = record.tag.lower()
-        for move in () if key in unlisted else past:
-            key = move.new_tag.lower() if move.tag.lower() == key else key
+    for record in document.records():
+        own = record.tag.lower()
+        if (record.device, own) in existing:
+            continue
+        key = own if own in unlisted else _tag_after(past, own)
         if found := unlisted.pop(key, None):
-            tag, home = record.tag if key == record.tag.lower() else found.tag, found.device
+            tag = record.tag if key == own else found.tag
+            home = found.device
             plan.moves.append(Move(tag, home, record.tag, record.device))
             plan.before.setdefault(home, present.devices[home].properties)
             take_lines(plan.after.setdefault(home, Properties(plan.before[home])), tag)
+
+
+def _tag_after(moves: list[Move], key: str) -> str:
+    for move in moves:
+        if move.tag.lower() == key:
+            key = move.new_tag.lower()
+    return key
 
 
 def apply_import(

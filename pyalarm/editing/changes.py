@@ -103,6 +103,10 @@ class Move(NamedTuple):
     new_tag: str
     target: str
 
+    @property
+    def back(self) -> "Move":
+        return Move(self.new_tag, self.target, self.tag, self.source)
+
     def then(self, later: "Move") -> "Move":
         return self._replace(new_tag=later.new_tag, target=later.target)
 

@@ -1,7 +1,7 @@
 """One alarm as the engine holds it. `judging` and `life_cycle` are what moves it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from pyalarm.base.levels import Priority
 from pyalarm.config import Definition, Receiver, Rota, Shifts, Suppressor
 from pyalarm.engine.audience import NO_AUDIENCE, Audience
-from pyalarm.engine.events import ACTIVATIONS, NOBODY, Changes, Event, Operator
+from pyalarm.engine.events import ACTIVATIONS, NOBODY, Changes, ContactWrite, Event, Operator
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.transitions import ACTIVE, RAISED, RETURNED, SILENCED, EventKind, Phase
 from pyalarm.formula import CLEAR, Assessment, Condition, Surroundings, trends_of
@@ -140,6 +140,9 @@ class LiveAlarm:
     def touch(self) -> None:
         """Its state has to be stored."""
         self.context.changes.touched.add(self.key)
+
+    def write_contacts(self, moves: Iterable[tuple[str, bool]]) -> None:
+        self.context.changes.contacts += [ContactWrite(self.definition.tag, *m) for m in moves]
 
     def emit(self, event: Event) -> None:
         changes = self.context.changes

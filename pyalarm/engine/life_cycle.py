@@ -4,7 +4,7 @@ from pyalarm.base.levels import Level
 from pyalarm.config import Latch
 from pyalarm.engine import announcer, contacts
 from pyalarm.engine.alarm import LiveAlarm
-from pyalarm.engine.events import NOBODY, ContactWrite, Operator
+from pyalarm.engine.events import NOBODY, Operator
 from pyalarm.engine.state import Count, Cover, Told
 from pyalarm.engine.transitions import (
     ACTIVE,
@@ -79,7 +79,7 @@ def move_contacts(alarm: LiveAlarm, closed: contacts.Contacts) -> None:
     released = contacts.release(closed, acknowledged=state.phase not in UNACKNOWLEDGED)
     moves = contacts.writes(state.contacts, closed) + contacts.writes(closed, released)
     state.contacts = released
-    alarm.context.changes.contacts += [ContactWrite(alarm.definition.tag, *m) for m in moves]
+    alarm.write_contacts(moves)
 
 
 def fail(alarm: LiveAlarm, unknown: Unknown) -> None:

@@ -10,7 +10,6 @@ from pyalarm.config import Channel, Definition
 from pyalarm.engine import announcer, contacts
 from pyalarm.engine.alarm import LiveAlarm
 from pyalarm.engine.audience import Word, heard_by, remember
-from pyalarm.engine.events import ContactWrite
 from pyalarm.engine.group import Group
 from pyalarm.engine.state import AlarmState
 from pyalarm.engine.stored_state import dump_state, load_state
@@ -60,8 +59,7 @@ def expect_news(alarm: LiveAlarm) -> None:
     state = alarm.state
     if state.phase in RAISED:
         state.held.rank = 0  # so anything is worse
-        closed = contacts.writes((), state.contacts)
-        alarm.context.changes.contacts += [ContactWrite(alarm.definition.tag, *c) for c in closed]
+        alarm.write_contacts(contacts.writes((), state.contacts))
         alarm.touch()
 
 

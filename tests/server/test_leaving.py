@@ -51,3 +51,15 @@ def test_it_refuses_commands_for_as_long_as_they_would_be_lost(site, leaving):
             getattr(alarms, command)(argument)
     site.run(10)
     assert alarms.Disable(["A", "repair"]) == "DONE"
+
+
+def test_one_that_is_deleted_and_defined_again_is_back_with_its_values(site, http):
+    site.plant(v=9.0)
+    own = {"AlarmList": "A:t/m/1/v > 5", "AlarmReceivers": f"A:http://{http.address}/"}
+    alarms = site.alarms(**own)
+    for properties in ({"AlarmList": []}, own):
+        alarms.settle()
+        alarms.edit(**properties)
+    alarms.settle()
+    last = http.posts[-1].body
+    assert (last["event"], last["values"]) == ("REACTIVATED", {"t/m/1/v": 9})

@@ -83,15 +83,18 @@ class HistoryCommands:
                 found["messages"].append({"event": subject.event} | fate)
         return events
 
+    def _keys_of(self, name: str) -> tuple[str, ...]:
+        """Of an area's alarms, or of a pattern's, which may have gone, moved or been renamed."""
+        if not name.startswith("@"):
+            return tuple(key for key in self._journal.tags() if matches(name, key))
+        with self._live.locked() as group:
+            return tuple(alarm.key for alarm in group.select(name))
+
     def _events(self, wanted: HistoryFilter) -> list[str]:
         name, read = wanted.tag or "", self._journal.history
         if name.startswith("@") or "*" in name:
-            if name.startswith("@"):
-                with self._live.locked() as group:
-                    keys = [alarm.key for alarm in group.select(name)]
-            else:  # also of alarms that have gone, moved or been renamed
-                keys = [key for key in self._journal.tags() if matches(name, key)]
-            return read(wanted._replace(tag=None, among=tuple(keys))) if keys else []
+            keys = self._keys_of(name)
+            return read(wanted._replace(tag=None, among=keys)) if keys else []
         events, alarm = read(wanted), self._live.group.alarms.get(name.strip().lower())
         for tag, until in reversed(alarm.state.former if alarm else ()):
             if len(events) < wanted.limit:  # its events under a former tag are older

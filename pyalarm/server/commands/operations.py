@@ -138,11 +138,8 @@ class Operations:
         request = CommandArguments.parse(arguments, "[tag, comment]")
         name, *comment = request.words
         with self._stored() as group:
-            if not [
-                a
-                for a in self._staying(group.select(name))
-                if unacknowledge(a, request.operator(comment))
-            ]:
+            alarms = self._staying(group.select(name))
+            if not [a for a in alarms if unacknowledge(a, request.operator(comment))]:
                 raise ValueError(f"{name} has no acknowledgement to take back")
         return DONE
 

@@ -124,7 +124,8 @@ class Tracer:
         self._device, self._database = device, database
         self._journal, self._clock = journal, scheduler.clock
         self._stored = trace  # what the journal is known to hold
-        self._next: tuple[Trace, Callable[[], bool]] | None = None  # and whether it holds that
+        # What it is to hold next, and whether it does.
+        self._next: tuple[Trace, Callable[[], bool]] = trace, lambda: True
         self.unstored = dict(trace.unstored)
         self._acknowledged: set[str] = set()
         self._tokens = [trace.token]  # that the property may hold, newest first
@@ -177,7 +178,7 @@ class Tracer:
         return [trace.token, trace.place, str(trace.seq), *alarms] if trace.token else []
 
     def _step(self) -> float:
-        trace, is_stored = self._next or (self._stored, lambda: True)
+        trace, is_stored = self._next
         if is_done := is_stored():
             self._stored = trace
         wanted = {
