@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
-BOOT_TESTS ?= $(addprefix tests/devices/test_,just_booted.py attribute_settings.py surface.py) \
+BOOT_TESTS ?= $(addprefix tests/devices/test_,just_booted.py during_the_start.py attribute_settings.py surface.py) \
 	tests/api/test_alarm_api.py \
 	tests/devices/test_whole_site.py::test_a_device_that_has_moved_runs_until_its_new_server_starts_it
 

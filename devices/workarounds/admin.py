@@ -1,24 +1,33 @@
 """This server's own admin device, as a client sees it. PyTango binds only some of its methods."""
 
+import contextlib
 import struct
+import time
 from functools import cache
 from typing import Any
 
 import tango
 
+_PAUSE = 0.1
+
 
 @cache
 def admin_proxy() -> Any:
-    """Raises `tango.DevFailed` until Tango has exported it, which it does after all the others."""
+    """Waits until Tango has built it. The other devices are served before that."""
     util = tango.Util.instance()
-    name = f"dserver/{util.get_ds_name()}"
+    admin, name = _once_built(util), f"dserver/{util.get_ds_name()}"
     if util._FileDb or not util._UseDb:
-        name = (
-            f"tango://{_address(util.get_dserver_ior(util.get_dserver_device()))}/{name}#dbase=no"
-        )
+        name = f"tango://{_address(util.get_dserver_ior(admin))}/{name}#dbase=no"
     proxy = tango.DeviceProxy(name)
     proxy.ping()
     return proxy
+
+
+def _once_built(util: Any) -> Any:
+    while True:
+        with contextlib.suppress(tango.DevFailed):
+            return util.get_dserver_device()
+        time.sleep(_PAUSE)
 
 
 def _address(ior: str) -> str:

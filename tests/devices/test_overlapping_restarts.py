@@ -115,24 +115,3 @@ def test_a_restart_that_meets_a_restart_server_does_no_harm(site, plant, alarms,
     plant.set(v=9.0)
     alarms.connect()
     assert alarms.reaches("A", "UNACK")
-
-
-SLOW_TO_END_ITS_START = """
-import time
-from pyalarm.devices import server
-def on_start(self, real=server._Server._on_start):
-    print("exported", flush=True)
-    time.sleep(1)
-    real(self)
-server._Server._on_start = on_start
-server.main()
-"""
-
-
-def test_an_init_during_the_start_does_not_end_the_server(site):
-    site.define("PyAlarm/slow", {"lab/ct/1": {"AlarmList": "A:False"}})
-    process = site.serve("PyAlarm/slow", sys.executable, "-c", SLOW_TO_END_ITS_START)
-    process.wait_for(lambda: "exported" in process.output, "the export")
-    site.proxy("lab/ct/1").Init()
-    process.wait_for(lambda: "Ready to accept request" in process.output, "the start")
-    assert site.proxy("lab/ct/1").State() == tango.DevState.ON

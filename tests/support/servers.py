@@ -38,7 +38,7 @@ class Relay:
         self.host = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self.is_up, self.is_silent = True, False
         self.fails_at = self.falls_silent_at = lambda request: False
-        self.delay = lambda request: 0.0
+        self.delay = self.answer_delay = lambda request: 0.0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def __enter__(self):
@@ -58,6 +58,7 @@ class Relay:
     def _carry(self, client):
         with contextlib.suppress(OSError), client, socket.socket() as server:
             server.connect(self._upstream)
+            request = b""
             while self.is_up:
                 ends = [] if self.is_silent else [client, server]
                 for sender in select.select(ends, [], [], 0.05)[0]:
@@ -68,7 +69,8 @@ class Relay:
                         self.is_silent = True
                     if not (data and self.is_up):
                         return
-                    time.sleep(self.delay(data) if sender is client else 0)
+                    request = data if sender is client else request
+                    time.sleep((self.delay if sender is client else self.answer_delay)(request))
                     (server if sender is client else client).sendall(data)
 
 
