@@ -62,6 +62,7 @@ class Process:
 
     def start(self) -> None:
         with self.log.open("ab") as output:
+            self._logged = output.tell()
             self.popen = subprocess.Popen(
                 self.command,
                 env=self.env,
@@ -79,6 +80,10 @@ class Process:
     @property
     def output(self) -> str:
         return self.log.read_text(errors="replace")
+
+    @property
+    def output_since_start(self) -> str:
+        return self.log.read_bytes()[self._logged :].decode(errors="replace")
 
     def wait_for(self, check: Callable[[], Result], what: str) -> Result:
         """If the process ends or the time runs out, the error quotes its output."""

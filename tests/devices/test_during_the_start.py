@@ -8,7 +8,7 @@ import tango
 
 from pyalarm.demo.sandbox import wait_for
 from support.servers import Relay
-from support.site import FAST, Alarms
+from support.site import FAST, READY, Alarms
 
 OLD = "OLD:t/m/1/v > 5"
 # It says which device it initialises, and its last step waits for the file `go`.
@@ -35,8 +35,8 @@ INIT, RESTART = ("lab/ct/1", "Init"), ("dserver/PyAlarm/slow", "DevRestart", "la
 
 
 @pytest.fixture
-def alarms(site, step):
-    """Of a server whose start stands still at `step`. Its properties have since gained NEW."""
+def process(site, step):
+    """A server whose start stands still at `step`. Its properties have since gained NEW."""
 
     def halts_at(here):
         def delay(request):
@@ -55,7 +55,7 @@ def alarms(site, step):
         process = site.serve("PyAlarm/slow", sys.executable, "-c", SERVER, env=env)
         process.wait_for((site.folder / step).exists, step)
         site.put("lab/ct/1", AlarmList=[OLD, "NEW:True"])
-        yield Alarms(site, "lab/ct/1", process)
+        yield process
         (site.folder / "go").touch()
 
 
@@ -64,24 +64,25 @@ def alarms(site, step):
     [(BEFORE, INIT), (AFTER, INIT), (LAST, INIT), (AFTER, RESTART), (LAST, RESTART)],
     ids=lambda each: each if isinstance(each, str) else each[1],
 )
-def test_an_init_or_a_restart_during_the_start_takes_effect(site, alarms, call):
+def test_an_init_or_a_restart_during_the_start_takes_effect(site, process, call):
     def command(name, *arguments):
         with tango.EnsureOmniThread():
             proxy = site.proxy(name)
             proxy.set_timeout_millis(30_000)
             proxy.command_inout(*arguments)
 
-    process = alarms.process
+    other = site.proxy("lab/ct/2")
+    wait_for(lambda: other.LastUpdate)
     with ThreadPoolExecutor() as client:
         answer = client.submit(command, *call)
         process.wait_for(lambda: process.output.count("inits lab/ct/1") == 2, "the call")
-        Alarms(site, "lab/ct/2", process).cycles()
+        later = other.LastUpdate + 0.3  # by when a call that does not wait has failed
+        wait_for(lambda: other.LastUpdate > later)
         (site.folder / "go").touch()
     answer.result()
-    process.wait_for(lambda: "Ready to accept request" in process.output, "the start")
-    alarms.connect()
+    alarms = Alarms(site, "lab/ct/1", process)
     process.wait_for(lambda: alarms.read_attribute("NEW").value, "the new attribute")
     seen = site.watch(alarms, "OLD")
     site.plants[0].set(v=9.0)
     process.wait_for(lambda: True in seen, "an event")
-    assert process.output.count("Ready to accept request") == 1
+    assert process.output.count(READY) == 1

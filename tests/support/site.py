@@ -10,6 +10,7 @@ from pyalarm.demo.sandbox import Sandbox, wait_for
 
 DEVICE = "lab/ct/alarms"
 FAST = {"PollingPeriod": 0.1, "AlarmThreshold": 1, "EvalTimeout": 2000}
+READY = "Ready to accept request"
 UNTIDY_SERVER = (sys.executable, str(Path(__file__).with_name("untidy.py")))
 
 
@@ -27,8 +28,12 @@ class Alarms:
         return json.loads(self.proxy.Describe(tag))[0]
 
     def connect(self):
+        """A device answers before its server's start has ended, but gives no events until then."""
         self.proxy = self.site.proxy(self.name)
         self.proxy.set_timeout_millis(10_000)
+        self.site.proxy(self.proxy.adm_name())
+        if self.process:
+            wait_for(lambda: READY in self.process.output_since_start, what=READY)
 
     def rows(self, attribute):
         return list(self.proxy.read_attribute(attribute).value or ())
@@ -147,10 +152,7 @@ class Site(Sandbox):
         self.define("PyAlarm/many", {name: FAST | properties_of(n) for n, name in enumerate(names)})
         assert all(plant.proxy for plant in self.plants)
         process = self.serve("PyAlarm/many")
-        devices = [Alarms(self, name, process) for name in names]
-        # Devices answer before the start has ended.
-        process.wait_for(lambda: "Ready to accept request" in process.output, "PyAlarm/many")
-        return devices
+        return [Alarms(self, name, process) for name in names]
 
     def watch(self, alarms, attribute, kind=tango.EventType.CHANGE_EVENT):
         """A list that gains each event's value."""
