@@ -214,12 +214,11 @@ def _is_excused(
 ) -> bool:
     """`span` lasts from the alarm's last action until the word that breaks the rule."""
     start, end = span if rule == _TWICE else (0.0, span[1])
-    has_forgotten = _meets(round_.forgetful, [subject.server], start, end)
     if rule == _DISABLED:
+        has_forgotten = _meets(round_.forgetful, [subject.server], start, end)
         return has_forgotten and _lacks_copy(subject, past, round_)
-    # To a formula that names it, an alarm that starts afresh has ended.
-    has_new_parent = _meets(round_.forgetful, [subject.parent_server], start, end)
-    return has_new_parent or (has_forgotten and rule in (_TWICE, _UNSEEN))
+    servers = [subject.server, subject.parent_server]  # what it tells once more, its child does
+    return rule in (_TWICE, _UNSEEN) and _meets(round_.forgetful, servers, start, end)
 
 
 def _meets(spans: list[Span], servers: list[str], start: float = 0, end: float = math.inf) -> bool:

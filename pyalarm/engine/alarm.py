@@ -51,6 +51,7 @@ class LiveAlarm:
     is_rebound: bool = False  # its inputs may have changed since it was last true
     is_edited: bool = False  # since it was last evaluated
     is_unassessed: bool = True  # since it was defined, given another formula or enabled
+    has_settled: bool = False  # since the start, it has been found false or has left NORM
     # A raising waits one cycle for the alarms on other devices that may suppress this one.
     defers: bool = False
     deferred: Assessment | None = None
@@ -96,6 +97,11 @@ class LiveAlarm:
         """True, or not yet looked at, and not raised."""
         is_true = bool(self.state.live_level or self.deferred) and not self.live.error
         return (is_true or self.is_unassessed) and self.state.phase not in (*RAISED, *SILENCED)
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Its state may have been lost, so its being normal says nothing yet."""
+        return not self.has_settled and self.state.phase is Phase.NORM
 
     @property
     def shown_state(self) -> str:

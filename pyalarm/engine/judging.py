@@ -34,13 +34,22 @@ def judge(alarm: LiveAlarm, found: Assessment, is_cycle: bool, is_current: bool 
     elif alarm.definition.options.track_disabled:
         _track(alarm, found, is_cycle)
     alarm.is_edited = False
+    if not alarm.has_settled:
+        is_false = not found.level and found.unknown is None and not _unsettled_inputs(alarm)
+        alarm.has_settled = is_false or state.phase is not Phase.NORM
     alarm.idle = (
         found is CLEAR
+        and alarm.has_settled
         and state.phase is Phase.NORM
         and not (state.count.counter or state.error or alarm.suppress_when)
     )
     if values_of(state) != before:
         alarm.touch()
+
+
+def _unsettled_inputs(alarm: LiveAlarm) -> set[str]:
+    inputs = alarm.condition.inputs if alarm.condition else ()
+    return {s.label for s in inputs if s.latest.is_unsettled} - {alarm.definition.tag}
 
 
 def _follow_suppression(alarm: LiveAlarm) -> bool:
@@ -106,13 +115,16 @@ def _follow_time(alarm: LiveAlarm, may_be_old: bool) -> None:
 
 def _truth(alarm: LiveAlarm, found: Assessment) -> bool | Unknown:
     """Whether the alarm counts as true."""
-    count = alarm.state.count
+    state = alarm.state
+    count, is_raised = state.count, state.phase in RAISED
     if found.level:
         count.ended = False
         return True
     if found.unknown is not None:
         return found.unknown
-    if alarm.end_when and alarm.state.phase in RAISED and not count.ended:
+    if is_raised and not _unsettled_inputs(alarm).isdisjoint(map(input_of, state.cover.inputs)):
+        return NOT_YET
+    if alarm.end_when and is_raised and not count.ended:
         has_ended = alarm.end_when.truth()
         if isinstance(has_ended, Unknown):
             return Unknown(has_ended.cause and f"EndWhen: {has_ended.cause}")

@@ -85,7 +85,8 @@ def as_reading(alarm: LiveAlarm, name: str = ALARM_MARK, is_elsewhere: bool = Fa
     unknown = unknown_of(alarm)
     is_level_known = not (state.unknown and state.error) and (alarm.is_active or not is_elsewhere)
     level = state.live_level if is_level_known else Level.NO_ALARM
-    return alarm_reading(alarm.definition.tag, is_true, level, unknown, quality, now)
+    reading = alarm_reading(alarm.definition.tag, is_true, level, unknown, quality, now)
+    return reading._replace(is_unsettled=True) if alarm.is_unsettled else reading
 
 
 def readings_for_other_devices(

@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     written: Any = None  # the set point, if the attribute has one and a formula may want it
     via: tuple[str, ...] = ()  # the failed alarms that `error` has come through
     is_stale: bool = False  # it stands for one that has grown too old, so nothing is known
+    is_unsettled: bool = False  # of another alarm, which may be false only for want of its state
 
     @classmethod
     def unreadable(cls, cause: str, time: float) -> "Reading":

@@ -28,7 +28,7 @@ def to_readings(
         return [to_reading(n, a, labels_of) for n, a in zip(names, attributes, strict=True)]
     now = time.time()
     return [
-        _new_reading(Reading, (value, _VALID, now, None, None, None, (), False))
+        _new_reading(Reading, (value, _VALID, now, None, None, None, (), False, False))
         if type(value := attribute.value) in _NUMBERS
         and (kind := attribute.type) is not _FLOAT
         and kind is not _ENUM
@@ -51,7 +51,7 @@ def to_reading(
     written = attribute.w_value if has_set_point else None
     if written is not None:
         written = _to_value(written, kind, labels)
-    return _new_reading(Reading, (value, quality, seconds, None, None, written, (), False))
+    return _new_reading(Reading, (value, quality, seconds, None, None, written, (), False, False))
 
 
 def _to_value(raw: Any, kind: Any, labels: tuple[str, ...]) -> Any:

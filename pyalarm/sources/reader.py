@@ -120,14 +120,26 @@ class DeviceReader:
     def _read_any(self, names: Sequence[str]) -> list[Reading]:
         """Among them may be alarms, and names with accents."""
         bare = list(dict.fromkeys(name.lstrip(ALARM_MARK) for name in names))
+        # First, since one that settles meanwhile may have been raised.
+        unsettled = self._unsettled() if any(name[0] == ALARM_MARK for name in names) else ()
         attributes = self.proxy.read_attributes([self._spell(name) for name in bare])
         by_name = dict(zip(bare, to_readings(bare, attributes, self._labels_of, True), strict=True))
+        for tag in by_name.keys() & unsettled:
+            by_name[tag] = by_name[tag]._replace(is_unsettled=True)
         return [
             self._as_alarm(name, by_name[name.lstrip(ALARM_MARK)])
             if name[0] == ALARM_MARK
             else by_name[name]
             for name in names
         ]
+
+    def _unsettled(self) -> list[str]:
+        try:
+            return [tag.lower() for tag in self.proxy.command_inout("GetUnsettled")]
+        except tango.DevFailed as error:
+            if has_reason(error, "API_CommandNotFound"):  # PANIC's server
+                return []
+            raise
 
     def _spell(self, name: str) -> str | bytes:
         """A name that FIND brought may be in Latin-1 or in UTF-8."""

@@ -1,5 +1,6 @@
 """Sources that are many, slow, frozen, dead or restarted."""
 
+import shutil
 import time
 
 import pytest
@@ -105,6 +106,27 @@ def test_alarms_of_other_devices_are_named_by_their_tags(site):
     alarms.reaches("LIVE", "NORM")
     assert alarms["A"]["state"] == "UNACK"
     other.Disable(["FAR", "why"])
+    alarms.reaches("A", "NORM")
+
+
+def test_a_server_that_has_lost_its_state_ends_no_alarm_of_another(site):
+    plant, folder = site.plant(v=9.0), site.folder / "other"
+    other = site.alarms(
+        "lab/ct/other",
+        AlarmList=["FAR:t/m/1/v > 5", "ANY:FAR"],
+        AlarmThreshold=10,
+        Latch="none",
+        StateURL=f"sqlite:///{folder}/journal",
+    )
+    alarms = site.alarms(AlarmList="A:ANY", Latch="none")
+    alarms.reaches("A", "UNACK")
+    other.process.kill()
+    shutil.rmtree(folder)
+    other.crash_and_restart()
+    other.reaches("ANY", "UNACK")
+    alarms.reaches("A", None, "error")
+    assert "RECOVERED" not in alarms.story("A")
+    plant.set(v=0.0)
     alarms.reaches("A", "NORM")
 
 

@@ -127,3 +127,27 @@ def test_a_new_alarm_under_an_old_tag_is_not_born_disabled(site, watched):
     alarms.edit(AlarmList=["ACKED:t/m/1/v > 5"])
     alarms.edit(AlarmList=["ACKED:t/m/1/v > 5", "OFF:t/m/1/State == t/m/1/State"])
     assert alarms.reaches("OFF", "UNACK")["disablings"] == []
+
+
+@pytest.mark.parametrize("formula", ["FAR", "ANY", "LOOP", "LINK(FAR)", "GROUP(F*, AN*; x > 0)"])
+@pytest.mark.parametrize("is_true", [True, False])
+def test_an_alarm_that_starts_afresh_ends_no_other_until_it_is_found_false(
+    site, folder, formula, is_true
+):
+    plant = site.plant(v=9.0)
+    lost = {
+        "AlarmList": ["FAR:t/m/1/v > 5", "ANY:FAR", "LOOP:LOOP or FAR"],
+        "AlarmThreshold": 5,
+        "StateURL": f"sqlite:///{folder}/journal",
+    }
+    kept = {"AlarmList": f"A:{formula}"}
+    other, alarms = site.many(2, lambda n: (lost, kept)[n] | {"Latch": "none"})
+    other.reaches("ANY", "UNACK")
+    alarms.reaches("A", "UNACK")
+    other.process.kill()
+    shutil.rmtree(folder)
+    plant.set(v=9.0 * is_true)
+    other.process.start()
+    alarms.connect()
+    site.run(5)
+    assert alarms.story("A") == ["ALARM", *["RECOVERED"] * (not is_true)]

@@ -86,6 +86,12 @@ class Queries:
         copies = {c: calendars.copy_of(c) for c in config.rota.calendars}
         return json.dumps(describe_on_call(config, alias, moment, calendars.shifts, copies))
 
+    @command(None, "", TEXTS, "the tags neither raised nor found false since the start")
+    def GetUnsettled(self) -> list[str]:
+        """For formulas on other servers."""
+        with self._live.locked() as group:
+            return [alarm.definition.tag for alarm in group.alarms.values() if alarm.is_unsettled]
+
     @command(str, "tag", bool, "whether it is acknowledged")
     def CheckAcknowledged(self, name: str) -> bool:
         with self._live.locked() as group:

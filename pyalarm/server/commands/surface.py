@@ -10,8 +10,8 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 # What Tango's access control lets a user run who may only read. None of them changes anything.
 LOOKING = (
     *("CheckAcknowledged", "CheckDisabled", "Describe", "EvaluateFormula", "GenerateReport"),
-    *("GenerateSummary", "GetAlarmInfo", "GetRelease", "Health", "History", "Messages", "OnCall"),
-    *("Timeline", "Trend"),
+    *("GenerateSummary", "GetAlarmInfo", "GetRelease", "GetUnsettled", "Health", "History"),
+    *("Messages", "OnCall", "Timeline", "Trend"),
 )
 
 
