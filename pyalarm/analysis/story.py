@@ -10,7 +10,7 @@ from typing import Any
 
 from pyalarm.analysis.playback import needed_among, recorded_as
 from pyalarm.analysis.values import KnownValues
-from pyalarm.api import AlarmAPI, AlarmError, client_of, config_of, site_changes
+from pyalarm.api import AlarmAPI, AlarmError, by_any_tag, client_of, config_of, site_changes
 from pyalarm.base.data import Json
 from pyalarm.base.extras import MissingExtraError
 from pyalarm.base.names import split_host
@@ -55,10 +55,7 @@ class _Teller:
 
     @cached_property
     def _renamed(self) -> dict[str, str]:
-        pairs = (
-            (f["tag"].lower(), a["tag"]) for a in self._api.describe() for f in a["former_tags"]
-        )
-        return {former: tag for former, tag in pairs if former not in self._directory}
+        return {key: alarm["tag"] for key, alarm in by_any_tag(self._api.describe()).items()}
 
     def present_tag(self, name: str) -> str:
         is_known = "/" in name or name.lower() in self._directory

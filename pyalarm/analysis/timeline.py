@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyalarm.api import OUT_OF_SERVICE, AlarmAPI, AlarmError, client_of, missing_history
+from pyalarm.api import OUT_OF_SERVICE, AlarmAPI, AlarmError, by_any_tag, client_of, missing_history
 from pyalarm.base.data import Json
 from pyalarm.engine import ACTIVATIONS
 
@@ -114,8 +114,7 @@ def read_timeline(
 def _joined(
     pages: Mapping[str, list[Json]], alarms: list[Json], since: float, until: float
 ) -> Timeline:
-    tags = {former["tag"].lower(): a["tag"] for a in alarms for former in a["former_tags"]}
-    tags |= {alarm["tag"].lower(): alarm["tag"] for alarm in alarms}
+    tags = {key: alarm["tag"] for key, alarm in by_any_tag(alarms).items()}
     happenings: list[Happening] = []
     times, which = [np.empty(0)], [np.empty(0, np.intp)]
     for device, own in pages.items():

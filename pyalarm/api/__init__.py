@@ -24,7 +24,7 @@ from pyalarm.api.checking import (
 from pyalarm.api.client import OUT_OF_SERVICE, AlarmError, Client
 from pyalarm.api.delivery import site_outbox, try_receivers
 from pyalarm.api.health import of_devices, site_health
-from pyalarm.api.history import HistorySearch, Wanted, message_text
+from pyalarm.api.history import HistorySearch, Wanted, by_any_tag, message_text
 from pyalarm.api.journals import move_journal
 from pyalarm.api.live import LiveView, Mirror
 from pyalarm.api.on_call import cancel_overrides, override_on_call, who_is_on_call
@@ -57,14 +57,15 @@ from pyalarm.api.uses import uses_of
 __all__ = [
     "OUT_OF_SERVICE", "Alarm", "AlarmAPI", "AlarmError", "Client", "HistorySearch", "Import",
     "LiveView", "Mirror", "Order", "Return", "Verb", "Wanted", "adopt_states", "apply_import",
-    "attribute_names", "calendars_of", "cancel_disabling", "cancel_overrides", "check_document",
-    "check_running_site", "check_tag", "client_of", "config_of", "disablings", "drift", "editing",
-    "export_site", "failing_journals", "file_of", "findings_on", "hand_back", "history_pages",
-    "in_order", "interrupted_moves", "large_removals", "lines_to_extend", "listen_to_buttons",
-    "load_document", "login_name", "message_text", "missing_history", "move_journal", "of_devices",
-    "of_hosts", "operate", "outdated", "override_on_call", "plan_import", "plan_restore",
-    "plan_returns", "read_settings", "record_of", "restore_definitions", "restore_states",
-    "retire_members", "setting_named", "site_changes", "site_health", "site_outbox", "site_zone",
-    "states_of", "stored_configs", "stored_properties", "take_backup", "try_receivers",
-    "undo_change", "uses_of", "warnings_on", "who_is_on_call", "write_settings", "zone_of",
+    "attribute_names", "by_any_tag", "calendars_of", "cancel_disabling", "cancel_overrides",
+    "check_document", "check_running_site", "check_tag", "client_of", "config_of", "disablings",
+    "drift", "editing", "export_site", "failing_journals", "file_of", "findings_on", "hand_back",
+    "history_pages", "in_order", "interrupted_moves", "large_removals", "lines_to_extend",
+    "listen_to_buttons", "load_document", "login_name", "message_text", "missing_history",
+    "move_journal", "of_devices", "of_hosts", "operate", "outdated", "override_on_call",
+    "plan_import", "plan_restore", "plan_returns", "read_settings", "record_of",
+    "restore_definitions", "restore_states", "retire_members", "setting_named", "site_changes",
+    "site_health", "site_outbox", "site_zone", "states_of", "stored_configs", "stored_properties",
+    "take_backup", "try_receivers", "undo_change", "uses_of", "warnings_on", "who_is_on_call",
+    "write_settings", "zone_of",
 ]  # fmt: skip

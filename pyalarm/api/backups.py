@@ -164,7 +164,12 @@ def _order(found: Return, backup: Backup) -> Json:
         "time": backup.time,
         "messages": found.messages,
         "acknowledgements": [
-            (a["tag"], a["acknowledged_by"], f"from a backup: {a['acknowledgement']}")
+            (
+                a["tag"],
+                a["acknowledged_by"],
+                f"from a backup: {a['acknowledgement']}",
+                a["acknowledged_at"],
+            )
             for a in found.acknowledged
         ],
         "returned": [(alarm["tag"], alarm["since"]) for alarm in found.returned],

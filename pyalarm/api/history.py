@@ -56,6 +56,12 @@ def message_text(message: Json) -> str:
     return _FATES[message["fate"]] + (to or " anybody") + why
 
 
+def by_any_tag(alarms: list[Json]) -> dict[str, Json]:
+    """In lower case. A tag that one alarm had and another has belongs to the one that has it."""
+    former = {each["tag"].lower(): alarm for alarm in alarms for each in alarm["former_tags"]}
+    return former | {alarm["tag"].lower(): alarm for alarm in alarms}
+
+
 class HistorySearch:
     """Newest first. `missing` gains each device that fails, be it half way."""
 
@@ -64,11 +70,7 @@ class HistorySearch:
         until = min(wanted.until or _FAR_FUTURE, wanted.before[0] if wanted.before else _FAR_FUTURE)
         self._names = names_in_history(api, wanted.tag, until)
         self.missing: dict[str, str] = {}
-        self._alarms = {
-            each["tag"].lower(): alarm
-            for alarm in (api.describe() if wanted.area or wanted.words else ())
-            for each in (*alarm["former_tags"], alarm)
-        }
+        self._alarms = by_any_tag(api.describe() if wanted.area or wanted.words else [])
         answers = self._client.ask_running(self._begin, api.devices)
         self.missing |= missing_history(answers)
         runs = chain(*(runs for runs in answers.values() if isinstance(runs, list)))

@@ -87,6 +87,7 @@ class Import:
     other_servers: dict[str, str] = field(default_factory=dict)  # of devices, than a site file says
     # Of a site file: each change, and whose edit it overwrites.
     changes: list[tuple[Change, str]] = field(default_factory=list)
+    active_removed: list[str] = field(default_factory=list)  # tags
     id: str = ""  # once it is written
 
     @property
@@ -141,12 +142,32 @@ def plan_import(
             for name, entry in document.devices.items()
         }
     plan.findings += _harm_to_others(plan, present, document)
+    plan.active_removed = _active_removed(client, plan)
     with client.errors():
         directory = {k: a for k, a in client.database.directory().items() if a.device not in owned}
     for each in check_document(context, directory):
         is_spared = is_forced and each not in document.findings
         plan.findings.append(replace(each, is_warning=True) if is_spared else each)
     return plan
+
+
+def _active_removed(client: Client, plan: Import) -> list[str]:
+    def keys(device: str, properties: Properties) -> set[str]:
+        return {record.tag.lower() for record in read_records(device, properties)}
+
+    moved = {move.tag.lower() for move in plan.moves}
+    removed = {
+        device: gone
+        for device, (before, after) in plan.pairs.items()
+        if changed(before, after) and (gone := keys(device, before) - keys(device, after) - moved)
+    }
+    answers = client.ask_running(lambda device: client.describe(device, []), removed)
+    return [
+        alarm["tag"]
+        for device, alarms in answers.items()
+        for alarm in (alarms if isinstance(alarms, list) else ())
+        if alarm["active"] and alarm["tag"].lower() in removed[device]
+    ]
 
 
 def _harm_to_others(plan: Import, present: Document, document: Document) -> Iterator[FileProblem]:

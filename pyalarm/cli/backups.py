@@ -89,4 +89,5 @@ def _print_return(found: Return) -> None:
         say(f"  {tag} disabled {span}, by {each['user'] or 'somebody'}: {each['comment']}")
     for alarm in found.returned:
         say(f"  {alarm['tag']} listed as returned and unacknowledged")
-    say(f"  {counted(len(found.messages), 'unsent message')}")
+    if found.messages:
+        say(f"  {counted(len(found.messages), 'unsent message')}, where no newer news has gone out")

@@ -28,14 +28,14 @@ def print_plan(plan: Import) -> bool:
     """Returns whether it changes anything."""
     for name, server in plan.new_devices.items():
         say(f"new device {name} in {server}")
-    if plan.changes:
-        _print_some(list(grouped(plan.changes)))
-        return True
-    differences = list(plan.differences())
+    _print_some(list(grouped(plan.changes)))
+    differences = [] if plan.changes else list(plan.differences())
     for owner, name, lines in differences:
         say(f"{owner} {name}")
         _print_some([f"  {line}" for line in lines])
-    return bool(differences or plan.new_devices)
+    if tags := plan.active_removed:
+        say(f"! this removes {counted(len(tags), 'active alarm')}: {listing(tags, _SHOWN_TAGS)}")
+    return bool(plan.changes or differences or plan.new_devices)
 
 
 def _print_some(lines: Sequence[str]) -> None:

@@ -19,6 +19,7 @@ from pyalarm.engine.group import Group
 from pyalarm.engine.incidents import IncidentStep, incident_key
 from pyalarm.engine.life_cycle import (
     acknowledge,
+    acknowledge_as_of,
     acknowledge_as_told,
     renounce,
     reset,
@@ -50,9 +51,9 @@ __all__ = [
     "UNACKNOWLEDGED", "AlarmState", "Binder", "Changes", "Disabling", "Evaluator", "Event",
     "EventKind", "Fate", "Found", "Group", "IncidentStep", "LiveAlarm", "Matches", "Member",
     "Operator", "Phase", "Plan", "Simulation", "States", "Status", "Told", "Word", "acknowledge",
-    "acknowledge_as_told", "adopt", "announce_deleted", "apart_from_alarm", "as_member",
-    "as_reading", "describe_alarm", "disabled_state", "dump_state", "expect_news", "heard_by",
-    "incident_key", "is_acknowledged", "is_blind", "names_other_alarms", "note_fate",
+    "acknowledge_as_of", "acknowledge_as_told", "adopt", "announce_deleted", "apart_from_alarm",
+    "as_member", "as_reading", "describe_alarm", "disabled_state", "dump_state", "expect_news",
+    "heard_by", "incident_key", "is_acknowledged", "is_blind", "names_other_alarms", "note_fate",
     "note_sent_by_hand", "priority_of", "quality_for", "quality_of", "readings_for_other_devices",
     "renounce", "reset", "restore", "resume", "roll_up", "rules_for", "times_of", "unacknowledge",
     "unknown_of", "waits_for_somebody_on_call", "withheld_messages",

@@ -114,6 +114,14 @@ def acknowledge_as_told(alarm: LiveAlarm, operator: Operator) -> bool:
     return acknowledge(alarm, operator)
 
 
+def acknowledge_as_of(alarm: LiveAlarm, operator: Operator, time: float) -> bool:
+    """It was given at that time on the wall clock, and expires as counted from then."""
+    if is_done := acknowledge(alarm, operator):
+        alarm.state.acknowledged_at = time
+        alarm.state.acked_since = alarm.now.steady - max(alarm.now.wall - time, 0.0)
+    return is_done
+
+
 def renounce(alarm: LiveAlarm, operator: Operator) -> bool:
     """PANIC's command, which knows only its own latch."""
     return alarm.definition.options.latch is Latch.RESET and unacknowledge(alarm, operator)

@@ -14,6 +14,7 @@ from pathlib import Path
 from pyalarm.base.data import Json
 from pyalarm.base.private_file import write_private
 from pyalarm.config import Properties
+from pyalarm.files.content import GZIP
 from pyalarm.files.document import DeviceEntry, Document, FileError
 
 _FORMAT = "pyalarm backup 1"
@@ -56,7 +57,7 @@ def is_replaceable(path: Path) -> bool:
     """It is empty or in gzip, and so no site file that was named by mistake."""
     try:
         with path.open("rb") as file:
-            return file.read(2) in (b"", b"\x1f\x8b")
+            return file.read(2) in (b"", GZIP)
     except OSError as error:
         raise FileError(f"it cannot be read: {error.strerror}") from None
 

@@ -14,6 +14,7 @@ from pyalarm.files.grid import is_workbook
 
 MAX_SIZE = 32 * 2**20
 _HEAD = 2**20
+GZIP = b"\x1f\x8b"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -31,6 +32,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def _checked(content: bytes) -> bytes:
     if content.startswith(_OLD_EXCEL):
         raise FileError("it is an old or encrypted Excel file; save it as .xlsx or CSV")
+    if content.startswith(GZIP):
+        raise FileError("it is compressed; unpack it, or give a backup to alarmctl restore")
     if not content.strip():
         raise FileError("it is empty")
     return content

@@ -108,6 +108,11 @@ def test_with_its_journal_whole_only_the_definitions_go_back(site, saved):
     alarms.Enable("OFF")
     alarmctl("remove", "LATER", site=site)
     alarmctl("set", alarms.name, "Reminder=5", site=site)
+    for tag, limit in (("LOUD", 5), ("QUIET", 50)):
+        alarmctl("add", tag, alarms.name, f"t/m/1/seen > {limit}", site=site)
+    alarms.reaches("LOUD", "UNACK")
+    assert "removes 1 active alarm: LOUD\n" in alarmctl("restore", file, site=site)
+    assert "alarmctl restore" in alarmctl("import", file, site=site, status=1)
     assert "States and history stay" in alarmctl("restore", file, "--write", site=site)
     assert (alarms["OFF"]["state"], alarms["LATER"]["state"]) == ("NORM", "NORM")
     assert "Reminder" not in site.database.device_properties(alarms.name)

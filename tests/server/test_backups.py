@@ -7,6 +7,9 @@ from contextlib import closing
 import pytest
 
 ALARMS = [f"{tag}:t/m/1/{tag.lower()} > 5" for tag in "ABC"]
+NOTHING = {"began": 1, "time": 2, "mark": "m"} | dict.fromkeys(
+    ("spans", "absences", "acknowledgements", "returned", "disablings", "messages"), ()
+)
 
 
 def states(alarms):
@@ -69,10 +72,7 @@ def test_a_backup_shows_no_secret_and_its_messages_go_only_where_they_may(site, 
     http.answer = lambda post: 200
     http.posts.clear()
     other = message | {"id": "b", "address": {"to": f"http://{http.address}/other", "mark": 0}}
-    empty = dict.fromkeys(("spans", "absences", "acknowledgements", "returned", "disablings"), ())
-    alarms.Restore(
-        json.dumps(empty | {"messages": [message, other], "began": 1, "time": 2, "mark": "m"})
-    )
+    alarms.Restore(json.dumps(NOTHING | {"messages": [message, other]}))
     alarms.settle()
     assert [(post.path, post.body["event"]) for post in http.posts] == [("/s3cret", "ALARM")]
 
@@ -89,3 +89,13 @@ def test_after_a_loss_history_has_room_for_a_backup_even_if_the_clock_was_set_ba
         alarms.crash_and_restart()
         alarms.Restore(json.dumps({"events": events}))
         assert alarms.history()[-len(events) :] == events
+
+
+def test_a_restored_acknowledgement_expires_as_counted_from_when_it_was_given(site):
+    alarms = site.alarms(AlarmList="A:True", AlarmConfigurations="A:AckExpiry=3600")
+    alarms.reaches("A", "UNACK")
+    given_at = site.clock.time() - 3590
+    alarms.Restore(json.dumps(NOTHING | {"acknowledgements": [["A", "ana", "known", given_at]]}))
+    assert (alarms["A"]["state"], alarms["A"]["acknowledged_at"]) == ("ACKED", given_at)
+    site.run(11)
+    assert alarms["A"]["state"] == "UNACK"

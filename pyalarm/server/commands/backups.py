@@ -11,7 +11,7 @@ from pyalarm.engine import (
     Operator,
     Phase,
     Told,
-    acknowledge,
+    acknowledge_as_of,
     adopt,
     describe_alarm,
     heard_by,
@@ -109,8 +109,8 @@ class Backups:
 
 
 def _restore_states(group: Group, given: Json) -> None:
-    for tag, user, comment in given["acknowledgements"]:
-        acknowledge(group.select(tag)[0], Operator(str(user), str(comment)))
+    for tag, user, comment, time in given["acknowledgements"]:
+        acknowledge_as_of(group.select(tag)[0], Operator(str(user), str(comment)), float(time))
     for tag, since in given["returned"]:
         if (alarm := group.select(tag)[0]).state.phase is Phase.NORM:
             adopt(alarm, Phase.RTNUN, float(since))
