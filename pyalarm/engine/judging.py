@@ -11,7 +11,7 @@ from pyalarm.engine.life_cycle import fail, fire, move_contacts, set_error
 from pyalarm.engine.state import values_of
 from pyalarm.engine.transitions import RAISED, SILENCED, EventKind, Phase, Trigger
 from pyalarm.formula import CLEAR, Assessment, Condition, input_of
-from pyalarm.readings import NOT_YET, Unknown
+from pyalarm.readings import NOT_YET, Input, Unknown
 
 
 def judge(alarm: LiveAlarm, found: Assessment, is_cycle: bool, is_current: bool = True) -> None:
@@ -47,9 +47,16 @@ def judge(alarm: LiveAlarm, found: Assessment, is_cycle: bool, is_current: bool 
         alarm.touch()
 
 
-def _unsettled_inputs(alarm: LiveAlarm) -> set[str]:
+def _unsettled_inputs(alarm: LiveAlarm) -> list[Input]:
     inputs = alarm.condition.inputs if alarm.condition else ()
-    return {s.label for s in inputs if s.latest.is_unsettled} - {alarm.definition.tag}
+    return [s for s in inputs if s.latest.is_unsettled and s.label != alarm.definition.tag]
+
+
+def _was_raised_by_unsettled(alarm: LiveAlarm) -> bool:
+    """Of another device. The states of its own are lost only together with its own."""
+    device = alarm.context.device.lower()
+    labels = {each.label for each in _unsettled_inputs(alarm) if each.source != device}
+    return not labels.isdisjoint(map(input_of, alarm.state.cover.inputs))
 
 
 def _follow_suppression(alarm: LiveAlarm) -> bool:
@@ -115,14 +122,13 @@ def _follow_time(alarm: LiveAlarm, may_be_old: bool) -> None:
 
 def _truth(alarm: LiveAlarm, found: Assessment) -> bool | Unknown:
     """Whether the alarm counts as true."""
-    state = alarm.state
-    count, is_raised = state.count, state.phase in RAISED
+    count, is_raised = alarm.state.count, alarm.state.phase in RAISED
     if found.level:
         count.ended = False
         return True
     if found.unknown is not None:
         return found.unknown
-    if is_raised and not _unsettled_inputs(alarm).isdisjoint(map(input_of, state.cover.inputs)):
+    if is_raised and _was_raised_by_unsettled(alarm):
         return NOT_YET
     if alarm.end_when and is_raised and not count.ended:
         has_ended = alarm.end_when.truth()
