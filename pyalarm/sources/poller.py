@@ -175,8 +175,8 @@ class Poller:
     def _deliver(self, answer: Answer) -> None:
         self._inbox.append(answer)
         self._expected -= 1
-        if self._task.due > answer.asked_at + _CHECK_PERIOD:
-            self._task.wake_at(answer.asked_at + _CHECK_PERIOD)
+        # On a grid, so that one wake of the timer serves many groups.
+        self._task.wake_at((answer.asked_at // _CHECK_PERIOD + 2) * _CHECK_PERIOD)
         if self._expected <= 0:
             self._sources.wake_after_reads(self._wake_for_answers)
 
