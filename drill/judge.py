@@ -46,7 +46,7 @@ class Judge:
         self._before: dict[str, _Moment] = defaultdict(lambda: _Moment(0.0, False, False))
         self._last: dict[tuple[str, str], Word] = {}
         self._stale: set[tuple[str, str]] = set()  # last words that were excused, until the next
-        self._untold: set[str] = set()  # alarms that a backup may have brought back in silence
+        self._untold: set[str] = set()  # ended alarms, which a backup brings back in silence
 
     def unannounced(self, round_: Round) -> list[Breach]:
         """For a time when servers and receivers work, and some inputs still do not."""
@@ -99,9 +99,10 @@ class Judge:
         self._stale = {(b.tag, b.detail.split()[0]) for b in wrong} | self._still_stale(round_)
         self._last = self._last_words(round_)
         self._untold -= words.keys()
-        self._untold |= {t for t, s in self._subjects.items() if s.server in round_.lost_journals}
         for tag, own in changes.items():
             self._before[tag] = self._story(tag, own)[-1]._replace(time=0.0)
+        lost = (tag for tag, each in self._subjects.items() if each.server in round_.lost_journals)
+        self._untold.update(tag for tag in lost if not self._before[tag].may_be_raised)
         return found
 
     def _story(self, tag: str, changes: list[Change]) -> list[_Moment]:
@@ -156,7 +157,8 @@ class Judge:
                 if is_wrong and (tag, receiver) not in stale:
                     truth = "raised" if now.may_be_raised else "not raised"
                     detail = f"{receiver} last got {word and word.event}, and it should be {truth}"
-                    is_excused = _meets(round_.forgetful, [subject.server]) and (
+                    told_at = word.time - _UNDER_WAY if word else 0.0
+                    is_excused = _meets(round_.forgetful, [subject.server], told_at) and (
                         not now.may_be_raised
                         or _lacks_copy(subject, story, round_)
                         or bool(word and _is_away(subject, word.time, round_))
