@@ -90,4 +90,4 @@ def _print_return(found: Return) -> None:
     for alarm in found.returned:
         say(f"  {alarm['tag']} listed as returned and unacknowledged")
     if found.messages:
-        say(f"  {counted(len(found.messages), 'unsent message')}, where no newer news has gone out")
+        say(f"  {counted(len(found.messages), 'unsent message')}, unless later news has gone out")
