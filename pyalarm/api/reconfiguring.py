@@ -1,7 +1,10 @@
 """Changes to alarm definitions: validated, written as Jive writes them, then reloaded."""
 
+import contextlib
 import json
 import re
+import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -9,9 +12,11 @@ from pyalarm.api.client import AlarmError, Client
 from pyalarm.api.move_check import check_move
 from pyalarm.api.turns import editing
 from pyalarm.checks import problems_of
+from pyalarm.concurrency import spawn
 from pyalarm.config import Properties, load_group
 from pyalarm.editing import (
     CLASS_OWNER,
+    HOLD_TIME,
     SITE_OWNER,
     AlarmRecord,
     Move,
@@ -116,7 +121,31 @@ def move_alarm(client: Client, move: Move) -> None:
     client.reload([target])
     if target in running:
         client.describe(target, [], new_tag)  # raises unless it is really watched there
-    database.write(target, {"AlarmHandover": []})
+    with _holding_on(client, move):
+        database.write(target, {"AlarmHandover": []})
+        _depart(client, move, is_in_place)
+    note_move(database, move, is_finished=True)
+
+
+@contextlib.contextmanager
+def _holding_on(client: Client, move: Move) -> Iterator[None]:
+    """The new place watches by now, so the old one can stay silent however long the rest takes."""
+
+    def ask() -> None:
+        while not is_over.wait(HOLD_TIME / 10):
+            with contextlib.suppress(AlarmError):  # it has left, or never held anything
+                client.call(move.source, "HoldOn", move.tag)
+
+    is_over = threading.Event()
+    spawn("hold on", ask)
+    try:
+        yield
+    finally:
+        is_over.set()
+
+
+def _depart(client: Client, move: Move, is_in_place: bool) -> None:
+    tag, source, _, target = move
     others = _redirect(client, move)
     if source == target:  # a repeat reloads it first, and the old tag must not go before then
         client.reload(others - {source})
@@ -127,7 +156,6 @@ def move_alarm(client: Client, move: Move) -> None:
     if source != target:  # they look for it anew, and must find it in one place only
         client.reload(others - {source})
     client.reload([source])
-    note_move(database, move, is_finished=True)
 
 
 def _watches(client: Client, device: str, tag: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 from pyalarm.config import Properties, parse_rows
 
 HANDOVER_LIFE = 600.0  # an older one was left by a move that never ended
+HOLD_TIME = 10.0  # for which the old place holds back messages, from the mover's last word
 
 
 def write_handover(state: dict[str, Any], now: float) -> str:

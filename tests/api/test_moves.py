@@ -5,8 +5,10 @@ import tango
 
 from drill.processes import Machine, build_libraries
 from pyalarm import AlarmAPI
+from pyalarm.api import reconfiguring
 from pyalarm.api.client import Client
 from pyalarm.demo.sandbox import wait_for
+from pyalarm.editing import HOLD_TIME
 
 OTHER = "lab/ct/other"
 
@@ -91,3 +93,21 @@ def test_a_pattern_finds_the_history_from_before_a_move_and_a_rename(site):
     api.rename("P1", "P2", target.name)
     events = {(event["tag"], event["event"]) for event in api.history("P*")[0]}
     assert events == {("P1", "ALARM"), ("P1", "MOVED"), ("P1", "CONFIGURED"), ("P2", "CONFIGURED")}
+
+
+@pytest.mark.slow
+def test_a_move_that_takes_long_acts_from_one_place(site, monkeypatch):
+    plant = site.plant(v=0.0)
+    own = {"AlarmList": "A:t/m/1/v > 5", "AlarmReceivers": "A:ACTION(alarm:command,t/m/1/Stop)"}
+    old, new = site.many(2, lambda n: {} if n else own)
+
+    def slowly(*arguments, real=reconfiguring._redirect):
+        plant.set(v=9.0)
+        later = old.LastUpdate + HOLD_TIME + 1
+        site.wait_for(lambda: old.LastUpdate > later)
+        return real(*arguments)
+
+    monkeypatch.setattr(reconfiguring, "_redirect", slowly)
+    AlarmAPI(tango_host=site.host).move("A", new.name)
+    old.settle()
+    assert (new["A"]["state"], plant.report("calls")) == ("UNACK", [["Stop"]])

@@ -44,6 +44,18 @@ def test_it_sends_all_that_the_new_place_will_not(site, smtp, leaving, has_ended
     assert told == ((["A ALARM"], [["Close"]]) if is_told else ([], []))
 
 
+def test_it_holds_on_for_as_long_as_it_is_asked_to(site, smtp, leaving):
+    plant, alarms = leaving
+    for _ in range(4):
+        alarms.HoldOn("A")
+        site.run(8)
+    assert (smtp.mails, plant.calls) == ([], [])
+    site.run(3)
+    assert (len(smtp.mails), plant.calls) == (1, [["Close"]])
+    alarms.HoldOn("A")
+    assert alarms.Disable(["A", "it is no longer being moved"]) == "DONE"
+
+
 def test_it_refuses_commands_for_as_long_as_they_would_be_lost(site, leaving):
     _, alarms = leaving
     for command, argument in (("Disable", ["A", "repair"]), ("ResetAll", ["all"])):

@@ -249,6 +249,12 @@ class Operations:
             state = dump_state(alarm.state, alarm.now)
             return json.dumps(state | self._departures.hand_over(alarm.key))
 
+    @command(str, "tag that alarmctl move is still moving", str, DONE)
+    def HoldOn(self, name: str) -> str:
+        with self._live.locked() as group:
+            self._departures.hold_on(group.select(name)[0].key)
+        return DONE
+
 
 def not_stored(journal: DeviceJournal) -> JournalError:
     return JournalError(

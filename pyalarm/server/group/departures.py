@@ -12,7 +12,7 @@ import tango
 from pyalarm.base.data import Json
 from pyalarm.concurrency import Scheduler
 from pyalarm.config import Channel, Definition
-from pyalarm.editing import HANDOVER_LIFE
+from pyalarm.editing import HANDOVER_LIFE, HOLD_TIME
 from pyalarm.engine import RAISED, EventKind, Phase, States
 from pyalarm.notify import Message
 from pyalarm.server.group.chores import Chores
@@ -23,7 +23,6 @@ _NOTE = "removed "
 _MOST_BYTES = 50_000  # of messages; a property's line holds 64 kB
 _STAYING = (Channel.ACTION, Channel.CONTACT)  # which must never run on both devices
 _KEPT_FOR = 24 * 3600.0
-_MOVE_TIME = 10.0
 
 
 @dataclass(eq=False)
@@ -38,32 +37,34 @@ class Departures:
     _scheduler: Scheduler
     _passed_on: dict[str, set[str]] = field(default_factory=dict)  # the ids of their messages
     _handed_over: dict[str, float] = field(default_factory=dict)  # since when
+    _held_until: dict[str, float] = field(default_factory=dict)
     _states: dict[str, Json] = field(default_factory=dict)
 
     def hand_over(self, key: str) -> Json:
         """Its waiting messages go along, or could arrive after newer ones from its new home."""
-        self._hold_messages(key)
+        self._dispatcher.release(key)  # the state that it now gives counts them as told
+        self._dispatcher.held[key], self._handed_over[key] = [], self._scheduler.clock.monotonic()
+        self.hold_on(key)
         waiting = [m.dump() for m in self._waiting({key})]
         if len(json.dumps(waiting)) > _MOST_BYTES:
             return {}
         self._passed_on[key] = {message["id"] for message in waiting}
         return {"waiting": waiting, "home": [self._device, key]}
 
-    def _hold_messages(self, key: str) -> None:
+    def hold_on(self, key: str) -> None:
         """Its new home sees the same, and will tell. If it has not left in time, nobody might."""
 
         def release() -> None:
-            if self._handed_over.get(key) == since:
+            if self._held_until.get(key) == until:
                 self._dispatcher.release(key)
 
         def step() -> float:
             self._chores.add(release)
             return math.inf
 
-        self._dispatcher.release(key)  # the state that it now gives counts them as told
-        self._dispatcher.held[key] = []
-        since = self._handed_over[key] = self._scheduler.clock.monotonic()
-        self._scheduler.task("cycle", step).wake_at(since + _MOVE_TIME)
+        if key in self._dispatcher.held:
+            until = self._held_until[key] = self._scheduler.clock.monotonic() + HOLD_TIME
+            self._scheduler.task("cycle", step).wake_at(until)
 
     def take_over(self, arriving: Mapping[str, Any]) -> list[Message]:
         """The messages that come with these states."""
