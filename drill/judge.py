@@ -46,6 +46,7 @@ class Judge:
         self._before: dict[str, _Moment] = defaultdict(lambda: _Moment(0.0, False, False))
         self._last: dict[tuple[str, str], Word] = {}
         self._stale: set[tuple[str, str]] = set()  # last words that were excused, until the next
+        self._forgetful: list[Span] = []  # of earlier rounds; an end may come much later
         self._untold: set[str] = set()  # ended alarms, which a backup brings back in silence
 
     def unannounced(self, round_: Round) -> list[Breach]:
@@ -98,6 +99,7 @@ class Judge:
         wrong = self._of_last_words(round_, _KEPT_INFORMED)
         self._stale = {(b.tag, b.detail.split()[0]) for b in wrong} | self._still_stale(round_)
         self._last = self._last_words(round_)
+        self._forgetful += round_.forgetful
         self._untold -= words.keys()
         for tag, own in changes.items():
             self._before[tag] = self._story(tag, own)[-1]._replace(time=0.0)
@@ -158,7 +160,8 @@ class Judge:
                     truth = "raised" if now.may_be_raised else "not raised"
                     detail = f"{receiver} last got {word and word.event}, and it should be {truth}"
                     told_at = word.time - _UNDER_WAY if word else 0.0
-                    is_excused = _meets(round_.forgetful, [subject.server], told_at) and (
+                    losses = round_.forgetful + ([] if now.may_be_raised else self._forgetful)
+                    is_excused = _meets(losses, [subject.server], told_at) and (
                         not now.may_be_raised
                         or _lacks_copy(subject, story, round_)
                         or bool(word and _is_away(subject, word.time, round_))
