@@ -4,7 +4,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-import tango
 
 from pyalarm.demo.sandbox import wait_for
 from support.servers import Relay
@@ -65,16 +64,10 @@ def process(site, step):
     ids=lambda each: each if isinstance(each, str) else each[1],
 )
 def test_an_init_or_a_restart_during_the_start_takes_effect(site, process, call):
-    def command(name, *arguments):
-        with tango.EnsureOmniThread():
-            proxy = site.proxy(name)
-            proxy.set_timeout_millis(30_000)
-            proxy.command_inout(*arguments)
-
     other = site.proxy("lab/ct/2")
     wait_for(lambda: other.LastUpdate)
     with ThreadPoolExecutor() as client:
-        answer = client.submit(command, *call)
+        answer = client.submit(site.call, *call)
         process.wait_for(lambda: process.output.count("inits lab/ct/1") == 2, "the call")
         later = other.LastUpdate + 0.3  # by when a call that does not wait has failed
         wait_for(lambda: other.LastUpdate > later)

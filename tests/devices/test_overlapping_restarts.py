@@ -50,15 +50,8 @@ def alarms(site, plant):
     return Alarms(site, DEVICE, process)
 
 
-def call(site, name, *command):
-    with tango.EnsureOmniThread():
-        proxy = site.proxy(name)
-        proxy.set_timeout_millis(30_000)
-        return proxy.command_inout(*command)
-
-
 def restart(site):
-    call(site, "dserver/PyAlarm/a", "DevRestart", DEVICE)
+    site.call("dserver/PyAlarm/a", "DevRestart", DEVICE)
 
 
 def assert_is_sound(alarms, plant, seen):
@@ -76,7 +69,7 @@ def assert_is_sound(alarms, plant, seen):
 def test_inits_at_once_leave_nothing_behind_for_a_restart_to_crash_on(site, plant, alarms):
     seen = site.watch(alarms, "A")
     with ThreadPoolExecutor() as clients:
-        list(clients.map(lambda _: call(site, DEVICE, "Init"), range(5)))
+        list(clients.map(lambda _: site.call(DEVICE, "Init"), range(5)))
     restart(site)
     assert_is_sound(alarms, plant, seen)
 
@@ -85,7 +78,7 @@ def test_a_device_that_is_restarted_during_a_slow_command_is_sound(site, plant, 
     slow, seen = site.plant("t/m/2"), site.watch(alarms, "A")
     slow.proxy.SetDelay(1.5)
     with ThreadPoolExecutor() as clients:
-        answer = clients.submit(call, site, DEVICE, "EvaluateFormula", "t/m/2/v < 5")
+        answer = clients.submit(site.call, DEVICE, "EvaluateFormula", "t/m/2/v < 5")
         wait_for(lambda: slow.proxy.black_box(5)[0].count("read_attribute"))
         restart(site)
     assert "True" in answer.result()
@@ -96,7 +89,7 @@ def test_a_device_that_is_restarted_during_an_init_is_sound(site, plant, alarms)
     seen = site.watch(alarms, "A")
     site.put(DEVICE, AlarmList=["A:t/m/1/v > 5", "NEW:True"])
     with ThreadPoolExecutor() as clients:
-        init = clients.submit(call, site, DEVICE, "Init")
+        init = clients.submit(site.call, DEVICE, "Init")
         wait_for(lambda: "begins reload" in alarms.process.output)
         restart(site)
     with contextlib.suppress(tango.DevFailed):  # Tango misses the device on which it began

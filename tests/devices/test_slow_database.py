@@ -135,7 +135,6 @@ def test_a_database_that_falls_silent_during_an_init_keeps_no_client_waiting(sit
     with Relay(site.host) as relay:
         process = site.serve("PyAlarm/cut", env={"TANGO_HOST": relay.host})
         alarms = Alarms(site, DEVICE, process)
-        wait_for(lambda: "Ready to accept request" in process.output)
         site.put(DEVICE, AlarmList=["A:1", "C:0"])
         relay.falls_silent_at = lambda request: call in request and b"PyAlarm/cut" not in request
         alarms.Init()  # within the client's timeout, which Tango's own would outlast
@@ -156,7 +155,6 @@ def test_a_database_that_is_silent_keeps_no_client_of_a_command_waiting(site, co
     with Relay(site.host) as relay:
         process = site.serve("PyAlarm/cut", env={"TANGO_HOST": relay.host})
         alarms = Alarms(site, DEVICE, process)
-        wait_for(lambda: "Ready to accept request" in process.output)
         relay.is_silent = True
         with pytest.raises(tango.DevFailed, match="the Tango database does not answer"):
             alarms.command_inout(*command)

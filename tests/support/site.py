@@ -154,6 +154,13 @@ class Site(Sandbox):
         process = self.serve("PyAlarm/many")
         return [Alarms(self, name, process) for name in names]
 
+    def call(self, name, *command):
+        """From any thread, and with time to wait for others."""
+        with tango.EnsureOmniThread():
+            proxy = self.proxy(name)
+            proxy.set_timeout_millis(30_000)
+            return proxy.command_inout(*command)
+
     def watch(self, alarms, attribute, kind=tango.EventType.CHANGE_EVENT):
         """A list that gains each event's value."""
         seen = []
